@@ -1,0 +1,1 @@
+"""The driver proper: one module for each concept of Vulkan."""

@@ -1,0 +1,199 @@
+"""Building and updating acceleration structures."""
+
+import struct
+from array import array
+from collections.abc import Callable
+from itertools import accumulate
+from typing import Any
+
+from ...kernels.bulk import copy_memory
+from ...kernels.bvh.build import build_structures
+from ...kernels.bvh.inputs import Geometry, list_references
+from ...kernels.bvh.job import Job, scratch_size
+from ...kernels.bvh.layout import ALLOW_UPDATE, INSTANCES, KIND_NAMES, Header, max_size
+from ...kernels.jit.pool import workers
+from ...kernels.language import address_of
+from ...shim import vk
+from ..addresses import is_mapped
+from ..commands import CommandBuffer, Execution
+from ..deferred import DeferredOperation, run_or_defer
+from ..device import Device
+from ..dispatch import entry
+from ..errors import Misuse
+from ..objects import live, required
+from ..properties import ALIGNMENT
+from ..structs import Info, Out, items, memory_at
+from .geometry import BuildRange, check_count, geometries_of, kind_of, source_of
+from .structures import AccelerationStructure, is_bottom_level
+
+_ON_DEVICE, _ON_HOST = "vkCmdBuildAccelerationStructuresKHR", "vkBuildAccelerationStructuresKHR"
+_RANGE = struct.Struct("=4I")
+_UPDATE_SCRATCH = ALIGNMENT  # an update needs none, but a buffer cannot be empty
+
+
+class Build:
+    """One element of pInfos."""
+
+    def __init__(self, device: Device, info: Info, command: str) -> None:
+        self.device, self.command = device, command
+        geometries = geometries_of(info)
+        self.kind = kind_of(info, geometries)
+        self.sources = [source_of(self.kind, geometry) for geometry in geometries]
+        self.flags, self.scratch = info.flags, info.scratchData.deviceAddress
+        vuid = f"{command}-dstAccelerationStructure-03800"
+        self.target = required(AccelerationStructure, info.dstAccelerationStructure, vuid)
+        self.source = None
+        if info.mode == vk.BUILD_ACCELERATION_STRUCTURE_MODE_UPDATE_KHR:
+            vuid = f"{command}-pInfos-04630"
+            self.source = required(AccelerationStructure, info.srcAccelerationStructure, vuid)
+            copy_memory.load()
+        if self.kind == INSTANCES:
+            list_references.load()
+
+    def misuse(self, rule: str, message: str) -> Misuse:
+        return Misuse(rule and f"{self.command}-{rule}", f"for {self.target}, {message}", self.target)
+
+    def check_memory(self, what: str, start: int, size: int) -> None:
+        holds = is_mapped if self.command == _ON_HOST else self.device.allocations.holds
+        if not holds(start, size):
+            raise self.misuse("", f"the {what} at {start:#x} lies outside any live memory")
+
+    def prepare(self, parts: list[BuildRange], job: Job) -> Any:
+        """Checks the build and fills in its job. Gives what must stay alive while that runs."""
+        *firsts, count = accumulate((part[0] for part in parts), initial=0)
+        check_count(self.kind, count)
+        geometries = Geometry.new_array(len(parts))
+        for source, part, first, geometry in zip(self.sources, parts, firsts, geometries, strict=True):
+            for start, size in source.place(self.kind, part, first, geometry):
+                self.check_memory("geometry data", start, size)
+        self.target.check_backed(f"{self.command}-pInfos-03707")
+        if self.source:
+            self._check_update(self.source, firsts, count)
+        else:
+            size = max_size(self.kind, len(parts), count)
+            self.target.check_room(size, f"{self.command}-pInfos-10126")
+            self.check_memory("scratch memory", self.scratch, scratch_size(self.kind, count))
+        bottom_levels = array("Q")
+        if self.kind == INSTANCES and count:
+            bottom_levels = self._bottom_levels(geometries[0])
+        job.target, job.scratch = self.target.address, self.scratch
+        job.geometries, job.bottom_levels = address_of(geometries), bottom_levels.buffer_info()[0]
+        job.geometry_count, job.primitive_count = len(parts), count
+        job.kind, job.flags, job.updating = self.kind, self.flags, self.source is not None
+        return geometries, bottom_levels
+
+    def _check_update(self, source: AccelerationStructure, firsts: list[int], count: int) -> None:
+        header = source.built(f"{self.command}-pInfos-03667")
+        if not header.flags & ALLOW_UPDATE:
+            raise self.misuse("pInfos-03667", f"{source} was built without ALLOW_UPDATE")
+        if header.kind != self.kind and header.primitive_count:
+            raise self.misuse("pInfos-03761", f"{source} holds {KIND_NAMES[header.kind]}")
+        if header.geometry_count != len(firsts):
+            raise self.misuse("pInfos-03758", f"{source} has {header.geometry_count} geometries")
+        built = memory_at(source.address + header.geometries, 4 * len(firsts)).cast("I").tolist()
+        if (built, header.primitive_count) != (firsts, count):
+            raise self.misuse("primitiveCount-03769", f"{source} has other primitive counts")
+        self.target.check_room(header.size, f"{self.command}-pInfos-10126")
+        if 0 < abs(source.address - self.target.address) < header.size:
+            raise self.misuse("pInfos-03668", f"{source} overlaps it in memory")
+
+    def _bottom_levels(self, instances: Geometry) -> "array[int]":
+        """The address that each instance refers to. Each distinct one is checked once."""
+        references = array("Q", bytes(8 * instances.count))
+        list_references(address_of(instances), references.buffer_info()[0])
+        addresses = {0: 0}
+        for reference in set(references) - {0}:
+            start, wanted = reference, "address"
+            if self.command == _ON_HOST:
+                named, wanted = live.get(reference), "handle"
+                start = named.publish() if isinstance(named, AccelerationStructure) else 0
+            if not is_bottom_level(self.device, start):
+                raise self.misuse(
+                    "pInfos-03779" if self.command == _ON_HOST else "pInfos-12281",
+                    f"instance {references.index(reference)} refers to {reference:#x}, "
+                    f"which is not the {wanted} of a built bottom-level structure",
+                )
+            addresses[reference] = start
+        if self.command == _ON_HOST:
+            return array("Q", map(addresses.__getitem__, references))
+        return references
+
+
+def _run(team: int, builds: list[Build], ranges: list[list[BuildRange]]) -> None:
+    jobs = Job.new_array(len(builds))
+    inputs = [build.prepare(*rest) for build, *rest in zip(builds, ranges, jobs, strict=True)]
+    for build in builds:
+        if build.source and build.source.address != build.target.address:
+            size = Header.view(build.source.address).size
+            copy_memory(team, build.target.address, build.source.address, size)
+    build_structures(team, address_of(jobs), len(inputs))
+
+
+def _ranges(infos: list[Info], pointers: list[Any]) -> list[list[BuildRange]]:
+    return [
+        [
+            (part.primitiveCount, part.primitiveOffset, part.firstVertex, part.transformOffset)
+            for part in items(pointer, info.geometryCount)
+        ]
+        for info, pointer in zip(infos, pointers, strict=True)
+    ]
+
+
+def _record(
+    commands: CommandBuffer, infos: list[Info], ranges: Callable[[], list[list[BuildRange]]]
+) -> None:
+    device = commands.device
+    device.require("accelerationStructure", f"{_ON_DEVICE}-accelerationStructure-08923")
+    builds, team = [Build(device, info, _ON_DEVICE) for info in infos], workers()
+    build_structures.load()
+
+    def replay(_: Execution) -> None:
+        _run(team, builds, ranges())
+
+    commands.record(_ON_DEVICE, replay)
+
+
+@entry
+def vkCmdBuildAccelerationStructuresKHR(
+    commands: CommandBuffer, infos: list[Info], pointers: list[Any]
+) -> None:
+    ranges = _ranges(infos, pointers)
+    _record(commands, infos, lambda: ranges)
+
+
+@entry
+def vkCmdBuildAccelerationStructuresIndirectKHR(
+    commands: CommandBuffer, infos: list[Info], starts: list[int], strides: list[int], _: Any
+) -> None:
+    places = [
+        [start + index * stride for index in range(info.geometryCount)]
+        for info, start, stride in zip(infos, starts, strides, strict=True)
+    ]
+
+    def read(place: int) -> Any:
+        if not commands.device.allocations.holds(place, _RANGE.size):
+            raise Misuse("", f"the indirect range at {place:#x} lies outside any live memory")
+        return _RANGE.unpack(memory_at(place, _RANGE.size))
+
+    _record(commands, infos, lambda: [[read(place) for place in row] for row in places])
+
+
+@entry
+def vkBuildAccelerationStructuresKHR(
+    device: Device, operation: DeferredOperation | None, infos: list[Info], pointers: list[Any]
+) -> int | None:
+    feature = "accelerationStructureHostCommands"
+    device.require(feature, f"{_ON_HOST}-{feature}-03581")
+    builds, ranges = [Build(device, info, _ON_HOST) for info in infos], _ranges(infos, pointers)
+    return run_or_defer(operation, _ON_HOST, lambda team: _run(team, builds, ranges))
+
+
+@entry
+def vkGetAccelerationStructureBuildSizesKHR(
+    _: Device, where: int, info: Info, counts: Any, sizes: Out
+) -> None:
+    sizes.accelerationStructureSize = sizes.buildScratchSize = sizes.updateScratchSize = 0
+    kind, count = kind_of(info, geometries_of(info)), sum(items(counts, info.geometryCount))
+    check_count(kind, count)
+    sizes.accelerationStructureSize = max_size(kind, info.geometryCount, count)
+    sizes.buildScratchSize, sizes.updateScratchSize = scratch_size(kind, count), _UPDATE_SCRATCH

@@ -1,0 +1,162 @@
+"""Acceleration structure objects, and the queries on them.
+
+The object is only a name for a range of a buffer. All state lives in that range.
+"""
+
+import sys
+from typing import Any
+
+from ...kernels.bvh.layout import ALLOW_COMPACTION, INSTANCES, MAGIC, Header, handle_count
+from ...kernels.language import address_of
+from ...shim import vk
+from ..commands import CommandBuffer, Execution
+from ..device import Device
+from ..dispatch import destroys, entry
+from ..errors import Misuse, VulkanError
+from ..memory import Buffer
+from ..objects import DeviceChild, required
+from ..properties import ALIGNMENT
+from ..queries import QueryPool
+from ..structs import Info, Out, address, memory_at
+from .blob import serialized_size
+
+
+class AccelerationStructure(DeviceChild):
+    def __init__(self, device: Device, info: Info) -> None:
+        self.buffer = required(Buffer, info.buffer)
+        self.offset, self.size, self.type = info.offset, info.size, info.type
+        rule = "VkAccelerationStructureCreateInfoKHR-offset-"
+        if self.offset % ALIGNMENT:
+            raise Misuse(rule + "03734", f"offset {self.offset} is no multiple of {ALIGNMENT}")
+        if self.offset + self.size > self.buffer.size:
+            message = f"{self.buffer} has {self.buffer.size} bytes, not {self.offset} + {self.size}"
+            raise Misuse(rule + "03616", message, self.buffer)
+        if info.deviceAddress and self.buffer.memory and info.deviceAddress != self.address:
+            message = f"{self.buffer} does not lie where {info.deviceAddress:#x} was captured"
+            raise VulkanError(vk.ERROR_INVALID_OPAQUE_CAPTURE_ADDRESS, message, self.buffer)
+        super().__init__(device)
+        self.listed = False
+        self.publish()
+
+    @property
+    def address(self) -> int:
+        return int(self.buffer.address + self.offset)
+
+    def publish(self) -> int:
+        """Lets handle lists name it. Its buffer may be bound only after it is created."""
+        if self.buffer.memory and not self.listed:
+            self.listed = True
+            with self.device.changed:
+                self.device.structures.setdefault(self.address, []).append(self)
+        return self.address
+
+    def destroy(self) -> None:
+        if self.listed:
+            with self.device.changed:
+                self.device.structures[self.address].remove(self)
+                if not self.device.structures[self.address]:
+                    del self.device.structures[self.address]
+        super().destroy()
+
+    def check_backed(self, vuid: str) -> None:
+        if not self.buffer.is_backed():
+            raise Misuse(vuid, f"the buffer of {self} is not bound to memory", self, self.buffer)
+
+    def check_room(self, size: int, vuid: str) -> None:
+        if self.size < size:
+            raise Misuse(vuid, f"{self} is too small: it has {self.size} bytes and needs {size}", self)
+
+    def built(self, vuid: str) -> Header:
+        """The header of the structure that it holds."""
+        self.check_backed(vuid)
+        header = Header.view(self.address)
+        if self.size < Header.SIZE or header.magic != MAGIC:
+            raise Misuse(vuid, f"{self} was never built", self)
+        self.check_room(header.size, vuid)
+        return header
+
+    def compacted_size(self, header: Header, vuid: str) -> int:
+        if not header.flags & ALLOW_COMPACTION:
+            raise Misuse(vuid, f"{self} was built without ALLOW_COMPACTION", self)
+        return int(header.compact_size)
+
+
+def handles_of(header: Header) -> memoryview:
+    """The bottom-level addresses of a top level, in place."""
+    return memory_at(address_of(header) + header.handles, 8 * handle_count(header)).cast("Q")
+
+
+def is_bottom_level(device: Device, start: int) -> bool:
+    if not device.allocations.holds(start, Header.SIZE):
+        return False
+    header = Header.view(start)
+    return bool(header.magic == MAGIC and header.kind != INSTANCES)
+
+
+destroys("vkDestroyAccelerationStructureKHR")
+
+
+@entry
+def vkCreateAccelerationStructureKHR(device: Device, info: Info) -> AccelerationStructure:
+    return AccelerationStructure(device, info)
+
+
+@entry
+def vkGetAccelerationStructureDeviceAddressKHR(_: Device, info: Info) -> int:
+    return required(AccelerationStructure, info.accelerationStructure).publish()
+
+
+def _measure(command: str, structure: AccelerationStructure, query: int, unbuilt: str) -> int:
+    header = structure.built(f"{command}-pAccelerationStructures-{unbuilt}")
+    match query:
+        case vk.QUERY_TYPE_ACCELERATION_STRUCTURE_COMPACTED_SIZE_KHR:
+            return structure.compacted_size(header, f"{command}-accelerationStructures-03431")
+        case vk.QUERY_TYPE_ACCELERATION_STRUCTURE_SERIALIZATION_SIZE_KHR:
+            return serialized_size(header.size)
+        case vk.QUERY_TYPE_ACCELERATION_STRUCTURE_SERIALIZATION_BOTTOM_LEVEL_POINTERS_KHR:
+            return handle_count(header)
+        case vk.QUERY_TYPE_ACCELERATION_STRUCTURE_SIZE_KHR:
+            return int(header.size)
+    raise Misuse(f"{command}-queryType-06742", f"query type {query} does not apply to structures")
+
+
+@entry
+def vkWriteAccelerationStructuresPropertiesKHR(
+    device: Device,
+    structures: list[AccelerationStructure],
+    query: int,
+    size: int,
+    data: Out,
+    stride: int,
+) -> None:
+    command = "vkWriteAccelerationStructuresPropertiesKHR"
+    feature = "accelerationStructureHostCommands"
+    device.require(feature, f"{command}-{feature}-03585")
+    if size < max(len(structures) * stride, 8):
+        message = f"{size} bytes cannot hold {len(structures)} results {stride} apart"
+        raise Misuse(f"{command}-dataSize-03452", message)
+    values = [_measure(command, structure, query, "11591") for structure in structures]
+    for index, value in enumerate(values):
+        memory_at(address(data) + index * stride, 8)[:] = value.to_bytes(8, sys.byteorder)
+
+
+_WRITE = "vkCmdWriteAccelerationStructuresPropertiesKHR"
+
+
+def _write_queries(_: Execution, structures: list[Any], pool: QueryPool, first: int) -> None:
+    pool.write(first, [_measure(_WRITE, each, pool.type, "11684") for each in structures])
+
+
+@entry
+def vkCmdWriteAccelerationStructuresPropertiesKHR(
+    commands: CommandBuffer,
+    structures: list[AccelerationStructure],
+    query: int,
+    pool: QueryPool,
+    first: int,
+) -> None:
+    commands.device.require("accelerationStructure", f"{_WRITE}-accelerationStructure-08924")
+    if pool.type != query:
+        raise Misuse(f"{_WRITE}-queryPool-02493", f"{pool} is for another type of query", pool)
+    pool.check_range(first, len(structures), f"{_WRITE}-query-04880")
+    commands.record(_WRITE, _write_queries, structures, pool, first)

@@ -1,0 +1,40 @@
+"""Which addresses the application may hand to a command."""
+
+import ctypes
+import mmap
+import threading
+from bisect import bisect_left, insort
+
+_libc = ctypes.CDLL(None)
+_libc.msync.argtypes = [ctypes.c_uint64, ctypes.c_size_t, ctypes.c_int]
+_MS_ASYNC = 1
+
+
+class AddressMap:
+    """A set of ranges, which may overlap."""
+
+    def __init__(self) -> None:
+        self.ranges: list[tuple[int, int]] = []
+        self.lock = threading.Lock()
+
+    def add(self, start: int, size: int) -> None:
+        with self.lock:
+            insort(self.ranges, (start, start + size))
+
+    def remove(self, start: int, size: int) -> None:
+        with self.lock:
+            del self.ranges[bisect_left(self.ranges, (start, start + size))]
+
+    def holds(self, start: int, size: int) -> bool:
+        """Whether one range holds all these bytes."""
+        with self.lock:
+            for index in range(bisect_left(self.ranges, (start + 1,)) - 1, -1, -1):
+                if self.ranges[index][1] >= start + size:
+                    return True
+        return False
+
+
+def is_mapped(start: int, size: int) -> bool:
+    """Whether these bytes are part of the process at all."""
+    page = start - start % mmap.PAGESIZE
+    return start + size < 1 << 63 and not _libc.msync(page, start + size - page, _MS_ASYNC)

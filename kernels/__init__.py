@@ -1,0 +1,1 @@
+"""All that becomes native code. Nothing here sees a Vulkan handle or struct."""

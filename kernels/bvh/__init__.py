@@ -1,0 +1,1 @@
+"""Acceleration structures: their layout, and the kernels that build, copy and trace them."""

@@ -1,0 +1,136 @@
+"""One ray against the eight triangles of a leaf (Woop, Benthin and Wald 2013).
+
+Vertices are sheared so that the ray runs along z through (0, 0). A vertex lands on the same
+point in every triangle that uses it, and the sign of each edge function is exact: rounding can
+turn one into 0, but never around. A true 0 is settled as if the ray were moved by (e, e²), so of
+the triangles around an edge or a vertex exactly one is hit.
+"""
+
+from typing import Any, NamedTuple
+
+from ..language import (
+    Ptr,
+    cold,
+    f32,
+    f32x4,
+    f32x8,
+    f64x8,
+    inline,
+    load,
+    local,
+    mask_bits,
+    multiply_add,
+    permute,
+    select,
+    u16x8,
+    u32,
+    u32x8,
+    u64,
+    unlikely,
+    unrolled,
+)
+from .layout import SHARED, TriangleLeaf
+from .triangles import coordinates, corners_of
+
+# Edge functions outside this range go to float64, where they neither vanish nor overflow.
+_SMALLEST, _LARGEST = 2.0**-120, 2.0**120
+
+
+class ShearedRay(NamedTuple):
+    axes: Any  # which of x, y, z serve as the ray's x, y, z
+    origin: Any  # in that order
+    shear: Any  # -x / z and -y / z of the direction
+    z_scale: Any  # 1 / z
+
+
+class TriangleHits(NamedTuple):
+    lanes: Any
+    t: Any
+    u: Any
+    v: Any
+    front: Any  # a bit for each lane
+
+
+@inline
+def sheared_ray(origin: f32x4, direction: f32x4) -> ShearedRay:
+    size = abs(direction)
+    z = select(size[2] >= max(size[0], size[1]), u64(2), u64(size[1] > size[0]))
+    axes = [(0x9 >> (2 * z)) & 3, (0x12 >> (2 * z)) & 3, z]  # (z + 1) % 3, (z + 2) % 3, z
+    spilled = local(f32x4, 2)
+    spilled[0], spilled[1] = origin, direction
+    start, step = Ptr[f32](spilled), Ptr[f32](spilled + 1)
+    z_scale = 1.0 / step[z]
+    shear = [-step[axis] * z_scale for axis in axes[:2]]
+    return ShearedRay(axes, [start[axis] for axis in axes], shear, z_scale)
+
+
+@inline
+def _project(leaf: TriangleLeaf, ray: ShearedRay, first: Any) -> Any:
+    """Eight vertices of the leaf, from the `first`, in the ray's space."""
+    rows = [coordinates(leaf) + (axis * leaf.row + first) for axis in ray.axes]
+    x, y, z = [load(f32x8, row) - start for row, start in zip(rows, ray.origin, strict=True)]
+    return [multiply_add(z, ray.shear[0], x), multiply_add(z, ray.shear[1], y), z]
+
+
+@inline
+def _corners(leaf: TriangleLeaf, ray: ShearedRay, packed: bool) -> Any:
+    if packed and leaf.base & SHARED:
+        low, high = _project(leaf, ray, 0), _project(leaf, ray, 8)
+        corners = u32x8(load(u16x8, corners_of(leaf)))
+        return [
+            [
+                select(index & 8 != 0, permute(high[axis], index), permute(low[axis], index))
+                for axis in unrolled(3)
+            ]
+            for index in (corners, corners >> 4, corners >> 8)
+        ]
+    return [_project(leaf, ray, corner * u64(leaf.count)) for corner in unrolled(3)]
+
+
+def _edge(start: Any, end: Any) -> Any:
+    return start[0] * end[1] - start[1] * end[0]
+
+
+@cold
+def _settle_exactly(points: Ptr[f32x8]) -> u32:
+    """Takes x and y of three corners. Leaves u, v and the sign of the area, and gives the hits."""
+    a, b, c = [[f64x8(points[2 * corner + axis]) for axis in (0, 1)] for corner in unrolled(3)]
+    weights = [_edge(b, c), _edge(c, a), _edge(a, b)]
+    positive, negative = u32(255), u32(255)
+    for weight, (start, end) in zip(weights, ((b, c), (c, a), (a, b)), strict=True):
+        nudged = select(start[1] != end[1], start[1] - end[1], end[0] - start[0])
+        side = select(weight != 0, weight, nudged)
+        positive, negative = positive & mask_bits(side > 0), negative & mask_bits(side < 0)
+    area = weights[0] + weights[1] + weights[2]
+    points[0], points[1] = f32x8(weights[1] / area), f32x8(weights[2] / area)
+    points[2] = f32x8(select(area < 0, f64x8(-1), 1.0))
+    return positive | negative
+
+
+@inline
+def hit_triangles(
+    leaf: TriangleLeaf, packed: bool, lanes: u32, ray: ShearedRay, t_min: f32, t_max: f32
+) -> TriangleHits:
+    """Which of the given `lanes` the ray hits strictly between t_min and t_max."""
+    a, b, c = _corners(leaf, ray, packed)
+    weights = [_edge(b, c), _edge(c, a), _edge(a, b)]
+    lowest, highest = min(*weights), max(*weights)
+    lanes &= ~mask_bits((lowest < 0) & (highest > 0))
+    if not lanes:
+        return TriangleHits(lanes, f32x8(0), f32x8(0), f32x8(0), lanes)
+
+    area = weights[0] + weights[1] + weights[2]
+    scale = 1.0 / area
+    u, v = weights[1] * scale, weights[2] * scale
+    certain = (max(lowest, -highest) > _SMALLEST) & (abs(area) < _LARGEST)
+    if unlikely(lanes & ~mask_bits(certain)):
+        points = local(f32x8, 6)
+        for index, coordinate in enumerate((*a[:2], *b[:2], *c[:2])):
+            points[index] = coordinate
+        lanes &= _settle_exactly(points)
+        u, v = select(certain, u, points[0]), select(certain, v, points[1])
+        area = points[2]
+    t = multiply_add(v, c[2] - a[2], multiply_add(u, b[2] - a[2], a[2])) * ray.z_scale
+    lanes &= mask_bits((t > t_min) & (t < t_max))
+    front = mask_bits((area < 0) ^ (ray.z_scale < 0))
+    return TriangleHits(lanes, t, u, v, front)

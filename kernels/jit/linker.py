@@ -1,0 +1,172 @@
+"""Loads an object file into executable memory.
+
+On x86-64 this takes four kinds of relocation, and doing them here lets a process with a warm
+cache run without loading LLVM at all. Other CPUs go through LLVM's own linker.
+"""
+
+import ctypes
+import mmap
+import os
+import struct
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from ..settings import settings
+
+Resolver = Callable[[str], int]
+
+_X86_64 = 62
+_SYMBOL_TABLE, _RELOCATIONS, _NO_BITS = 2, 4, 8
+_ALLOCATED = 2
+_FUNCTION = 2
+_ABSOLUTE_64, _PC_32, _PLT_32 = 1, 2, 4
+_THROUGH_TABLE = (9, 41, 42)
+_STUB = b"\xff\x25\x02\x00\x00\x00\xcc\xcc"  # jump to the address in the next eight bytes
+_STUB_SIZE = 16
+
+_libc = ctypes.CDLL(None, use_errno=True)
+_libc.mprotect.argtypes = [ctypes.c_uint64, ctypes.c_size_t, ctypes.c_int]
+
+
+class LinkError(RuntimeError):
+    """Compiled code cannot be loaded."""
+
+
+class _Section(NamedTuple):
+    name: int
+    type: int
+    flags: int
+    address: int
+    offset: int
+    size: int
+    link: int
+    info: int
+    alignment: int
+    entry_size: int
+
+
+class _Symbol(NamedTuple):
+    name: str
+    is_function: bool
+    section: int  # 0 if it is defined elsewhere
+    value: int
+    size: int
+
+
+class ObjectFile:
+    """The sections and symbols of a relocatable 64-bit ELF file."""
+
+    def __init__(self, data: bytes) -> None:
+        self.data = data
+        self.machine, start, count = struct.unpack_from("=18xH20xQ12xH", data)
+        rows = struct.iter_unpack("=IIQQQQIIQQ", data[start : start + 64 * count])
+        self.sections = [_Section(*row) for row in rows]
+        table = next(section for section in self.sections if section.type == _SYMBOL_TABLE)
+        names = self.content(self.sections[table.link])
+        self.symbols = [
+            _Symbol(names[name : names.index(0, name)].decode(), info & 15 == _FUNCTION, *rest)
+            for name, info, *rest in struct.iter_unpack("=IBxHQQ", self.content(table))
+        ]
+
+    def content(self, section: _Section) -> bytes:
+        return self.data[section.offset : section.offset + section.size]
+
+    def imports(self) -> list[str]:
+        return [
+            symbol.name
+            for symbol in self.symbols
+            if symbol.name not in ("", "_GLOBAL_OFFSET_TABLE_") and not symbol.section
+        ]
+
+
+class Code(NamedTuple):
+    """Loaded functions by name. They stay valid for as long as `owner` is referenced."""
+
+    functions: dict[str, int]
+    owner: Any
+
+
+def link(data: bytes, resolve: Resolver) -> Code:
+    file = ObjectFile(data)
+    imports = {name: resolve(name) for name in file.imports()}
+    code = (link_directly if file.machine == _X86_64 else link_with_llvm)(file, imports)
+    if settings().dump:
+        _name_for_perf(file, code)
+    return code
+
+
+def link_directly(file: ObjectFile, imports: dict[str, int]) -> Code:
+    image = bytearray(_STUB_SIZE * len(file.symbols))
+    starts = {}
+    for index, section in enumerate(file.sections):
+        if section.flags & _ALLOCATED:
+            image += bytes(-len(image) % max(section.alignment, 1))
+            starts[index] = len(image)
+            image += bytes(section.size) if section.type == _NO_BITS else file.content(section)
+
+    memory = mmap.mmap(-1, len(image), flags=mmap.MAP_PRIVATE)
+    base = ctypes.addressof(ctypes.c_char.from_buffer(memory))
+    addresses = [
+        base + starts[symbol.section] + symbol.value
+        if symbol.section in starts
+        else imports.get(symbol.name, 0)
+        for symbol in file.symbols
+    ]
+    for index, address in enumerate(addresses):
+        struct.pack_into("=8sQ", image, index * _STUB_SIZE, _STUB, address)
+
+    for section in file.sections:
+        if section.type == _RELOCATIONS and section.info in starts:
+            for offset, kind, index, addend in struct.iter_unpack("=QIIq", file.content(section)):
+                place, stub = starts[section.info] + offset, index * _STUB_SIZE
+                if kind == _ABSOLUTE_64:
+                    struct.pack_into("=Q", image, place, addresses[index] + addend)
+                    continue
+                if kind in _THROUGH_TABLE:
+                    goal = stub + len(_STUB)
+                elif kind in (_PC_32, _PLT_32):
+                    goal = addresses[index] - base if file.symbols[index].section else stub
+                else:
+                    raise LinkError(f"compiled code uses relocation type {kind}")
+                struct.pack_into("=i", image, place, goal + addend - place)
+
+    memory[:] = image
+    if _libc.mprotect(base, len(image), mmap.PROT_READ | mmap.PROT_EXEC):
+        raise LinkError(f"cannot make memory executable: {os.strerror(ctypes.get_errno())}")
+    pairs = zip(file.symbols, addresses, strict=True)
+    return Code({symbol.name: at for symbol, at in pairs if symbol.is_function}, memory)
+
+
+def link_with_llvm(file: ObjectFile, imports: dict[str, int]) -> Code:
+    import llvmlite.binding as llvm
+
+    from .compiler import target
+
+    target()
+    # Exported kernels and shader entry points carry a colon; all other functions are local.
+    names = [each.name for each in file.symbols if each.section and ":" in each.name]
+    builder = llvm.JITLibraryBuilder().add_object_img(file.data)
+    for name, address in imports.items():
+        builder.import_symbol(name, address)
+    for name in names:
+        builder.export_symbol(name)
+    engine = llvm.create_lljit_compiler()
+    tracker = builder.link(engine, "code")
+    return Code({name: tracker[name] for name in names}, _Loaded(tracker, engine))
+
+
+class _Loaded:
+    def __init__(self, tracker: Any, engine: Any) -> None:
+        self.tracker, self.engine = tracker, engine
+
+    def __del__(self) -> None:
+        self.tracker.close()  # before the engine that it belongs to
+
+
+def _name_for_perf(file: ObjectFile, code: Code) -> None:
+    """`perf` looks for the names of generated functions at this fixed path."""
+    flags = os.O_WRONLY | os.O_CREAT | os.O_APPEND | os.O_NOFOLLOW
+    with open(os.open(f"/tmp/perf-{os.getpid()}.map", flags, 0o600), "w") as names:
+        for symbol in file.symbols:
+            if symbol.name in code.functions:
+                names.write(f"{code.functions[symbol.name]:x} {symbol.size:x} {symbol.name}\n")

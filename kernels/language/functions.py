@@ -1,0 +1,163 @@
+"""The decorators that make a Python function a kernel."""
+
+import inspect
+from collections.abc import Callable
+from functools import cached_property, wraps
+from typing import Any
+
+from .emitter import Module, current, emitting
+from .structs import Struct
+from .types import Address, Type, pointer_to
+from .values import Value, call, coerce, unify
+
+
+def run_time_type(annotation: Any) -> Type | None:
+    """The type that an annotation names, or None for a compile-time parameter."""
+    if isinstance(annotation, type) and issubclass(annotation, Struct):
+        return pointer_to(annotation)
+    return annotation if isinstance(annotation, Type) else None
+
+
+class Kernel:
+    """A native function, compiled into each module that calls it.
+
+    Parameters annotated with ordinary Python types are fixed at compile time: each distinct
+    set of them gives a function of its own.
+    """
+
+    attributes = ""
+
+    def __init__(self, function: Callable[..., Any], annotations: Any = None) -> None:
+        self.function = function
+        self.__doc__ = function.__doc__
+        annotations = dict(annotations or function.__annotations__)
+        self.result = run_time_type(annotations.pop("return"))
+        self.parameters = {name: run_time_type(each) for name, each in annotations.items()}
+        self.types = [type_ for type_ in self.parameters.values() if type_]
+
+    def __call__(self, *arguments: Any) -> Any:
+        pairs = list(zip(arguments, self.parameters.values(), strict=True))
+        symbol = self.symbol(tuple(argument for argument, type_ in pairs if not type_))
+        values = [coerce(argument, type_) for argument, type_ in pairs if type_]
+        return call(symbol, self.result, *values, declare=False)
+
+    def pointer(self, *fixed: Any) -> Any:
+        """In a kernel: the address of this function, for `call_pointer`."""
+        return Value(Address, self.symbol(fixed))
+
+    def symbol(self, fixed: tuple[Any, ...]) -> str:
+        module = current().module
+        if (self, fixed) not in module.symbols:
+            name = f"{self.function.__name__}.{len(module.symbols)}"
+            self.define(module, name, fixed, "internal")
+        return module.symbols[self, fixed]
+
+    def define(self, module: Module, name: str, fixed: tuple[Any, ...], linkage: str) -> None:
+        from .frontend import lower
+
+        module.symbols[self, fixed] = f'@"{name}"'
+        with module.define(name, self.result, self.types, linkage, self.attributes) as function:
+            given = iter(fixed)
+            passed = (Value(type_, f"%p{index}") for index, type_ in enumerate(self.types))
+            arguments = {
+                parameter: next(passed if type_ else given)
+                for parameter, type_ in self.parameters.items()
+            }
+            returned = lower(self.function, arguments, self.result)
+            function.end(f"ret {returned}" if self.result else "ret void")
+
+    def declare(self, name: str) -> str:
+        listed = ", ".join(type_.ir for type_ in self.types)
+        current().module.declare(f'@"{name}"', self.result.ir if self.result else "void", listed)
+        return f'@"{name}"'
+
+
+class Cold(Kernel):
+    """A kernel that is rarely called, and so is kept out of its callers."""
+
+    attributes = "noinline cold"
+
+
+class Outlined(Kernel):
+    """A kernel that is always called, never copied into its callers."""
+
+    attributes = "noinline"
+
+
+class External(Kernel):
+    """A function of the C library, by its name and signature."""
+
+    def symbol(self, fixed: tuple[Any, ...]) -> str:
+        return self.declare(self.function.__name__)
+
+
+class Exported(Kernel):
+    """A kernel that is compiled once and cached, and that Python can call as well."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        super().__init__(function)
+        self.name = f"{function.__module__}:{function.__name__}"
+
+    def symbol(self, fixed: tuple[Any, ...]) -> str:
+        known = current().module.symbols.get((self, fixed))
+        return known or self.declare(self.name)
+
+    def __call__(self, *arguments: Any) -> Any:
+        return super().__call__(*arguments) if emitting() else self.native(*arguments)
+
+    @cached_property
+    def native(self) -> Callable[..., Any]:
+        from ..jit.library import callable_from_python
+
+        return callable_from_python(self)
+
+    def load(self) -> Callable[..., Any]:
+        """Compiles now, on the caller's thread, what another thread will call later."""
+        return self.native
+
+    def address(self, *fixed: Any) -> int:
+        """In Python: where the native code for these compile-time arguments lies."""
+        from ..jit.library import load_kernel
+
+        return load_kernel(self, fixed)
+
+
+kernel, cold, outlined, external, exported = Kernel, Cold, Outlined, External, Exported
+
+
+def inline(function: Callable[..., Any]) -> Callable[..., Any]:
+    """A kernel that is expanded where it is called, so it can take and return any object."""
+    code = function.__code__
+    names = code.co_varnames[: code.co_argcount]
+
+    @wraps(function)
+    def expand(*positional: Any, **named: Any) -> Any:
+        from .frontend import lower
+
+        annotations = function.__annotations__
+        arguments = dict(zip(names, positional, strict=False))
+        if named or len(positional) != len(names):
+            bound = inspect.signature(function).bind(*positional, **named)
+            bound.apply_defaults()
+            arguments = dict(bound.arguments)
+        for name, argument in arguments.items():
+            if type_ := run_time_type(annotations[name]):
+                arguments[name] = coerce(argument, type_)
+        return lower(function, arguments, run_time_type(annotations["return"]))
+
+    return expand
+
+
+def generic(function: Callable[..., Any]) -> Callable[..., Any]:
+    """A kernel whose operands and result share one type. Each type gets a function of its own."""
+    kernels: dict[Type, Kernel] = {}
+
+    @wraps(function)
+    def call_for_type(*operands: Any) -> Any:
+        values = unify(*operands)
+        type_ = values[0].ty
+        if type_ not in kernels:
+            kernels[type_] = Kernel(function, dict.fromkeys(function.__annotations__, type_))
+        return kernels[type_](*values)
+
+    return call_for_type

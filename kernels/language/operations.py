@@ -1,0 +1,216 @@
+"""Arithmetic and lane operations that Python has no operator for. Most take scalars or vectors."""
+
+from collections.abc import Callable
+from functools import reduce
+from typing import Any, NamedTuple
+
+from .emitter import current
+from .types import KernelError, Type, boolean, f32x8, i32x8, number, u32
+from .values import Value, call, coerce, convert, emit, intrinsic, shuffle, splat, unify
+
+INFINITY = float("inf")
+FLOAT_MAX = 3.4028234663852886e38
+
+
+def has_feature(name: str) -> bool:
+    """Whether the CPU that is being compiled for has an LLVM target feature."""
+    return name in current().module.features
+
+
+def select(condition: Any, chosen: Any, otherwise: Any) -> Any:
+    """`chosen if condition else otherwise`, lane by lane and without a branch."""
+    if not isinstance(condition, Value):
+        return chosen if condition else otherwise
+    chosen, otherwise = unify(chosen, otherwise)
+    if count := condition.ty.count:
+        chosen, otherwise = splat(chosen, count), splat(otherwise, count)
+    return emit(chosen.ty, f"select {condition}, {chosen}, {otherwise}")
+
+
+def _extreme(name: str, better: Callable[[Any, Any], Any]) -> Callable[..., Any]:
+    def pair(first: Any, second: Any) -> Any:
+        if not (isinstance(first, Value) or isinstance(second, Value)):
+            return first if better(first, second) else second
+        first, second = unify(first, second)
+        if first.ty.kind == "f":
+            return select(better(first, second), first, second)
+        return intrinsic(("s" if first.ty.kind == "i" else "u") + name, first, second)
+
+    return lambda *operands: reduce(pair, operands)
+
+
+# If either operand is NaN these give the second, which is one instruction on x86.
+minimum = _extreme("min", lambda first, second: first < second)
+maximum = _extreme("max", lambda first, second: first > second)
+
+
+def clamp(value: Any, low: Any, high: Any) -> Any:
+    """Limits a value to a range. NaN becomes `low`."""
+    return minimum(maximum(value, low), high)
+
+
+def multiply_add(first: Any, second: Any, addend: Any) -> Any:
+    """Fused where the CPU can, so use it only where either rounding will do."""
+    return intrinsic("fmuladd", *unify(first, second, addend))
+
+
+def sqrt(value: Any) -> Any:
+    return intrinsic("sqrt", value)
+
+
+def floor(value: Any) -> Any:
+    return intrinsic("floor", value)
+
+
+def ceil(value: Any) -> Any:
+    return intrinsic("ceil", value)
+
+
+def round_even(value: Any) -> Any:
+    return intrinsic("roundeven", value)
+
+
+def copy_sign(magnitude: Any, sign: Any) -> Any:
+    return intrinsic("copysign", *unify(magnitude, sign))
+
+
+def is_nan(value: Any) -> Any:
+    return value != value
+
+
+def is_finite(value: Any) -> Any:
+    return abs(value) < INFINITY
+
+
+def bit_cast(value: Any, type_: Type) -> Any:
+    if value.ty.ir == type_.ir:
+        return value if value.ty is type_ else Value(type_, value.ir)
+    return emit(type_, f"bitcast {value} to {type_.ir}")
+
+
+def as_kind(value: Any, kind: str) -> Any:
+    """The same bits as floats ("f"), signed ("i") or unsigned ("u") integers."""
+    return bit_cast(value, value.ty.of(kind))
+
+
+def count_bits(value: Any) -> Any:
+    return intrinsic("ctpop", value)
+
+
+def lowest_bit(value: Any) -> Any:
+    """The index of the lowest set bit of a value that is not 0."""
+    return intrinsic("cttz", value, boolean(True))
+
+
+def bit_length(value: Any) -> Any:
+    return value.ty.bits - intrinsic("ctlz", value, boolean(False))
+
+
+def rotate_left(value: Any, count: Any) -> Any:
+    return intrinsic("fshl", value, value, coerce(count, value.ty))
+
+
+def round_up(value: Any, multiple: int) -> Any:
+    return (value + (multiple - 1)) // multiple * multiple
+
+
+class SetBits(NamedTuple):
+    bits: Any
+
+
+def set_bits(bits: Any) -> Any:
+    """For a `for` loop over the indices of the set bits, from the lowest."""
+    return SetBits(bits)
+
+
+def unrolled(*bounds: int) -> range:
+    """For a `for` loop that is unrolled, so that its index is a compile-time number."""
+    return range(*bounds)
+
+
+def pointer(place: Any) -> Any:
+    """The address of a field or an element, as in `pointer(node.count)`."""
+    raise KernelError("pointer() only works inside a kernel")
+
+
+def unlikely(condition: Any) -> Any:
+    return call("@llvm.expect.i1", boolean, convert(condition, boolean), boolean(False))
+
+
+def lane_indices(type_: Type) -> Any:
+    return type_(*range(type_.count))
+
+
+def mask_bits(mask: Any) -> Any:
+    """A vector of truth values as the low bits of a u32."""
+    return u32(bit_cast(mask, number("u", mask.ty.count)))
+
+
+def bits_mask(bits: Any, count: int = 8) -> Any:
+    """The inverse of `mask_bits`."""
+    return (u32(bits) & u32.lanes(count)(*(1 << lane for lane in range(count)))) != 0
+
+
+def any_lane(mask: Any) -> Any:
+    return mask_bits(mask) != 0
+
+
+def all_lanes(mask: Any) -> Any:
+    return mask_bits(mask) == (1 << mask.ty.count) - 1
+
+
+def across(combine: Callable[[Any, Any], Any], vector: Any) -> Any:
+    """Combines all lanes, and gives the result in every lane."""
+    count = vector.ty.count
+    for shift in reversed(range(count.bit_length() - 1)):
+        partners = [lane ^ (1 << shift) for lane in range(count)]
+        vector = combine(vector, shuffle(vector, partners))
+    return vector
+
+
+def lowest_lane(vector: Any) -> Any:
+    return across(minimum, vector)[0]
+
+
+def highest_lane(vector: Any) -> Any:
+    return across(maximum, vector)[0]
+
+
+def lane_sum(vector: Any) -> Any:
+    return across(lambda first, second: first + second, vector)[0]
+
+
+def concatenate(low: Any, high: Any) -> Any:
+    return shuffle(low, range(2 * low.ty.count), high)
+
+
+def permute(vector: Any, indices: Any) -> Any:
+    """Lane i of the result is lane `indices[i] % count` of the vector."""
+    count = vector.ty.count
+    if has_feature("avx2") and (count, vector.ty.bits) == (8, 32):
+        moved = call("@llvm.x86.avx2.permps", f32x8, bit_cast(vector, f32x8), i32x8(indices))
+        return bit_cast(moved, vector.ty)
+    indices = indices & (count - 1)
+    return vector.ty(*(vector[indices[lane]] for lane in range(count)))
+
+
+def transpose(rows: list[Any]) -> list[Any]:
+    """Turns eight vectors of four lanes into four vectors of eight."""
+    paired = [concatenate(rows[index], rows[index + 4]) for index in range(4)]
+    return _transpose_halves(paired)
+
+
+def transpose_back(columns: list[Any]) -> list[Any]:
+    """Turns four vectors of eight lanes into eight vectors of four."""
+    paired = _transpose_halves(columns)
+    return [pair[:4] for pair in paired] + [pair[4:] for pair in paired]
+
+
+def _transpose_halves(rows: list[Any]) -> list[Any]:
+    low, high = (0, 8, 1, 9, 4, 12, 5, 13), (2, 10, 3, 11, 6, 14, 7, 15)
+    first, second = (0, 1, 8, 9, 4, 5, 12, 13), (2, 3, 10, 11, 6, 7, 14, 15)
+    return [
+        shuffle(shuffle(rows[0], half, rows[1]), part, shuffle(rows[2], half, rows[3]))
+        for half in (low, high)
+        for part in (first, second)
+    ]

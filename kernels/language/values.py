@@ -1,0 +1,287 @@
+"""Run-time values. Using a Python operator on one emits the instruction."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from .emitter import current
+from .types import KernelError, Type, i64, number, pointer_to, u64
+
+_ARITHMETIC = {
+    # operator: float, signed, unsigned
+    "+": ("fadd", "add", "add"),
+    "-": ("fsub", "sub", "sub"),
+    "*": ("fmul", "mul", "mul"),
+    "/": ("fdiv", None, None),
+    "//": (None, "sdiv", "udiv"),
+    "%": ("frem", "srem", "urem"),
+    "&": (None, "and", "and"),
+    "|": (None, "or", "or"),
+    "^": (None, "xor", "xor"),
+    "<<": (None, "shl", "shl"),
+    ">>": (None, "ashr", "lshr"),
+    "==": ("fcmp oeq", "icmp eq", "icmp eq"),
+    "!=": ("fcmp une", "icmp ne", "icmp ne"),
+    "<": ("fcmp olt", "icmp slt", "icmp ult"),
+    "<=": ("fcmp ole", "icmp sle", "icmp ule"),
+    ">": ("fcmp ogt", "icmp sgt", "icmp ugt"),
+    ">=": ("fcmp oge", "icmp sge", "icmp uge"),
+}
+_COLUMN = {"f": 0, "i": 1, "u": 2, "b": 2, "p": 2}
+
+
+def _operator(symbol: str, reflected: bool = False) -> Callable[[Any, Any], Any]:
+    def apply(left: Any, right: Any) -> Any:
+        if isinstance(right, tuple):
+            return NotImplemented
+        return _binary(symbol, right, left) if reflected else _binary(symbol, left, right)
+
+    return apply
+
+
+class Value:
+    """A typed SSA value. `constant` holds its Python number where that is known.
+
+    Integer `//` and `%` round toward zero, as in C.
+    """
+
+    __slots__ = ("constant", "ir", "ty")
+
+    def __init__(self, type_: Type, ir: str, constant: Any = None) -> None:
+        self.ty, self.ir, self.constant = type_, ir, constant
+
+    def __str__(self) -> str:
+        return f"{self.ty.ir} {self.ir}"
+
+    def __bool__(self) -> bool:
+        raise KernelError("only a @kernel or @inline function can branch on a run-time value")
+
+    __add__, __radd__ = _operator("+"), _operator("+", True)
+    __sub__, __rsub__ = _operator("-"), _operator("-", True)
+    __mul__, __rmul__ = _operator("*"), _operator("*", True)
+    __truediv__, __rtruediv__ = _operator("/"), _operator("/", True)
+    __floordiv__, __rfloordiv__ = _operator("//"), _operator("//", True)
+    __mod__, __rmod__ = _operator("%"), _operator("%", True)
+    __and__, __rand__ = _operator("&"), _operator("&", True)
+    __or__, __ror__ = _operator("|"), _operator("|", True)
+    __xor__, __rxor__ = _operator("^"), _operator("^", True)
+    __lshift__, __rlshift__ = _operator("<<"), _operator("<<", True)
+    __rshift__, __rrshift__ = _operator(">>"), _operator(">>", True)
+    __eq__, __ne__ = _operator("=="), _operator("!=")
+    __lt__, __le__ = _operator("<"), _operator("<=")
+    __gt__, __ge__ = _operator(">"), _operator(">=")
+    __iter__ = None
+
+    def __neg__(self) -> Any:
+        return emit(self.ty, f"fneg {self}") if self.ty.kind == "f" else 0 - self
+
+    def __invert__(self) -> Any:
+        return self ^ -1
+
+    def __abs__(self) -> Any:
+        if self.ty.kind == "f":
+            return intrinsic("fabs", self)
+        return intrinsic("abs", self, constant(number("b", 1), False))
+
+    def __getitem__(self, index: Any) -> Any:
+        """An element behind a pointer, a lane of a vector, or a slice of its lanes."""
+        if self.ty.kind == "p":
+            return read(self + index)
+        if isinstance(index, slice):
+            return shuffle(self, range(self.ty.count)[index])
+        return emit(self.ty.element, f"extractelement {self}, {_index(index)}")
+
+    def __setitem__(self, index: Any, value: Any) -> None:
+        write(self + index, value)
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("__"):
+            raise AttributeError(name)
+        return read_field(self, name)
+
+
+def emit(type_: Type, instruction: str) -> Any:
+    return Value(type_, current().assign(instruction))
+
+
+def constant(type_: Type, value: Any) -> Any:
+    return Value(type_, type_.literal(value), value)
+
+
+def call(symbol: str, result: Type | None, *arguments: Value, declare: bool = True) -> Any:
+    function = current()
+    returned = result.ir if result else "void"
+    if declare:
+        function.module.declare(symbol, returned, ", ".join(each.ty.ir for each in arguments))
+    text = f"call {returned} {symbol}({', '.join(map(str, arguments))})"
+    if result:
+        return emit(result, text)
+    function.lines.append(text)
+    return None
+
+
+def intrinsic(name: str, *arguments: Value) -> Any:
+    """Calls an LLVM intrinsic that returns the type of its first argument."""
+    type_ = arguments[0].ty
+    return call(f"@llvm.{name}.{type_.suffix}", type_, *arguments)
+
+
+def shuffle(first: Value, lanes: Sequence[int], second: Value | None = None) -> Any:
+    """Picks lanes by constant index; those of `second` follow those of `first`."""
+    other = f"{first.ty.ir} poison" if second is None else second
+    picks = ", ".join(f"i32 {lane}" for lane in lanes)
+    return emit(
+        first.ty.lanes(len(lanes)), f"shufflevector {first}, {other}, <{len(lanes)} x i32> <{picks}>"
+    )
+
+
+def with_lane(vector: Value, index: Any, value: Any) -> Any:
+    lane = coerce(value, vector.ty.element)
+    return emit(vector.ty, f"insertelement {vector}, {lane}, {_index(index)}")
+
+
+def _index(index: Any) -> str:
+    if not isinstance(index, Value):
+        return f"i32 {index}"
+    return str(index)
+
+
+def splat(value: Value, count: int) -> Any:
+    if value.ty.count == count:
+        return value
+    if value.ty.count or value.ty.kind == "p":
+        raise KernelError(f"cannot make {count} lanes of {value.ty}")
+    type_ = value.ty.lanes(count)
+    if value.constant is not None:
+        return Value(type_, f"splat ({value})", value.constant)
+    single = emit(type_, f"insertelement {type_.ir} poison, {value}, i32 0")
+    return emit(
+        type_, f"shufflevector {single}, {type_.ir} poison, <{count} x i32> zeroinitializer"
+    )
+
+
+def convert(value: Any, type_: Type) -> Any:
+    """Converts by value, as a C cast does."""
+    if not isinstance(value, Value):
+        return constant(type_, value)
+    source = value.ty
+    if source is type_:
+        return value
+    if type_.count != source.count:
+        return splat(convert(value, type_.element) if not source.count else value, type_.count)
+    if source.ir == type_.ir:
+        return Value(type_, value.ir)
+    if type_.kind == "b":
+        return value != 0
+    if "p" in (source.kind, type_.kind):
+        operation = "ptrtoint" if source.kind == "p" else "inttoptr"
+    elif source.kind == "f" and type_.kind == "f":
+        operation = "fpext" if type_.bits > source.bits else "fptrunc"
+    elif source.kind == "f":
+        # Out of range is poison to LLVM; frozen, it is merely some number.
+        operation = "fptosi" if type_.kind == "i" else "fptoui"
+        return emit(type_, f"freeze {emit(type_, f'{operation} {value} to {type_.ir}')}")
+    elif type_.kind == "f":
+        operation = "sitofp" if source.kind == "i" else "uitofp"
+    elif type_.bits < source.bits:
+        operation = "trunc"
+    else:
+        operation = "sext" if source.kind == "i" else "zext"
+    return emit(type_, f"{operation} {value} to {type_.ir}")
+
+
+def coerce(value: Any, type_: Type) -> Any:
+    """The conversions that need no cast: from literals, and within one family of types."""
+    if isinstance(value, Value) and value.ty is not type_:
+        kinds = {value.ty.kind, type_.kind}
+        if (len(kinds) > 1 and kinds != {"i", "u"}) or value.ty.count not in (0, type_.count):
+            raise KernelError(f"expected {type_}, got {value.ty}")
+    return convert(value, type_)
+
+
+def construct(type_: Type, parts: Sequence[Any]) -> Any:
+    """What calling a type does: converts one value, or fills a vector lane by lane."""
+    if len(parts) == 1:
+        return convert(parts[0], type_)
+    if len(parts) != type_.count:
+        raise KernelError(f"{type_} takes 1 or {type_.count} values, not {len(parts)}")
+    lanes = [constant(type_.element, 0 if isinstance(part, Value) else part) for part in parts]
+    vector = Value(type_, f"<{', '.join(map(str, lanes))}>")
+    for index, part in enumerate(parts):
+        if isinstance(part, Value):
+            vector = with_lane(vector, index, convert(part, type_.element))
+    return vector
+
+
+def unify(*operands: Any) -> list[Any]:
+    """Brings operands to one type: the widest element, and the lanes of any vector."""
+    types = [operand.ty for operand in operands if isinstance(operand, Value)]
+    if not types:
+        raise KernelError("give a constant a type, as in u32(0)")
+    widest = max(types, key=lambda type_: type_.bits)
+    if widest.kind != "p":
+        widest = widest.lanes(max(type_.count for type_ in types))
+    return [coerce(operand, widest) for operand in operands]
+
+
+def _binary(symbol: str, left: Any, right: Any) -> Any:
+    if isinstance(left, Value) and left.ty.kind == "p" and symbol in "+-":
+        return advance(left, right if symbol == "+" else -coerce(right, i64))
+    if not (isinstance(left, Value) and isinstance(right, Value) and left.ty is right.ty):
+        left, right = unify(left, right)
+    instruction = _ARITHMETIC[symbol][_COLUMN[left.ty.kind]]
+    if instruction is None:
+        raise KernelError(f"{left.ty} has no operator {symbol}")
+    result = left.ty.of("b", 1) if " " in instruction else left.ty
+    return emit(result, f"{instruction} {left}, {right.ir}")
+
+
+def size_of(target: Any) -> int:
+    return int(target.size if isinstance(target, Type) else target.SIZE)
+
+
+def offset_by(pointer: Value, offset: Any, target: Any) -> Any:
+    """A pointer to a `target` that lies `offset` bytes after `pointer`."""
+    if not isinstance(offset, Value) and offset == 0:
+        return Value(pointer_to(target), pointer.ir)
+    return emit(pointer_to(target), f"getelementptr i8, {pointer}, {coerce(offset, u64)}")
+
+
+def advance(pointer: Value, count: Any) -> Any:
+    target = pointer.ty.target
+    if not isinstance(count, Value):
+        return offset_by(pointer, count * size_of(target), target)
+    step = f"[{size_of(target)} x i8]"
+    return emit(pointer.ty, f"getelementptr {step}, {pointer}, {coerce(count, u64)}")
+
+
+def read(pointer: Value) -> Any:
+    """What a pointer points at. A struct is held by reference, so that is the pointer itself."""
+    target = pointer.ty.target
+    if not isinstance(target, Type):
+        return pointer
+    return emit(target, f"load {target.ir}, {pointer}, align 1")
+
+
+def write(pointer: Value, value: Any) -> None:
+    target = pointer.ty.target
+    if isinstance(target, Type):
+        current().lines.append(f"store {coerce(value, target)}, {pointer}, align 1")
+    else:
+        copy_bytes(pointer, value, target.SIZE)
+
+
+def copy_bytes(target: Value, source: Value, size: Any) -> None:
+    volatile = constant(number("b", 1), False)
+    call("@llvm.memcpy.p0.p0.i64", None, target, source, coerce(size, u64), volatile)
+
+
+def field_pointer(owner: Value, name: str) -> Any:
+    field = getattr(owner.ty.target, "FIELDS", {}).get(name)
+    if field is None:
+        raise KernelError(f"{owner.ty} has no field {name}")
+    return offset_by(owner, field.offset, field.type)
+
+
+def read_field(owner: Value, name: str) -> Any:
+    pointer = field_pointer(owner, name)
+    return pointer if owner.ty.target.FIELDS[name].count else read(pointer)

@@ -1,0 +1,16 @@
+"""The limits that kernels are built around, and that the device reports."""
+
+LANES = 8  # invocations that run at once, one in each SIMD lane
+
+FORMAT_VERSION = 1  # of acceleration structures
+MAX_GEOMETRIES = (1 << 24) - 1
+MAX_INSTANCES = (1 << 24) - 1
+MAX_PRIMITIVES = (1 << 29) - 1
+MAX_SIZE = 1 << 34  # as far as a link in a structure reaches
+MAX_RECURSION = 31
+
+MAX_INVOCATIONS = 1024  # in a workgroup
+MAX_SHARED_BYTES = 1 << 16
+MAX_SETS = 32
+PUSH_CONSTANT_BYTES = 256
+MAX_LEVELS = 15  # of an image

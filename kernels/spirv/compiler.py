@@ -1,0 +1,33 @@
+"""Compiles one entry point of a SPIR-V module."""
+
+from importlib import import_module
+from typing import Any
+
+from ..jit.compiler import compile_module
+from ..settings import SettingError
+from .errors import ShaderError
+from .interface import Options
+
+_INSTRUCTION_FAMILIES = (
+    "arithmetic atomics composites glsl memory printing ray_queries subgroups"
+).split()
+_STAGES = {"GLCompute": ("compute", "ComputeStage")}
+
+for _family in _INSTRUCTION_FAMILIES:
+    import_module(f"{__package__}.{_family}")
+
+
+def compile_shader(code: bytes, options: Options, label: str) -> bytes:
+    """The object file. Whatever goes wrong on the way is the module's fault, and is named."""
+    module, name = _STAGES[options.model]
+    stage: Any = None
+    try:
+        stage = getattr(import_module(f"{__package__}.{module}"), name)(code, options)
+        return compile_module(label, stage.emit, 2)
+    except (ShaderError, MemoryError, SettingError):
+        raise
+    except Exception as error:
+        translator = getattr(stage, "translator", None)
+        place = f" at or after Op{translator.instruction.op}" if translator else ""
+        detail = " ".join(str(error).split())[:300]
+        raise ShaderError(f"it is malformed{place} ({type(error).__name__}: {detail})") from error

@@ -1,0 +1,72 @@
+"""What the driver and compiled shaders agree on."""
+
+from typing import NamedTuple
+
+from ..language import Address, Ptr, Struct, array, u8, u32, u64
+from ..limits import MAX_SETS, PUSH_CONSTANT_BYTES
+
+NO_BOUNDS, ROUGH_BOUNDS, EXACT_BOUNDS = range(3)  # robustBufferAccess is rough, its successor exact
+ENTRY = "shader:main"  # the symbol of every compiled shader
+PRINT_BYTES = 1 << 20
+
+
+class Descriptor(Struct):
+    """All zero until it is written."""
+
+    address: u64  # of a buffer range, an image view or a top-level structure
+    extra: u64  # the size of the range, or the address of a sampler
+
+
+class Ranges(Struct):
+    bounds: Ptr[u64]  # starts and ends, sorted and without overlaps
+    count: u64
+
+
+class Report(Struct):
+    """Where shaders leave the first fault, and what they print."""
+
+    faulted: u32
+    invocation: Ptr[u32] = array(3)
+    message: Address  # a format, for str.format, with room for the values
+    values: Ptr[u64] = array(2)
+    printed: u64  # bytes; each print is the addresses of its format and types, then its values
+    prints: Address
+    # For checked mode:
+    buffers: Ranges
+    structures: Ranges  # the first byte of each live one
+    nothing: u64  # what null descriptors point at
+    sound_top: u64  # the top level that was last found sound
+
+
+class Root(Struct):
+    """How every launch of shaders starts."""
+
+    sets: Ptr[u64] = array(MAX_SETS)
+    push_constants: Ptr[u8] = array(PUSH_CONSTANT_BYTES)
+    report: Ptr[Report]
+
+
+class Dispatch(Struct):
+    root: Root
+    base: Ptr[u32] = array(3)
+    counts: Ptr[u32] = array(3)
+    share: u64  # workgroups in one task
+
+
+class Binding(NamedTuple):
+    offset: int  # bytes into its set
+    count: int
+    inline: bool  # an inline uniform block of `count` bytes
+
+
+class Options(NamedTuple):
+    """All that decides a shader's code, beside its module."""
+
+    model: str
+    entry_point: str
+    specialization: tuple[tuple[int, bytes], ...]
+    bindings: tuple[tuple[tuple[int, int], Binding], ...]  # by set and binding
+    bounds: int = NO_BOUNDS
+    checked: bool = False
+    name: str = ""  # for messages
+    state: tuple[object, ...] = ()  # what else its stage needs

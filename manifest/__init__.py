@@ -1,0 +1,1 @@
+"""The JSON manifest through which the Vulkan loader finds the driver."""

@@ -1,0 +1,58 @@
+# ruff: noqa: UP
+"""The first Python that front.c runs: makes the driver importable, or says why it is not.
+
+This may run in an application's own interpreter, of any version, so it uses no recent syntax
+and changes nothing there but what `pumice` itself needs.
+"""
+
+import os
+import sys
+from importlib import import_module
+from importlib.machinery import ModuleSpec, PathFinder
+
+_NEEDED = ("_cffi_backend", "llvmlite")
+
+
+class _InstalledFinder:
+    """Supplies the driver's dependencies from its own environment if the host has none."""
+
+    def __init__(self, folders: "list[str]") -> None:
+        self.folders = folders
+
+    def find_spec(self, name: str, path: object, target: object = None) -> "ModuleSpec | None":
+        return PathFinder.find_spec(name, self.folders) if name in _NEEDED else None
+
+
+def _recorded_folders(settings: str) -> "list[str]":
+    """The lines of the settings file after those of libpython and the executable."""
+    try:
+        with open(settings, "rb") as file:
+            return [os.fsdecode(line) for line in file.read().splitlines()[2:]]
+    except OSError:
+        return []
+
+
+def _load(settings: str) -> int:
+    if sys.hexversion < 0x030B0000:
+        raise RuntimeError("it needs Python 3.11 or later")
+    sys.meta_path.append(_InstalledFinder(_recorded_folders(settings)))
+    if "pumice" not in sys.modules:
+        package = sys.modules["pumice"] = type(sys)("pumice")
+        package.__spec__ = ModuleSpec("pumice", None, is_package=True)
+        package.__path__ = [os.path.dirname(os.path.dirname(__file__))]
+    version = [import_module(name) for name in _NEEDED][-1].__version__
+    if [int(part) for part in version.split(".")[:2]] < [0, 50]:
+        raise RuntimeError("it needs llvmlite 0.50, and found " + version)
+    return int(import_module("pumice.icd.loader").start())
+
+
+def boot(settings: str, embedded: int) -> int:
+    """The address of the driver's table of look-ups, or 0."""
+    try:
+        if embedded:
+            import_module("_signal")
+        return _load(settings)
+    except Exception as error:
+        place = "" if embedded else " in this program's Python " + sys.version.split()[0]
+        os.write(2, os.fsencode("pumice: not available" + place + ": " + str(error) + "\n"))
+        return 0

@@ -1,0 +1,1 @@
+"""The pumice command, and the Vulkan client that it and the tests share."""

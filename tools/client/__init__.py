@@ -1,0 +1,1 @@
+"""A small Vulkan client, which reaches any driver through the real loader."""
