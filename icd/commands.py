@@ -23,10 +23,11 @@ class Execution:
     """What commands pass on to one another while a queue runs them."""
 
     rendering: Any = None  # the render pass under way
-    occlusion: Any = None  # the active occlusion query
+    samples_passed = 0  # since an occlusion query began
 
-    def __init__(self, device: "Device") -> None:
-        self.device = device
+    def __init__(self, queue: Any) -> None:
+        self.queue = queue
+        self.device: Device = queue.device
 
 
 class Bindings:
@@ -49,7 +50,9 @@ class CommandBuffer(Dispatchable):
         self.error = 0  # the result of the first command that could not be recorded
         self.bindings: dict[int, Bindings] = defaultdict(Bindings)
         self.push_constants = bytearray(PUSH_CONSTANT_BYTES)
-        self.state: dict[str, Any] = {}  # for drawing
+        self.draw: Any = None  # the state of the next draw
+        self.rendering: Any = None
+        self.render_pass: Any = None
 
     def destroy(self) -> None:
         self.pool.buffers.discard(self)

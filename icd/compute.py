@@ -57,7 +57,9 @@ def vkCreateComputePipelines(
     device: Device, cache: PipelineCache | None, infos: list[Info], handles: Out
 ) -> int:
     command = "vkCreateComputePipelines"
-    return create_each(command, device, infos, handles, lambda info: ComputePipeline(device, cache, info))
+    return create_each(
+        command, device, infos, handles, lambda info: ComputePipeline(device, cache, info)
+    )
 
 
 @entry

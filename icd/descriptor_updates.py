@@ -42,7 +42,9 @@ def _words(slot: Slot, element: int, source: int) -> tuple[int, int]:
     return view, sampler
 
 
-def _write(memory: SetMemory, binding: int, element: int, count: int, source: int, stride: int) -> None:
+def _write(
+    memory: SetMemory, binding: int, element: int, count: int, source: int, stride: int
+) -> None:
     for slot, first, length in memory.layout.spans(binding, element, count):
         if slot.type == INLINE:
             start = slot.place.offset + first
@@ -61,22 +63,35 @@ def _apply(memory: SetMemory, write: Info) -> None:
         array, stride = extension(write, "VkWriteDescriptorSetInlineUniformBlock").pData, 1
     else:
         if kind == _STRUCTURE:
-            array = extension(write, "VkWriteDescriptorSetAccelerationStructureKHR").pAccelerationStructures
+            array = extension(
+                write, "VkWriteDescriptorSetAccelerationStructureKHR"
+            ).pAccelerationStructures
         elif kind in _BUFFERS:
             array = write.pBufferInfo
         else:
             array = write.pTexelBufferView if kind in _TEXEL_BUFFERS else write.pImageInfo
         stride = ffi.sizeof(ffi.typeof(array).item)
-    _write(memory, write.dstBinding, write.dstArrayElement, write.descriptorCount, address(array), stride)
+    _write(
+        memory,
+        write.dstBinding,
+        write.dstArrayElement,
+        write.descriptorCount,
+        address(array),
+        stride,
+    )
 
 
 def _copy(copy: Info) -> None:
     source, target = (required(DescriptorSet, each).memory for each in (copy.srcSet, copy.dstSet))
     data = b""
-    for slot, first, length in source.layout.spans(copy.srcBinding, copy.srcArrayElement, copy.descriptorCount):
+    for slot, first, length in source.layout.spans(
+        copy.srcBinding, copy.srcArrayElement, copy.descriptorCount
+    ):
         start = slot.place.offset + first * slot.unit
         data += ffi.buffer(source.words)[start : start + length * slot.unit]
-    for slot, first, length in target.layout.spans(copy.dstBinding, copy.dstArrayElement, copy.descriptorCount):
+    for slot, first, length in target.layout.spans(
+        copy.dstBinding, copy.dstArrayElement, copy.descriptorCount
+    ):
         start, size = slot.place.offset + first * slot.unit, length * slot.unit
         ffi.buffer(target.words)[start : start + size], data = data[:size], data[size:]
         for index, sampler in enumerate(slot.samplers[first : first + length]):
@@ -140,19 +155,29 @@ def vkCmdBindDescriptorSets(
             commands.bindings[bind_point].sets[number] = memory
 
 
-def _pushed(commands: CommandBuffer, bind_point: int, layout: PipelineLayout, number: int) -> SetMemory:
+def _pushed(
+    commands: CommandBuffer, bind_point: int, layout: PipelineLayout, number: int
+) -> SetMemory:
     """A new copy of a push set, since earlier commands still use the old one."""
     sets, wanted = commands.bindings[bind_point].sets, layout.sets[number]
     assert wanted
     old = sets.get(number)
-    sets[number] = old.copy() if old and old.layout.slots == wanted.slots else SetMemory(wanted, wanted.counts(0))
+    sets[number] = (
+        old.copy()
+        if old and old.layout.slots == wanted.slots
+        else SetMemory(wanted, wanted.counts(0))
+    )
     memory: SetMemory = sets[number]
     return memory
 
 
 @entry
 def vkCmdPushDescriptorSet(
-    commands: CommandBuffer, bind_point: int, layout: PipelineLayout, number: int, writes: list[Info]
+    commands: CommandBuffer,
+    bind_point: int,
+    layout: PipelineLayout,
+    number: int,
+    writes: list[Info],
 ) -> None:
     memory = _pushed(commands, bind_point, layout, number)
     for write in writes:

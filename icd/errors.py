@@ -31,7 +31,9 @@ class Misuse(VulkanError):
         super().__init__(vk.ERROR_VALIDATION_FAILED, message, *objects, vuid=prefixed)
 
 
-def log(instance: Any, level: str, message: str, objects: Sequence[Any] = (), vuid: str = "") -> None:
+def log(
+    instance: Any, level: str, message: str, objects: Sequence[Any] = (), vuid: str = ""
+) -> None:
     """Writes to standard error, and tells the instance's debug messengers."""
     if LOG_LEVELS.index(level) <= LOG_LEVELS.index(settings().log):
         line = f"pumice: {level}: {message}" + (f" [{vuid}]" if vuid else "")
@@ -53,7 +55,11 @@ def report(instance: Any, command: str, error: BaseException) -> int:
     import traceback
 
     detail = "".join(traceback.format_exception(error)).rstrip()
-    log(instance, "error", f"{command} failed on invalid arguments or a bug in the driver:\n{detail}")
+    log(
+        instance,
+        "error",
+        f"{command} failed on invalid arguments or a bug in the driver:\n{detail}",
+    )
     return vk.ERROR_UNKNOWN
 
 

@@ -161,7 +161,9 @@ def vkAllocateMemory(device: Device, info: Info) -> DeviceMemory:
     flags = extension(info, "VkMemoryAllocateFlagsInfo")
     if flags and flags.flags & vk.MEMORY_ALLOCATE_DEVICE_ADDRESS_CAPTURE_REPLAY_BIT:
         replay = extension(info, "VkMemoryOpaqueCaptureAddressAllocateInfo")
-        return DeviceMemory(device, info.allocationSize, replay.opaqueCaptureAddress if replay else 0)
+        return DeviceMemory(
+            device, info.allocationSize, replay.opaqueCaptureAddress if replay else 0
+        )
     return DeviceMemory(device, info.allocationSize)
 
 

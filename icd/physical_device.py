@@ -14,7 +14,10 @@ from .loader import load_device_modules
 from .properties import heap_size, properties
 from .structs import Info, Out, chain, enumerate_into, extension, fill
 
-QUEUE_FAMILIES = ((vk.QUEUE_COMPUTE_BIT | vk.QUEUE_TRANSFER_BIT, 4),)  # flags and count
+QUEUE_FAMILIES = (  # flags and count
+    (vk.QUEUE_GRAPHICS_BIT | vk.QUEUE_COMPUTE_BIT | vk.QUEUE_TRANSFER_BIT, 4),
+    (vk.QUEUE_COMPUTE_BIT | vk.QUEUE_TRANSFER_BIT, 4),
+)
 _MEMORY_FLAGS = (
     vk.MEMORY_PROPERTY_DEVICE_LOCAL_BIT
     | vk.MEMORY_PROPERTY_HOST_VISIBLE_BIT

@@ -38,7 +38,10 @@ class Pipeline(DeviceChild):
             device.watch = device.watch or Watch(device)
         if feedback := extension(info, "VkPipelineCreationFeedbackCreateInfo"):
             _give_feedback(feedback.pPipelineCreationFeedback, requests)
-            stages = items(feedback.pPipelineStageCreationFeedbacks, feedback.pipelineStageCreationFeedbackCount)
+            stages = items(
+                feedback.pPipelineStageCreationFeedbacks,
+                feedback.pipelineStageCreationFeedbackCount,
+            )
             for stage, request in zip(stages, requests, strict=False):
                 _give_feedback(stage, [request])
 

@@ -8,17 +8,24 @@ from typing import Any
 from ..kernels.jit.cache import toolchain_digest
 from ..kernels.limits import (
     FORMAT_VERSION,
+    GROUP_HANDLE_SIZE,
+    HIT_ATTRIBUTE_BYTES,
     LANES,
+    MAX_ATTACHMENTS,
+    MAX_DISTANCES,
     MAX_GEOMETRIES,
     MAX_INSTANCES,
     MAX_INVOCATIONS,
-    MAX_SHARED_BYTES,
     MAX_LEVELS,
+    MAX_LOCATIONS,
+    MAX_POINT_SIZE,
     MAX_PRIMITIVES,
     MAX_RECURSION,
     MAX_SETS,
+    MAX_SHARED_BYTES,
     MAX_SIZE,
     PUSH_CONSTANT_BYTES,
+    SUBPIXEL_BITS,
 )
 from ..kernels.settings import settings
 from ..shim import vk
@@ -31,11 +38,24 @@ DRIVER_UUID = bytes.fromhex("70756d69-6365-4a1d-9c3e-b7f15a28d064".replace("-", 
 DEVICE_UUID = bytes.fromhex("70756d69-6365-4c50-8e21-6d0f93c4ab77".replace("-", ""))
 
 ALIGNMENT = 256  # of every allocation, buffer and image
-GROUP_HANDLE_SIZE = 32
 MAX_DESCRIPTORS = 1 << 20
 MAX_INLINE_BYTES = 4096
 MAX_EXTENT = 1 << (MAX_LEVELS - 1)
 SAMPLE_COUNTS = vk.SAMPLE_COUNT_1_BIT | vk.SAMPLE_COUNT_4_BIT
+_STAGES = sum(
+    getattr(vk, f"SHADER_STAGE_{name}")
+    for name in [
+        "VERTEX_BIT",
+        "FRAGMENT_BIT",
+        "COMPUTE_BIT",
+        "RAYGEN_BIT_KHR",
+        "ANY_HIT_BIT_KHR",
+        "CLOSEST_HIT_BIT_KHR",
+        "MISS_BIT_KHR",
+        "INTERSECTION_BIT_KHR",
+        "CALLABLE_BIT_KHR",
+    ]
+)
 _NO_VENDOR = 0x1_FFFF  # in the range of Khronos vendor IDs, and assigned to nobody
 
 
@@ -126,10 +146,7 @@ def _shaders() -> dict[str, Any]:
         "maxComputeWorkGroupSize": [MAX_INVOCATIONS] * 3,
         "maxComputeWorkgroupSubgroups": MAX_INVOCATIONS // LANES,
         **_each(LANES, "subgroupSize minSubgroupSize maxSubgroupSize"),
-        **_each(
-            vk.SHADER_STAGE_COMPUTE_BIT,
-            "supportedStages subgroupSupportedStages requiredSubgroupSizeStages",
-        ),
+        **_each(_STAGES, "supportedStages subgroupSupportedStages requiredSubgroupSizeStages"),
         **_each(0xFF, "supportedOperations subgroupSupportedOperations"),  # basic to quad
         **_each(
             vk.SHADER_FLOAT_CONTROLS_INDEPENDENCE_ALL,
@@ -151,7 +168,7 @@ def _shaders() -> dict[str, Any]:
             """sampledImageColorSampleCounts sampledImageIntegerSampleCounts
             sampledImageDepthSampleCounts sampledImageStencilSampleCounts""",
         ),
-        "storageImageSampleCounts": vk.SAMPLE_COUNT_1_BIT,
+        "storageImageSampleCounts": SAMPLE_COUNTS,
     }
 
 
@@ -166,11 +183,54 @@ def _ray_tracing() -> dict[str, Any]:
         "maxRayRecursionDepth": MAX_RECURSION,
         "maxShaderGroupStride": 1 << 16,
         "maxRayDispatchInvocationCount": 1 << 30,
-        "maxRayHitAttributeSize": 32,
+        "maxRayHitAttributeSize": HIT_ATTRIBUTE_BYTES,
+    }
+
+
+def _drawing() -> dict[str, Any]:
+    return {
+        **_each(MAX_LOCATIONS, "maxVertexInputAttributes maxVertexInputBindings"),
+        **_each(4 * MAX_LOCATIONS, "maxVertexOutputComponents maxFragmentInputComponents"),
+        **_each(MAX_ATTACHMENTS, "maxColorAttachments maxFragmentOutputAttachments"),
+        **_each(MAX_DISTANCES, "maxClipDistances maxCullDistances maxCombinedClipAndCullDistances"),
+        **_each(MAX_EXTENT, "maxFramebufferWidth maxFramebufferHeight"),
+        **_each(
+            2**32 - 1, "maxDrawIndexedIndexValue maxDrawIndirectCount maxMultiviewInstanceIndex"
+        ),
+        **_each(
+            SAMPLE_COUNTS,
+            """framebufferColorSampleCounts framebufferDepthSampleCounts
+            framebufferStencilSampleCounts framebufferNoAttachmentsSampleCounts
+            framebufferIntegerColorSampleCounts""",
+        ),
+        **_each(
+            vk.RESOLVE_MODE_SAMPLE_ZERO_BIT,
+            "supportedDepthResolveModes supportedStencilResolveModes",
+        ),
+        **_each(
+            True, "independentResolve independentResolveNone standardSampleLocations strictLines"
+        ),
+        **_each(1, "maxViewports maxSampleMaskWords"),
+        "maxVertexInputAttributeOffset": 65535,
+        "maxVertexInputBindingStride": 65536,
+        "maxFragmentCombinedOutputResources": MAX_DESCRIPTORS,
+        "maxFramebufferLayers": 2048,
+        "maxMultiviewViewCount": 32,
+        "maxViewportDimensions": [MAX_EXTENT] * 2,
+        "viewportBoundsRange": [-2.0 * MAX_EXTENT, 2.0 * MAX_EXTENT - 1],
+        **_each(
+            SUBPIXEL_BITS,
+            "subPixelPrecisionBits viewportSubPixelBits subPixelInterpolationOffsetBits",
+        ),
+        "minInterpolationOffset": -0.5,
+        "maxInterpolationOffset": 0.5,
+        "pointSizeRange": [1.0, MAX_POINT_SIZE],
+        "pointSizeGranularity": 2.0**-4,
+        "lineWidthRange": [1.0, 1.0],
     }
 
 
 @cache
 def properties() -> dict[str, Any]:
     """Any member that is not here is 0."""
-    return _identity() | _resources() | _shaders() | _ray_tracing()
+    return _identity() | _resources() | _shaders() | _ray_tracing() | _drawing()

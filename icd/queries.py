@@ -64,7 +64,14 @@ def vkResetQueryPool(_: Any, pool: QueryPool, first: int, count: int) -> None:
 
 @entry
 def vkGetQueryPoolResults(
-    _: Device, pool: QueryPool, first: int, count: int, size: int, data: Out, stride: int, flags: int
+    _: Device,
+    pool: QueryPool,
+    first: int,
+    count: int,
+    size: int,
+    data: Out,
+    stride: int,
+    flags: int,
 ) -> int:
     return pool.copy(first, count, address(data), stride, flags)
 

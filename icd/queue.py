@@ -34,6 +34,7 @@ class Queue(Dispatchable):
         self.pending: deque[Batch] = deque()  # a batch stays here until it is complete
         self.doorbell = threading.Lock()
         self.thread = 0
+        self.workspace: Any = None  # for drawing
         self.closed = False
 
     def submit(self, batches: list[Batch], fence: Fence | None = None) -> None:
@@ -73,7 +74,7 @@ class Queue(Dispatchable):
         try:
             if batch.waits:
                 device.wait(lambda: all(item.value >= value for item, value in batch.waits))
-            execution = Execution(device)
+            execution = Execution(self)
             for name, action, arguments in batch.commands:  # noqa: B007
                 if device.lost:
                     return

@@ -1,5 +1,6 @@
 """Shader modules and pipeline caches, and the way from a stage's description to native code."""
 
+import ctypes
 import struct
 import time
 import weakref
@@ -10,7 +11,7 @@ from ..kernels.jit import cache, library
 from ..kernels.jit.linker import Code, LinkError
 from ..kernels.settings import SettingError, settings
 from ..kernels.spirv.errors import ShaderError
-from ..kernels.spirv.interface import ENTRY, EXACT_BOUNDS, NO_BOUNDS, ROUGH_BOUNDS, Options
+from ..kernels.spirv.interface import ENTRY, EXACT_BOUNDS, NO_BOUNDS, ROUGH_BOUNDS, TRAITS, Options
 from ..shim import vk
 from .device import Device
 from .dispatch import destroys, entry
@@ -42,7 +43,9 @@ class ShaderModule(DeviceChild):
 def _cache_header() -> bytes:
     identity = properties()
     version = vk.PIPELINE_CACHE_HEADER_VERSION_ONE
-    return struct.pack("<4I16s", 32, version, identity["vendorID"], 0, identity["pipelineCacheUUID"])
+    return struct.pack(
+        "<4I16s", 32, version, identity["vendorID"], 0, identity["pipelineCacheUUID"]
+    )
 
 
 class PipelineCache(DeviceChild):
@@ -60,7 +63,10 @@ class PipelineCache(DeviceChild):
 
     def pieces(self) -> list[bytes]:
         sealed = {key: cache.seal(key, code) for key, code in dict(self.entries).items()}
-        return [_cache_header(), *(_ENTRY.pack(key, len(each)) + each for key, each in sealed.items())]
+        return [
+            _cache_header(),
+            *(_ENTRY.pack(key, len(each)) + each for key, each in sealed.items()),
+        ]
 
 
 class Shader:
@@ -70,6 +76,7 @@ class Shader:
         self.object_code = object_code
         self.code: Code = library.load(object_code)
         self.entry = self.code.functions[ENTRY]
+        self.traits: int = ctypes.CFUNCTYPE(ctypes.c_uint64)(self.code.functions[TRAITS])()
 
 
 _loaded: "weakref.WeakValueDictionary[bytes, Shader]" = weakref.WeakValueDictionary()
@@ -78,12 +85,14 @@ _loaded: "weakref.WeakValueDictionary[bytes, Shader]" = weakref.WeakValueDiction
 class Request:
     """A stage to compile, with all that it needs copied out of the application's structs."""
 
-    def __init__(self, device: Device, stage: Info, layout: Any, state: tuple[Any, ...] = ()) -> None:
+    def __init__(self, device: Device, stage: Info, layout: Any) -> None:
         self.module = optional(ShaderModule, stage.module)
         inline = extension(stage, "VkShaderModuleCreateInfo")
         self.code = self.module.code if self.module else read_bytes(inline.pCode, inline.codeSize)
         if stage.stage not in _MODELS:
-            raise VulkanError(vk.ERROR_FEATURE_NOT_PRESENT, f"shader stage {stage.stage:#x} is not supported")
+            raise VulkanError(
+                vk.ERROR_FEATURE_NOT_PRESENT, f"shader stage {stage.stage:#x} is not supported"
+            )
         model, entry_point, constants = _MODELS[stage.stage], text(stage.pName), []
         if given := stage.pSpecializationInfo:
             data = read_bytes(given.pData, given.dataSize)
@@ -93,16 +102,18 @@ class Request:
         if device.features & {"robustBufferAccess", "nullDescriptor"}:
             bounds = EXACT_BOUNDS if "robustBufferAccess2" in device.features else ROUGH_BOUNDS
         self.digest = blake2b(self.code, digest_size=16).digest()
-        label = f'"{self.module.name}"' if self.module and self.module.name else self.digest[:4].hex()
+        label = (
+            f'"{self.module.name}"' if self.module and self.module.name else self.digest[:4].hex()
+        )
         name = f"{model} shader {label} ({entry_point})"
         self.options = Options(
-            model, entry_point, tuple(constants), layout.bindings, bounds, settings().check, name, state
+            model, entry_point, tuple(constants), layout.bindings, bounds, settings().check, name
         )
+        self.key = cache.make_key(self.digest, repr(self.options).encode())
         self.device, self.nanoseconds, self.from_cache = device, 0, False
 
     def compile(self, pipeline_cache: PipelineCache | None, flags: int) -> Shader:
-        started = time.monotonic_ns()
-        key = cache.make_key(self.digest, repr(self.options).encode())
+        started, key = time.monotonic_ns(), self.key
         shader, code = _loaded.get(key), pipeline_cache.entries.get(key) if pipeline_cache else None
         self.from_cache = code is not None
         try:

@@ -69,14 +69,20 @@ class Watch:
         report = self.report
         if report.faulted:
             message = ctypes.string_at(report.message).decode().format(*report.values)
-            raise VulkanError(vk.ERROR_DEVICE_LOST, f"{message}, in invocation {tuple(report.invocation)}")
+            raise VulkanError(
+                vk.ERROR_DEVICE_LOST, f"{message}, in invocation {tuple(report.invocation)}"
+            )
 
     def _run_checked(self, launch: Callable[..., Any], arguments: tuple[Any, ...]) -> None:
         device, report = self.device, self.report
         with self.lock:  # queues take turns, since they share the report
-            buffers = [each for each in list(device.buffers.ranges) if device.allocations.holds(each[0], 1)]
+            buffers = [
+                each for each in list(device.buffers.ranges) if device.allocations.holds(each[0], 1)
+            ]
             with device.changed:
-                backed = [at for at, named in device.structures.items() if named[0].buffer.is_backed()]
+                backed = [
+                    at for at, named in device.structures.items() if named[0].buffer.is_backed()
+                ]
             tables = _merged(buffers), _merged((at, at + 1) for at in sorted(backed))
             for ranges, table in zip((report.buffers, report.structures), tables, strict=True):
                 ranges.bounds, ranges.count = table.buffer_info()[0], len(table) // 2
@@ -92,6 +98,12 @@ class Watch:
         while template := next(words, 0):
             kinds = ctypes.string_at(next(words)).decode()
             values = iter([(kind, next(words)) for kind in kinds])
-            shader_printed(self.device.instance, format_print(ctypes.string_at(template).decode(), values))
+            shader_printed(
+                self.device.instance, format_print(ctypes.string_at(template).decode(), values)
+            )
         if size > PRINT_BYTES:
-            log(self.device.instance, "warning", f"prints past {PRINT_BYTES} bytes in one command were dropped")
+            log(
+                self.device.instance,
+                "warning",
+                f"prints past {PRINT_BYTES} bytes in one command were dropped",
+            )

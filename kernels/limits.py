@@ -14,3 +14,16 @@ MAX_SHARED_BYTES = 1 << 16
 MAX_SETS = 32
 PUSH_CONSTANT_BYTES = 256
 MAX_LEVELS = 15  # of an image
+MAX_IMAGE_BYTES = 1 << 31  # so that offsets into one fit a signed 32-bit lane
+
+GROUP_HANDLE_SIZE = 32
+HIT_ATTRIBUTE_BYTES = 32
+# Of each thread that runs shaders; only touched pages cost memory. It holds their private arrays
+# and ray queries, for eight lanes and the deepest recursion.
+STACK_SIZE = 256 << 20
+
+MAX_ATTACHMENTS = 8
+MAX_LOCATIONS = 32
+MAX_POINT_SIZE = 256.0
+SUBPIXEL_BITS = 8
+MAX_DISTANCES = 8  # for clipping, and as many for culling

@@ -1,8 +1,8 @@
 """Writes and removes the three files through which the loader reaches the driver.
 
-    <folder>/pumice.json            the manifest
-    <library folder>/libpumice.so   a link to the library in the installed package
-    ... libpumice.so.conf           which Python the library is to start, and where its packages are
+<folder>/pumice.json            the manifest
+<library folder>/libpumice.so   a link to the library in the installed package
+... libpumice.so.conf           which Python the library is to start, and where its packages are
 """
 
 import json
@@ -41,13 +41,17 @@ class Installation(NamedTuple):
         """Each file appears whole, so programs that are starting meanwhile come to no harm."""
         version = f"{API_VERSION >> 22}.{API_VERSION >> 12 & 0x3FF}.{API_VERSION & 0xFFF}"
         driver = {"library_path": str(self.link), "api_version": version}
-        manifest = json.dumps({"file_format_version": "1.0.0", "ICD": driver}, indent=2, ensure_ascii=False)
+        manifest = json.dumps(
+            {"file_format_version": "1.0.0", "ICD": driver}, indent=2, ensure_ascii=False
+        )
         _put(self.settings, _settings_text())
         _put(self.link, LIBRARY)
         _put(self.manifest, manifest + "\n")
 
     def remove(self) -> list[Path]:
-        found = [path for path in (self.manifest, self.link, self.settings) if os.path.lexists(path)]
+        found = [
+            path for path in (self.manifest, self.link, self.settings) if os.path.lexists(path)
+        ]
         for path in found:
             path.unlink()
         with suppress(OSError):
@@ -58,7 +62,9 @@ class Installation(NamedTuple):
 def _put(path: Path, content: str | Path) -> None:
     """Makes `path` a file with this text, or a link to this path, unless it is that already."""
     with suppress(OSError):
-        if content == (path.readlink() if isinstance(content, Path) else os.fsdecode(path.read_bytes())):
+        if content == (
+            path.readlink() if isinstance(content, Path) else os.fsdecode(path.read_bytes())
+        ):
             return
     path.parent.mkdir(parents=True, exist_ok=True)
     temporary = path.with_name(f".{path.name}.{os.getpid()}")
@@ -91,7 +97,10 @@ def user_installation() -> Installation:
 
 def private_manifest() -> Path:
     """A manifest for VK_DRIVER_FILES, in a place where the loader does not look by itself."""
-    name = "manifest-" + blake2b(os.fsencode(f"{LIBRARY}{_settings_text()}"), digest_size=6).hexdigest()
+    name = (
+        "manifest-"
+        + blake2b(os.fsencode(f"{LIBRARY}{_settings_text()}"), digest_size=6).hexdigest()
+    )
     if not folder_fault():
         with suppress(OSError):
             return _write_flat(Path(settings().cache, name))

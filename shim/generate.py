@@ -84,6 +84,7 @@ class Registry:
     def prototype(self, command: Any, name: str) -> str:
         result = "void *" if command.returnType.startswith("PFN") else command.returnType
         parameters = ", ".join(map(self.declaration, command.params))
+        parameters = re.sub(r"(\w+)\[\d+\]", r"*\1", parameters)
         return f"{self.types.get(result, result)} {name}({parameters})"
 
     def type_declarations(self) -> Iterator[str]:
@@ -116,13 +117,13 @@ def bridge_source(registry: Registry) -> str:
             refusal, run, result = "", call, ""
         else:
             refusal = "-4 /* device lost */" if command.returnType == "VkResult" else "0"
-            run, result = f"__auto_type result = {call}", "result"
+            run, result = f"__auto_type outcome = {call}", "outcome"
         lines += [
             f"typedef {registry.prototype(command, f'(*PFN_{command.name})')};",
             f"static {registry.prototype(command, command.name)};",
             f"static {registry.prototype(command, 'enter_' + command.name)} {{",
             f"    if (!Py_IsInitialized()) return {refusal};",
-            f"    FloatMode mode; enter_default_mode(&mode); {run}; restore_mode(&mode);",
+            f"    FloatMode host; enter_default_mode(&host); {run}; restore_mode(&host);",
             f"    return {result};",
             "}",
         ]
@@ -188,7 +189,9 @@ def tables_module(registry: Registry) -> str:
         "OBJECT_TYPES": {name: handle.type[3:] for name, handle in registry.all.handles.items()},
     }
     lines = ['"""Generated from the Vulkan registry."""', "from typing import Any"]
-    lines += [f"{name}: dict[Any, Any] = {pformat(table, width=200)}" for name, table in tables.items()]
+    lines += [
+        f"{name}: dict[Any, Any] = {pformat(table, width=200)}" for name, table in tables.items()
+    ]
     return "\n".join(lines) + "\n"
 
 

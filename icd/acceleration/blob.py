@@ -1,6 +1,6 @@
 """The serialized form of a structure. docs/format.md gives it byte by byte.
 
-    the specification's header | handles | the structure without its handles | checksum
+the specification's header | handles | the structure without its handles | checksum
 """
 
 import ctypes
@@ -9,7 +9,15 @@ import sys
 from typing import NamedTuple
 
 from ...kernels.bvh.checksum import copy_and_sum
-from ...kernels.bvh.layout import ALLOW_COMPACTION, EMPTY, HANDLE_SIZE, MAGIC, Header, geometry_table_size, handle_count
+from ...kernels.bvh.layout import (
+    ALLOW_COMPACTION,
+    EMPTY,
+    HANDLE_SIZE,
+    MAGIC,
+    Header,
+    geometry_table_size,
+    handle_count,
+)
 from ...kernels.bvh.validate import FAULTS, find_fault
 from ...kernels.limits import FORMAT_VERSION
 from ..properties import DRIVER_UUID

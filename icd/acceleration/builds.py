@@ -51,7 +51,9 @@ class Build:
             list_references.load()
 
     def misuse(self, rule: str, message: str) -> Misuse:
-        return Misuse(rule and f"{self.command}-{rule}", f"for {self.target}, {message}", self.target)
+        return Misuse(
+            rule and f"{self.command}-{rule}", f"for {self.target}, {message}", self.target
+        )
 
     def check_memory(self, what: str, start: int, size: int) -> None:
         holds = is_mapped if self.command == _ON_HOST else self.device.allocations.holds
@@ -63,7 +65,9 @@ class Build:
         *firsts, count = accumulate((part[0] for part in parts), initial=0)
         check_count(self.kind, count)
         geometries = Geometry.new_array(len(parts))
-        for source, part, first, geometry in zip(self.sources, parts, firsts, geometries, strict=True):
+        for source, part, first, geometry in zip(
+            self.sources, parts, firsts, geometries, strict=True
+        ):
             for start, size in source.place(self.kind, part, first, geometry):
                 self.check_memory("geometry data", start, size)
         self.target.check_backed(f"{self.command}-pInfos-03707")

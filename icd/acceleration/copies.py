@@ -46,10 +46,14 @@ class Copy:
         if not info:
             raise Misuse(f"{self.name}-pInfo-parameter", "pInfo is null")
         if info.sType != STRUCTURE_TYPES[self.struct]:
-            raise Misuse(f"{self.struct}-sType-sType", f"sType is {info.sType}, not {self.struct}'s")
+            raise Misuse(
+                f"{self.struct}-sType-sType", f"sType is {info.sType}, not {self.struct}'s"
+            )
         if info.mode not in self.modes:
             allowed = " or ".join(self.modes.values())
-            raise Misuse(f"{self.struct}-mode-{self.mode_rule}", f"mode is {info.mode}, not {allowed}")
+            raise Misuse(
+                f"{self.struct}-mode-{self.mode_rule}", f"mode is {info.mode}, not {allowed}"
+            )
 
     def run(self, team: int) -> None:
         raise NotImplementedError
@@ -78,9 +82,15 @@ class Copy:
         place = "mapped memory" if self.on_host else "a live buffer"
         for length, vuid, message in (
             (1, self.mapped_rule, f"the blob's address {start:#x} is not in {place}"),
-            (size, short_rule, f"the memory at {start:#x} is too small for the blob's {size} bytes"),
+            (
+                size,
+                short_rule,
+                f"the memory at {start:#x} is too small for the blob's {size} bytes",
+            ),
         ):
-            if not (is_mapped(start, length) if self.on_host else in_buffer(self.device, start, length)):
+            if not (
+                is_mapped(start, length) if self.on_host else in_buffer(self.device, start, length)
+            ):
                 raise Misuse(vuid, message)
 
 
@@ -131,7 +141,9 @@ class Serialization(Copy):
     def __init__(self, device: Device, info: Info, on_host: bool) -> None:
         super().__init__(device, info, on_host)
         self.source = self.structure(info, "src", "mode-11714")
-        self.blob = self.blob_address(info.dst.deviceAddress, ("03739", "03732"), ("03740", "03751"))
+        self.blob = self.blob_address(
+            info.dst.deviceAddress, ("03739", "03732"), ("03740", "03751")
+        )
         blob.load_kernels()
 
     def run(self, team: int) -> None:
@@ -143,7 +155,9 @@ class Serialization(Copy):
         if self.on_host and header.by_handle:
             # A host program that names bottom levels by their handles gets those back.
             known = self.device.structures
-            named = (known[each][-1].handle if each in known else each for each in handles_of(header))
+            named = (
+                known[each][-1].handle if each in known else each for each in handles_of(header)
+            )
             handles = array("Q", named).tobytes()
         blob.write_blob(team, self.blob, self.source.address, handles)
 
@@ -156,7 +170,9 @@ class Deserialization(Copy):
     def __init__(self, device: Device, info: Info, on_host: bool) -> None:
         super().__init__(device, info, on_host)
         self.target = self.structure(info, "dst", "dst-11717")
-        self.blob = self.blob_address(info.src.deviceAddress, ("03742", "03729"), ("03743", "03750"))
+        self.blob = self.blob_address(
+            info.src.deviceAddress, ("03742", "03729"), ("03743", "03750")
+        )
         blob.load_kernels()
 
     def run(self, team: int) -> None:
@@ -171,15 +187,21 @@ class Deserialization(Copy):
             prefix.check_sizes()
             target.check_room(prefix.structure_size, f"{self.struct}-dst-03746")
             self.check_blob_memory(self.blob, prefix.total_size, short)
-            _check_apart(target.address, prefix.structure_size, self.blob, prefix.total_size, target)
+            _check_apart(
+                target.address, prefix.structure_size, self.blob, prefix.total_size, target
+            )
             listed = memory_at(self.blob + blob.PREFIX_SIZE, prefix.handle_count * HANDLE_SIZE)
             handles = array("Q", listed.tobytes())
             addresses = self._map_bottom_levels(handles)
             header = blob.read_body(team, self.blob, prefix, target.address)
         except blob.BadBlob as fault:
             if target.size >= blob.EMPTY_SIZE:
-                blob.write_empty(target.address, INSTANCES if target.type == _TOP_LEVEL else TRIANGLES)
-            raise Misuse(f"{self.struct}-{rule}", f"the blob for {target} {fault}", target) from None
+                blob.write_empty(
+                    target.address, INSTANCES if target.type == _TOP_LEVEL else TRIANGLES
+                )
+            raise Misuse(
+                f"{self.struct}-{rule}", f"the blob for {target} {fault}", target
+            ) from None
         header.by_handle = addresses != handles
         handles_of(header)[:] = addresses
 

@@ -64,7 +64,9 @@ class AccelerationStructure(DeviceChild):
 
     def check_room(self, size: int, vuid: str) -> None:
         if self.size < size:
-            raise Misuse(vuid, f"{self} is too small: it has {self.size} bytes and needs {size}", self)
+            raise Misuse(
+                vuid, f"{self} is too small: it has {self.size} bytes and needs {size}", self
+            )
 
     def built(self, vuid: str) -> Header:
         """The header of the structure that it holds."""

@@ -10,6 +10,7 @@ from ..language import (
     INFINITY,
     Ptr,
     Struct,
+    boolean,
     copy_bytes,
     f32,
     f32x4,
@@ -18,12 +19,11 @@ from ..language import (
     i32x8,
     inline,
     kernel,
-    outlined,
-    boolean,
     local,
     lowest_bit,
     lowest_lane,
     mask_bits,
+    outlined,
     permute,
     select,
     shuffle,
@@ -54,7 +54,11 @@ class _Plan(Struct):
 def _begin_plan(plan: _Plan, job: Job, whole: Range, bins: int) -> None:
     size = extent(whole.centers)
     scale = select(size > 1e-30, (bins * 0.9999) / size, 0.0)
-    plan.job, plan.whole, plan.scale = job, whole, shuffle(scale, (0, 1, 2, 4, 0, 1, 2, 4), f32x4(0))
+    plan.job, plan.whole, plan.scale = (
+        job,
+        whole,
+        shuffle(scale, (0, 1, 2, 4, 0, 1, 2, 4), f32x4(0)),
+    )
 
 
 @inline
@@ -83,7 +87,9 @@ def _areas(boxes: Any) -> f32x8:
 @inline
 def _running_total(counts: u32x8) -> u32x8:
     for shift in (1, 2, 4):
-        counts += shuffle(counts, [lane - shift if lane >= shift else 8 for lane in unrolled(8)], u32x8(0))
+        counts += shuffle(
+            counts, [lane - shift if lane >= shift else 8 for lane in unrolled(8)], u32x8(0)
+        )
     return counts
 
 

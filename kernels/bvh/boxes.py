@@ -61,7 +61,9 @@ def half_area(x: Any, y: Any, z: Any) -> Any:
 @inline
 def longest(size: f32x4) -> f32x4:
     """The greatest of x, y and z, in every lane."""
-    return max(shuffle(size, (0, 0, 0, 0)), shuffle(size, (1, 1, 1, 1)), shuffle(size, (2, 2, 2, 2)))
+    return max(
+        shuffle(size, (0, 0, 0, 0)), shuffle(size, (1, 1, 1, 1)), shuffle(size, (2, 2, 2, 2))
+    )
 
 
 @inline

@@ -87,7 +87,11 @@ def vertex_indices(geometry: Geometry, triangle: u32) -> Any:
 @inline
 def is_plain(geometry: Geometry) -> Any:
     """Whether vertices are three floats that need no transform."""
-    return (geometry.component == Component.FLOAT32) & (geometry.component_count == 3) & (not geometry.transform)
+    return (
+        (geometry.component == Component.FLOAT32)
+        & (geometry.component_count == 3)
+        & (not geometry.transform)
+    )
 
 
 @inline

@@ -64,7 +64,9 @@ def _list_kind(job: Job, kind: int, begin: u32, end: u32, found: Range) -> None:
             if active:
                 box = clamp(box, -_REACH, _REACH)
                 bounds, centers = max(box, bounds), max(doubled_center(box), centers)
-                references[filled] = as_kind(with_lane(as_kind(box, "u"), 3, ordinal | _NORMAL), "f")
+                references[filled] = as_kind(
+                    with_lane(as_kind(box, "u"), 3, ordinal | _NORMAL), "f"
+                )
                 filled += 1
         begin = stop
     found.bounds, found.centers, found.end = bounds, centers, filled

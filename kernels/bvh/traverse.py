@@ -308,7 +308,9 @@ def bottom_level(header: Header, instance: InstanceLeaf) -> Header:
 
 
 @inline
-def _enter(query: Query, lane: u32, header: Header, instance: InstanceLeaf, resumed: boolean) -> u32:
+def _enter(
+    query: Query, lane: u32, header: Header, instance: InstanceLeaf, resumed: boolean
+) -> u32:
     if not (instance.index_and_mask >> 24) & query.cull_mask[lane]:
         return _GO_ON
     bottom = bottom_level(header, instance)
@@ -349,7 +351,9 @@ def _walk(query: Query, lane: u32) -> u32:
         return FINISHED
     if header.active_count == 1:
         instance, resumed = InstanceLeaf.at(header, header.leaves), query.progress[lane] == PAUSED
-        return select(_enter(query, lane, header, instance, resumed) == PAUSED, u32(PAUSED), FINISHED)
+        return select(
+            _enter(query, lane, header, instance, resumed) == PAUSED, u32(PAUSED), FINISHED
+        )
     if header.packed:
         return _walk_top(query, lane, header, True)
     return _walk_top(query, lane, header, False)

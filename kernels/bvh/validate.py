@@ -124,7 +124,9 @@ def _check_nodes(header: Header, parts: Parts) -> u32:
             reached += 1
         if leaves := leaf_slots(node):
             while unplaced * parts.length <= index:
-                parts.starts[unplaced] = u64(children_of(node)[lowest_bit(leaves)] - LEAF) * LINK_UNIT
+                parts.starts[unplaced] = (
+                    u64(children_of(node)[lowest_bit(leaves)] - LEAF) * LINK_UNIT
+                )
                 unplaced += 1
     for part in range(unplaced, parts.count + 1):
         parts.starts[part] = header.geometries
@@ -162,7 +164,10 @@ def _check_leaves(check: _Check, part: u32) -> u32:
     for index in range(*nodes_in(parts, part)):
         node = node_at(header, index)
         for slot in set_bits(leaf_slots(node)):
-            if u64(children_of(node)[slot] - LEAF) * LINK_UNIT != offset or offset >= header.geometries:
+            if (
+                u64(children_of(node)[slot] - LEAF) * LINK_UNIT != offset
+                or offset >= header.geometries
+            ):
                 return _PLACE
             leaf = TriangleLeaf.at(header, offset)
             if header.kind == TRIANGLES and not _well_shaped(header, leaf):
@@ -180,7 +185,10 @@ def _check_leaves(check: _Check, part: u32) -> u32:
                 in_range = BoxLeaf.at(leaf).ordinal < header.primitive_count
             else:
                 instance = InstanceLeaf.at(leaf)
-                in_range = instance.ordinal < header.primitive_count and instance.slot < header.active_count
+                in_range = (
+                    instance.ordinal < header.primitive_count
+                    and instance.slot < header.active_count
+                )
             if not in_range:
                 return _INDEX
             primitives, packed_bytes = primitives + 1, packed_bytes + size

@@ -45,8 +45,8 @@ def load(code: bytes) -> Code:
 @memoize
 def resolve(symbol: str) -> int:
     if ":" in symbol:
-        module, name = symbol.split(":")
-        return load_kernel(getattr(importlib.import_module(module), name), ())
+        module, name, *fixed = symbol.split(":")
+        return load_kernel(getattr(importlib.import_module(module), name), tuple(map(int, fixed)))
     for library in _SYSTEM_LIBRARIES:
         if function := getattr(ctypes.CDLL(library), symbol, None):
             return ctypes.cast(function, ctypes.c_void_p).value or 0

@@ -8,14 +8,11 @@ from contextlib import suppress
 from functools import cache
 
 from ..language import address_of
+from ..limits import STACK_SIZE
 from ..settings import settings
 from .libc import Opaque
 from .library import keep_forever
 from .team import Team, help_team
-
-# Only touched pages cost memory. Shaders keep their private arrays, ray queries and up to 31
-# levels of ray recursion on this stack, for eight lanes.
-STACK_SIZE = 256 << 20
 
 _SIGNAL_SET_SIZE, _SET_MASK = 128, 2
 _libc = ctypes.CDLL(None)

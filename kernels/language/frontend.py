@@ -149,7 +149,9 @@ class _Lowering:
         self.exit.arrive({"result": coerce(value, self.result) if self.result else value})
 
     def on_If(self, node: ast.If) -> None:
-        self.choose(self.visit(node.test), lambda: self.run(node.body), lambda: self.run(node.orelse))
+        self.choose(
+            self.visit(node.test), lambda: self.run(node.body), lambda: self.run(node.orelse)
+        )
 
     def choose(self, condition: Any, then: Callable[[], Any], other: Callable[[], Any]) -> Any:
         condition = truth(condition)

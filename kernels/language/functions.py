@@ -100,7 +100,7 @@ class Exported(Kernel):
 
     def symbol(self, fixed: tuple[Any, ...]) -> str:
         known = current().module.symbols.get((self, fixed))
-        return known or self.declare(self.name)
+        return known or self.declare(self.name + "".join(f":{number:d}" for number in fixed))
 
     def __call__(self, *arguments: Any) -> Any:
         return super().__call__(*arguments) if emitting() else self.native(*arguments)

@@ -105,3 +105,8 @@ def address_of(memory: Any) -> int:
     """In Python: where the result of `new`, `new_array` or `view` lies."""
     assert not isinstance(memory, Value)
     return ctypes.addressof(memory)
+
+
+def duplicate(struct: Any) -> Any:
+    """In Python: a copy of a struct, in memory of its own."""
+    return type(struct).from_buffer_copy(struct)

@@ -45,9 +45,14 @@ class Value:
     """
 
     __slots__ = ("constant", "ir", "ty")
+    ty: Type
+    ir: str
+    constant: Any
 
     def __init__(self, type_: Type, ir: str, constant: Any = None) -> None:
-        self.ty, self.ir, self.constant = type_, ir, constant
+        _set_type(self, type_)
+        _set_ir(self, ir)
+        _set_constant(self, constant)
 
     def __str__(self) -> str:
         return f"{self.ty.ir} {self.ir}"
@@ -93,10 +98,17 @@ class Value:
     def __setitem__(self, index: Any, value: Any) -> None:
         write(self + index, value)
 
+    def __setattr__(self, name: str, value: Any) -> None:
+        write(field_pointer(self, name), value)
+
     def __getattr__(self, name: str) -> Any:
         if name.startswith("__"):
             raise AttributeError(name)
         return read_field(self, name)
+
+
+# Assigning to an attribute writes a field, so a value's own slots are set this way.
+_set_constant, _set_ir, _set_type = (vars(Value)[name].__set__ for name in Value.__slots__)
 
 
 def emit(type_: Type, instruction: str) -> Any:
@@ -130,7 +142,8 @@ def shuffle(first: Value, lanes: Sequence[int], second: Value | None = None) -> 
     other = f"{first.ty.ir} poison" if second is None else second
     picks = ", ".join(f"i32 {lane}" for lane in lanes)
     return emit(
-        first.ty.lanes(len(lanes)), f"shufflevector {first}, {other}, <{len(lanes)} x i32> <{picks}>"
+        first.ty.lanes(len(lanes)),
+        f"shufflevector {first}, {other}, <{len(lanes)} x i32> <{picks}>",
     )
 
 

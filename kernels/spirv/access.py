@@ -109,7 +109,9 @@ def _spilled(values: list[Any]) -> Any:
 class _Run:
     """Neighbouring scalars of one size, which are accessed together as unsigned integers."""
 
-    def __init__(self, translator: "Translator", pointer: Pointer, at: int, shapes: list[Shape]) -> None:
+    def __init__(
+        self, translator: "Translator", pointer: Pointer, at: int, shapes: list[Shape]
+    ) -> None:
         self.pointer, self.shapes = pointer, shapes
         self.type = shapes[0].stored.of("u")
         self.wide = self.type.lanes(LANES)
@@ -139,7 +141,9 @@ class _Run:
         if pointer.physical and translator.options.checked:
             addresses = self.addresses()
             outside = outside_buffers(stage.root.report, addresses, self.size, translator.mask)
-            stage.check(bits_mask(outside), "the address {:#x} is outside any live buffer", addresses)
+            stage.check(
+                bits_mask(outside), "the address {:#x} is outside any live buffer", addresses
+            )
         if pointer.limit is None:
             return None
         offsets = self.lane_offsets()
@@ -151,11 +155,19 @@ class _Run:
 
     def load(self, mask: Any) -> list[Any]:
         type_, count = self.type, len(self.shapes)
-        if self.is_regular and not self.step and not (self.allowed is not None and is_wide(self.allowed)):
+        if (
+            self.is_regular
+            and not self.step
+            and not (self.allowed is not None and is_wide(self.allowed))
+        ):
             start = self.start()
             if self.allowed is not None:
                 start = select(self.allowed, start, u64(_zeros()))
-            read = _load_constant if self.pointer.constant else lambda kind, at: load(kind, Address(at))
+            read = (
+                _load_constant
+                if self.pointer.constant
+                else lambda kind, at: load(kind, Address(at))
+            )
             return [read(type_, start + index * type_.size) for index in range(count)]
         mask = mask if self.allowed is None else mask & self.allowed
         if self.is_regular and self.pointer.per_lane:
@@ -183,7 +195,11 @@ class _Run:
             with only_if(any_lane(mask)):
                 last = bit_length(mask_bits(mask)) - 1
                 for index, value in enumerate(values):
-                    store(Address(self.start()), index * self.type.size, value[last] if is_wide(value) else value)
+                    store(
+                        Address(self.start()),
+                        index * self.type.size,
+                        value[last] if is_wide(value) else value,
+                    )
         elif len(values) > 1:
             _store_rows(_spilled([*map(widened, values)]), self.addresses(), mask, len(values))
         elif self.is_regular and self.step == self.type.size:
@@ -213,7 +229,10 @@ def _runs(translator: "Translator", pointer: Pointer) -> Iterator[_Run]:
 def scalar_access(translator: "Translator", pointer: Pointer) -> tuple[Any, Any]:
     """For atomics: each lane's address, and the lanes that may use theirs."""
     (run,) = _runs(translator, pointer)
-    return run.addresses(), translator.mask if run.allowed is None else translator.mask & run.allowed
+    return (
+        run.addresses(),
+        translator.mask if run.allowed is None else translator.mask & run.allowed,
+    )
 
 
 def load_value(translator: "Translator", pointer: Pointer) -> Any:
@@ -232,5 +251,7 @@ def store_value(translator: "Translator", pointer: Pointer, value: Any) -> None:
     leaves = leaves_of(value)
     for run in _runs(translator, pointer):
         parts = [next(leaves) for _ in run.shapes]
-        words = [resized(part, u32) if part.ty.kind == "b" else as_kind(part, "u") for part in parts]
+        words = [
+            resized(part, u32) if part.ty.kind == "b" else as_kind(part, "u") for part in parts
+        ]
         run.store(words, mask)

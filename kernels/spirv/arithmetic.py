@@ -5,18 +5,7 @@ from collections.abc import Callable
 from functools import reduce
 from typing import Any
 
-from ..language import (
-    INFINITY,
-    as_kind,
-    copy_sign,
-    count_bits,
-    f16,
-    f32,
-    floor,
-    is_nan,
-    select,
-    u8,
-)
+from ..language import INFINITY, as_kind, copy_sign, count_bits, f16, f32, floor, is_nan, select, u8
 from ..language.types import number
 from ..language.values import emit, intrinsic, unify
 from .constants import signed as signed_constant
@@ -74,7 +63,9 @@ def _shift_left(value: Any, count: Any) -> Any:
 def _linear(translator: Translator, instruction: Instruction, first: Any, second: Any) -> Any:
     """These keep track of ramps, so that accesses at consecutive indices are seen to be such."""
     op = instruction.op
-    function = {"IAdd": operator.add, "ISub": operator.sub, "IMul": operator.mul}.get(op, _shift_left)
+    function = {"IAdd": operator.add, "ISub": operator.sub, "IMul": operator.mul}.get(
+        op, _shift_left
+    )
 
     def apply(*leaves: Any) -> Any:
         result = function(*leaves)
@@ -85,7 +76,9 @@ def _linear(translator: Translator, instruction: Instruction, first: Any, second
             if op in ("IAdd", "ISub"):
                 step = function(a_step, b_step)
             elif not b_step and b.constant is not None:
-                step = a_step * (signed_constant(b.constant, 32) if op == "IMul" else 1 << b.constant % 32)
+                step = a_step * (
+                    signed_constant(b.constant, 32) if op == "IMul" else 1 << b.constant % 32
+                )
             elif op == "IMul" and not a_step and a.constant is not None:
                 step = b_step * signed_constant(a.constant, 32)
             if step is not None and abs(step) < _LONGEST_RAMP:
@@ -203,8 +196,17 @@ def _bit_count(_: Translator, instruction: Instruction, value: Any) -> Any:
 
 
 @handles(
-    *"""ConvertFToU ConvertFToS ConvertSToF ConvertUToF UConvert SConvert FConvert ConvertPtrToU
-    ConvertUToPtr""".split()
+    *[
+        "ConvertFToU",
+        "ConvertFToS",
+        "ConvertSToF",
+        "ConvertUToF",
+        "UConvert",
+        "SConvert",
+        "FConvert",
+        "ConvertPtrToU",
+        "ConvertUToPtr",
+    ]
 )
 def _convert(translator: Translator, instruction: Instruction, value: Any) -> Any:
     op, target = instruction.op, instruction.shape.scalar.leaf
@@ -215,7 +217,10 @@ def _convert(translator: Translator, instruction: Instruction, value: Any) -> An
         if op == "ConvertFToS":
             return as_kind(resized(leaf, target.of("i")), "u")
         result = resized(leaf, target)
-        if op == "FConvert" and translator.decoration(instruction, "FPRoundingMode") == _TOWARD_ZERO:
+        if (
+            op == "FConvert"
+            and translator.decoration(instruction, "FPRoundingMode") == _TOWARD_ZERO
+        ):
             grew = abs(resized(result, leaf.ty.element)) > abs(leaf)
             return as_kind(as_kind(result, "u") - resized(grew, target.of("u")), "f")
         return result
@@ -250,7 +255,9 @@ def _integer_dot(_: Translator, instruction: Instruction, *operands: Any) -> Any
     for vector, is_signed in zip(operands, (op[0] == "S", op.startswith("SD")), strict=False):
         if not isinstance(vector, list):
             vector = [resized(vector >> shift, u8) for shift in range(0, 32, 8)]
-        vectors.append([resized(as_kind(leaf, "i" if is_signed else "u"), target) for leaf in vector])
+        vectors.append(
+            [resized(as_kind(leaf, "i" if is_signed else "u"), target) for leaf in vector]
+        )
     total = reduce(operator.add, map(operator.mul, *vectors))
     if len(operands) == 2:
         return total

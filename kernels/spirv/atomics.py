@@ -46,7 +46,9 @@ def _perform(translator: Translator, target: int, act: Callable[..., Any], *ids:
 @handles(*_OPERATIONS, raw=True)
 def _modify(translator: Translator, instruction: Instruction, target: int, *ids: int) -> Any:
     operation = _OPERATIONS[instruction.op]
-    return _perform(translator, target, lambda place, value=1: atomic(operation, place, value), *ids[2:])
+    return _perform(
+        translator, target, lambda place, value=1: atomic(operation, place, value), *ids[2:]
+    )
 
 
 @handles("AtomicLoad", raw=True)

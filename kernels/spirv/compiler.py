@@ -4,14 +4,29 @@ from importlib import import_module
 from typing import Any
 
 from ..jit.compiler import compile_module
+from ..language import u64
+from ..language.emitter import Module
 from ..settings import SettingError
 from .errors import ShaderError
-from .interface import Options
+from .interface import TRAITS, Options
 
-_INSTRUCTION_FAMILIES = (
-    "arithmetic atomics composites glsl memory printing ray_queries subgroups"
-).split()
-_STAGES = {"GLCompute": ("compute", "ComputeStage")}
+_INSTRUCTION_FAMILIES = [
+    "arithmetic",
+    "atomics",
+    "composites",
+    "glsl",
+    "images",
+    "memory",
+    "printing",
+    "ray_queries",
+    "subgroups",
+]
+_STAGES = {
+    "GLCompute": ("compute", "ComputeStage"),
+    "Vertex": ("vertex", "VertexStage"),
+    "Fragment": ("fragment", "FragmentStage"),
+}
+_RAY_STAGE = ("ray_stages", "RayStage")
 
 for _family in _INSTRUCTION_FAMILIES:
     import_module(f"{__package__}.{_family}")
@@ -19,11 +34,17 @@ for _family in _INSTRUCTION_FAMILIES:
 
 def compile_shader(code: bytes, options: Options, label: str) -> bytes:
     """The object file. Whatever goes wrong on the way is the module's fault, and is named."""
-    module, name = _STAGES[options.model]
+    module, name = _STAGES.get(options.model, _RAY_STAGE)
     stage: Any = None
+
+    def emit(target: Module) -> None:
+        stage.emit(target)
+        with target.define(TRAITS, u64, []) as function:
+            function.end(f"ret {u64(stage.traits())}")
+
     try:
         stage = getattr(import_module(f"{__package__}.{module}"), name)(code, options)
-        return compile_module(label, stage.emit, 2)
+        return compile_module(label, emit, 2)
     except (ShaderError, MemoryError, SettingError):
         raise
     except Exception as error:

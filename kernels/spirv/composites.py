@@ -78,7 +78,10 @@ def regroup_bits(value: Any, shape: Any) -> Any:
     elif bits < target.bits:
         count = target.bits // bits
         placed = [resized(each, word) << (at % count * bits) for at, each in enumerate(words)]
-        words = [reduce(lambda a, b: a | b, placed[at : at + count]) for at in range(0, len(words), count)]
+        words = [
+            reduce(lambda a, b: a | b, placed[at : at + count])
+            for at in range(0, len(words), count)
+        ]
     leaves = [as_kind(each, target.kind) for each in words]
     return leaves if shape.is_composite else leaves[0]
 

@@ -7,17 +7,7 @@ import math
 from typing import Any
 
 from ..jit import libc
-from ..language import (
-    Address,
-    Mask8,
-    Ptr,
-    fill_bytes,
-    inline,
-    local,
-    u8,
-    u32,
-    u64,
-)
+from ..language import Address, Mask8, Ptr, fill_bytes, inline, local, u8, u32, u64
 from ..language.emitter import Module
 from ..language.values import Value, call
 from ..limits import LANES, MAX_INVOCATIONS, MAX_SHARED_BYTES
@@ -56,7 +46,10 @@ class ComputeStage(Stage):
     def _workgroup_size(self) -> list[int]:
         module, modes = self.module, self.entry.modes
         for id_, decorated in module.decorations.items():
-            if BUILT_INS.get(decorated.get("BuiltIn", -1)) == "WorkgroupSize" and id_ in module.constants:
+            if (
+                BUILT_INS.get(decorated.get("BuiltIn", -1)) == "WorkgroupSize"
+                and id_ in module.constants
+            ):
                 return list(module.constant(id_))
         if "LocalSizeId" in modes:
             return [module.constant(id_) for id_ in modes["LocalSizeId"]]
@@ -71,7 +64,9 @@ class ComputeStage(Stage):
             if self.suspends:
                 self.coroutine = coroutines.Coroutine(frame)
             whole = self.invocations % LANES == 0
-            mask = Mask8(True) if whole else lane_numbers() + self.subgroup * LANES < self.invocations
+            mask = (
+                Mask8(True) if whole else lane_numbers() + self.subgroup * LANES < self.invocations
+            )
             self.emit_body(self.dispatch, mask)
             if self.suspends:
                 self.coroutine.finish()
@@ -129,7 +124,9 @@ class ComputeStage(Stage):
 
 
 @inline
-def _run_workgroup(stage: Any, dispatch: Dispatch, group: Any, shared: Address, frames: Any) -> None:
+def _run_workgroup(
+    stage: Any, dispatch: Dispatch, group: Any, shared: Address, frames: Any
+) -> None:
     if stage.zeroes_shared_memory():
         fill_bytes(shared, 0, stage.shared_bytes)
     handles = local(Address, stage.subgroups)

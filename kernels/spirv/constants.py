@@ -18,7 +18,12 @@ def _quotient(first: int, second: int) -> int:
     return second and abs(first) // abs(second) * (1 if (first < 0) == (second < 0) else -1)
 
 
-_COMPARISONS = {"LessThan": "lt", "LessThanEqual": "le", "GreaterThan": "gt", "GreaterThanEqual": "ge"}
+_COMPARISONS = {
+    "LessThan": "lt",
+    "LessThanEqual": "le",
+    "GreaterThan": "gt",
+    "GreaterThanEqual": "ge",
+}
 _UNSIGNED: dict[str, Callable[..., Any]] = {
     "UConvert": int,
     "Not": operator.invert,

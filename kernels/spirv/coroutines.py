@@ -22,7 +22,9 @@ class Coroutine:
         declare("@llvm.coro.begin", "ptr", "token, ptr")
         declare("@llvm.coro.suspend", "i8", "token, i1")
         declare("@llvm.coro.end", "void", "ptr, i1, token")
-        token = function.assign(f"call token @llvm.coro.id(i32 {_ALIGNMENT}, ptr null, ptr null, ptr null)")
+        token = function.assign(
+            f"call token @llvm.coro.id(i32 {_ALIGNMENT}, ptr null, ptr null, ptr null)"
+        )
         with only_if(u64(frame[0]) == 0):
             size = round_up(call("@llvm.coro.size.i64", u64), _ALIGNMENT)
             frame[0] = libc.aligned_alloc(_ALIGNMENT, size)

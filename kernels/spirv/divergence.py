@@ -9,15 +9,36 @@ from .graph import Block, Instruction
 from .inlining import Program
 
 # Their results differ between lanes, whatever their operands.
-_VARYING = ("Atomic", "RayQuery", "Image", "Group", "DPd", "Fwidth", "IsHelper", "Report", "ReadClock")
+_VARYING = (
+    "Atomic",
+    "RayQuery",
+    "Image",
+    "Group",
+    "DPd",
+    "Fwidth",
+    "IsHelper",
+    "Report",
+    "ReadClock",
+)
 # These give all active lanes one result.
 _UNIFORM = frozenset(
-    f"GroupNonUniform{name}" for name in "All Any AllEqual Ballot Broadcast BroadcastFirst".split()
+    f"GroupNonUniform{name}"
+    for name in ["All", "Any", "AllEqual", "Ballot", "Broadcast", "BroadcastFirst"]
 )
-# Memory that every lane has its own copy of.
+# Memory that is not the same for all lanes.
 PER_LANE_STORAGE = frozenset(
-    """Function Private Input Output RayPayload IncomingRayPayload CallableData
-    IncomingCallableData HitAttribute""".split()
+    [
+        "Function",
+        "Private",
+        "Input",
+        "Output",
+        "RayPayload",
+        "IncomingRayPayload",
+        "CallableData",
+        "IncomingCallableData",
+        "HitAttribute",
+        "ShaderRecordBuffer",
+    ]
 )
 
 

@@ -9,10 +9,9 @@ from ..language import (
     atomic_add,
     boolean,
     cold,
+    compare_exchange,
     inline,
     load,
-    with_lane,
-    compare_exchange,
     mask_bits,
     outlined,
     pointer,
@@ -23,6 +22,7 @@ from ..language import (
     u32,
     u64,
     u64x8,
+    with_lane,
 )
 from .interface import PRINT_BYTES, Ranges, Report
 

@@ -64,7 +64,9 @@ def _glsl(*names: str) -> list[str]:
 
 
 def _in_float32(function: Callable[..., Any]) -> Callable[..., Any]:
-    return lambda *leaves: resized(function(*(resized(leaf, f32) for leaf in leaves)), leaves[0].ty.element)
+    return lambda *leaves: resized(
+        function(*(resized(leaf, f32) for leaf in leaves)), leaves[0].ty.element
+    )
 
 
 def _sign(value: Any) -> Any:
@@ -106,7 +108,23 @@ def _highest_signed_bit(value: Any) -> Any:
 _TRANSCENDENTAL: dict[str, Callable[..., Any]] = {
     **{
         name: getattr(elementary, name.lower())
-        for name in "Sin Cos Asin Acos Sinh Cosh Tanh Asinh Acosh Atanh Atan2 Exp Log Exp2 Log2".split()
+        for name in [
+            "Sin",
+            "Cos",
+            "Asin",
+            "Acos",
+            "Sinh",
+            "Cosh",
+            "Tanh",
+            "Asinh",
+            "Acosh",
+            "Atanh",
+            "Atan2",
+            "Exp",
+            "Log",
+            "Exp2",
+            "Log2",
+        ]
     },
     "Tan": lambda x: elementary.sin(x) / elementary.cos(x),
     "Atan": lambda x: elementary.atan2(x, 1.0),
@@ -129,7 +147,9 @@ _SIMPLE: dict[str, Callable[..., Any]] = {
     "InverseSqrt": lambda x: 1 / sqrt(x),
     **dict.fromkeys(("FMin", "NMin"), float_minimum),
     **dict.fromkeys(("FMax", "NMax"), float_maximum),
-    **dict.fromkeys(("FClamp", "NClamp"), lambda x, low, high: float_minimum(float_maximum(x, low), high)),
+    **dict.fromkeys(
+        ("FClamp", "NClamp"), lambda x, low, high: float_minimum(float_maximum(x, low), high)
+    ),
     "UMin": minimum,
     "UMax": maximum,
     "UClamp": clamp,

@@ -35,11 +35,36 @@ EXECUTION_MODES = numbered("9 EarlyFragmentTests 17 LocalSize 38 LocalSizeId")
 
 # Instructions have a result type and a result, but for these.
 NO_RESULT = frozenset(
-    """Nop Line NoLine Store CopyMemory ImageWrite ControlBarrier MemoryBarrier AtomicStore
-    LoopMerge SelectionMerge Branch BranchConditional Switch Kill Return ReturnValue Unreachable
-    TerminateInvocation DemoteToHelperInvocation TraceRayKHR ExecuteCallableKHR
-    IgnoreIntersectionKHR TerminateRayKHR RayQueryInitializeKHR RayQueryTerminateKHR
-    RayQueryGenerateIntersectionKHR RayQueryConfirmIntersectionKHR""".split()
+    [
+        "Nop",
+        "Line",
+        "NoLine",
+        "Store",
+        "CopyMemory",
+        "ImageWrite",
+        "ControlBarrier",
+        "MemoryBarrier",
+        "AtomicStore",
+        "LoopMerge",
+        "SelectionMerge",
+        "Branch",
+        "BranchConditional",
+        "Switch",
+        "Kill",
+        "Return",
+        "ReturnValue",
+        "Unreachable",
+        "TerminateInvocation",
+        "DemoteToHelperInvocation",
+        "TraceRayKHR",
+        "ExecuteCallableKHR",
+        "IgnoreIntersectionKHR",
+        "TerminateRayKHR",
+        "RayQueryInitializeKHR",
+        "RayQueryTerminateKHR",
+        "RayQueryGenerateIntersectionKHR",
+        "RayQueryConfirmIntersectionKHR",
+    ]
 )
 
 # Operands are ids, but for these: "i" is an id and "l" a literal, and the last letter repeats.

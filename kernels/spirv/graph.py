@@ -54,7 +54,9 @@ class Block:
         self.dominator = self  # the immediate one, or the header of the last loop left since
         self.reconvergence: Block | None = None  # the immediate post-dominator
         self.children: list[Block] = []  # the blocks in its loop that it dominates
-        self.divergent = False  # whether only some of its dominator's lanes may come, or by two ways
+        self.divergent = (
+            False  # whether only some of its dominator's lanes may come, or by two ways
+        )
 
     @property
     def is_header(self) -> bool:
@@ -134,7 +136,11 @@ def _settle_loops(blocks: list[Block]) -> None:
     for block in blocks:
         for successor in block.successors:
             if successor.index <= block.index:
-                if not successor.is_header or successor.loop is not block.loop or block.loop in repeating:
+                if (
+                    not successor.is_header
+                    or successor.loop is not block.loop
+                    or block.loop in repeating
+                ):
                     raise ShaderError("the control flow is not structured")
                 assert block.loop
                 block.loop.latch = block

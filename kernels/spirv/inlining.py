@@ -12,8 +12,18 @@ from .types import Shape
 MAX_INSTRUCTIONS = 2_000_000
 _SKIPPED = frozenset(("Nop", "LoopMerge", "SelectionMerge"))
 _ENDS = frozenset(
-    """Branch BranchConditional Switch Return ReturnValue Unreachable Kill TerminateInvocation
-    IgnoreIntersectionKHR TerminateRayKHR""".split()
+    [
+        "Branch",
+        "BranchConditional",
+        "Switch",
+        "Return",
+        "ReturnValue",
+        "Unreachable",
+        "Kill",
+        "TerminateInvocation",
+        "IgnoreIntersectionKHR",
+        "TerminateRayKHR",
+    ]
 )
 _DEBUG_LINE = 103  # in NonSemantic.Shader.DebugInfo.100
 

@@ -4,7 +4,18 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
-from ..language import inline, lowest_bit, mask_bits, select, set_bits, splat, u32, with_lane
+from ..language import (
+    as_kind,
+    f32,
+    inline,
+    lowest_bit,
+    mask_bits,
+    select,
+    set_bits,
+    splat,
+    u32,
+    with_lane,
+)
 from ..language.emitter import current
 from ..language.values import emit
 from ..limits import LANES
@@ -83,3 +94,10 @@ def for_each_distinct(
 
 def lane_numbers() -> Any:
     return u32.lanes(LANES)(*range(LANES))
+
+
+def as_word(leaf: Any, signed: bool) -> Any:
+    """A leaf of up to 32 bits, widened by its value, as the bits of a u32."""
+    if leaf.ty.kind == "f":
+        return as_kind(resized(leaf, f32), "u")
+    return resized(as_kind(leaf, "i") if signed else leaf, u32)

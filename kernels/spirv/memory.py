@@ -45,7 +45,9 @@ def _step_into(translator: Translator, pointer: Any, index: Any) -> Any:
         pointer = translator.stage.open_buffer(translator, pointer)
     if isinstance(pointer, ValuePointer):
         source = pointer.source and (*pointer.source, index)
-        return ValuePointer(pointer.shape.part(index.constant), choose(pointer.value, index), source)
+        return ValuePointer(
+            pointer.shape.part(index.constant), choose(pointer.value, index), source
+        )
     if pointer.shape.kind == "Struct":
         return pointer.member(index.constant)
     return pointer.element(index, translator.ramp(index))
@@ -103,7 +105,9 @@ def _store(translator: Translator, _: Instruction, target: int, value: int) -> N
 
 
 @handles("CopyMemory", raw=True)
-def _copy_memory(translator: Translator, instruction: Instruction, target: int, source: int) -> None:
+def _copy_memory(
+    translator: Translator, instruction: Instruction, target: int, source: int
+) -> None:
     value = load_through(translator, instruction, source)
     store_value(translator, memory_pointer(translator, target), value)
 
@@ -147,7 +151,9 @@ def _memory_barrier(_: Translator, __: Instruction, scope: Any, semantics: Any) 
 
 
 @handles("ControlBarrier")
-def _control_barrier(translator: Translator, instruction: Instruction, scope: Any, *memory: Any) -> None:
+def _control_barrier(
+    translator: Translator, instruction: Instruction, scope: Any, *memory: Any
+) -> None:
     _memory_barrier(translator, instruction, *memory)
     if scope.constant != _SUBGROUP_SCOPE:
         translator.stage.barrier()

@@ -16,9 +16,25 @@ from .types import ADDRESS, Shape, pointer_shape
 Raw = tuple[str, list[int]]  # an instruction's name and the words after its first
 
 _IGNORED = frozenset(
-    """Nop Source SourceContinued SourceExtension MemberName ModuleProcessed Extension Capability
-    MemoryModel Line NoLine DecorateString MemberDecorateString DecorateId DecorationGroup
-    ExtInstWithForwardRefsKHR TypeFunction""".split()
+    [
+        "Nop",
+        "Source",
+        "SourceContinued",
+        "SourceExtension",
+        "MemberName",
+        "ModuleProcessed",
+        "Extension",
+        "Capability",
+        "MemoryModel",
+        "Line",
+        "NoLine",
+        "DecorateString",
+        "MemberDecorateString",
+        "DecorateId",
+        "DecorationGroup",
+        "ExtInstWithForwardRefsKHR",
+        "TypeFunction",
+    ]
 )
 
 
@@ -98,7 +114,9 @@ class Module:
 
     def read_EntryPoint(self, model: int, function: int, *words: int) -> None:
         name, interface = read_string(list(words))
-        self.entry_points[EXECUTION_MODELS.get(model, ""), name] = EntryPoint(function, interface, {})
+        self.entry_points[EXECUTION_MODELS.get(model, ""), name] = EntryPoint(
+            function, interface, {}
+        )
 
     def read_ExecutionMode(self, function: int, mode: int, *operands: int) -> None:
         for entry in self.entry_points.values():
@@ -177,13 +195,17 @@ class Module:
         shape.stride = self.decorations[result].get("ArrayStride")
 
     def read_TypeImage(self, result: int, sampled: int, *details: int) -> None:
-        self.shapes[result] = Shape("Image", leaf=u64, element=self.shapes[sampled], image=details[:6])
+        self.shapes[result] = Shape(
+            "Image", leaf=u64, element=self.shapes[sampled], image=details[:6]
+        )
 
     def read_TypeSampler(self, result: int) -> None:
         self.shapes[result] = Shape("Sampler", leaf=u64)
 
     def read_TypeSampledImage(self, result: int, image: int) -> None:
-        self.shapes[result] = Shape("SampledImage", members=[ADDRESS] * 2, element=self.shapes[image])
+        self.shapes[result] = Shape(
+            "SampledImage", members=[ADDRESS] * 2, element=self.shapes[image]
+        )
 
     def read_TypeAccelerationStructureKHR(self, result: int) -> None:
         self.shapes[result] = Shape("AccelerationStructureKHR", leaf=u64)
@@ -197,7 +219,10 @@ class Module:
         shape, data = self.shapes[type_], array("I", words).tobytes()
         data = self.specialization.get(self.decorations[result].get("SpecId", -1), data)
         value = int.from_bytes(data, "little")
-        self.constants[result] = shape, int(value != 0) if shape.leaf is boolean else value % (1 << shape.leaf.bits)
+        self.constants[result] = (
+            shape,
+            int(value != 0) if shape.leaf is boolean else value % (1 << shape.leaf.bits),
+        )
 
     def read_ConstantTrue(self, type_: int, result: int) -> None:
         self.read_Constant(type_, result, 1)
@@ -213,15 +238,23 @@ class Module:
     def read_ConstantNull(self, type_: int, result: int) -> None:
         shape = self.shapes[type_]
         # A large one can only be an initializer, which is never spelled out.
-        self.constants[result] = shape, shape.build(lambda _: 0) if shape.leaf_count <= 4096 else None
+        self.constants[result] = (
+            shape,
+            shape.build(lambda _: 0) if shape.leaf_count <= 4096 else None,
+        )
 
     read_Undef = read_ConstantNull
 
     def read_SpecConstantOp(self, type_: int, result: int, opcode: int, *words: int) -> None:
         shape = self.shapes[type_]
-        self.constants[result] = shape, evaluate(OPCODES[opcode], shape, list(words), self.constants)
+        self.constants[result] = (
+            shape,
+            evaluate(OPCODES[opcode], shape, list(words), self.constants),
+        )
 
-    def read_Variable(self, type_: int, result: int, _: int, initializer: int | None = None) -> None:
+    def read_Variable(
+        self, type_: int, result: int, _: int, initializer: int | None = None
+    ) -> None:
         self.variables[result] = Variable(self.shapes[type_], initializer)
 
     def read_Function(self, _: int, result: int, *__: int) -> None:

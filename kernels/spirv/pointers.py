@@ -36,7 +36,9 @@ class Pointer:
     def member(self, index: int) -> "Pointer":
         shape = self.shape
         offset = self.offset + shape.offsets[index] if shape.offsets[index] else self.offset
-        return replace(self, shape=shape.members[index], offset=offset, matrix=shape.member_layout(index))
+        return replace(
+            self, shape=shape.members[index], offset=offset, matrix=shape.member_layout(index)
+        )
 
     def element(self, index: Any, ramp: Ramp | None) -> "Pointer":
         shape = self.shape
@@ -50,7 +52,9 @@ class Pointer:
             index, step = ramp[0], step + ramp[1] * stride
         index = as_kind(index, "i")
         if self.physical:
-            return replace(self, base=self.base + as_kind(resized(index, i64), "u") * stride, step=step)
+            return replace(
+                self, base=self.base + as_kind(resized(index, i64), "u") * stride, step=step
+            )
         return replace(self, offset=self.offset + resized(index, u32) * stride, step=step)
 
     @property

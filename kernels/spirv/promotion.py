@@ -110,14 +110,18 @@ class _Promotion:
         body, block.body = block.body, []
         for instruction in body:
             op, ids = instruction.op, instruction.ids
-            place = self.places.get(instruction.result if op == "Variable" else ids[0] if ids else 0)
+            place = self.places.get(
+                instruction.result if op == "Variable" else ids[0] if ids else 0
+            )
             if place is None:
                 block.body.append(instruction)
                 continue
             variable, path = place
             shape = self.program.shapes[variable].element
             if op == "Variable":
-                self.latest[block][variable] = ids[0] if ids else self.add(block, "Undef", shape, [], [])
+                self.latest[block][variable] = (
+                    ids[0] if ids else self.add(block, "Undef", shape, [], [])
+                )
             elif op == "Load":
                 value = self.read(block, variable)
                 if path:

@@ -56,13 +56,17 @@ def _initialize(translator: Translator, _: Instruction, query: int, *ids: int) -
     structure, flags, cull_mask, *ray = map(translator.data, ids)
     check_ray(translator, structure, *ray)
     _with_query(
-        translator, query, lambda state, mask: start_query(state, mask, structure, flags, cull_mask, *ray)
+        translator,
+        query,
+        lambda state, mask: start_query(state, mask, structure, flags, cull_mask, *ray),
     )
 
 
 @handles("RayQueryProceedKHR", raw=True)
 def _proceed(translator: Translator, _: Instruction, query: int) -> Any:
-    return _with_query(translator, query, lambda state, mask: bits_mask(proceed(state, mask_bits(mask))))
+    return _with_query(
+        translator, query, lambda state, mask: bits_mask(proceed(state, mask_bits(mask)))
+    )
 
 
 @handles("RayQueryTerminateKHR", raw=True)
@@ -102,8 +106,12 @@ OF_HIT: dict[str, Callable[[Any, Any, Any], Any]] = {
     "InstanceShaderBindingTableRecordOffset": lambda _, *rest: hit.record_offset(*rest),
     "ObjectToWorld": lambda _, hits, mask: hit.matrix(hits, mask, "to_world"),
     "WorldToObject": lambda _, hits, mask: hit.matrix(hits, mask, "to_object"),
-    "ObjectRayOrigin": lambda query, hits, mask: hit.in_object_space(hits, mask, query.origin, True),
-    "ObjectRayDirection": lambda query, hits, mask: hit.in_object_space(hits, mask, query.direction, False),
+    "ObjectRayOrigin": lambda query, hits, mask: hit.in_object_space(
+        hits, mask, query.origin, True
+    ),
+    "ObjectRayDirection": lambda query, hits, mask: hit.in_object_space(
+        hits, mask, query.direction, False
+    ),
     "TriangleVertexPositions": lambda _, *rest: hit.positions(*rest),
 }
 

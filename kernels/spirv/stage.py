@@ -34,7 +34,9 @@ class Stage:
         self.options = options
         self.module = Module(code, dict(options.specialization))
         if (options.model, options.entry_point) not in self.module.entry_points:
-            raise ShaderError(f"it has no {options.model} entry point named {options.entry_point!r}")
+            raise ShaderError(
+                f"it has no {options.model} entry point named {options.entry_point!r}"
+            )
         self.entry = self.module.entry_points[options.model, options.entry_point]
         self.program = Program(self.module, self.entry.function)
         self.used = {id_ for each in self.program.instructions() for id_ in each.ids}
@@ -61,7 +63,11 @@ class Stage:
 
     def emit_body(self, root: Any, mask: Any) -> None:
         self.root, self.stop = Root.at(root), current().label()
-        uniform = [id_ for id_ in self.variables("Input") if self.built_in_of(id_) in self.uniform_built_ins]
+        uniform = [
+            id_
+            for id_ in self.variables("Input")
+            if self.built_in_of(id_) in self.uniform_built_ins
+        ]
         self.translator = Translator(self, Divergence(self.program, uniform))
         self.translator.mask = mask
         self.begin(self.translator)
@@ -69,10 +75,23 @@ class Stage:
         current().jump(self.stop)
         current().start(self.stop)
 
+    def emit(self, module: Any) -> None:
+        """Defines the entry point."""
+        raise NotImplementedError
+
+    def traits(self) -> int:
+        """What the driver needs to know of the shader, once it is emitted."""
+        return 0
+
+    def own_texel(self) -> list[Any]:
+        raise ShaderError("only a fragment shader can read an input attachment")
+
     def begin(self, translator: Translator) -> None:
         """Sets up global variables."""
 
-    def allocate(self, translator: Translator, shape: Shape, initializer: int | None = None) -> Pointer:
+    def allocate(
+        self, translator: Translator, shape: Shape, initializer: int | None = None
+    ) -> Pointer:
         """Room on the stack for a copy in each lane."""
         shape = shape.packed()
         self.private_bytes += shape.size
@@ -121,12 +140,16 @@ class Stage:
 
     def read_descriptor(self, translator: Translator, pointer: DescriptorPointer) -> list[Any]:
         words = read_words(u64, pointer.address, 2, translator.mask)
-        self.check((words[0] | words[1]) == 0, f"the descriptor at {pointer.name} was never written")
+        self.check(
+            (words[0] | words[1]) == 0, f"the descriptor at {pointer.name} was never written"
+        )
         return words
 
     def open_buffer(self, translator: Translator, pointer: DescriptorPointer) -> Pointer:
         start, size = self.read_descriptor(translator, pointer)
-        return Pointer(pointer.shape, start, u32(0), limit=resized(size, u32) if translator.bounded else None)
+        return Pointer(
+            pointer.shape, start, u32(0), limit=resized(size, u32) if translator.bounded else None
+        )
 
     def built_in(self, translator: Translator, name: str) -> Any:
         if name == "SubgroupSize":
@@ -144,7 +167,9 @@ class Stage:
             "SubgroupLtMask": lambda: own - 1,
         }
         if name not in masks:
-            raise ShaderError(f"the built-in {name} is not supported in a {self.options.model} shader")
+            raise ShaderError(
+                f"the built-in {name} is not supported in a {self.options.model} shader"
+            )
         return [masks[name](), u32(0), u32(0), u32(0)]  # type: ignore[no-untyped-call]
 
     @staticmethod

@@ -64,7 +64,11 @@ class Shape:
 
     def build(self, make: Callable[[Any], Any]) -> Any:
         """A value whose leaves `make` gives, in order, from their kernel types."""
-        return [part.build(make) for part in self.parts] if self.is_composite or self.members else make(self.leaf)
+        return (
+            [part.build(make) for part in self.parts]
+            if self.is_composite or self.members
+            else make(self.leaf)
+        )
 
     @cached_property
     def stored(self) -> Any:
@@ -115,7 +119,9 @@ class Shape:
         layout = MatrixLayout(decorated["MatrixStride"], "RowMajor" in decorated)
         return layout if inner.kind == "Matrix" else None
 
-    def leaves(self, matrix: MatrixLayout | None = None, at: int = 0) -> Iterator[tuple[int, "Shape"]]:
+    def leaves(
+        self, matrix: MatrixLayout | None = None, at: int = 0
+    ) -> Iterator[tuple[int, "Shape"]]:
         """The offset and type of each scalar, in the order of `build`."""
         if self.members or self.kind == "Struct":
             for index, member in enumerate(self.members):

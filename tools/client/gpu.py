@@ -54,13 +54,20 @@ class Gpu:
     """Enables every feature and extension above but those named in `without`."""
 
     def __init__(
-        self, name: str = "Pumice", *, validate: bool = False, without: Collection[str] = SLOW_FEATURES
+        self,
+        name: str = "Pumice",
+        *,
+        validate: bool = False,
+        without: Collection[str] = SLOW_FEATURES,
     ) -> None:
         self.messages: list[Message] = []
         self.cleanups: dict[int, Callable[[], None]] = {}
         self._create_instance(validate)
-        for self.physical in self.api.enumerate("vkEnumeratePhysicalDevices", "uint64_t", self.instance):
-            found = self.api.get("vkGetPhysicalDeviceProperties", "VkPhysicalDeviceProperties", self.physical)
+        devices = self.api.enumerate("vkEnumeratePhysicalDevices", "uint64_t", self.instance)
+        for self.physical in devices:  # noqa: B020
+            found = self.api.get(
+                "vkGetPhysicalDeviceProperties", "VkPhysicalDeviceProperties", self.physical
+            )
             self.name = _string(found.deviceName)
             if self.name.startswith(name):
                 break
@@ -72,13 +79,18 @@ class Gpu:
         self.pool = self.create("CommandPool")
 
     def _create_instance(self, validate: bool) -> None:
-        offered = Api().enumerate("vkEnumerateInstanceExtensionProperties", "VkExtensionProperties", NULL)
+        offered = Api().enumerate(
+            "vkEnumerateInstanceExtensionProperties", "VkExtensionProperties", NULL
+        )
         names = [_string(each.extensionName) for each in offered]
         info = new(
             "VkInstanceCreateInfo",
             pApplicationInfo={"apiVersion": _VERSION},
             ppEnabledLayerNames=["VK_LAYER_KHRONOS_validation"] * validate,
-            ppEnabledExtensionNames=["VK_EXT_debug_utils", *(each for each in _SURFACES if each in names)],
+            ppEnabledExtensionNames=[
+                "VK_EXT_debug_utils",
+                *(each for each in _SURFACES if each in names),
+            ],
         )
         self.instance = Api().get("vkCreateInstance", "uint64_t", info, NULL)
         self.api = Api(self.instance)
@@ -89,12 +101,16 @@ class Gpu:
             messageType=7,
             pfnUserCallback=self.callback,
         )
-        self.messenger = self.api.get("vkCreateDebugUtilsMessengerEXT", "uint64_t", self.instance, info, NULL)
+        self.messenger = self.api.get(
+            "vkCreateDebugUtilsMessengerEXT", "uint64_t", self.instance, info, NULL
+        )
 
     def _receive(self, severity: int, _: int, data: Any, __: Any) -> int:
         data = ffi.cast("VkDebugUtilsMessengerCallbackDataEXT *", data)
         names = [_string(data.pObjects[index].pObjectName) for index in range(data.objectCount)]
-        self.messages.append(Message(severity, _string(data.pMessageIdName), _string(data.pMessage), names))
+        self.messages.append(
+            Message(severity, _string(data.pMessageIdName), _string(data.pMessage), names)
+        )
         return 0
 
     def _create_device(self, without: set[str]) -> None:
@@ -123,7 +139,9 @@ class Gpu:
         """Creates an object such as "Sampler", which lives until `destroy` or `close`."""
         stem, suffix = (kind[:-3], kind[-3:]) if kind.endswith("KHR") else (kind, "")
         info = new(f"Vk{stem}CreateInfo{suffix}", **members)
-        return self.adopt(kind, self.api.get(f"vkCreate{kind}", "uint64_t", self.device, info, NULL))
+        return self.adopt(
+            kind, self.api.get(f"vkCreate{kind}", "uint64_t", self.device, info, NULL)
+        )
 
     def adopt(self, kind: str, handle: int) -> int:
         destroy = getattr(self.api, "vkFreeMemory" if kind == "Memory" else f"vkDestroy{kind}")
@@ -138,7 +156,9 @@ class Gpu:
         flags |= vk.MEMORY_ALLOCATE_DEVICE_ADDRESS_BIT
         addressed = new("VkMemoryAllocateFlagsInfo", pNext=after, flags=flags)
         info = new("VkMemoryAllocateInfo", pNext=addressed, allocationSize=size)
-        return self.adopt("Memory", self.api.get("vkAllocateMemory", "uint64_t", self.device, info, NULL))
+        return self.adopt(
+            "Memory", self.api.get("vkAllocateMemory", "uint64_t", self.device, info, NULL)
+        )
 
     def buffer(self, content: Any) -> "Buffer":
         """A buffer of this many bytes, or with a copy of these bytes or this array."""
@@ -150,9 +170,13 @@ class Gpu:
         return buffer
 
     def begin(self, level: int = vk.COMMAND_BUFFER_LEVEL_PRIMARY) -> int:
-        info = new("VkCommandBufferAllocateInfo", commandPool=self.pool, level=level, commandBufferCount=1)
+        info = new(
+            "VkCommandBufferAllocateInfo", commandPool=self.pool, level=level, commandBufferCount=1
+        )
         commands: int = self.api.get("vkAllocateCommandBuffers", "uint64_t", self.device, info)
-        self.api.vkBeginCommandBuffer(commands, new("VkCommandBufferBeginInfo", pInheritanceInfo={}))
+        self.api.vkBeginCommandBuffer(
+            commands, new("VkCommandBufferBeginInfo", pInheritanceInfo={})
+        )
         return commands
 
     def barrier(self, commands: int) -> None:
@@ -181,7 +205,9 @@ class Gpu:
             yield commands
             self.submission(commands)()
         finally:
-            self.api.vkFreeCommandBuffers(self.device, self.pool, 1, new_array("uint64_t", [commands]))
+            self.api.vkFreeCommandBuffers(
+                self.device, self.pool, 1, new_array("uint64_t", [commands])
+            )
 
     def close(self) -> None:
         self.api.unchecked("vkDeviceWaitIdle")(self.device)

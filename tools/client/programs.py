@@ -30,8 +30,12 @@ def as_binding(resource: Any) -> Bound:
     if isinstance(resource, Bound):
         return resource
     if isinstance(resource, Buffer):
-        return Bound(STORAGE, {"pBufferInfo": [{"buffer": resource.handle, "range": vk.WHOLE_SIZE}]})
-    named = new("VkWriteDescriptorSetAccelerationStructureKHR", pAccelerationStructures=[resource.handle])
+        return Bound(
+            STORAGE, {"pBufferInfo": [{"buffer": resource.handle, "range": vk.WHOLE_SIZE}]}
+        )
+    named = new(
+        "VkWriteDescriptorSetAccelerationStructureKHR", pAccelerationStructures=[resource.handle]
+    )
     return Bound(STRUCTURE, {"pNext": named})
 
 
@@ -44,21 +48,37 @@ class Program:
         self.gpu, self.pipeline, self.modules = gpu, 0, list[int]()
         bindings = [as_binding(resource) for resource in resources]
         described = [
-            {"binding": index, "descriptorType": each.type, "descriptorCount": each.length, "stageFlags": vk.SHADER_STAGE_ALL}
+            {
+                "binding": index,
+                "descriptorType": each.type,
+                "descriptorCount": each.length,
+                "stageFlags": vk.SHADER_STAGE_ALL,
+            }
             for index, each in enumerate(bindings)
         ]
         self.set_layout = gpu.create("DescriptorSetLayout", pBindings=described)
         pushed = {"stageFlags": vk.SHADER_STAGE_ALL, "size": _PUSH_BYTES}
-        self.layout = gpu.create("PipelineLayout", pSetLayouts=[self.set_layout], pPushConstantRanges=[pushed])
+        self.layout = gpu.create(
+            "PipelineLayout", pSetLayouts=[self.set_layout], pPushConstantRanges=[pushed]
+        )
         sizes = [{"type": each.type, "descriptorCount": each.length} for each in bindings]
-        self.pool = gpu.create("DescriptorPool", maxSets=1, pPoolSizes=sizes or [{"descriptorCount": 1}])
-        info = new("VkDescriptorSetAllocateInfo", descriptorPool=self.pool, pSetLayouts=[self.set_layout])
+        self.pool = gpu.create(
+            "DescriptorPool", maxSets=1, pPoolSizes=sizes or [{"descriptorCount": 1}]
+        )
+        info = new(
+            "VkDescriptorSetAllocateInfo", descriptorPool=self.pool, pSetLayouts=[self.set_layout]
+        )
         self.set = gpu.api.get("vkAllocateDescriptorSets", "uint64_t", gpu.device, info)
         self.update(resources)
 
     def writes(self, resources: Sequence[Any]) -> Any:
         listed = [
-            {"dstSet": self.set, "dstBinding": index, "descriptorCount": each.length, "descriptorType": each.type}
+            {
+                "dstSet": self.set,
+                "dstBinding": index,
+                "descriptorCount": each.length,
+                "descriptorType": each.type,
+            }
             | each.members
             for index, each in enumerate(map(as_binding, resources))
             if each.members
@@ -69,14 +89,24 @@ class Program:
         writes = self.writes(resources)
         self.gpu.api.vkUpdateDescriptorSets(self.gpu.device, len(writes), writes, 0, NULL)
 
-    def stage(self, stage: int, code: bytes, constants: Mapping[int, int] | None = None) -> dict[str, Any]:
+    def stage(
+        self, stage: int, code: bytes, constants: Mapping[int, int] | None = None
+    ) -> dict[str, Any]:
         """A VkPipelineShaderStageCreateInfo. Each specialization constant is a 32-bit word."""
         self.modules.append(self.gpu.create("ShaderModule", codeSize=len(code), pCode=code))
         constants = constants or {}
-        entries = [{"constantID": id_, "offset": 4 * index, "size": 4} for index, id_ in enumerate(constants)]
+        entries = [
+            {"constantID": id_, "offset": 4 * index, "size": 4}
+            for index, id_ in enumerate(constants)
+        ]
         data = new_array("uint32_t", list(constants.values()))
         specialization = {"pMapEntries": entries, "dataSize": 4 * len(entries), "pData": data}
-        return {"stage": stage, "module": self.modules[-1], "pName": "main", "pSpecializationInfo": specialization}
+        return {
+            "stage": stage,
+            "module": self.modules[-1],
+            "pName": "main",
+            "pSpecializationInfo": specialization,
+        }
 
     def bind(self, commands: int, push: bytes = b"") -> None:
         api, sets = self.gpu.api, new_array("uint64_t", [self.set])
@@ -113,5 +143,7 @@ class Compute(Program):
         super().__init__(gpu, resources)
         stage = self.stage(vk.SHADER_STAGE_COMPUTE_BIT, code, constants)
         info = new("VkComputePipelineCreateInfo", stage=stage, layout=self.layout, **members)
-        handle = gpu.api.get("vkCreateComputePipelines", "uint64_t", gpu.device, cache, 1, info, NULL)
+        handle = gpu.api.get(
+            "vkCreateComputePipelines", "uint64_t", gpu.device, cache, 1, info, NULL
+        )
         self.pipeline = gpu.adopt("Pipeline", handle)

@@ -45,7 +45,10 @@ class Triangles:
             "indexType": vk.INDEX_TYPE_NONE_KHR,
         }
         if self.indices is not None:
-            mesh |= {"indexType": _INDEX_TYPES[self.indices.itemsize], "indexData": build.upload(self.indices)}
+            mesh |= {
+                "indexType": _INDEX_TYPES[self.indices.itemsize],
+                "indexData": build.upload(self.indices),
+            }
         if self.transform is not None:
             mesh["transformData"] = build.upload(np.asarray(self.transform, "f4"))
         count = len(self.vertices) // 3 if self.indices is None else len(self.indices)
@@ -60,7 +63,11 @@ class Boxes:
     def describe(self, build: "Build") -> tuple[int, dict[str, Any]]:
         boxes = {"data": build.upload(np.asarray(self.corners, "f4")), "stride": 24}
         kind = vk.GEOMETRY_TYPE_AABBS_KHR
-        return len(self.corners), {"geometryType": kind, "geometry": {"aabbs": boxes}, "flags": int(self.opaque)}
+        return len(self.corners), {
+            "geometryType": kind,
+            "geometry": {"aabbs": boxes},
+            "flags": int(self.opaque),
+        }
 
 
 @dataclass
@@ -83,15 +90,22 @@ class Instances:
             (
                 each.transform,
                 (each.custom_index | each.mask << 24, each.record_offset | each.flags << 24),
-                (each.bottom.handle if build.on_host else each.bottom.address) if each.bottom else 0,
+                (each.bottom.handle if build.on_host else each.bottom.address)
+                if each.bottom
+                else 0,
             )
             for each in self.items
         ]
         data = build.upload(np.array(rows, INSTANCE))
         if self.by_pointer:
-            data = build.upload(data["deviceAddress"] + INSTANCE.itemsize * np.arange(len(rows), dtype="u8"))
+            data = build.upload(
+                data["deviceAddress"] + INSTANCE.itemsize * np.arange(len(rows), dtype="u8")
+            )
         instances = {"data": data, "arrayOfPointers": self.by_pointer}
-        return len(rows), {"geometryType": vk.GEOMETRY_TYPE_INSTANCES_KHR, "geometry": {"instances": instances}}
+        return len(rows), {
+            "geometryType": vk.GEOMETRY_TYPE_INSTANCES_KHR,
+            "geometry": {"instances": instances},
+        }
 
 
 Geometry = Triangles | Boxes | Instances
@@ -116,7 +130,9 @@ class Structure:
     def __init__(self, gpu: Gpu, size: int, type_: int, buffer: Buffer | None = None) -> None:
         self.gpu, self.size, self.type = gpu, size, type_
         self.buffer = buffer or gpu.buffer(size)
-        self.handle = gpu.create("AccelerationStructureKHR", buffer=self.buffer.handle, size=size, type=type_)
+        self.handle = gpu.create(
+            "AccelerationStructureKHR", buffer=self.buffer.handle, size=size, type=type_
+        )
         info = new("VkAccelerationStructureDeviceAddressInfoKHR", accelerationStructure=self.handle)
         self.address: int = gpu.api.vkGetAccelerationStructureDeviceAddressKHR(gpu.device, info)
 
@@ -127,21 +143,29 @@ class Structure:
     def query(self, kind: int, on_host: bool = False) -> int:
         gpu, handles, result = self.gpu, new_array("uint64_t", [self.handle]), ffi.new("uint64_t *")
         if on_host:
-            gpu.api.vkWriteAccelerationStructuresPropertiesKHR(gpu.device, 1, handles, kind, 8, result, 8)
+            gpu.api.vkWriteAccelerationStructuresPropertiesKHR(
+                gpu.device, 1, handles, kind, 8, result, 8
+            )
             return int(result[0])
         pool = gpu.create("QueryPool", queryType=kind, queryCount=1)
         with gpu.commands() as commands:
             gpu.api.vkCmdResetQueryPool(commands, pool, 0, 1)
-            gpu.api.vkCmdWriteAccelerationStructuresPropertiesKHR(commands, 1, handles, kind, pool, 0)
+            gpu.api.vkCmdWriteAccelerationStructuresPropertiesKHR(
+                commands, 1, handles, kind, pool, 0
+            )
         gpu.api.vkGetQueryPoolResults(gpu.device, pool, 0, 1, 8, result, 8, vk.QUERY_RESULT_64_BIT)
         gpu.destroy(pool)
         return int(result[0])
 
     def copy_info(self, target: "Structure", mode: int) -> Any:
-        return new("VkCopyAccelerationStructureInfoKHR", src=self.handle, dst=target.handle, mode=mode)
+        return new(
+            "VkCopyAccelerationStructureInfoKHR", src=self.handle, dst=target.handle, mode=mode
+        )
 
     def copy(self, mode: int, on_host: bool = False) -> "Structure":
-        target = Structure(self.gpu, self.query(COMPACTED_SIZE if mode == COMPACT else SIZE, on_host), self.type)
+        target = Structure(
+            self.gpu, self.query(COMPACTED_SIZE if mode == COMPACT else SIZE, on_host), self.type
+        )
         execute(self.gpu, "CopyAccelerationStructure", on_host, self.copy_info(target, mode))
         return target
 
@@ -151,7 +175,12 @@ class Structure:
 
     def serialize(self, on_host: bool = False) -> bytes:
         blob = self.gpu.buffer(self.query(SERIALIZATION_SIZE, on_host))
-        execute(self.gpu, "CopyAccelerationStructureToMemory", on_host, self.serialize_info(blob, on_host))
+        execute(
+            self.gpu,
+            "CopyAccelerationStructureToMemory",
+            on_host,
+            self.serialize_info(blob, on_host),
+        )
         data = bytes(blob.bytes)
         blob.destroy()
         return data
@@ -163,7 +192,12 @@ class Structure:
     def load(self, data: bytes, on_host: bool = False) -> "Structure":
         blob = self.gpu.buffer(data)
         try:
-            execute(self.gpu, "CopyMemoryToAccelerationStructure", on_host, self.deserialize_info(blob, on_host))
+            execute(
+                self.gpu,
+                "CopyMemoryToAccelerationStructure",
+                on_host,
+                self.deserialize_info(blob, on_host),
+            )
         finally:
             blob.destroy()
         return self
@@ -185,7 +219,9 @@ def relocated(blob: bytes, moves: Mapping[int, int]) -> bytes:
     return blob[:_HANDLES] + handles + blob[_HANDLES + len(handles) :]
 
 
-def deserialize(gpu: Gpu, blob: bytes, type_: int = BOTTOM_LEVEL, on_host: bool = False) -> Structure:
+def deserialize(
+    gpu: Gpu, blob: bytes, type_: int = BOTTOM_LEVEL, on_host: bool = False
+) -> Structure:
     return Structure(gpu, size_in(blob), type_).load(blob, on_host)
 
 
@@ -193,26 +229,36 @@ class Build:
     """Uploaded geometry and scratch memory, ready to build or update a structure."""
 
     def __init__(
-        self, gpu: Gpu, geometries: Sequence[Geometry], flags: int = FAST_TRACE, on_host: bool = False
+        self,
+        gpu: Gpu,
+        geometries: Sequence[Geometry],
+        flags: int = FAST_TRACE,
+        on_host: bool = False,
     ) -> None:
         self.gpu, self.on_host, self.buffers = gpu, on_host, list[Buffer]()
         described = [geometry.describe(self) for geometry in geometries]
         counts = [count for count, _ in described]
-        self.type = TOP_LEVEL if any(isinstance(each, Instances) for each in geometries) else BOTTOM_LEVEL
+        self.type = (
+            TOP_LEVEL if any(isinstance(each, Instances) for each in geometries) else BOTTOM_LEVEL
+        )
         self.info = new(
             "VkAccelerationStructureBuildGeometryInfoKHR",
             type=self.type,
             flags=flags,
             pGeometries=[geometry for _, geometry in described] or NULL,
         )
-        self.ranges = new_array("VkAccelerationStructureBuildRangeInfoKHR", [{"primitiveCount": n} for n in counts])
+        self.ranges = new_array(
+            "VkAccelerationStructureBuildRangeInfoKHR", [{"primitiveCount": n} for n in counts]
+        )
         self.range_pointer = new_array("VkAccelerationStructureBuildRangeInfoKHR *", [self.ranges])
         self.sizes = gpu.api.get(
             "vkGetAccelerationStructureBuildSizesKHR",
             "VkAccelerationStructureBuildSizesInfoKHR",
             *(gpu.device, int(not on_host), self.info, new_array("uint32_t", counts)),
         )
-        self.buffers.append(gpu.buffer(max(self.sizes.buildScratchSize, self.sizes.updateScratchSize)))
+        self.buffers.append(
+            gpu.buffer(max(self.sizes.buildScratchSize, self.sizes.updateScratchSize))
+        )
         self.info.scratchData.deviceAddress = pointer_to(self.buffers[-1], on_host)["deviceAddress"]
 
     def upload(self, array: Any) -> dict[str, int]:
@@ -225,12 +271,16 @@ class Build:
         """Sets the target, a new one by default. With a `source`, the build is an update."""
         target = target or Structure(self.gpu, self.sizes.accelerationStructureSize, self.type)
         self.info.dstAccelerationStructure = target.handle
-        self.info.mode, self.info.srcAccelerationStructure = (1, source.handle) if source else (0, 0)
+        self.info.mode, self.info.srcAccelerationStructure = (
+            (1, source.handle) if source else (0, 0)
+        )
         return target
 
     def run(self, target: Structure | None = None, source: Structure | None = None) -> Structure:
         target = self.aim(target, source)
-        execute(self.gpu, "BuildAccelerationStructures", self.on_host, 1, self.info, self.range_pointer)
+        execute(
+            self.gpu, "BuildAccelerationStructures", self.on_host, 1, self.info, self.range_pointer
+        )
         return target
 
     def destroy(self) -> None:

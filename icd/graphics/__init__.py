@@ -1,0 +1,1 @@
+"""Drawing: render passes, graphics pipelines, their state, and the draw commands."""

@@ -1,0 +1,162 @@
+"""Dynamic rendering, which each subpass of a render pass comes down to as well."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
+
+from ...kernels.images.transfer import Box, encode_texel, fill_box
+from ...kernels.raster.state import Targets
+from ...shim import vk
+from ...shim._bridge import ffi
+from ..commands import CommandBuffer, Execution
+from ..dispatch import entry
+from ..image_transfer import clear_words, filling, resolving, run_work
+from ..objects import optional
+from ..structs import Info, items
+from ..views import ImageView
+
+
+class Plane(NamedTuple):
+    """The colour, the depth or the stencil of an image view."""
+
+    view: Any
+    format: Any
+
+
+def plane_of(view: ImageView | None, stencil: bool = False) -> Plane | None:
+    planes = map(Plane, view.views, view.formats) if view else ()
+    return next((plane for plane in planes if plane.format.is_stencil == stencil), None)
+
+
+def rectangle(area: Info) -> tuple[int, int, int, int]:
+    return area.offset.x, area.offset.y, area.extent.width, area.extent.height
+
+
+class Rendering:
+    def __init__(
+        self,
+        area: tuple[int, ...],
+        layers: int,
+        view_mask: int,
+        colours: list[Plane | None],
+        depth: Plane | None,
+        stencil: Plane | None,
+    ) -> None:
+        self.colours, self.depth, self.stencil, self.view_mask = colours, depth, stencil, view_mask
+        self.views = [view for view in range(32) if view_mask >> view & 1] or [0]
+        self.layers = self.views if view_mask else range(layers)
+        self.resolves: list[tuple[Plane, Plane, bool]] = []  # source, target, whether to average
+        self.targets = targets = Targets.new(area=area)
+        for plane in filter(None, (*colours, depth, stencil)):
+            for axis in (0, 1):
+                room = max(plane.view.extent[axis] - area[axis], 0)
+                targets.area[axis + 2] = min(targets.area[axis + 2], room)
+        for index, colour in enumerate(colours):
+            if colour:
+                targets.colours[index] = colour.view
+        if depth:
+            targets.depth, targets.depth_bits = depth.view, depth.format.channels[0].bits
+        if stencil:
+            targets.stencil = stencil.view
+
+    def clearing(
+        self, plane: Plane, value: bytes, area: Sequence[int], layers: Sequence[int]
+    ) -> Iterator[Any]:
+        for layer in layers:
+            yield filling(
+                plane.view, clear_words(plane.format, value), (*area[:2], layer), (*area[2:], 1)
+            )
+
+    def begin(
+        self, commands: CommandBuffer, clears: list[tuple[Plane, bytes, Sequence[int]]]
+    ) -> None:
+        commands.rendering = self
+        commands.record("vkCmdBeginRendering", setattr, "rendering", self)
+        for plane, value, layers in clears:
+            for work in self.clearing(plane, value, self.targets.area, layers):
+                commands.record("vkCmdBeginRendering", run_work, *work)
+
+    def end(self, commands: CommandBuffer) -> None:
+        x, y, width, height = self.targets.area
+        for source, target, averages in self.resolves:
+            for layer in self.layers:
+                box = Box.new(start=(x, y, layer), extent=(width, height, 1))
+                work = resolving(target.view, source.view, box, (x, y, layer), averages)
+                commands.record("vkCmdEndRendering", run_work, *work)
+        commands.record("vkCmdEndRendering", setattr, "rendering", None)
+
+
+def value_bytes(value: Info) -> bytes:
+    return bytes(ffi.buffer(ffi.addressof(value)))
+
+
+@entry
+def vkCmdBeginRendering(commands: CommandBuffer, info: Info) -> None:
+    given = [
+        *items(info.pColorAttachments, info.colorAttachmentCount),
+        info.pDepthAttachment,
+        info.pStencilAttachment,
+    ]
+
+    def plane(index: int, member: str) -> Plane | None:
+        view = optional(ImageView, getattr(given[index], member)) if given[index] else None
+        return plane_of(view, index == len(given) - 1)
+
+    planes = [plane(index, "imageView") for index in range(len(given))]
+    rendering = Rendering(
+        rectangle(info.renderArea), info.layerCount, info.viewMask, planes[:-2], *planes[-2:]
+    )
+    clears = []
+    for index, (each, source) in enumerate(zip(given, planes, strict=True)):
+        if (
+            source
+            and each.loadOp == vk.ATTACHMENT_LOAD_OP_CLEAR
+            and not info.flags & vk.RENDERING_RESUMING_BIT
+        ):
+            clears.append((source, value_bytes(each.clearValue), rendering.layers))
+        resolves = source and each.resolveMode and not info.flags & vk.RENDERING_SUSPENDING_BIT
+        if source and resolves and (target := plane(index, "resolveImageView")):
+            rendering.resolves.append(
+                (source, target, each.resolveMode == vk.RESOLVE_MODE_AVERAGE_BIT)
+            )
+    rendering.begin(commands, clears)
+
+
+@entry
+def vkCmdEndRendering(commands: CommandBuffer) -> None:
+    commands.rendering.end(commands)
+
+
+def _clear(execution: Execution, attachments: list[Any], boxes: list[Any]) -> None:
+    """A secondary command buffer learns its attachments only when it runs."""
+    rendering = execution.rendering
+    for aspects, index, value in attachments:
+        planes = [
+            rendering.colours[index]
+            if aspects & vk.IMAGE_ASPECT_COLOR_BIT and index < len(rendering.colours)
+            else None,
+            rendering.depth if aspects & vk.IMAGE_ASPECT_DEPTH_BIT else None,
+            rendering.stencil if aspects & vk.IMAGE_ASPECT_STENCIL_BIT else None,
+        ]
+        for plane in filter(None, planes):
+            for area, layers in boxes:
+                for work in rendering.clearing(
+                    plane, value, area, rendering.views if rendering.view_mask else layers
+                ):
+                    run_work(execution, *work)
+
+
+@entry
+def vkCmdClearAttachments(
+    commands: CommandBuffer, attachments: list[Info], rectangles: list[Info]
+) -> None:
+    fill_box.load()
+    encode_texel.load()
+    cleared = [
+        (each.aspectMask, each.colorAttachment, value_bytes(each.clearValue))
+        for each in attachments
+    ]
+    boxes = [
+        (rectangle(each.rect), range(each.baseArrayLayer, each.baseArrayLayer + each.layerCount))
+        for each in rectangles
+    ]
+    commands.record("vkCmdClearAttachments", _clear, cleared, boxes)

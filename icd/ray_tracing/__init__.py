@@ -1,0 +1,1 @@
+"""VK_KHR_ray_tracing_pipeline."""

@@ -1,0 +1,86 @@
+"""vkCmdTraceRaysKHR and its indirect forms."""
+
+import math
+import struct
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from ...kernels.jit.team import parallel
+from ...kernels.language import address_of, duplicate
+from ...kernels.ray_tracing.frames import TABLE_NAMES, Launch
+from ...kernels.ray_tracing.launches import tile_count
+from ...shim import vk
+from ..commands import CommandBuffer, Execution
+from ..compute import divide
+from ..device import Device
+from ..dispatch import entry
+from ..errors import Misuse
+from ..pipelines import fill_root
+from ..properties import properties
+from ..structs import Info, memory_at
+
+Region = tuple[int, int, int]  # address, stride and size
+Arguments = tuple[Sequence[Region], Sequence[int]]  # the four tables, and the launch's size
+
+
+def _run(
+    execution: Execution, model: Launch, arguments: Callable[[], Arguments], pipeline: Any, *_: Any
+) -> None:
+    device, launch, (regions, size) = execution.device, duplicate(model), arguments()
+    if math.prod(size) > properties()["maxRayDispatchInvocationCount"]:
+        raise Misuse("vkCmdTraceRaysKHR-width-03641", f"a launch of {tuple(size)} is too large")
+    for name, table, (start, stride, length) in zip(
+        TABLE_NAMES, launch.tables, regions, strict=True
+    ):
+        if start and length and math.prod(size) and not device.allocations.holds(start, length):
+            message = f"the {name} shader binding table at {start:#x} lies outside any live memory"
+            raise Misuse("", message)
+        table.address, table.stride, table.size = start, stride, length
+    launch.size[:] = size
+    tasks, launch.share = divide(tile_count(*size))
+    device.watch.run(parallel.native, pipeline.team, pipeline.task, address_of(launch), tasks)
+
+
+def _record(commands: CommandBuffer, name: str, arguments: Callable[[], Arguments]) -> None:
+    launch = Launch.new()
+    pipeline, *kept = fill_root(commands, vk.PIPELINE_BIND_POINT_RAY_TRACING_KHR, launch.root)
+    launch.groups, launch.group_mask = address_of(pipeline.table), len(pipeline.table) - 1
+    launch.max_depth, launch.ray_flags = pipeline.max_depth, pipeline.ray_flags
+    commands.record(name, _run, launch, arguments, pipeline, *kept)
+
+
+def _regions(tables: Sequence[Info]) -> list[Region]:
+    return [(table.deviceAddress, table.stride, table.size) for table in tables]
+
+
+def _read(device: Device, layout: str, start: int) -> tuple[int, ...]:
+    size = struct.calcsize(layout)
+    if not device.allocations.holds(start, size):
+        raise Misuse("", f"the indirect arguments at {start:#x} lie outside any live memory")
+    return struct.unpack(layout, memory_at(start, size))
+
+
+@entry
+def vkCmdTraceRaysKHR(commands: CommandBuffer, *tables_and_size: Any) -> None:
+    arguments = _regions(tables_and_size[:4]), tables_and_size[4:]
+    _record(commands, "vkCmdTraceRaysKHR", lambda: arguments)
+
+
+@entry
+def vkCmdTraceRaysIndirectKHR(commands: CommandBuffer, *tables_and_address: Any) -> None:
+    regions, start = _regions(tables_and_address[:4]), tables_and_address[4]
+    _record(
+        commands,
+        "vkCmdTraceRaysIndirectKHR",
+        lambda: (regions, _read(commands.device, "=3I", start)),
+    )
+
+
+@entry
+def vkCmdTraceRaysIndirect2KHR(commands: CommandBuffer, start: int) -> None:
+    def arguments() -> Arguments:
+        words = _read(commands.device, "=11Q3I", start)
+        others = [(words[at], words[at + 2], words[at + 1]) for at in (2, 5, 8)]
+        return [(words[0], 0, words[1]), *others], words[11:]
+
+    _record(commands, "vkCmdTraceRaysIndirect2KHR", arguments)

@@ -1,0 +1,144 @@
+"""Ray tracing pipelines. Each shader is compiled alone, so linking only fills a table."""
+
+from hashlib import blake2b
+from typing import Any, NamedTuple
+
+from ...kernels.bvh.query import SKIP_BOXES, SKIP_TRIANGLES
+from ...kernels.jit.pool import workers
+from ...kernels.jit.team import parallel
+from ...kernels.limits import GROUP_HANDLE_SIZE, MAX_RECURSION
+from ...kernels.ray_tracing import frames
+from ...kernels.ray_tracing.launches import run_tiles
+from ...shim import vk
+from ..deferred import DeferredOperation, run_or_defer
+from ..device import Device
+from ..dispatch import also, entry, needs_nothing
+from ..errors import Misuse
+from ..objects import required
+from ..pipelines import Pipeline, PipelineLayout, create_each
+from ..shaders import PipelineCache, Request, Shader
+from ..structs import Info, Out, address, items, memory_at, read_bytes
+
+_TABLES = {"RayGeneration": frames.RAY_GENERATION, "Miss": frames.MISS, "Callable": frames.CALLABLE}
+_HIT_STAGES = {
+    "closestHitShader": "ClosestHit",
+    "anyHitShader": "AnyHit",
+    "intersectionShader": "Intersection",
+}
+_RAY_FLAGS = {
+    vk.PIPELINE_CREATE_RAY_TRACING_SKIP_TRIANGLES_BIT_KHR: SKIP_TRIANGLES,
+    vk.PIPELINE_CREATE_RAY_TRACING_SKIP_AABBS_BIT_KHR: SKIP_BOXES,
+}
+
+
+class ShaderGroup(NamedTuple):
+    handle: bytes  # follows from its shaders, so it is the same in every pipeline and process
+    table: int
+    shaders: list[Shader | None]
+
+
+def _group(number: int, info: Info, requests: list[Request], shaders: list[Shader]) -> ShaderGroup:
+    def stage(member: str, models: Any) -> int | None:
+        index = getattr(info, member)
+        if index == vk.SHADER_UNUSED_KHR and member != "generalShader":
+            return None
+        if index >= len(requests) or requests[index].options.model not in models:
+            raise Misuse("", f"the {member} of group {number} is {index}, which is no such stage")
+        return int(index)
+
+    if info.type == vk.RAY_TRACING_SHADER_GROUP_TYPE_GENERAL_KHR:
+        indices = [stage("generalShader", _TABLES), None, None]
+        table = _TABLES[requests[info.generalShader].options.model]
+    else:
+        indices, table = (
+            [stage(member, [model]) for member, model in _HIT_STAGES.items()],
+            frames.HIT,
+        )
+    keys = b"/".join(b"" if index is None else requests[index].key for index in indices)
+    handle = blake2b(keys, digest_size=GROUP_HANDLE_SIZE).digest()
+    if info.pShaderGroupCaptureReplayHandle:
+        handle = read_bytes(info.pShaderGroupCaptureReplayHandle, GROUP_HANDLE_SIZE)
+    return ShaderGroup(
+        handle, table, [None if index is None else shaders[index] for index in indices]
+    )
+
+
+def _hash_table(groups: list[ShaderGroup]) -> Any:
+    table = frames.Group.new_array(2 << len(groups).bit_length())
+    for group in {group.handle: group for group in groups}.values():
+        slot = tag = memoryview(group.handle).cast("Q")[0]
+        while table[slot % len(table)].tag:
+            slot += 1
+        entries = tuple(shader.entry if shader else 0 for shader in group.shaders)
+        table[slot % len(table)] = frames.Group.new(tag=tag, table=group.table, shaders=entries)
+    return table
+
+
+class RayTracingPipeline(Pipeline):
+    def __init__(self, device: Device, cache: PipelineCache | None, info: Info) -> None:
+        self.max_depth = info.maxPipelineRayRecursionDepth
+        if self.max_depth > MAX_RECURSION:
+            vuid = "VkRayTracingPipelineCreateInfoKHR-maxPipelineRayRecursionDepth-03589"
+            raise Misuse(vuid, f"a recursion depth of {self.max_depth} is over {MAX_RECURSION}")
+        layout = required(PipelineLayout, info.layout)
+        requests = [
+            Request(device, stage, layout) for stage in items(info.pStages, info.stageCount)
+        ]
+        shaders = [request.compile(cache, info.flags) for request in requests]
+        described = enumerate(items(info.pGroups, info.groupCount))
+        self.groups = [_group(number, group, requests, shaders) for number, group in described]
+        if libraries := info.pLibraryInfo:
+            for handle in items(libraries.pLibraries, libraries.libraryCount):
+                self.groups += required(RayTracingPipeline, handle).groups
+        self.table = _hash_table(self.groups)
+        self.ray_flags = sum(flag for bit, flag in _RAY_FLAGS.items() if info.flags & bit)
+        self.team, self.task = workers(), run_tiles.address()
+        parallel.load()
+        super().__init__(device, info, requests)
+
+
+@entry
+def vkCreateRayTracingPipelinesKHR(
+    device: Device,
+    operation: DeferredOperation | None,
+    cache: PipelineCache | None,
+    infos: list[Info],
+    handles: Out,
+) -> int | None:
+    command = "vkCreateRayTracingPipelinesKHR"
+
+    def create(_: int) -> int:
+        return create_each(
+            command, device, infos, handles, lambda info: RayTracingPipeline(device, cache, info)
+        )
+
+    return run_or_defer(operation, command, create)
+
+
+@entry
+def vkGetRayTracingShaderGroupHandlesKHR(
+    _: Device, pipeline: RayTracingPipeline, first: int, count: int, size: int, data: Out
+) -> None:
+    rule = "vkGetRayTracingShaderGroupHandlesKHR-"
+    if first + count > len(pipeline.groups):
+        message = f"{pipeline} has {len(pipeline.groups)} groups, not {first} + {count}"
+        raise Misuse(rule + "firstGroup-02419", message, pipeline)
+    handles = b"".join(group.handle for group in pipeline.groups[first : first + count])
+    if size < len(handles):
+        raise Misuse(rule + "dataSize-02420", f"{size} bytes cannot hold {count} handles", pipeline)
+    memory_at(address(data), len(handles))[:] = handles
+
+
+also(vkGetRayTracingShaderGroupHandlesKHR, "vkGetRayTracingCaptureReplayShaderGroupHandlesKHR")
+
+
+@entry
+def vkGetRayTracingShaderGroupStackSizeKHR(
+    _: Device, pipeline: RayTracingPipeline, group: int, stage: int
+) -> int:
+    shader = pipeline.groups[group].shaders[max(stage - vk.SHADER_GROUP_SHADER_CLOSEST_HIT_KHR, 0)]
+    return shader.traits if shader else 0
+
+
+# Every thread's stack holds the deepest recursion of the largest shaders.
+needs_nothing("vkCmdSetRayTracingPipelineStackSizeKHR")

@@ -1,0 +1,91 @@
+"""Every format, described once. A format's layout follows from its name in Vulkan."""
+
+import re
+from typing import NamedTuple
+
+_SMALL = "UNORM SNORM USCALED SSCALED UINT SINT"
+_FAMILIES = {
+    "R4G4B4A4 B4G4R4A4 A4R4G4B4 A4B4G4R4 R5G6B5 B5G6R5 R5G5B5A1 B5G5R5A1 A1R5G5B5": "UNORM_PACK16",
+    "R8 R8G8 R8G8B8 B8G8R8 R8G8B8A8 B8G8R8A8": f"{_SMALL} SRGB",
+    "A8B8G8R8": " ".join(f"{numeric}_PACK32" for numeric in f"{_SMALL} SRGB".split()),
+    "A2R10G10B10 A2B10G10R10": " ".join(f"{numeric}_PACK32" for numeric in _SMALL.split()),
+    "R16 R16G16 R16G16B16 R16G16B16A16": f"{_SMALL} SFLOAT",
+    "R32 R32G32 R32G32B32 R32G32B32A32": "UINT SINT SFLOAT",
+    "R64": "UINT SINT",
+    "B10G11R11 E5B9G9R9": "UFLOAT_PACK32",
+    "D16": "UNORM",
+    "X8_D24": "UNORM_PACK32",
+    "D32": "SFLOAT",
+    "S8": "UINT",
+    "BC1_RGB BC1_RGBA BC2 BC3 BC7": "UNORM_BLOCK SRGB_BLOCK",
+    "BC4 BC5": "UNORM_BLOCK SNORM_BLOCK",
+    "BC6H": "UFLOAT_BLOCK SFLOAT_BLOCK",
+}
+# Depth and stencil lie in planes of their own.
+_TWO_PLANES = {
+    "D24_UNORM_S8_UINT": ("X8_D24_UNORM_PACK32", "S8_UINT"),
+    "D32_SFLOAT_S8_UINT": ("D32_SFLOAT", "S8_UINT"),
+}
+_BLOCK_COMPONENTS = {"BC1_RGB": 3, "BC4": 1, "BC5": 2, "BC6H": 3}
+_COMPONENTS = {"R": 0, "G": 1, "B": 2, "A": 3, "D": 0, "S": 0}
+
+
+class Channel(NamedTuple):
+    component: int
+    offset: int  # in bits
+    bits: int
+
+
+class Format(NamedTuple):
+    name: str
+    layout: str  # the name up to the numeric format
+    numeric: str
+    size: int  # bytes in a texel, or in a block of 4 by 4
+    channels: tuple[Channel, ...]  # none if it is compressed
+
+    @property
+    def block(self) -> int:
+        return 1 if self.channels else 4
+
+    @property
+    def components(self) -> int:
+        return len(self.channels) or _BLOCK_COMPONENTS.get(self.layout, 4)
+
+    @property
+    def is_integer(self) -> bool:
+        return self.numeric in ("UINT", "SINT")
+
+    @property
+    def is_depth(self) -> bool:
+        return "D" in self.layout
+
+    @property
+    def is_stencil(self) -> bool:
+        return self.layout == "S8"
+
+    def __repr__(self) -> str:
+        return self.name
+
+
+def _describe(layout: str, ending: str) -> Format:
+    name, (numeric, _, packing) = f"{layout}_{ending}", ending.partition("_")
+    if packing == "BLOCK":
+        return Format(name, layout, numeric, 8 if layout[2] in "14" else 16, ())
+    fields = re.findall(r"([A-Z])(\d+)", layout)
+    channels, offset = [], 0
+    for letter, bits in reversed(fields) if packing else fields:
+        if letter in _COMPONENTS:
+            channels.append(Channel(_COMPONENTS[letter], offset, int(bits)))
+        offset += int(bits)
+    return Format(name, layout, numeric, offset // 8, tuple(sorted(channels)))
+
+
+FORMATS = {
+    f"{layout}_{ending}": _describe(layout, ending)
+    for layouts, endings in _FAMILIES.items()
+    for layout in layouts.split()
+    for ending in endings.split()
+}
+PLANES: dict[str, tuple[Format, ...]] = {name: (each,) for name, each in FORMATS.items()} | {
+    name: tuple(FORMATS[plane] for plane in planes) for name, planes in _TWO_PLANES.items()
+}

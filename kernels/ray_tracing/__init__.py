@@ -1,0 +1,1 @@
+"""What runs between the shaders of a ray tracing pipeline."""

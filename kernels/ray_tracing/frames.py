@@ -1,0 +1,58 @@
+"""The structs that a launch and its shaders share. A shader is called as shader(call, mask)."""
+
+from ..bvh.query import Query
+from ..language import Address, Ptr, Struct, array, u32, u32x8, u64, u64x8
+from ..limits import HIT_ATTRIBUTE_BYTES
+from ..spirv.interface import Root
+
+RAY_GENERATION, MISS, HIT, CALLABLE = range(4)  # the binding tables
+TABLE_NAMES = ("ray generation", "miss", "hit", "callable")
+MAIN, ANY_HIT, INTERSECTION = range(3)  # the shaders of a group
+ATTRIBUTE_WORDS = 2 * HIT_ATTRIBUTE_BYTES // 4  # with room for padding
+FRONT_FACING, BACK_FACING = 0xFE, 0xFF  # hit kinds
+
+
+class Group(Struct):
+    """An entry in an open hash table. A group's handle starts with its tag, which is never 0."""
+
+    tag: u64
+    table: u64  # the one that it belongs in
+    shaders: Ptr[u64] = array(3)
+
+
+class Table(Struct):
+    address: u64
+    stride: u64
+    size: u64
+
+
+class Launch(Struct):
+    root: Root
+    tables: Ptr[Table] = array(4)
+    size: Ptr[u32] = array(3)
+    share: u32  # tiles in one task
+    groups: Ptr[Group]
+    group_mask: u64
+    max_depth: u32
+    ray_flags: u32  # that the pipeline adds to every ray
+
+
+class Call(Struct):
+    launch: Ptr[Launch]
+    ids: Ptr[u32x8] = array(3)
+    records: u64x8  # where each lane's shader record data starts
+    payload: Address
+    stack_floor: u64
+    depth: u32  # of ray recursion
+
+
+class Trace(Call):
+    flags: u32x8  # as the shader gave them
+    record_offset: u32x8
+    record_stride: u32x8
+    miss_index: u32x8
+    hit_kinds: Ptr[u32x8] = array(2)  # of the candidate, then of the committed hit
+    attributes: Ptr[u32x8] = array(2 * ATTRIBUTE_WORDS)
+    ignored: u32  # lanes, as the any-hit shader leaves them
+    terminated: u32
+    query: Query

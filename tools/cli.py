@@ -1,0 +1,85 @@
+"""The `pumice` command. Each subcommand imports what it needs only when it runs."""
+
+import argparse
+import os
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+from ..icd.properties import VERSION
+from ..kernels.settings import SettingError, settings
+from .client.api import NoDevice, VulkanFailure
+from .errors import UserError
+
+FAILED = 2  # the exit code for a problem that stops a subcommand
+
+
+def _positive(text: str) -> int:
+    if not text.isdecimal() or not int(text):
+        raise argparse.ArgumentTypeError(f"{text!r} is not a whole number above 0")
+    return int(text)
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(prog="pumice", description="A Vulkan ray tracing driver for the CPU.")
+    parser.add_argument("--version", action="version", version="pumice " + ".".join(map(str, VERSION)))
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+
+    def command(name: str, function: str, summary: str) -> Any:
+        added = commands.add_parser(name, help=summary, description=summary.capitalize() + ".")
+        added.set_defaults(function=function)
+        return added.add_argument
+
+    add = command("run", "launching:run_program", "run a program against this driver alone")
+    add("--check", action="store_true", help="stop at faults in shaders, and show their prints")
+    add("--frames", type=Path, metavar="DIR", help="save each presented picture there as PNG")
+    add("program", nargs=argparse.REMAINDER, metavar="-- PROGRAM ...")
+
+    add = command("demo", "demo.story:run_demo", "build, compact, store, reload and render a mesh")
+    add("mesh", nargs="?", type=Path, help="an OBJ, PLY, STL or glTF file (default: the bunny)")
+    add("--output", type=Path, default=Path("pumice-demo"), metavar="DIR", help="default: %(default)s")
+
+    add = command("inspect", "inspection:inspect_blob", "describe and check a serialized structure")
+    add("file", type=Path)
+    add("--json", action="store_true", dest="as_json", help="print JSON")
+    add("--png", type=Path, metavar="FILE", help="draw a bottom level's traversal cost")
+
+    for name, summary in (("install", "make the Vulkan loader find"), ("uninstall", "hide again")):
+        add = command(name, f"installing:{name}", f"{summary} the driver")
+        add("--system", action="store_true", help="for all users, under /usr/local")
+        add("--prefix", type=Path, metavar="DIR", help="under DIR/share")
+    command("manifest", "launching:print_manifest", "print a manifest's path for VK_DRIVER_FILES")
+    command("doctor", "doctor:run_doctor", "check the installation, and say how to mend it")
+    add = command("cache", "installing:show_cache", "show the cache of compiled code")
+    add("--clear", action="store_true", help="empty it")
+
+    add = command("conformance", "conformance.runner:run_conformance", "run the Khronos suite")
+    add("program", type=Path, metavar="DEQP_VK", help="the path of a built deqp-vk")
+    add("patterns", nargs="*", metavar="CASES", help="patterns, or files that list cases")
+    add("--every", type=_positive, default=1, metavar="N", help="run each Nth of the CASES")
+    add("--jobs", type=_positive, default=len(os.sched_getaffinity(0)), metavar="N")
+    add("--timeout", type=_positive, default=120, metavar="SECONDS", help="of silence in a case")
+    add("--compute-only", action="store_true", help="pass --deqp-compute-only=enable")
+    add("--output", type=Path, metavar="FILE", help="append each case's result there")
+    return parser
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    options = vars(_parser().parse_args(arguments))
+    module, function = options.pop("function").split(":")
+    try:
+        settings()
+        return getattr(import_module(f"{__package__}.{module}"), function)(**options) or 0
+    except (UserError, SettingError, NoDevice, VulkanFailure) as error:
+        print(f"pumice: {error}", file=sys.stderr)
+    except OSError as error:
+        print(f"pumice: {error.filename or 'error'}: {error.strerror}", file=sys.stderr)
+    except KeyboardInterrupt:
+        return 130
+    return FAILED
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,1 @@
+"""Runs the Khronos conformance suite against the driver. docs/conformance.md has the results."""
