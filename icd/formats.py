@@ -117,7 +117,8 @@ def _compatible(format_: int) -> list[int]:
 def vkGetPhysicalDeviceImageFormatProperties(
     _: PhysicalDevice, format_: int, type_: int, tiling: int, usage: int, flags: int, target: Out
 ) -> int:
-    target[0] = [[0, 0, 0], 0, 0, 0, 0]
+    target.maxExtent = [0, 0, 0]
+    target.maxMipLevels = target.maxArrayLayers = target.sampleCounts = target.maxResourceSize = 0
     if not _serves(format_, 0) or flags & _SPARSE_OR_PROTECTED or tiling > vk.IMAGE_TILING_LINEAR:
         return vk.ERROR_FORMAT_NOT_SUPPORTED
     formats = _compatible(format_) if flags & vk.IMAGE_CREATE_EXTENDED_USAGE_BIT else [format_]

@@ -48,6 +48,17 @@ class Installation(NamedTuple):
         _put(self.link, LIBRARY)
         _put(self.manifest, manifest + "\n")
 
+    def fault(self) -> str | None:
+        """Why the loader could not start the driver from these files, if so."""
+        try:
+            named = json.loads(self.manifest.read_text())["ICD"]["library_path"]
+            _, python, *_ = os.fsdecode(self.settings.read_bytes()).splitlines()
+        except (OSError, ValueError, LookupError, TypeError):
+            return "one of its files is missing or damaged"
+        return next(
+            (f"{path} is gone" for path in (named, python) if not os.path.exists(path)), None
+        )
+
     def remove(self) -> list[Path]:
         found = [
             path for path in (self.manifest, self.link, self.settings) if os.path.lexists(path)

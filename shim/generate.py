@@ -131,15 +131,31 @@ def bridge_source(registry: Registry) -> str:
     return "\n".join([*lines, f"static void *const entries[] = {{{entries}}};"])
 
 
-def constants_module(registry: Registry) -> str:
-    """Every enumerant and constant, without its VK_ prefix."""
+def c_header(registry: Registry) -> str:
+    """Vulkan's types and constants, for a C program that is built without Vulkan's headers."""
+    lines = ["#include <stdint.h>", *registry.type_declarations()]
+    lines += [
+        f"typedef {registry.prototype(each, f'(*PFN_{each.name})')};"
+        for each in registry.originals()
+    ]
+    lines += [f"#define {name} {value}" for name, value in _constants(registry).items()]
+    lines += [f"#define TYPE_OF_{name} {each.sType}" for name, each in registry.structs.items()]
+    return "\n".join(lines) + "\n"
+
+
+def _constants(registry: Registry) -> dict[str, Any]:
     values = {name: constant.value for name, constant in registry.all.constants.items()}
     groups = [enum.fields for enum in registry.all.enums.values()]
     for fields in groups + [bitmask.flags for bitmask in registry.all.bitmasks.values()]:
         for field in fields:
             values |= dict.fromkeys((field.name, *field.aliases), field.value)
+    return values
+
+
+def constants_module(registry: Registry) -> str:
+    """Every enumerant and constant, without its VK_ prefix."""
     lines = ['"""Generated from the Vulkan registry."""']
-    for name, value in values.items():
+    for name, value in _constants(registry).items():
         if re.search(r"(?<!_NV|AMD|ARM|COM|DIA|NVX|WEI)$", name) and not _LEFT_OUT.search(name):
             lines.append(f"{name.removeprefix('VK_')} = {value}")
     return "\n".join(lines) + "\n"

@@ -1,4 +1,4 @@
-"""The build step of the package: generates the tables, and compiles the two C libraries."""
+"""The build step of the package: generates the tables, and compiles the C parts."""
 
 import os
 import runpy
@@ -19,7 +19,7 @@ _PACKAGES = ("icd", "kernels", "manifest", "shim", "tools")
 def _compile(source: Path, output: Path, *flags: str) -> None:
     compiler = shlex.split(os.environ.get("CC", "cc"))
     includes = [f"-I{Path(__file__).parent}", f"-I{sysconfig.get_path('include')}"]
-    common = ["-shared", "-fPIC", "-s", "-DNDEBUG", "-Wall", "-Wextra", "-Werror", *includes]
+    common = ["-fPIC", "-s", "-DNDEBUG", "-Wall", "-Wextra", "-Werror", *includes]
     subprocess.run([*compiler, *common, source, "-o", output, *flags, "-lm"], check=True)
 
 
@@ -34,9 +34,14 @@ def build_shim(folder: Path) -> None:
     with tempfile.TemporaryDirectory() as temporary:
         source = Path(temporary, "bridge.c")
         ffi.emit_c_code(str(source))
-        _compile(source, folder / "_bridge.abi3.so", "-O1")
+        _compile(source, folder / "_bridge.abi3.so", "-shared", "-O1")
+        Path(temporary, "declarations.h").write_text(generator["c_header"](registry))
+        quiet = "-Wno-missing-field-initializers"
+        _compile(
+            Path(__file__).with_name("probe.c"), folder / "probe", f"-I{temporary}", quiet, "-ldl"
+        )
     # The loader closes drivers, but an interpreter cannot be unloaded.
-    flags = ("-O2", "-fvisibility=hidden", "-Wl,-z,nodelete,-z,defs", "-ldl", "-pthread")
+    flags = ("-shared", "-O2", "-fvisibility=hidden", "-Wl,-z,nodelete,-z,defs", "-ldl", "-pthread")
     _compile(Path(__file__).with_name("front.c"), folder / "libpumice.so", *flags)
 
 

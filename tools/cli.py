@@ -23,8 +23,12 @@ def _positive(text: str) -> int:
 
 
 def _parser() -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(prog="pumice", description="A Vulkan ray tracing driver for the CPU.")
-    parser.add_argument("--version", action="version", version="pumice " + ".".join(map(str, VERSION)))
+    parser = argparse.ArgumentParser(
+        prog="pumice", description="A Vulkan ray tracing driver for the CPU."
+    )
+    parser.add_argument(
+        "--version", action="version", version="pumice " + ".".join(map(str, VERSION))
+    )
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
 
     def command(name: str, function: str, summary: str) -> Any:
@@ -39,7 +43,13 @@ def _parser() -> argparse.ArgumentParser:
 
     add = command("demo", "demo.story:run_demo", "build, compact, store, reload and render a mesh")
     add("mesh", nargs="?", type=Path, help="an OBJ, PLY, STL or glTF file (default: the bunny)")
-    add("--output", type=Path, default=Path("pumice-demo"), metavar="DIR", help="default: %(default)s")
+    add(
+        "--output",
+        type=Path,
+        default=Path("pumice-demo"),
+        metavar="DIR",
+        help="default: %(default)s",
+    )
 
     add = command("inspect", "inspection:inspect_blob", "describe and check a serialized structure")
     add("file", type=Path)

@@ -12,7 +12,7 @@ from ...shim import vk
 from ..commands import CommandBuffer, Execution
 from ..device import Device
 from ..dispatch import destroys, entry
-from ..errors import Misuse, VulkanError
+from ..errors import Misuse, log
 from ..memory import Buffer
 from ..objects import DeviceChild, required
 from ..properties import ALIGNMENT
@@ -32,8 +32,13 @@ class AccelerationStructure(DeviceChild):
             message = f"{self.buffer} has {self.buffer.size} bytes, not {self.offset} + {self.size}"
             raise Misuse(rule + "03616", message, self.buffer)
         if info.deviceAddress and self.buffer.memory and info.deviceAddress != self.address:
-            message = f"{self.buffer} does not lie where {info.deviceAddress:#x} was captured"
-            raise VulkanError(vk.ERROR_INVALID_OPAQUE_CAPTURE_ADDRESS, message, self.buffer)
+            # Programs older than this rule go on to ask for the address, and so still work.
+            message = (
+                f"vkCreateAccelerationStructureKHR: the memory of {self.buffer} was not replayed, "
+                f"so the structure lies at {self.address:#x} and not at {info.deviceAddress:#x}"
+            )
+            vuid = "VUID-VkAccelerationStructureCreateInfoKHR-deviceAddress-09490"
+            log(device.instance, "warning", message, [self.buffer], vuid)
         super().__init__(device)
         self.listed = False
         self.publish()

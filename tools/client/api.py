@@ -63,8 +63,8 @@ def _pointer(type_: Any, value: Any, kept: list[Any]) -> Any:
 def _assign(struct: Any, members: dict[str, Any], kept: list[Any]) -> None:
     type_ = ffi.typeof(struct)
     fields = dict(type_.fields)
-    if type_.cname in STRUCTURE_TYPES:
-        struct.sType = STRUCTURE_TYPES[type_.cname]
+    if "sType" in fields:
+        struct.sType = STRUCTURE_TYPES[type_.cname.removeprefix("struct ")]
     names = list(fields)
     for name, value in members.items():
         member = fields[name].type

@@ -64,7 +64,7 @@ class Gpu:
         self.cleanups: dict[int, Callable[[], None]] = {}
         self._create_instance(validate)
         devices = self.api.enumerate("vkEnumeratePhysicalDevices", "uint64_t", self.instance)
-        for self.physical in devices:  # noqa: B020
+        for self.physical in devices:
             found = self.api.get(
                 "vkGetPhysicalDeviceProperties", "VkPhysicalDeviceProperties", self.physical
             )

@@ -28,26 +28,52 @@ def _run_cases(suite: Suite, cases: list[str], label: str, jobs: int) -> list[Re
     count = min(len(cases), jobs * -(-len(cases) // (_BATCH * jobs)))
     with ThreadPoolExecutor(jobs) as pool:
         batches = pool.map(lambda first: list(suite.run(cases[first::count])), range(count))
-        return sorted(result for batch in track(batches, label, count, transient=True) for result in batch)
+        return sorted(
+            result for batch in track(batches, label, count, transient=True) for result in batch
+        )
 
 
-def run_conformance(program: Path, patterns: list[str], every: int, jobs: int, timeout: float, compute_only: bool, output: Path | None) -> int:
+def run_conformance(
+    program: Path,
+    patterns: list[str],
+    every: int,
+    jobs: int,
+    timeout: float,
+    compute_only: bool,
+    output: Path | None,
+) -> int:
     """Gives 1 if a case fails that is not known to, or a known failure passes."""
     if not (program.is_file() and os.access(program, os.X_OK)):
         raise UserError(f"{program} is not a program; give the path of a built deqp-vk")
-    suite = Suite(program.resolve(), driver_environment(), ["--deqp-compute-only=enable"] * compute_only, timeout)
-    groups = [(name, every) for name in patterns] or [(name, int(step)) for name, step in _table("groups.txt")]
+    suite = Suite(
+        program.resolve(),
+        driver_environment(),
+        ["--deqp-compute-only=enable"] * compute_only,
+        timeout,
+    )
+    groups = [(name, every) for name in patterns] or [
+        (name, int(step)) for name, step in _table("groups.txt")
+    ]
     known, surprises = [_PREFIX + pattern for pattern, _ in _table("known-failures.txt")], []
     print("| Group | Cases | Sample | Passed | Failed | Crashed | Not supported |")
     print("| --- |" + " ---: |" * 6)
     for name, step in groups:
         listed = Path(name).is_file()
-        cases = Path(name).read_text().split() if listed else suite.cases(_PREFIX + name.removeprefix(_PREFIX))
+        cases = (
+            Path(name).read_text().split()
+            if listed
+            else suite.cases(_PREFIX + name.removeprefix(_PREFIX))
+        )
         if not cases:
             raise UserError(f"{program} has no case that matches {name}")
         results = _run_cases(suite, cases[::step], name, jobs)
         counts = Counter(result.status for result in results)
-        cells = [f"`{name}`", len(cases), f"1 in {step}" if step > 1 else "all", *(counts[each] for each in _COLUMNS)]
+        cells = [
+            f"`{name}`",
+            len(cases),
+            f"1 in {step}" if step > 1 else "all",
+            *(counts[each] for each in _COLUMNS),
+        ]
         print("|", " | ".join(map(str, cells)), "|", flush=True)
         for result in results:
             expected = any(fnmatchcase(result.case, pattern) for pattern in known)

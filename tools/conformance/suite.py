@@ -12,7 +12,12 @@ from typing import NamedTuple
 _STARTED = re.compile(r"Test case '(.+)'\.\.")
 _ENDED = re.compile(r"  (Pass|Fail|NotSupported|Waiver|\w+Warning|\w+Error) \((.*)")
 _QUIET = ("log-images", "log-shader-sources", "log-flush", "shadercache")
-_STATUSES = {"Pass": "pass", "QualityWarning": "pass", "CompatibilityWarning": "pass", "NotSupported": "unsupported"}
+_STATUSES = {
+    "Pass": "pass",
+    "QualityWarning": "pass",
+    "CompatibilityWarning": "pass",
+    "NotSupported": "unsupported",
+}
 
 
 class Result(NamedTuple):
@@ -29,7 +34,10 @@ class Suite(NamedTuple):
 
     def _start(self, folder: str, *arguments: str) -> "subprocess.Popen[str]":
         quiet = [f"--deqp-{name}=disable" for name in _QUIET]
-        places = [f"--deqp-log-filename={folder}/log.qpa", f"--deqp-archive-dir={self.program.parent}"]
+        places = [
+            f"--deqp-log-filename={folder}/log.qpa",
+            f"--deqp-archive-dir={self.program.parent}",
+        ]
         return subprocess.Popen(
             [self.program, *quiet, *places, *self.options, *arguments],
             cwd=folder,

@@ -1,0 +1,26 @@
+"""Draws ratios as grouped bars."""
+
+from pathlib import Path
+
+from .scenes import SCENES
+from .timing import Row
+
+
+def draw_plot(rows: list[Row], path: Path) -> None:
+    from matplotlib.figure import Figure
+
+    works = sorted(dict.fromkeys(row.work for row in rows), key=lambda work: work[:3], reverse=True)
+    figure = Figure(figsize=(9, 0.55 * len(works) + 1), layout="constrained")
+    axes = figure.subplots()
+    for place, scene in enumerate(SCENES):
+        own = [row for row in rows if row.scene == scene]
+        heights = [works.index(row.work) + 0.2 * (place - 1.5) for row in own]
+        axes.barh(heights, [row.value - 1 for row in own], 0.18, left=1, label=scene)
+    axes.axvline(1, color="black", linewidth=1)
+    axes.set_xscale("log", base=2)
+    axes.xaxis.set_major_formatter("{x:g}")
+    axes.set_yticks(range(len(works)), works)
+    axes.invert_yaxis()
+    axes.set_xlabel("Pumice's speed over Embree's; to the right is faster")
+    figure.legend(loc="outside upper right", ncols=len(SCENES), frameon=False)
+    figure.savefig(path, dpi=90)

@@ -1,0 +1,85 @@
+"""The four scenes, and the three kinds of ray."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+import trimesh
+
+from pumice.tools.demo.meshes import default_mesh
+
+from .tracing import MISS, make_rays
+
+_SIDE = 1024  # of the camera's picture
+
+
+class Scene(NamedTuple):
+    """One mesh, placed once or many times within the cube from -1 to 1."""
+
+    vertices: Any
+    triangles: Any
+    transforms: Any = (np.eye(3, 4),)
+
+
+def small() -> Scene:
+    _, vertices, triangles = default_mesh()
+    low, high = vertices.min(0), vertices.max(0)
+    return Scene((2 * vertices - low - high) / (high - low).max(), triangles)
+
+
+def large(divisions: int = 2) -> Scene:
+    """The small mesh with each triangle cut in 16, and bumps on it."""
+    vertices, triangles, _ = small()
+    for _ in range(divisions):
+        vertices, triangles = trimesh.remesh.subdivide(vertices, triangles)
+    vertices = vertices + 0.002 * np.sin(150 * vertices[:, [1, 2, 0]])
+    return Scene(vertices.astype("f4"), triangles.astype("u4"))
+
+
+def instanced() -> Scene:
+    random, steps = np.random.default_rng(1), np.linspace(-0.95, 0.95, 16)
+    places = np.stack(np.meshgrid(steps, steps, steps), -1).reshape(-1, 3, 1)
+    turns = np.linalg.qr(random.normal(size=(len(places), 3, 3)))[0]
+    places = places + random.uniform(-0.03, 0.03, places.shape)
+    return small()._replace(transforms=np.concatenate([0.05 * turns, places], 2))
+
+
+def thin(count: int = 100_000) -> Scene:
+    """Slivers in all directions, 50 times as long as wide, whose lengths span a factor of 50."""
+    random = np.random.default_rng(2)
+    lengths = 0.5 * 50.0 ** -np.sqrt(random.random((count, 1)))
+    along, across = random.normal(size=(2, count, 3)) * lengths / 3**0.5
+    starts = random.uniform(-0.9, 0.9, (count, 3)) - along / 2
+    vertices = np.stack([starts, starts + along, starts + across / 50], 1).reshape(-1, 3)
+    return Scene(vertices.astype("f4"), np.arange(3 * count, dtype="u4").reshape(-1, 3))
+
+
+SCENES: dict[str, Callable[[], Scene]] = {
+    "small": small,
+    "large": large,
+    "instanced": instanced,
+    "thin": thin,
+}
+
+
+def camera_rays(side: int = _SIDE) -> Any:
+    """In tiles of 8 by 8 pixels, as a compute shader's workgroups would make them."""
+    steps = (np.arange(side) + 0.5) / side * 2 - 1
+    x, y = (
+        each.reshape(side // 8, 8, side // 8, 8).swapaxes(1, 2).ravel()
+        for each in np.meshgrid(steps, steps)
+    )
+    eye = np.array([0.7, 0.6, 3.0])
+    return make_rays(eye, np.stack([x, y, 0 * x], 1) - eye)
+
+
+def shadow_rays(camera: Any, hits: Any) -> Any:
+    """From where the camera's rays hit, to a point light."""
+    found = hits["primitive"] != MISS
+    points = camera[found, :3] + camera[found, 4:7] * hits["t"][found, None]
+    return make_rays(points, np.array([-3, 4, 3]) - points, 1e-4, 1)
+
+
+def random_rays(count: int = _SIDE * _SIDE // 2) -> Any:
+    random = np.random.default_rng(3)
+    return make_rays(random.uniform(-1, 1, (count, 3)), random.normal(size=(count, 3)))

@@ -1,0 +1,30 @@
+"""How things are timed, and what a measurement looks like."""
+
+import time
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+_ROUNDS = 7
+
+
+class Row(NamedTuple):
+    work: str
+    scene: str
+    value: float  # a ratio, unless `unit` says otherwise
+    detail: str = ""
+    unit: str = "×"  # noqa: RUF001
+
+
+def best_times(*actions: Callable[[], Any], rounds: int = _ROUNDS) -> list[float]:
+    """The shortest time of each. They take turns, so that they meet the same noise."""
+    times = [[] for _ in actions]  # type: list[list[float]]
+    for _ in range(rounds + 1):
+        for action, taken in zip(actions, times, strict=True):
+            started = time.perf_counter()
+            action()
+            taken.append(time.perf_counter() - started)
+    return [min(taken[1:]) for taken in times]
+
+
+def speed_row(work: str, scene: str, ours: float, peers: float) -> Row:
+    return Row(work, scene, peers / ours, f"{1000 * ours:.3g} ms, the peer {1000 * peers:.3g} ms")

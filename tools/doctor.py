@@ -1,0 +1,131 @@
+"""`pumice doctor`. Each check gives a finding, or raises a Fault that says what to do."""
+
+import ctypes
+import os
+import platform
+import subprocess
+import sys
+import tempfile
+from collections.abc import Callable
+from importlib.resources import files
+from pathlib import Path
+
+from ..kernels.jit import cache
+from ..kernels.jit.pool import thread_count
+from ..kernels.settings import settings
+from ..manifest import files as manifests
+
+_PROBE_SECONDS = 120
+
+
+class Fault(Exception):
+    pass
+
+
+def _loader() -> str:
+    version = ctypes.c_uint32()
+    try:
+        ctypes.CDLL("libvulkan.so.1").vkEnumerateInstanceVersion(ctypes.byref(version))
+    except (OSError, AttributeError):
+        raise Fault(
+            "there is no Vulkan loader of version 1.1 or later. Install one; on Debian it is libvulkan1."
+        ) from None
+    return f"version {version.value >> 22}.{version.value >> 12 & 0x3FF}.{version.value & 0xFFF}"
+
+
+def _manifest() -> str:
+    shared = (os.environ.get("XDG_DATA_DIRS") or "/usr/local/share:/usr/share").split(":")
+    places = [
+        manifests.user_installation(),
+        *(manifests.Installation.under(Path(each)) for each in shared),
+    ]
+    found = [each for each in places if each.manifest.exists()]
+    for each in found:
+        if reason := each.fault():
+            raise Fault(
+                f"{each.manifest} is stale: {reason}. Run `pumice install` again, or `pumice uninstall`."
+            )
+    if not found:
+        return "not installed. `pumice run` needs none; `pumice install` offers the driver to all programs."
+    hiding = [name for name in ("VK_DRIVER_FILES", "VK_ICD_FILENAMES") if os.environ.get(name)]
+    note = f" (but {hiding[0]} is set, so the loader reads only what that names)" if hiding else ""
+    return ", ".join(str(each.manifest) for each in found) + note
+
+
+def _libpython() -> str:
+    """A process of its own loads it, since this one may hold a static Python."""
+    path = manifests.libpython()
+    trial = [sys.executable, "-I", "-c", "import ctypes, sys; ctypes.CDLL(sys.argv[1])", path]
+    if subprocess.run(trial, capture_output=True).returncode:
+        version = f"{sys.version_info.major}.{sys.version_info.minor}"
+        raise Fault(
+            f"{path} cannot be loaded. On Debian, install libpython{version}; "
+            "a Python built from source needs --enable-shared."
+        )
+    return path
+
+
+def _cache() -> str:
+    try:
+        if not (fault := cache.folder_fault()):
+            tempfile.TemporaryFile(dir=settings().cache).close()
+            return f"{settings().cache}, {len(cache.entries())} files"
+    except OSError as error:
+        fault = f"{settings().cache} cannot be written: {error.strerror}"
+    raise Fault(f"{fault}, so each run compiles anew. Set PUMICE_CACHE to a folder of your own.")
+
+
+def _cpu() -> str:
+    try:
+        from ..kernels.jit.compiler import target
+
+        name, features = target()
+    except (ImportError, OSError) as error:
+        raise Fault(f"llvmlite does not load: {error}. Reinstall the package.") from None
+    except ValueError as error:
+        raise Fault(f"{error}. Unset it.") from None
+    slow = (
+        ", without AVX2, which is slower"
+        if platform.machine() == "x86_64" and "avx2" not in features
+        else ""
+    )
+    return f"{name}{slow}, {thread_count()} threads"
+
+
+def _ray() -> str:
+    command = [
+        str(manifests.LIBRARY.with_name("probe")),
+        str(files("pumice.tools") / "shaders/probe.comp.spv"),
+    ]
+    environment = os.environ | manifests.driver_environment()
+    try:
+        probe = subprocess.run(
+            command, env=environment, capture_output=True, text=True, timeout=_PROBE_SECONDS
+        )
+    except (OSError, subprocess.TimeoutExpired) as error:
+        raise Fault(f"{error}. Reinstall the package.") from None
+    if probe.returncode:
+        said = " ".join(probe.stderr.split()) or f"exit code {probe.returncode}"
+        raise Fault(f"{said}. Mend the faults above; VK_LOADER_DEBUG=driver tells more.")
+    return probe.stdout.strip()
+
+
+_CHECKS: dict[str, Callable[[], str]] = {
+    "loader": _loader,
+    "manifest": _manifest,
+    "libpython": _libpython,
+    "cache": _cache,
+    "CPU": _cpu,
+    "ray": _ray,
+}
+
+
+def run_doctor() -> int:
+    failed = False
+    for name, check in _CHECKS.items():
+        try:
+            print(f"ok     {name:<10} {check()}", flush=True)
+        except Fault as fault:
+            print(f"FAULT  {name:<10} {fault}", flush=True)
+            failed = True
+    return int(failed)
