@@ -81,7 +81,7 @@ class Scene:
             (_VERTEX_BUFFER, _FLOAT3, vertices.astype("f4")),
             (_INDEX_BUFFER, _UINT3, triangles.astype("u4")),
         ):
-            self.kept.append(np.concatenate([rows, rows[:1]]))  # Embree reads past the last row
+            self.kept.append(np.append(rows.ravel(), rows[0]))  # Embree reads past the last row
             _call(
                 "rtcSetSharedGeometryBuffer",
                 geometry,

@@ -47,11 +47,11 @@ def _scene_rows(gpu: Gpu, name: str, scene: Scene) -> Iterator[Row]:
         embree.Scene().add_instances(bottom, scene.transforms).commit(),
         _tops(gpu, scene),
     )
-    camera = camera_rays()
+    camera = camera_rays(scene.sparseness)
     kinds = {
         "camera": camera,
         "shadow": shadow_rays(camera, peer.trace(camera)),
-        "random": random_rays(),
+        "random": random_rays(scene.sparseness),
     }
     for kind, rays in kinds.items():
         shadows = kind == "shadow"
@@ -68,7 +68,7 @@ def _scene_rows(gpu: Gpu, name: str, scene: Scene) -> Iterator[Row]:
             for each in [mode, embree.PACKETS][: 1 + (kind == "camera")]
         ]
         query, pipeline, packed, single, *packets = best_times(
-            *(each.run for each in tracers), *peers, rounds=5
+            *(each.run for each in tracers), *peers, rounds=9
         )
         detail = f"{len(rays) / query / 1e6:.1f} Mrays/s, Embree {len(rays) / single / 1e6:.1f}"
         yield Row(f"Ray query, {kind} rays, to Embree", name, single / query, detail)
@@ -90,8 +90,9 @@ def measure_rays() -> Iterator[Row]:
 
 
 def _camera_seconds(name: str) -> float:
+    scene = SCENES[name]()
     with Gpu() as gpu:
-        return best_times(Tracer(gpu, _tops(gpu, SCENES[name]())[0], camera_rays()).run)[0]
+        return best_times(Tracer(gpu, _tops(gpu, scene)[0], camera_rays(scene.sparseness)).run)[0]
 
 
 def measure_threads() -> Iterator[Row]:

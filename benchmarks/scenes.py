@@ -19,6 +19,7 @@ class Scene(NamedTuple):
     vertices: Any
     triangles: Any
     transforms: Any = (np.eye(3, 4),)
+    sparseness: int = 1  # slow scenes get one in so many of the rays
 
 
 def small() -> Scene:
@@ -29,11 +30,11 @@ def small() -> Scene:
 
 def large(divisions: int = 2) -> Scene:
     """The small mesh with each triangle cut in 16, and bumps on it."""
-    vertices, triangles, _ = small()
+    vertices, triangles, *_ = small()
     for _ in range(divisions):
-        vertices, triangles = trimesh.remesh.subdivide(vertices, triangles)
+        vertices, triangles = trimesh.remesh.subdivide(vertices, triangles.astype("i8"))
     vertices = vertices + 0.002 * np.sin(150 * vertices[:, [1, 2, 0]])
-    return Scene(vertices.astype("f4"), triangles.astype("u4"))
+    return Scene(vertices.astype("f4"), triangles.astype("u4"), sparseness=2)
 
 
 def instanced() -> Scene:
@@ -41,7 +42,7 @@ def instanced() -> Scene:
     places = np.stack(np.meshgrid(steps, steps, steps), -1).reshape(-1, 3, 1)
     turns = np.linalg.qr(random.normal(size=(len(places), 3, 3)))[0]
     places = places + random.uniform(-0.03, 0.03, places.shape)
-    return small()._replace(transforms=np.concatenate([0.05 * turns, places], 2))
+    return small()._replace(transforms=np.concatenate([0.05 * turns, places], 2), sparseness=5)
 
 
 def thin(count: int = 100_000) -> Scene:
@@ -51,7 +52,9 @@ def thin(count: int = 100_000) -> Scene:
     along, across = random.normal(size=(2, count, 3)) * lengths / 3**0.5
     starts = random.uniform(-0.9, 0.9, (count, 3)) - along / 2
     vertices = np.stack([starts, starts + along, starts + across / 50], 1).reshape(-1, 3)
-    return Scene(vertices.astype("f4"), np.arange(3 * count, dtype="u4").reshape(-1, 3))
+    return Scene(
+        vertices.astype("f4"), np.arange(3 * count, dtype="u4").reshape(-1, 3), sparseness=13
+    )
 
 
 SCENES: dict[str, Callable[[], Scene]] = {
@@ -62,7 +65,7 @@ SCENES: dict[str, Callable[[], Scene]] = {
 }
 
 
-def camera_rays(side: int = _SIDE) -> Any:
+def camera_rays(sparseness: int = 1, side: int = _SIDE) -> Any:
     """In tiles of 8 by 8 pixels, as a compute shader's workgroups would make them."""
     steps = (np.arange(side) + 0.5) / side * 2 - 1
     x, y = (
@@ -70,7 +73,8 @@ def camera_rays(side: int = _SIDE) -> Any:
         for each in np.meshgrid(steps, steps)
     )
     eye = np.array([0.7, 0.6, 3.0])
-    return make_rays(eye, np.stack([x, y, 0 * x], 1) - eye)
+    rays = make_rays(eye, np.stack([x, y, 0 * x], 1) - eye)
+    return rays.reshape(-1, 64, 8)[::sparseness].reshape(-1, 8)
 
 
 def shadow_rays(camera: Any, hits: Any) -> Any:
@@ -80,6 +84,6 @@ def shadow_rays(camera: Any, hits: Any) -> Any:
     return make_rays(points, np.array([-3, 4, 3]) - points, 1e-4, 1)
 
 
-def random_rays(count: int = _SIDE * _SIDE // 2) -> Any:
-    random = np.random.default_rng(3)
+def random_rays(sparseness: int = 1) -> Any:
+    random, count = np.random.default_rng(3), _SIDE * _SIDE // 2 // sparseness
     return make_rays(random.uniform(-1, 1, (count, 3)), random.normal(size=(count, 3)))

@@ -49,10 +49,15 @@ def slab_terms(origin: Any, direction: Any) -> Any:
 
 
 @inline
-def slab_ray(origin: f32x4, direction: f32x4) -> SlabRay:
-    terms = [[f32x8(term[axis]) for axis in unrolled(3)] for term in slab_terms(origin, direction)]
+def spread_terms(terms: Any, direction: f32x4) -> SlabRay:
+    terms = [[f32x8(term[axis]) for axis in unrolled(3)] for term in terms]
     signs = u64(mask_bits(as_kind(direction, "i") < 0))
     return SlabRay(*terms, [(signs >> axis) & 1 for axis in unrolled(3)])
+
+
+@inline
+def slab_ray(origin: f32x4, direction: f32x4) -> SlabRay:
+    return spread_terms(slab_terms(origin, direction), direction)
 
 
 @inline

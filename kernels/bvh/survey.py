@@ -21,11 +21,11 @@ from ..language import (
     u64,
 )
 from .boxes import half_area
+from .descent import next_leaf, stack_entry
 from .layout import BOXES, LEAF, Header, TriangleLeaf
 from .nodes import node_at, read_planes, used_slots
 from .query import STACK_SIZE
 from .slabs import slab_ray
-from .traverse import next_leaf, stack_entry
 from .watertight import hit_triangles, sheared_ray
 
 

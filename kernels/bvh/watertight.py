@@ -18,6 +18,7 @@ from ..language import (
     inline,
     load,
     local,
+    lowest_bit,
     mask_bits,
     multiply_add,
     permute,
@@ -55,20 +56,35 @@ class TriangleHits(NamedTuple):
 def sheared_ray(origin: f32x4, direction: f32x4) -> ShearedRay:
     size = abs(direction)
     z = select(size[2] >= max(size[0], size[1]), u64(2), u64(size[1] > size[0]))
-    axes = [(0x9 >> (2 * z)) & 3, (0x12 >> (2 * z)) & 3, z]  # (z + 1) % 3, (z + 2) % 3, z
     spilled = local(f32x4, 2)
     spilled[0], spilled[1] = origin, direction
-    start, step = Ptr[f32](spilled), Ptr[f32](spilled + 1)
+    return _shear(z, Ptr[f32](spilled), Ptr[f32](spilled + 1))
+
+
+@inline
+def sheared_rays(origin: Any, direction: Any, lanes: u32) -> Any:
+    """Whether the rays in `lanes` have the same longest axis, and if so, their shears."""
+    x, y, z = [abs(row) for row in direction]
+    longest = select(z >= max(x, y), u32x8(2), u32x8(y > x))
+    chosen, spilled = longest[lowest_bit(lanes)], local(f32x8, 6)
+    for index, row in enumerate((*origin, *direction)):
+        spilled[index] = row
+    return lanes & mask_bits(longest != chosen) == 0, _shear(u64(chosen), spilled, spilled + 3)
+
+
+@inline
+def _shear(z: u64, start: Any, step: Any) -> ShearedRay:
+    axes = [(0x9 >> (2 * z)) & 3, (0x12 >> (2 * z)) & 3, z]  # (z + 1) % 3, (z + 2) % 3, z
     z_scale = 1.0 / step[z]
     shear = [-step[axis] * z_scale for axis in axes[:2]]
     return ShearedRay(axes, [start[axis] for axis in axes], shear, z_scale)
 
 
 @inline
-def _project(leaf: TriangleLeaf, ray: ShearedRay, first: Any) -> Any:
-    """Eight vertices of the leaf, from the `first`, in the ray's space."""
+def _project(leaf: TriangleLeaf, ray: ShearedRay, first: Any, type_: Any = f32x8) -> Any:
+    """Eight vertices of the leaf, from the `first`, in the ray's space; or one, in eight rays'."""
     rows = [coordinates(leaf) + (axis * leaf.row + first) for axis in ray.axes]
-    x, y, z = [load(f32x8, row) - start for row, start in zip(rows, ray.origin, strict=True)]
+    x, y, z = [load(type_, row) - start for row, start in zip(rows, ray.origin, strict=True)]
     return [multiply_add(z, ray.shear[0], x), multiply_add(z, ray.shear[1], y), z]
 
 
@@ -112,7 +128,31 @@ def hit_triangles(
     leaf: TriangleLeaf, packed: bool, lanes: u32, ray: ShearedRay, t_min: f32, t_max: f32
 ) -> TriangleHits:
     """Which of the given `lanes` the ray hits strictly between t_min and t_max."""
-    a, b, c = _corners(leaf, ray, packed)
+    return _intersect(_corners(leaf, ray, packed), lanes, ray, t_min, t_max)
+
+
+@inline
+def hit_with_rays(
+    leaf: TriangleLeaf,
+    which: u32,
+    packed: bool,
+    lanes: u32,
+    rays: ShearedRay,
+    t_min: f32x8,
+    t_max: f32x8,
+) -> TriangleHits:
+    """Which of eight rays hit one triangle."""
+    indices = [u64(which) + corner * u64(leaf.count) for corner in unrolled(3)]
+    if packed and leaf.base & SHARED:
+        indices = [(u64(corners_of(leaf)[which]) >> shift) & 15 for shift in (0, 4, 8)]
+    return _intersect(
+        [_project(leaf, rays, index, f32) for index in indices], lanes, rays, t_min, t_max
+    )
+
+
+@inline
+def _intersect(corners: Any, lanes: u32, ray: ShearedRay, t_min: Any, t_max: Any) -> TriangleHits:
+    a, b, c = corners
     weights = [_edge(b, c), _edge(c, a), _edge(a, b)]
     lowest, highest = min(*weights), max(*weights)
     lanes &= ~mask_bits((lowest < 0) & (highest > 0))
