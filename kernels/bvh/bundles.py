@@ -44,7 +44,8 @@ from .walk import bottom_level, is_skipped, walk_bottom
 from .watertight import TriangleHits, hit_with_rays, sheared_rays
 
 _FEWEST = 3  # rays that are worth a bundle
-_WIDEST = 16.0  # a bundle's width, in the edges of an average primitive
+# A bundle's width, in the edges of an average triangle, and of an average instance.
+_WIDEST_BELOW, _WIDEST_ABOVE = 12.0, 1.0
 
 
 @inline
@@ -78,8 +79,22 @@ def _bound_rays(header: Header, origin: Any, direction: Any, lanes: u32) -> Any:
     width = _length(last - first) + _length(high - low) / _length(high) * (distance + 0.25 * size)
     near = slab_terms(select(backward, first, last), select(backward, low, high))
     far = slab_terms(select(backward, last, first), select(backward, high, low))
-    close = width * sqrt(f32(header.active_count)) < size * _WIDEST
+    widest = select(header.kind == INSTANCES, f32(_WIDEST_ABOVE), _WIDEST_BELOW)
+    close = width * sqrt(f32(header.active_count)) < size * widest
     return close, spread_terms((*near[:2], *far[2:]), low)
+
+
+@inline
+def _meet_bounds(header: Header, origin: Any, direction: Any, near: f32x8, far: f32x8) -> u32:
+    for axis in unrolled(3):
+        terms, backward = (
+            slab_terms(origin[axis], direction[axis]),
+            as_kind(direction[axis], "i") < 0,
+        )
+        low, high = -header.bounds[axis], header.bounds[axis + 4]
+        near = max(multiply_add(select(backward, high, low), *terms[:2]), near)
+        far = min(multiply_add(select(backward, low, high), *terms[2:]), far)
+    return mask_bits(near <= far)
 
 
 @inline
@@ -176,6 +191,7 @@ def _enter(query: Query, flags: u32, header: Header, instance: InstanceLeaf, lan
             multiply_add(matrix[3 * axis + row], query.direction[axis], direction[row])
             for row in unrolled(3)
         ]
+    lanes &= _meet_bounds(bottom, origin, direction, query.t_min, query.committed.t)
     if bottom.kind == TRIANGLES and _same_signs(direction, lanes):
         close, ray = _bound_rays(bottom, origin, direction, lanes)
         one_axis, sheared = sheared_rays(origin, direction, lanes)

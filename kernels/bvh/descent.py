@@ -11,13 +11,17 @@ from ..language import (
     inline,
     local,
     lowest_bit,
+    prefetch,
     set_bits,
     u32,
     u64,
+    unrolled,
 )
 from .layout import EMPTY, LEAF, Header
 from .nodes import children_of, follow
 from .slabs import SlabRay, entered_children
+
+_CACHE_LINE = 64
 
 
 def stack_entry(link: Any, distance: Any) -> Any:
@@ -56,19 +60,29 @@ def next_leaf(
             entered &= entered - 1
             if entered:
                 Ptr[f32x8](distances)[0] = near
-                link, top = _push_farther(node, distances, slot, entered, top)
+                link, top = _push_farther(header, node, distances, slot, entered, top)
         if link != EMPTY:
+            _fetch_ahead(header, link, 64, 384)
             return follow(header, link), top
     return Address(0), top
 
 
 @inline
-def _push_farther(node: Address, distances: Ptr[f32], slot: u32, others: u32, top: Ptr[u64]) -> Any:
+def _fetch_ahead(header: Header, link: u32, start: int, end: int) -> None:
+    for offset in unrolled(start, end, _CACHE_LINE):
+        prefetch(follow(header, link), offset)
+
+
+@inline
+def _push_farther(
+    header: Header, node: Address, distances: Ptr[f32], slot: u32, others: u32, top: Ptr[u64]
+) -> Any:
     """Stacks all entered children but the nearest, which it gives, the farthest first."""
     nearest, floor = stack_entry(children_of(node)[slot], distances[slot]), top
     for other in set_bits(others):
         entry = stack_entry(children_of(node)[other], distances[other])
         nearest, entry = min(nearest, entry), max(nearest, entry)
+        _fetch_ahead(header, u32(entry), 0, 256)
         place = floor
         while place != top:
             place[0], entry = max(place[0], entry), min(place[0], entry)
