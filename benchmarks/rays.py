@@ -68,7 +68,7 @@ def _scene_rows(gpu: Gpu, name: str, scene: Scene) -> Iterator[Row]:
             for each in [mode, embree.PACKETS][: 1 + (kind == "camera")]
         ]
         query, pipeline, packed, single, *packets = best_times(
-            *(each.run for each in tracers), *peers, rounds=9
+            *(each.run for each in tracers), *peers, rounds=4
         )
         detail = f"{len(rays) / query / 1e6:.1f} Mrays/s, Embree {len(rays) / single / 1e6:.1f}"
         yield Row(f"Ray query, {kind} rays, to Embree", name, single / query, detail)

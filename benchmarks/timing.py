@@ -4,7 +4,8 @@ import time
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-_ROUNDS = 7
+_ROUNDS, _RUNS = 5, 3
+_PAUSE = 0.01  # seconds, in which the threads of the last action stop spinning
 
 
 class Row(NamedTuple):
@@ -17,12 +18,14 @@ class Row(NamedTuple):
 
 def best_times(*actions: Callable[[], Any], rounds: int = _ROUNDS) -> list[float]:
     """The shortest time of each. They take turns, so that they meet the same noise."""
-    times = [[] for _ in actions]  # type: list[list[float]]
-    for _ in range(rounds + 1):
+    times: list[list[float]] = [[] for _ in actions]
+    for _ in range(rounds):
         for action, taken in zip(actions, times, strict=True):
-            started = time.perf_counter()
-            action()
-            taken.append(time.perf_counter() - started)
+            time.sleep(_PAUSE)
+            for _ in range(_RUNS):
+                started = time.perf_counter()
+                action()
+                taken.append(time.perf_counter() - started)
     return [min(taken[1:]) for taken in times]
 
 

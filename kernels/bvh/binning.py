@@ -25,6 +25,7 @@ from ..language import (
     mask_bits,
     outlined,
     permute,
+    running_sum,
     select,
     shuffle,
     transpose,
@@ -85,15 +86,6 @@ def _areas(boxes: Any) -> f32x8:
 
 
 @inline
-def _running_total(counts: u32x8) -> u32x8:
-    for shift in (1, 2, 4):
-        counts += shuffle(
-            counts, [lane - shift if lane >= shift else 8 for lane in unrolled(8)], u32x8(0)
-        )
-    return counts
-
-
-@inline
 def _choose(plan: _Plan, bins: Bins, count: int) -> None:
     """Finds the cheapest plane. A leaf costs the same however full it is, so count in leaves."""
     whole, rounding = plan.whole, plan.job.leaf_limit - 1
@@ -114,7 +106,7 @@ def _choose(plan: _Plan, bins: Bins, count: int) -> None:
             for index in unrolled(8):
                 box = max(box, boxes[group + index])
                 left_boxes = [*left_boxes, box]
-            left = _running_total(Ptr[u32x8](bins.counts + axis * count + group)[0]) + before
+            left = running_sum(Ptr[u32x8](bins.counts + axis * count + group)[0]) + before
             right, before = total - left, left[7]
             cost = _areas(left_boxes) * f32x8(i32x8((left + rounding) >> shift))
             right_areas = _areas([right_boxes[group + index] for index in unrolled(8)])

@@ -1,89 +1,25 @@
 """Builds and updates acceleration structures."""
 
 from ..jit.team import Team, parallel
-from ..language import (
-    Address,
-    Ptr,
-    exported,
-    fill_bytes,
-    inline,
-    kernel,
-    local,
-    select,
-    u32,
-    u32x8,
-    u64,
-)
+from ..language import Address, Ptr, exported, fill_bytes, inline, kernel, local, select, u32, u64
 from .hierarchy import build_hierarchy
-from .job import PLANNED_LEAVES, SOLO_LIMIT, Job, NodePlan, Range, divide_scratch
+from .job import SOLO_LIMIT, Job, Range, divide_scratch
 from .layout import (
     ALLOW_COMPACTION,
-    BOXES,
     EMPTY,
     HANDLE_SIZE,
     INSTANCES,
-    LEAF,
-    LINK_UNIT,
     MAGIC,
     TRIANGLES,
     WIDTH,
-    BoxLeaf,
     Header,
-    InstanceLeaf,
     PackedNode,
     WideNode,
     geometry_table_size,
-    triangle_leaf_size,
 )
+from .planning import plan_nodes
 from .references import list_primitives
 from .refit import refit
-
-
-@kernel
-def _deal_slots(
-    job: Job, plan: NodePlan, middles: Ptr[u32], slot: u32, last: u32, middle: u32
-) -> None:
-    """Spreads the range in `slot` over the slots up to `last`, as the hierarchy chose."""
-    while slot < last:
-        split = job.splits[middle]
-        second = slot + split.shares[last - slot] + 1
-        plan.begins[second], plan.ends[second] = middle, plan.ends[slot]
-        plan.ends[slot] = middle
-        _deal_slots(job, plan, middles, second, last, split.middles[1])
-        last, middle = second - 1, split.middles[0]
-    middles[slot] = middle
-
-
-@inline
-def _plan_nodes(job: Job, whole: Range) -> u64:
-    """Lays nodes out breadth first, with their links. Gives the bytes that the leaves need."""
-    header, middles = job.target, local(u32, WIDTH)
-    job.plans[0].begin, job.plans[0].end, job.plans[0].middle = 0, whole.end, whole.middle
-    single = select(job.kind == BOXES, u32(BoxLeaf.SIZE), InstanceLeaf.SIZE)
-    index, count, level_end, leaf_bytes = u32(0), u32(1), u32(0), u64(0)
-    while index < count:
-        if index == level_end:
-            header.depth, level_end = header.depth + 1, count
-        plan, node = job.plans[index], WideNode.at(header, Header.SIZE + u64(index) * WideNode.SIZE)
-        last = u32(job.splits[plan.middle].shares[0]) if plan.middle else u32(0)
-        plan.begins[0], plan.ends[0] = plan.begin, plan.end
-        _deal_slots(job, plan, middles, 0, last, plan.middle)
-        node.children = u32x8(EMPTY)
-        for slot in range(last + 1):
-            size = plan.ends[slot] - plan.begins[slot]
-            if size <= job.leaf_limit:
-                node.children[slot] = u32(leaf_bytes // LINK_UNIT) + PLANNED_LEAVES + LEAF
-                triangles = triangle_leaf_size(size, 3 * size, 4)
-                leaf_bytes += select(job.kind == TRIANGLES, triangles, single)
-            else:
-                child = job.plans[count]
-                child.begin, child.end = plan.begins[slot], plan.ends[slot]
-                child.middle = middles[slot]
-                node.children[slot] = u32((Header.SIZE + u64(count) * WideNode.SIZE) // LINK_UNIT)
-                count += 1
-        index += 1
-    header.node_count, header.root = count, Header.SIZE // LINK_UNIT
-    return leaf_bytes
 
 
 @inline
@@ -119,7 +55,7 @@ def _start_structure(job: Job) -> None:
     leaf_bytes = u64(0)
     if whole.end:
         build_hierarchy(job, whole)
-        leaf_bytes = _plan_nodes(job, whole)
+        leaf_bytes = plan_nodes(job, whole)
     _write_tables(job, leaf_bytes)
 
 

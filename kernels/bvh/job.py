@@ -39,6 +39,7 @@ class NodePlan(Struct):
 
     begins: u32x8
     ends: u32x8
+    middles: u32x8
     begin: u32
     end: u32
     middle: u32

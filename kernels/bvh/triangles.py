@@ -3,9 +3,12 @@
 from typing import Any
 
 from ..language import (
+    INFINITY,
     Address,
     Ptr,
     bit_length,
+    bits_mask,
+    concatenate,
     copy_bytes,
     count_bits,
     f32,
@@ -23,6 +26,7 @@ from ..language import (
     mask_bits,
     select,
     store,
+    transpose_back,
     u8x8,
     u16,
     u16x8,
@@ -111,6 +115,21 @@ def live_triangles(rows: Any) -> u32:
         live &= mask_bits(is_finite(sizes[0] + sizes[1]))
         if type_ is f64x8 or live == 255:
             return live
+
+
+@inline
+def bounds_of(rows: Any, live: u32) -> f32x8:
+    """The box of the live triangles."""
+    a, b, c = rows
+    sides = (
+        [-min(a[axis], b[axis], c[axis]) for axis in unrolled(3)],
+        [max(a[axis], b[axis], c[axis]) for axis in unrolled(3)],
+    )
+    corners = [
+        transpose_back([select(bits_mask(live), row, -INFINITY) for row in (*side, f32x8(0))])
+        for side in sides
+    ]
+    return concatenate(*[max(*each) for each in corners])
 
 
 @inline

@@ -24,7 +24,7 @@ def select(condition: Any, chosen: Any, otherwise: Any) -> Any:
     chosen, otherwise = unify(chosen, otherwise)
     if count := condition.ty.count:
         chosen, otherwise = splat(chosen, count), splat(otherwise, count)
-    return emit(chosen.ty, f"select {condition}, {chosen}, {otherwise}")
+    return emit(chosen.ty, f"select {condition}, {chosen}, {otherwise}, !unpredictable !{{}}")
 
 
 def _extreme(name: str, better: Callable[[Any, Any], Any]) -> Callable[..., Any]:
@@ -178,6 +178,15 @@ def highest_lane(vector: Any) -> Any:
 
 def lane_sum(vector: Any) -> Any:
     return across(lambda first, second: first + second, vector)[0]
+
+
+def running_sum(vector: Any) -> Any:
+    """Each lane plus all before it."""
+    count = vector.ty.count
+    for shift in (1 << bit for bit in range(count.bit_length() - 1)):
+        earlier = [lane - shift if lane >= shift else count for lane in range(count)]
+        vector += shuffle(vector, earlier, vector.ty(0))
+    return vector
 
 
 def concatenate(low: Any, high: Any) -> Any:
