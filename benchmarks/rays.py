@@ -99,11 +99,9 @@ def measure_threads() -> Iterator[Row]:
     """The number of threads is fixed in a process, so each takes one of its own."""
     for name in SCENES:
         command = [sys.executable, "-m", __name__, name]
-        one, two = (
-            float(subprocess.check_output(command, env=os.environ | {"PUMICE_THREADS": each}))
-            for each in "12"
-        )
-        yield Row("Two threads, to one, camera rays", name, one / two)
+        runs = [os.environ | {"PUMICE_THREADS": each} for each in "121212"]
+        times = [float(subprocess.check_output(command, env=each)) for each in runs]
+        yield Row("Two threads, to one, camera rays", name, min(times[::2]) / min(times[1::2]))
 
 
 if __name__ == "__main__":

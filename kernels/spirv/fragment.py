@@ -62,7 +62,8 @@ class FragmentStage(DrawingStage):
             slot.built_in in ("SampleId", "SamplePosition") or "Sample" in slot.decorations
             for slot in inputs
         )
-        must_run_first = self.has_effects or not self.ops.isdisjoint(_DISCARDS)
+        # An input attachment may be the very depth or stencil that the tests write.
+        must_run_first = self.has_effects or not self.ops.isdisjoint((*_DISCARDS, "ImageRead"))
         must_run_first |= not self.written.isdisjoint(("FragDepth", "SampleMask"))
         colours = sum(1 << index for index in range(MAX_ATTACHMENTS) if index in self.written)
         return (

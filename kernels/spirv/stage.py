@@ -42,6 +42,12 @@ class Stage:
         self.used = {id_ for each in self.program.instructions() for id_ in each.ids}
         for block in self.program.blocks:
             self.used.update(id_ for phi in block.phis for id_ in phi.inputs.values())
+        for id_ in self.entry.interface:
+            if (
+                self.module.variables[id_].pointer.storage == "Output"
+                and self.module.variables[id_].initializer
+            ):
+                self.used.add(id_)
         promote_variables(self.program)
         self.bindings = dict(options.bindings)
         self.pointers: dict[int, Any] = {}

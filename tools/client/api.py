@@ -38,6 +38,8 @@ def new_array(name: str, values: list[Any]) -> Any:
     for index, value in enumerate(values):
         if isinstance(value, dict):
             _assign(array[index], value, kept)
+        elif isinstance(value, tuple):
+            array[index] = value
         elif ffi.typeof(array).item.kind in ("struct", "union"):
             array[index] = value[0]
             kept.append(value)

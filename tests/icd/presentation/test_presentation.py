@@ -1,0 +1,56 @@
+"""Windows under Xvfb, and headless surfaces."""
+
+import os
+import subprocess
+from pathlib import Path
+
+import numpy as np
+import pytest
+from PIL import Image
+
+from pumice.shim import vk
+from support.processes import PUMICE, compile_c, run
+
+
+@pytest.fixture
+def display():
+    reader, writer = os.pipe()
+    command = ["Xvfb", "-displayfd", str(writer), "-nolisten", "tcp", "-screen", "0", "640x640x24"]
+    with subprocess.Popen(command, pass_fds=[writer], stderr=subprocess.DEVNULL) as server:
+        os.close(writer)
+        with open(reader) as number:
+            yield ":" + number.readline().strip()
+        server.terminate()
+
+
+@pytest.fixture
+def window(tmp_path):
+    return compile_c(Path(__file__).with_name("window.c"), tmp_path, "-lvulkan", "-lX11")
+
+
+def test_vkcube_runs_with_no_validation_error(display, tmp_path):
+    done = run(
+        PUMICE, "run", "--frames", tmp_path, "--", "vkcube", "--c", 5, "--validate", DISPLAY=display
+    )
+    assert "VUID" not in done.stdout + done.stderr
+    assert "pumice:" not in done.stderr
+    first, *_, last = frames = [np.array(Image.open(each)) for each in sorted(tmp_path.iterdir())]
+    assert (len(frames), first.shape) == (5, (500, 500, 3))
+    cube = (first != first[0, 0]).any(-1)
+    assert (first[0, 0] == 51).all()
+    assert 0.2 < cube.mean() < 0.4
+    assert len(np.unique(first[cube], axis=0)) > 500, "the cube has a lit texture"
+    assert (first != last).any(), "it turns"
+
+
+def test_an_xlib_window_is_drawn_resized_and_closed(display, window):
+    assert run(window, DISPLAY=display).stdout.splitlines() == [
+        *("size 64 48", "first 0", f"resized {vk.ERROR_OUT_OF_DATE_KHR}"),
+        *("size 300 200", "again 0", "pixel ff9900", f"closed {vk.ERROR_SURFACE_LOST_KHR}"),
+    ]
+
+
+def test_a_headless_surface_saves_frames(window, tmp_path):
+    run(PUMICE, "run", "--frames", tmp_path / "frames", "--", window, "headless", DISPLAY=None)
+    pixels = [Image.open(each).getpixel((0, 0)) for each in (tmp_path / "frames").iterdir()]
+    assert pixels == [(255, 153, 0)] * 3

@@ -1,0 +1,111 @@
+"""A bad cache only makes the driver slower."""
+
+import os
+import stat
+import subprocess
+import sys
+
+import pytest
+
+from pumice.kernels.jit import cache
+from pumice.kernels.jit.pool import cgroup_quota
+from pumice.kernels.settings import settings
+from support.processes import PUMICE, ROOT, run, run_python
+
+SCRIPT = """
+import numpy as np, sys
+from pumice.tools.client.gpu import Gpu
+from support.shaders import evaluate
+with Gpu() as gpu:
+    print(evaluate(gpu, "b[i] = 2 * a[i];", np.arange(64, dtype="u4"), "uint", "uint", "u4").sum())
+print("llvmlite.binding" in sys.modules)
+"""
+
+
+def compiles(folder, before=""):
+    total, used_llvm = run_python(before + SCRIPT, PUMICE_CACHE=folder).stdout.split()
+    assert total == "4032"
+    return used_llvm == "True"
+
+
+def test_a_warm_cache_is_private_and_needs_no_llvm(tmp_path):
+    folder = tmp_path / "cache"
+    assert [compiles(folder), compiles(folder)] == [True, False]
+    assert {stat.S_IMODE(each.stat().st_mode) for each in (folder, *folder.iterdir())} == {
+        0o700,
+        0o600,
+    }
+
+
+@pytest.mark.parametrize(
+    "damage",
+    [lambda data: b"", lambda data: data[:-9], lambda data: data[:99] + b"\xcc" * (len(data) - 99)],
+)
+def test_damaged_files_are_replaced(tmp_path, damage):
+    compiles(tmp_path)
+    for path in tmp_path.glob("*.code"):
+        path.write_bytes(damage(path.read_bytes()))
+    assert [compiles(tmp_path), compiles(tmp_path)] == [True, False]
+
+
+def test_a_cache_that_others_can_write_is_not_read(tmp_path):
+    compiles(tmp_path)
+    tmp_path.chmod(0o777)
+    assert compiles(tmp_path)
+
+
+def test_a_cache_that_cannot_be_written():
+    assert compiles("/proc/self/none")
+
+
+def test_a_full_disk_leaves_no_part_of_a_file(tmp_path):
+    """The limit starts once the shader's own file has been written."""
+    limit = """
+import resource, support.shaders as shaders
+inner = shaders.run_shader
+def limited(*arguments, **options):
+    resource.setrlimit(resource.RLIMIT_FSIZE, (100, 100))
+    return inner(*arguments, **options)
+shaders.run_shader = limited
+"""
+    assert compiles(tmp_path, limit)
+    assert list(tmp_path.iterdir()) == []
+
+
+def test_two_processes_fill_it_at_once(tmp_path):
+    environment = os.environ | {"PUMICE_CACHE": str(tmp_path), "PYTHONPATH": f"{ROOT}:{ROOT}/tests"}
+    both = [
+        subprocess.Popen([sys.executable, "-c", SCRIPT], env=environment, stdout=subprocess.PIPE)
+        for _ in range(2)
+    ]
+    assert [each.communicate()[0].split()[0] for each in both] == [b"4032"] * 2
+    assert not compiles(tmp_path)
+
+
+def test_size_is_bounded_and_the_oldest_go(tmp_path, monkeypatch):
+    monkeypatch.setattr(cache, "settings", lambda: settings()._replace(cache=str(tmp_path)))
+    monkeypatch.setattr(cache, "MAX_BYTES", 10_000)
+    keys = [bytes([number]) * 16 for number in range(1, 30)]
+    for age, key in enumerate(keys):
+        cache.write(key, bytes(984))
+        os.utime(tmp_path / f"{key.hex()}.code", (age, age))
+    assert [key for key in keys if cache.read(key)] == keys[-10:]
+
+
+def test_the_command_shows_and_clears_only_its_files(tmp_path):
+    compiles(tmp_path)
+    (tmp_path / "notes.txt").write_text("mine")
+    assert ": 0 files" not in run(PUMICE, "cache", PUMICE_CACHE=tmp_path).stdout
+    assert ": 0 files" in run(PUMICE, "cache", "--clear", PUMICE_CACHE=tmp_path).stdout
+    assert [each.name for each in tmp_path.iterdir()] == ["notes.txt"]
+
+
+def test_the_tightest_cgroup_quota_counts(tmp_path):
+    (tmp_path / "outer/inner").mkdir(parents=True)
+    for path, text in {
+        "self": "0::/outer/inner",
+        "outer/cpu.max": "150000 100000",
+        "outer/inner/cpu.max": "max 100000",
+    }.items():
+        (tmp_path / path).write_text(text)
+    assert cgroup_quota(str(tmp_path / "self"), str(tmp_path)) == 1.5

@@ -1,0 +1,149 @@
+"""Pictures agree with lavapipe's, and with what the specification fixes exactly."""
+
+import numpy as np
+import pytest
+
+from pumice.shim import vk
+from pumice.tools.client.programs import Bound
+from pumice.tools.client.structures import Triangles, top_level
+from support.drawing import ADDING, SIZE, WHOLE, draw, vertices
+from support.images import DEPTH, GENERAL, SAMPLED, Picture
+from support.scenes import TRIANGLE, terrain
+from support.tracing import built
+
+PIXELS = SIZE[0] * SIZE[1]
+LESS = {"depthTestEnable": True, "depthWriteEnable": True, "depthCompareOp": vk.COMPARE_OP_LESS}
+
+
+def scattered(count=60):
+    """In perspective, and partly beyond every clip plane."""
+    random = np.random.default_rng(1)
+    points = random.uniform((-1.4, -1.4, -0.2, 1), (1.4, 1.4, 1.2, 1), (count, 4))
+    return vertices(points * random.uniform(0.5, 3, (count, 1)), random.random((count, 4)))
+
+
+STENCIL = {
+    "passOp": vk.STENCIL_OP_INCREMENT_AND_WRAP,
+    "compareOp": vk.COMPARE_OP_GREATER,
+    "compareMask": 255,
+    "writeMask": 255,
+    "reference": 2,
+}
+CASES = {
+    "order": {},
+    "depth": {"tests": LESS},
+    "culling": {"raster": {"cullMode": vk.CULL_MODE_BACK_BIT}},
+    "depth clamp": {"raster": {"depthClampEnable": True}},
+    "stencil": {
+        "tests": {"stencilTestEnable": True, "front": STENCIL, "back": STENCIL | {"reference": 1}}
+    },
+    "blending": {
+        "blend": {
+            "blendEnable": True,
+            "srcColorBlendFactor": 6,
+            "dstColorBlendFactor": 7,
+            "alphaBlendOp": 4,
+        }
+    },
+    "write mask": {"blend": {"colorWriteMask": 5}},
+    "multisampling": {"samples": 4, "tests": LESS},
+    "strip with restarts": {
+        "topology": 4,
+        "indices": np.array([0, 1, 2, 3, 4, 0xFFFF, 7, 9, 11, 13], "u2"),
+        "raster": {"cullMode": 1},
+    },
+    "fan": {"topology": 5, "indices": np.arange(8, dtype="u4")},
+    "discard": {"body": "if (colour.r < 0.5) discard;", "tests": LESS},
+    "depth output": {"body": "gl_FragDepth = colour.g;", "tests": LESS},
+    "built-ins": {
+        "body": "result = vec4(gl_FragCoord.xy / 200.0, gl_FragCoord.w * gl_FragCoord.z, gl_FrontFacing);"
+    },
+}
+
+
+@pytest.mark.parametrize("options", CASES.values(), ids=CASES)
+def test_picture_agrees_with_lavapipe(gpu, lavapipe, options):
+    (ours, passed), (theirs, expected) = (
+        draw(each, scattered(), **options) for each in (gpu, lavapipe)
+    )
+    assert theirs.any()
+    assert (np.abs(ours - theirs).max(-1) > 0.02).mean() < 0.005
+    assert passed == pytest.approx(expected, rel=0.005)
+
+
+@pytest.mark.parametrize("samples", [1, 4])
+def test_a_mesh_covers_each_sample_once(gpu, samples):
+    mesh = terrain(50)  # more triangles than one batch holds
+    rows = vertices(1.2 * (mesh.vertices[:, :2] + 0.3 * mesh.vertices[:, 2:]))
+    picture, passed = draw(gpu, rows, indices=mesh.indices.ravel(), blend=ADDING, samples=samples)
+    assert (picture[..., 0] == 1).all()
+    assert passed == PIXELS * samples
+
+
+def test_points_and_lines(gpu):
+    centre = (np.array([[20.5, 30.5], [60.5, 30.5]]) / SIZE) * 2 - 1
+    picture, passed = draw(gpu, vertices(centre[:1]), "result.xy = gl_PointCoord;", topology=0)
+    assert passed == 25
+    np.testing.assert_allclose(
+        picture[28:33, 18:23, :2],
+        np.stack(np.meshgrid(*[np.arange(0.1, 1, 0.2)] * 2), -1),
+        atol=0.01,
+    )
+    picture, passed = draw(gpu, vertices(centre, [(0, 0, 0, 1), (1, 0, 0, 1)]), topology=1)
+    assert passed == 40
+    np.testing.assert_allclose(picture[30, 20:60, 0], np.arange(40) / 40, atol=0.01)
+
+
+def test_derivatives_outlive_demotion(gpu):
+    body = "if (int(gl_FragCoord.x) % 2 == 0) demote; result.xy = vec2(dFdx(3.0 * gl_FragCoord.x), dFdy(gl_FragCoord.y));"
+    picture, _ = draw(gpu, WHOLE, body)
+    assert (picture[:, 1::2, :2] == (3, 1)).all()
+    assert not picture[:, ::2].any()
+
+
+def test_implicit_level_of_detail(gpu):
+    texture = Picture(gpu, "R8_UNORM", (8, 8), SAMPLED, levels=4)
+    for level in range(4):
+        texture.write(np.full(64, 51 * level, "u1"), level)
+    declarations = "layout(binding = 0) uniform sampler2D image;"
+    picture, _ = draw(
+        gpu,
+        WHOLE,
+        "result = texture(image, gl_FragCoord.xy / 2.0);",
+        declarations=declarations,
+        resources=[texture.sampled()],
+    )
+    np.testing.assert_allclose(picture[..., 0], 0.4, atol=1e-3)
+
+
+def test_ray_query_in_a_fragment_shader(gpu):
+    scene = top_level(gpu, built(gpu, Triangles(TRIANGLE)))
+    body = """rayQueryEXT query;
+        rayQueryInitializeEXT(query, scene, 0, 255, vec3(gl_FragCoord.xy / vec2(75, 35) - 1.0, 1), 0.0, vec3(0, 0, -1), 9.0);
+        while (rayQueryProceedEXT(query)) {}
+        if (rayQueryGetIntersectionTypeEXT(query, true) == 0) discard;"""
+    traced, _ = draw(
+        gpu,
+        WHOLE,
+        body,
+        declarations="layout(binding = 0) uniform accelerationStructureEXT scene;",
+        resources=[scene],
+    )
+    assert (traced != draw(gpu, vertices(TRIANGLE))[0]).mean() < 0.002
+
+
+def test_a_shader_reads_depth_before_its_own_test_writes_it(bare):
+    depth = Picture(bare, "D32_SFLOAT", SIZE, DEPTH)
+    bound = Bound(vk.DESCRIPTOR_TYPE_INPUT_ATTACHMENT, {"pImageInfo": [(0, depth.view, GENERAL)]})
+    declarations = "layout(binding = 0, input_attachment_index = 0) uniform subpassInput old;"
+    picture, _ = draw(
+        bare,
+        WHOLE,
+        "result = subpassLoad(old);",
+        declarations=declarations,
+        resources=[bound],
+        tests=LESS,
+        depth=depth,
+    )
+    assert (picture[..., 0] == 1).all()
+    assert (depth.read("f4", 1) == 0.5).all()

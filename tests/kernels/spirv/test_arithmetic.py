@@ -1,0 +1,108 @@
+"""Arithmetic against numpy."""
+
+import numpy as np
+import pytest
+
+from support.shaders import evaluate
+
+RANDOM = np.random.default_rng(0)
+# A function, numpy's, its range, and the absolute error allowed beside a relative one of 1e-6.
+FUNCTIONS = [
+    *[
+        ("sin", np.sin, -100, 100, 2e-6),
+        ("cos", np.cos, -100, 100, 2e-6),
+        ("tan", np.tan, -1.4, 1.4, 1e-6),
+    ],
+    *[
+        ("asin", np.arcsin, -1, 1, 2e-6),
+        ("acos", np.arccos, -1, 1, 2e-6),
+        ("atan", np.arctan, -50, 50, 2e-6),
+    ],
+    *[
+        ("exp", np.exp, -80, 80, 0),
+        ("exp2", np.exp2, -120, 120, 0),
+        ("log", np.log, 1e-9, 9, 4e-7),
+        ("log2", np.log2, 1e-9, 1e9, 4e-7),
+    ],
+    *[
+        ("sinh", np.sinh, -9, 9, 1e-6),
+        ("cosh", np.cosh, -9, 9, 0),
+        ("tanh", np.tanh, -20, 20, 1e-6),
+    ],
+    *[
+        ("asinh", np.arcsinh, -9, 9, 2e-6),
+        ("acosh", np.arccosh, 1.1, 99, 2e-6),
+        ("atanh", np.arctanh, -0.9, 0.9, 2e-6),
+    ],
+    *[
+        ("inversesqrt", lambda x: x**-0.5, 1e-3, 1e3, 0),
+        ("roundEven", np.rint, -9, 9, 0),
+        ("fract", lambda x: x % 1, -9, 9, 1e-7),
+    ],
+]
+
+
+@pytest.mark.parametrize(
+    ("name", "oracle", "low", "high", "error"), FUNCTIONS, ids=[each[0] for each in FUNCTIONS]
+)
+def test_functions(gpu, name, oracle, low, high, error):
+    x = RANDOM.uniform(low, high, 4096).astype("f4")
+    np.testing.assert_allclose(
+        evaluate(gpu, f"b[i] = {name}(a[i]);", x, "float", "float", "f4"),
+        oracle(x.astype("f8")),
+        rtol=1e-6,
+        atol=error,
+    )
+
+
+@pytest.mark.parametrize("dtype", ["i1", "u1", "i2", "u2", "i4", "u4", "i8", "u8"])
+def test_integers_of_each_width(gpu, dtype):
+    info = np.iinfo(dtype)
+    name, pairs = (
+        f"{'u' * (info.min == 0)}int{info.bits}_t",
+        RANDOM.integers(info.min, info.max, (64, 2), dtype),
+    )
+    body = f"{name} x = a[i][0], y = a[i][1]; b[i] = (x * y ^ (x >> 3)) + max(x, y) / {name}(7);"
+    x, y = pairs.T
+    larger = np.maximum(x, y)
+    expected = (x * y ^ (x >> 3)) + (larger - np.fmod(larger, 7)) // 7
+    assert evaluate(gpu, body, pairs, f"{name}[2]", name, dtype).tolist() == expected.tolist()
+
+
+def test_division_by_zero_does_not_trap(gpu):
+    pairs = np.array([(1, 0), (-(2**31), -1), (-9, 2), (9, 3)] * 16, "i4")
+    assert evaluate(gpu, "b[i] = a[i].x / a[i].y;", pairs, "ivec2", "int", "i4")[2:4].tolist() == [
+        -4,
+        3,
+    ]
+
+
+def test_half_floats_round_as_numpy_does(gpu):
+    x = (RANDOM.normal(size=1024) * 10.0 ** RANDOM.integers(-8, 3, 1024)).astype("f4")
+    assert (
+        evaluate(gpu, "b[i] = float16_t(a[i]) * 3.0hf;", x, "float", "float16_t", "f2")
+        == x.astype("f2") * 3
+    ).all()
+
+
+def test_degrees_of_a_half_float_uses_a_half_float_factor(gpu):
+    x = np.full(64, 0x3F0, "u2").view("f2")
+    assert (
+        evaluate(gpu, "b[i] = degrees(a[i]);", x, "float16_t", "float16_t", "f2")
+        == x * np.float16(180 / np.pi)
+    ).all()
+
+
+def test_matrices_in_double_precision(gpu):
+    columns = RANDOM.normal(size=(64, 4, 4))
+    result = evaluate(
+        gpu,
+        "b[i] = inverse(a[i]) * transpose(a[i]) * determinant(a[i]);",
+        columns,
+        "dmat4",
+        "dmat4",
+        "(4,4)f8",
+    )
+    matrices = columns.swapaxes(1, 2)
+    expected = np.linalg.inv(matrices) @ columns * np.linalg.det(matrices)[:, None, None]
+    np.testing.assert_allclose(result.swapaxes(1, 2), expected, rtol=1e-7)

@@ -1,0 +1,91 @@
+"""`pumice run --check` stops at what a GPU lets pass."""
+
+import re
+import sys
+
+import pytest
+
+from support.processes import PUMICE, ROOT, run
+
+SCRIPT = """
+import sys
+import numpy as np
+from pumice.tools.client.gpu import Gpu
+from pumice.tools.client.programs import *
+from pumice.tools.client.structures import *
+from support.scenes import soup
+from support.shaders import *
+
+with Gpu() as gpu:
+    bottom, gone = build(gpu, [soup(9)]), gpu.buffer(64)
+    scene, numbers = top_level(gpu, bottom), gpu.buffer(np.array([gone.address], "u8"))
+    exec(sys.argv[2])
+    declarations = array_blocks("uint64_t", "uint") + '''
+        layout(binding = 2) uniform accelerationStructureEXT scene;
+        layout(buffer_reference) buffer Words { uint words[]; };
+        void shoot(vec3 origin) {
+            rayQueryEXT q;
+            rayQueryInitializeEXT(q, scene, 0, 255, origin, 0.0, vec3(1), 9.0);
+            rayQueryProceedEXT(q);
+        }'''
+    code = compute_shader(sys.argv[1], declarations, options=("-g",))
+    Compute(gpu, code, [numbers, Bound(STORAGE, {}), scene]).run(1)
+"""
+
+
+def checked(body, spoil="", code=1, flags=("--check",)):
+    return run(
+        PUMICE,
+        "run",
+        *flags,
+        "--",
+        sys.executable,
+        "-c",
+        SCRIPT,
+        body,
+        spoil,
+        code=code,
+        PYTHONPATH=f"{ROOT}:{ROOT}/tests",
+    ).stderr
+
+
+FAULTS = {
+    "range": (
+        "if (i == 9) a[1] = 0;",
+        "",
+        r":10\d: the address 0x\w+ is outside its buffer range of 8 bytes, in invocation \(9, 0, 0\)",
+    ),
+    "past a buffer": (
+        "Words(a[0]).words[i] = 1;",
+        "",
+        r":10\d: the address 0x\w+ is outside any live buffer, in invocation \(16, 0, 0\)",
+    ),
+    "freed buffer": ("Words(a[0]).words[0] = 1;", "gone.destroy()", "outside any live buffer"),
+    "descriptor": ("a[0] = b[0];", "", "the descriptor at set 0, binding 1 was never written"),
+    "NaN ray": ("shoot(vec3(sqrt(2.0 - i)));", "", r"is NaN, in invocation \(3, 0, 0\)"),
+    "destroyed": (
+        "shoot(vec3(0));",
+        "bottom.destroy()",
+        r"the bottom level at 0x\w+, in the top level .* was destroyed",
+    ),
+    "unbuilt": (
+        "shoot(vec3(0));",
+        "bottom.buffer.bytes[:8] = bytes(8)",
+        "the bottom level .* never built",
+    ),
+}
+
+
+@pytest.mark.parametrize(("body", "spoil", "pattern"), FAULTS.values(), ids=FAULTS)
+def test_fault_is_named(body, spoil, pattern):
+    said = checked(body, spoil)
+    assert re.search(
+        r"device lost in vkCmdDispatch: GLCompute shader \w+ \(main\) at shader.comp.*" + pattern,
+        said,
+    ), said
+
+
+def test_prints_come_only_in_checked_mode():
+    body = 'shoot(vec3(0)); if (i == 5) debugPrintfEXT("at %u: %.1v2f, %d%%", i, vec2(i, 0.5), -3);'
+    assert checked(body, code=0) == "at 5: 5.0, 0.5, -3%\n"
+    assert checked(body, code=0, flags=()) == ""
