@@ -68,9 +68,8 @@ def main() -> None:
     )
     os.environ["LP_NUM_THREADS"] = str(thread_count())
     peer, rows = _lavapipe_name(), []
-    print(
-        f"{target()[0]}, {thread_count()} threads; Embree {embree.version()}; {peer or lavapipe.MISSING}"
-    )
+    print(f"{target()[0]}, {thread_count()} threads; Embree {embree.version()}")
+    print(peer or lavapipe.MISSING)
     for part in options.parts or _PARTS:
         for row in _PARTS[part]() if peer or part not in _NEED_LAVAPIPE else ():
             print(f"{row.scene:<10}{row.work:<62}{_cell(row):>9}  {row.detail}", file=sys.stderr)

@@ -4,8 +4,9 @@ import itertools
 import os
 import struct
 import subprocess
+import sys
 import tempfile
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -30,6 +31,9 @@ _SHADERS = {
     "shared": (1 << 18, [32, 32]),
 }
 _REPEATS = 1000
+_PEAK = (
+    "import os, sys; print(os.wait4(os.spawnv(os.P_NOWAIT, sys.argv[1], sys.argv[1:]), 0)[2][2])"
+)
 _T_MAX = 1234.5  # in the probe's shader
 
 
@@ -51,7 +55,7 @@ def _dispatch(program: Compute, *groups: int) -> Callable[[], None]:
     return program.gpu.submission(commands)
 
 
-def _repeated(action: Callable[[], None]) -> Callable[[], Any]:
+def _repeated(action: Callable[[], Any]) -> Callable[[], Any]:
     return lambda: [action() for _ in range(_REPEATS)]
 
 
@@ -68,7 +72,9 @@ def measure_compute() -> Iterator[Row]:
                 *(_program(gpu, name, floats) for gpu in (ours, peer)), strict=True
             )
             times = best_times(*(_dispatch(program, *groups) for program in programs))
-            np.testing.assert_allclose(*(each.read("f4") for each in targets), rtol=1e-3, atol=1e-3)
+            np.testing.assert_allclose(
+                targets[0].read("f4"), targets[1].read("f4"), rtol=1e-3, atol=1e-3
+            )
             yield speed_row(f"Compute, {name}, to lavapipe", "", *times)
         programs = tuple(_program(gpu, "memory", 256)[0] for gpu in (ours, peer))
         small = {
@@ -90,14 +96,15 @@ class _Starts:
 
     def __init__(self, folder: str) -> None:
         self.folder, self.numbers = folder, itertools.count(1)
-        self.peak: dict[str, int] = {}
 
-    def run(self, driver: str, new_shader: bool = False, **variables: str) -> None:
+    def run(
+        self, driver: str, new_shader: bool = False, wrapper: Sequence[str] = (), **variables: str
+    ) -> bytes:
         t_max = _T_MAX + (next(self.numbers) if new_shader else 0)
         shader = Path(self.folder, "probe.spv")
         shader.write_bytes(
             built_in_shader("probe.comp").replace(
-                *(struct.pack("=f", each) for each in (_T_MAX, t_max))
+                struct.pack("=f", _T_MAX), struct.pack("=f", t_max)
             )
         )
         caches = {
@@ -105,12 +112,13 @@ class _Starts:
             "MESA_SHADER_CACHE_DIR": f"{self.folder}/mesa",
         }
         environment = os.environ | caches | variables | {"VK_DRIVER_FILES": driver}
-        subprocess.run(
-            [LIBRARY.with_name("probe"), shader],
-            env=environment,
-            check=True,
-            stdout=subprocess.DEVNULL,
+        return subprocess.check_output(
+            [*wrapper, LIBRARY.with_name("probe"), shader], env=environment
         )
+
+    def peak_mebibytes(self, driver: str, new_shader: bool) -> float:
+        """A small process starts it, since a child's peak begins at its parent's size."""
+        return int(self.run(driver, new_shader, [sys.executable, "-Sc", _PEAK]).split()[-1]) / 1024
 
     def without_cache(self, driver: str) -> None:
         self.run(driver, PUMICE_CACHE=tempfile.mkdtemp(dir=self.folder))
@@ -121,16 +129,21 @@ def measure_starts() -> Iterator[Row]:
     with tempfile.TemporaryDirectory() as folder:
         starts = _Starts(folder)
         uncached = partial(starts.run, peer, True, MESA_SHADER_CACHE_DISABLE="true")
-        pairs = {
+        pairs: dict[str, tuple[Callable[[], Any], ...]] = {
             "warm cache": (partial(starts.run, ours), partial(starts.run, peer)),
             "a shader never seen": (partial(starts.run, ours, True), uncached),
             "no cache at all": (partial(starts.without_cache, ours), uncached),
         }
         for case, actions in pairs.items():
-            own, other = best_times(*actions, rounds=5)
+            own, other = best_times(*actions, rounds=3)
             yield Row(
                 f"Start to first ray, {case}, time over lavapipe's",
                 "",
                 own / other,
                 f"{1000 * own:.0f} ms, lavapipe {1000 * other:.0f} ms",
+            )
+        for case, new_shader in (("warm cache", False), ("a shader never seen", True)):
+            own, other = (starts.peak_mebibytes(each, new_shader) for each in (ours, peer))
+            yield Row(
+                f"Peak memory to first ray, {case}", "", own, f"lavapipe {other:.0f} MiB", " MiB"
             )

@@ -56,8 +56,8 @@ def _scene_rows(gpu: Gpu, name: str, scene: Scene) -> Iterator[Row]:
     for kind, rays in kinds.items():
         shadows = kind == "shadow"
         tracers = [
-            Tracer(gpu, *each, shadows, pipeline)
-            for *each, pipeline in ((top, rays, False), (top, rays, True), (compacted, rays, False))
+            Tracer(gpu, each, rays, shadows, pipeline)
+            for each, pipeline in ((top, False), (top, True), (compacted, False))
         ]
         mode = embree.OCCLUDED if shadows else embree.NEAREST
         hits = peer.trace(rays, mode)

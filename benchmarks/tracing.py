@@ -55,5 +55,6 @@ class Tracer:
         return self.buffers[1].read(HIT)
 
     def destroy(self) -> None:
-        for each in (self.program, *self.buffers):
-            each.destroy()
+        self.program.destroy()
+        for buffer in self.buffers:
+            buffer.destroy()

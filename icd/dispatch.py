@@ -6,7 +6,7 @@ it, or None for success, or raises VulkanError.
 """
 
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import Any, NoReturn, TypeVar
 
 from ..shim._bridge import ffi, lib
 from ..shim.registry import COMMANDS
@@ -45,25 +45,28 @@ def needs_nothing(*names: str) -> None:
     also(lambda *_: None, *names)
 
 
-def _arguments(plan: list[tuple[str, int, int]], given: tuple[Any, ...]) -> list[Any]:
+def _arguments(name: str, plan: list[tuple[str, int, Any]], given: tuple[Any, ...]) -> list[Any]:
     arguments = []
-    for kind, index, length in plan:
+    for kind, index, detail in plan:
         value = given[index]
         if kind == "value":
             pass
         elif kind == "object":
             value = live[value] if value in live else _stale(value)
+        elif kind == "required":
+            if not value:
+                raise Misuse(f"{name}-{detail}-parameter", f"{detail} is null")
         elif kind == "bytes":
-            value = read_bytes(value, given[length])
+            value = read_bytes(value, given[detail])
         else:
-            value = items(value, given[length])
+            value = items(value, given[detail])
             if kind == "objects":
                 value = [live[each] if each in live else _stale(each) for each in value]
         arguments.append(value)
     return arguments
 
 
-def _stale(handle: int) -> None:
+def _stale(handle: int) -> NoReturn:
     raise Misuse("", f"{handle:#x} is not the handle of a live object")
 
 
@@ -77,9 +80,9 @@ def _wrap(name: str, function: Callable[..., Any]) -> Callable[..., Any]:
         try:
             if creates:
                 given[-1][0] = 0
-                given[-1][0] = function(*_arguments(plan, given)).handle
+                given[-1][0] = function(*_arguments(name, plan, given)).handle
                 return default
-            return function(*_arguments(plan, given)) or default
+            return function(*_arguments(name, plan, given)) or default
         except BaseException as error:
             owner = live.get(given[0]) if isinstance(given[0], int) else None
             result = report(owner and owner.instance, name, error)

@@ -49,8 +49,8 @@ def _fill_properties(struct: Out) -> None:
         if type_.kind == "struct":
             _fill_properties(getattr(struct, name))
         else:
-            nothing = bytes(type_.length) if type_.kind == "array" else 0
-            setattr(struct, name, properties().get(name, nothing and list(nothing)))
+            nothing = [0] * type_.length if type_.kind == "array" else 0
+            setattr(struct, name, properties().get(name, nothing))
 
 
 @entry

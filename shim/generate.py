@@ -161,18 +161,20 @@ def constants_module(registry: Registry) -> str:
     return "\n".join(lines) + "\n"
 
 
-def _argument_plan(registry: Registry, command: Any) -> tuple[tuple[str, int, int], ...]:
-    """How to pass each C parameter to Python: (kind, its index, the index of its length)."""
+def _argument_plan(registry: Registry, command: Any) -> tuple[tuple[str, int, Any], ...]:
+    """How to pass each C parameter to Python: its kind, its index, and its length's or its name."""
     names = [parameter.name for parameter in command.params]
     plan, dropped = [], {"pAllocator"}
     for index, parameter in enumerate(command.params):
         is_handle = parameter.type in registry.all.handles
-        length = names.index(parameter.length) if parameter.length in names else -1
+        length: Any = names.index(parameter.length) if parameter.length in names else -1
         if not parameter.pointer:
             kind = "object" if is_handle else "value"
         elif parameter.const and length >= 0:
             kind = "objects" if is_handle else "bytes" if parameter.type == "void" else "array"
             dropped.add(parameter.length)
+        elif parameter.const and parameter.type in registry.struct_names and not parameter.optional:
+            kind, length = "required", parameter.name
         else:
             kind = "created" if is_handle and not parameter.length else "value"
         plan.append((kind, index, length))

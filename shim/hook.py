@@ -63,7 +63,9 @@ class ShimHook(BuildHookInterface[Any]):
             package = self.staging
             (package / "shim").mkdir()
             build_shim(package / "shim")
-            build_data["force_include"][str(package)] = "pumice"
+            build_data["force_include"] |= {
+                str(package / name): name for name in ("shim", "__init__.py")
+            }
         (package / "__init__.py").write_text(f'"""{self.metadata.core.description}."""\n')
 
     def finalize(self, version: str, build_data: dict[str, Any], artifact_path: str) -> None:

@@ -27,9 +27,7 @@ def _loader() -> str:
     try:
         ctypes.CDLL("libvulkan.so.1").vkEnumerateInstanceVersion(ctypes.byref(version))
     except (OSError, AttributeError):
-        raise Fault(
-            "there is no Vulkan loader of version 1.1 or later. Install one; on Debian it is libvulkan1."
-        ) from None
+        raise Fault("there is no Vulkan loader. Install one; on Debian it is libvulkan1.") from None
     return f"version {version.value >> 22}.{version.value >> 12 & 0x3FF}.{version.value & 0xFFF}"
 
 
@@ -42,11 +40,9 @@ def _manifest() -> str:
     found = [each for each in places if each.manifest.exists()]
     for each in found:
         if reason := each.fault():
-            raise Fault(
-                f"{each.manifest} is stale: {reason}. Run `pumice install` again, or `pumice uninstall`."
-            )
+            raise Fault(f"{each.manifest} is stale: {reason}. Run `pumice install` again.")
     if not found:
-        return "not installed. `pumice run` needs none; `pumice install` offers the driver to all programs."
+        return "none. `pumice run` needs none; `pumice install` writes one for all programs."
     hiding = [name for name in ("VK_DRIVER_FILES", "VK_ICD_FILENAMES") if os.environ.get(name)]
     note = f" (but {hiding[0]} is set, so the loader reads only what that names)" if hiding else ""
     return ", ".join(str(each.manifest) for each in found) + note

@@ -18,8 +18,9 @@ from ..kernels.settings import settings
 from ..manifest.files import Installation, user_installation
 from .errors import UserError
 
-_COMMON_FORMATS = """R8G8B8A8_UNORM R8G8B8A8_SRGB B8G8R8A8_UNORM B8G8R8A8_SRGB R16G16B16A16_SFLOAT
-R32_SFLOAT R32_UINT R32G32_SFLOAT R32G32B32_SFLOAT R32G32B32A32_SFLOAT D16_UNORM D32_SFLOAT S8_UINT"""
+_COMMON_FORMATS = """R8G8B8A8_UNORM R8G8B8A8_SRGB B8G8R8A8_UNORM B8G8R8A8_SRGB
+R16G16B16A16_SFLOAT R32_SFLOAT R32_UINT R32G32_SFLOAT R32G32B32_SFLOAT R32G32B32A32_SFLOAT
+D16_UNORM D32_SFLOAT S8_UINT"""
 # The values of compile-time parameters that are compiled ahead.
 _CHOICES: dict[str, list[Any]] = {
     "format_": [FORMATS[name] for name in _COMMON_FORMATS.split()],
@@ -70,6 +71,5 @@ def show_cache(clear: bool) -> None:
     if clear:
         cache.trim(0)
     sizes = [size for _, size, _ in cache.entries()]
-    print(
-        f"{settings().cache}: {len(sizes)} files, {sum(sizes) / 2**20:.1f} of {cache.MAX_BYTES >> 20} MiB"
-    )
+    used = f"{sum(sizes) / 2**20:.1f} of {cache.MAX_BYTES >> 20} MiB"
+    print(f"{settings().cache}: {len(sizes)} files, {used}")

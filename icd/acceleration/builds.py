@@ -125,7 +125,9 @@ class Build:
 
 def _run(team: int, builds: list[Build], ranges: list[list[BuildRange]]) -> None:
     jobs = Job.new_array(len(builds))
-    inputs = [build.prepare(*rest) for build, *rest in zip(builds, ranges, jobs, strict=True)]
+    inputs = [
+        build.prepare(parts, job) for build, parts, job in zip(builds, ranges, jobs, strict=True)
+    ]
     for build in builds:
         if build.source and build.source.address != build.target.address:
             size = Header.view(build.source.address).size

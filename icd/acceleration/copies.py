@@ -43,8 +43,6 @@ class Copy:
         self.struct = "Vk" + self.command.replace("KHR", "InfoKHR")
         feature = "accelerationStructureHostCommands" if on_host else "accelerationStructure"
         device.require(feature, f"{self.name}-{feature}-{self.feature_rules[on_host]}")
-        if not info:
-            raise Misuse(f"{self.name}-pInfo-parameter", "pInfo is null")
         if info.sType != STRUCTURE_TYPES[self.struct]:
             raise Misuse(
                 f"{self.struct}-sType-sType", f"sType is {info.sType}, not {self.struct}'s"
@@ -212,7 +210,7 @@ class Deserialization(Copy):
             named = [live.get(handle)] if self.on_host and handle in live else []
             found = [
                 each
-                for each in named or self.device.structures.get(handle, ())
+                for each in named or self.device.structures.get(handle, [])
                 if isinstance(each, AccelerationStructure) and each.type != _TOP_LEVEL
             ]
             if not found or not found[0].buffer.is_backed():

@@ -31,17 +31,14 @@ def _subpass(info: Info, view_mask: int) -> Subpass:
         return [each.attachment for each in items(references, count)]
 
     resolve = hasattr(info, "pNext") and extension(info, "VkSubpassDescriptionDepthStencilResolve")
+    depths = info.pDepthStencilAttachment, resolve and resolve.pDepthStencilResolveAttachment
+    depth, depth_resolve = (each.attachment if each else _UNUSED for each in depths)
     return Subpass(
         numbers(info.pInputAttachments, info.inputAttachmentCount),
         numbers(info.pColorAttachments, info.colorAttachmentCount),
         numbers(info.pResolveAttachments, info.colorAttachmentCount),
-        *(
-            (numbers(reference, 1) or [_UNUSED])[0]
-            for reference in (
-                info.pDepthStencilAttachment,
-                resolve and resolve.pDepthStencilResolveAttachment,
-            )
-        ),
+        depth,
+        depth_resolve,
         (bool(resolve and resolve.depthResolveMode), bool(resolve and resolve.stencilResolveMode)),
         getattr(info, "viewMask", view_mask),
     )

@@ -67,7 +67,7 @@ class Rendering:
             )
 
     def begin(
-        self, commands: CommandBuffer, clears: list[tuple[Plane, bytes, Sequence[int]]]
+        self, commands: CommandBuffer, clears: Sequence[tuple[Plane, bytes, Sequence[int]]]
     ) -> None:
         commands.rendering = self
         commands.record("vkCmdBeginRendering", setattr, "rendering", self)

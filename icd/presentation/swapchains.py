@@ -1,4 +1,4 @@
-"""Swapchains. A queue presents an image by copying it to the window, in turn with its other work."""
+"""Swapchains. A queue copies a presented image to the window, in turn with its other work."""
 
 from collections import deque
 from contextlib import suppress

@@ -8,7 +8,7 @@ from typing import Any
 _pointer, _word = ctypes.c_void_p, ctypes.c_uint32
 _Z_PIXMAP = 2
 _REQUEST_HEADER = 32
-_SIGNATURES = {
+_SIGNATURES: dict[str, tuple[Any, list[Any]]] = {
     "get_geometry": (_word, [_word]),
     "get_geometry_reply": (_pointer, [_word, _pointer]),
     "generate_id": (_word, []),

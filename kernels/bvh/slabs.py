@@ -52,7 +52,7 @@ def slab_terms(origin: Any, direction: Any) -> Any:
 def spread_terms(terms: Any, direction: f32x4) -> SlabRay:
     terms = [[f32x8(term[axis]) for axis in unrolled(3)] for term in terms]
     signs = u64(mask_bits(as_kind(direction, "i") < 0))
-    return SlabRay(*terms, [(signs >> axis) & 1 for axis in unrolled(3)])
+    return SlabRay._make([*terms, [(signs >> axis) & 1 for axis in unrolled(3)]])
 
 
 @inline

@@ -30,7 +30,7 @@ from .watertight import hit_triangles, sheared_ray
 
 
 class Survey(Struct):
-    """Areas of boxes, summed. A ray that meets the bounds enters a box in proportion to its area."""
+    """Areas of boxes, summed. The chance that a ray enters a box goes with its area."""
 
     node_area: f64
     leaf_area: f64

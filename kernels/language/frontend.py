@@ -53,7 +53,7 @@ _BUILTINS = {**vars(builtins), "min": operations.minimum, "max": operations.maxi
 def _definitions(path: str) -> dict[int, ast.FunctionDef]:
     tree = ast.parse("".join(linecache.getlines(path)))
     return {
-        min(part.lineno for part in (node, *node.decorator_list)): node
+        (node.decorator_list[0] if node.decorator_list else node).lineno: node
         for node in tree.body
         if isinstance(node, ast.FunctionDef)
     }

@@ -3,18 +3,18 @@
 import inspect
 from collections.abc import Callable
 from functools import cached_property, wraps
-from typing import Any
+from typing import Any, cast
 
 from .emitter import Module, current, emitting
 from .structs import Struct
-from .types import Address, Type, pointer_to
+from .types import Address, Ptr, Type
 from .values import Value, call, coerce, unify
 
 
 def run_time_type(annotation: Any) -> Type | None:
     """The type that an annotation names, or None for a compile-time parameter."""
     if isinstance(annotation, type) and issubclass(annotation, Struct):
-        return pointer_to(annotation)
+        return cast(Type, Ptr[annotation])
     return annotation if isinstance(annotation, Type) else None
 
 

@@ -9,6 +9,7 @@ A kernel holds a struct by reference. Python sees the same bytes through `new` a
 
 import ctypes
 import inspect
+from collections.abc import Callable
 from functools import cache
 from typing import Any, ClassVar, NamedTuple, Self
 
@@ -40,8 +41,7 @@ def alignment_of(target: Any) -> int:
     return int(target.element.size if isinstance(target, Type) else target.ALIGNMENT)
 
 
-@cache
-def c_type(target: Any) -> Any:
+def _make_c_type(target: Any) -> Any:
     """The ctypes twin of a type or struct. Pointers become plain addresses."""
     if isinstance(target, Type):
         element = _C_TYPES[target.kind, target.bits]
@@ -51,6 +51,9 @@ def c_type(target: Any) -> Any:
         for name, field in target.FIELDS.items()
     ]
     return type(target.__name__, (ctypes.Structure,), {"_fields_": fields})
+
+
+c_type: Callable[[Any], Any] = cache(_make_c_type)
 
 
 class Struct:

@@ -283,7 +283,7 @@ def write(pointer: Value, value: Any) -> None:
         copy_bytes(pointer, value, target.SIZE)
 
 
-def copy_bytes(target: Value, source: Value, size: Any) -> None:
+def copy_bytes(target: Any, source: Any, size: Any) -> None:
     volatile = constant(number("b", 1), False)
     call("@llvm.memcpy.p0.p0.i64", None, target, source, coerce(size, u64), volatile)
 

@@ -96,9 +96,9 @@ def evaluate(op: str, shape: Shape, words: list[int], known: dict[int, tuple[Sha
         if op == "QuantizeToF16":
             return _quantize(leaves[0])
         if op in _SIGNED:
-            return int(_SIGNED[op](*map(signed, leaves, widths))) % (1 << bits)
+            return int(_SIGNED[op](*map(signed, leaves, widths)) % (1 << bits))
         if op in _UNSIGNED:
-            return int(_UNSIGNED[op](*leaves)) % (1 << bits)
+            return int(_UNSIGNED[op](*leaves) % (1 << bits))
         raise ShaderError(f"Op{op} is not supported in a specialization constant")
 
     return zip_leaves(compute, *values)

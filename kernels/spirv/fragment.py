@@ -57,7 +57,9 @@ class FragmentStage(DrawingStage):
         self.written.add(name or word // 4)
 
     def traits(self) -> int:
-        inputs = [slot for id_ in self.variables("Input") for slot in self.slots_of(id_)]
+        declared = self.module.variables
+        ids = [id_ for id_ in self.entry.interface if declared[id_].pointer.storage == "Input"]
+        inputs = [slot for id_ in ids for slot in self.slots_of(id_)]
         per_sample = any(
             slot.built_in in ("SampleId", "SamplePosition") or "Sample" in slot.decorations
             for slot in inputs

@@ -56,7 +56,7 @@ class Dispatch(Struct):
 
 class Binding(NamedTuple):
     offset: int  # bytes into its set
-    count: int
+    count: int  # type: ignore[assignment]
     inline: bool  # an inline uniform block of `count` bytes
 
 

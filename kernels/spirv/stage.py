@@ -176,7 +176,7 @@ class Stage:
             raise ShaderError(
                 f"the built-in {name} is not supported in a {self.options.model} shader"
             )
-        return [masks[name](), u32(0), u32(0), u32(0)]  # type: ignore[no-untyped-call]
+        return [masks[name](), u32(0), u32(0), u32(0)]
 
     @staticmethod
     def ramp(translator: Translator, start: Any) -> Any:

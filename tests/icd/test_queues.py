@@ -149,7 +149,14 @@ def test_an_allocation_that_cannot_be_had(bare):
 
 
 def test_an_exception_in_the_driver_becomes_an_error_code(bare):
-    with refused(bare, "vkCreateBuffer failed on invalid arguments", result=vk.ERROR_UNKNOWN):
+    with refused(
+        bare, "vkResetDescriptorPool failed on invalid arguments", result=vk.ERROR_UNKNOWN
+    ):
+        bare.api.vkResetDescriptorPool(bare.device, bare.create("Fence"), 0)
+
+
+def test_a_null_struct_is_named(bare):
+    with refused(bare, "pCreateInfo is null", "vkCreateBuffer-pCreateInfo-parameter"):
         bare.api.get("vkCreateBuffer", "uint64_t", bare.device, NULL, NULL)
 
 

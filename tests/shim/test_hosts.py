@@ -66,7 +66,7 @@ def test_an_environment_without_llvmlite_declines(host, tmp_path):
     installation.write()
     libpython, _, folder, *_ = installation.settings.read_text().splitlines()
     (tmp_path / "some").mkdir()
-    shutil.copy(next(Path(folder).glob("_cffi_backend*")), tmp_path / "some")
+    shutil.copy(next(Path(folder).glob("_cffi_backend.*")), tmp_path / "some")
     installation.settings.write_text(f"{libpython}\n{tmp_path}/empty/bin/python\n{tmp_path}/some\n")
     done = run(host, "list", VK_DRIVER_FILES=f"{installation.manifest}:{LAVAPIPE}")
     assert (done.stdout, done.stderr) == (

@@ -142,7 +142,7 @@ LOOKUPS = {
         "2DArray",
         {"layers": 3},
         {},
-        "vec4(textureSize(image, int(i % 3)), textureQueryLevels(image))",
+        "vec4(textureSize(image, int(i / 64 % 3)), textureQueryLevels(image))",
     ),
 }
 

@@ -80,6 +80,19 @@ def test_a_mesh_covers_each_sample_once(gpu, samples):
     assert passed == PIXELS * samples
 
 
+def test_naming_the_sample_id_is_enough_to_shade_each_sample(gpu):
+    runs, declarations = gpu.buffer(4), "layout(binding = 0) buffer Counter { uint runs; };"
+    draw(
+        gpu,
+        WHOLE,
+        "gl_SampleID; atomicAdd(runs, 1);",
+        declarations=declarations,
+        resources=[runs],
+        samples=4,
+    )
+    assert runs.read("u4")[0] == 4 * PIXELS
+
+
 def test_points_and_lines(gpu):
     centre = (np.array([[20.5, 30.5], [60.5, 30.5]]) / SIZE) * 2 - 1
     picture, passed = draw(gpu, vertices(centre[:1]), "result.xy = gl_PointCoord;", topology=0)

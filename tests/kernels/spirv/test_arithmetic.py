@@ -88,7 +88,7 @@ def test_half_floats_round_as_numpy_does(gpu):
 def test_degrees_of_a_half_float_uses_a_half_float_factor(gpu):
     x = np.full(64, 0x3F0, "u2").view("f2")
     assert (
-        evaluate(gpu, "b[i] = degrees(a[i]);", x, "float16_t", "float16_t", "f2")
+        evaluate(gpu, "b[i] = degrees(a[i] * 1.0hf);", x, "float16_t", "float16_t", "f2")
         == x * np.float16(180 / np.pi)
     ).all()
 
