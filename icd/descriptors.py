@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from functools import cache
 from typing import Any, NamedTuple
 
+from ..kernels.limits import MAX_DESCRIPTORS
 from ..kernels.spirv.interface import Binding, Descriptor
 from ..shim import vk
 from ..shim._bridge import ffi
@@ -15,7 +16,7 @@ from .device import Device
 from .dispatch import destroys, entry
 from .errors import VulkanError
 from .objects import DeviceChild, live, required
-from .properties import MAX_DESCRIPTORS, MAX_INLINE_BYTES
+from .properties import MAX_INLINE_BYTES
 from .structs import Info, Out, address, extension, items
 
 INLINE = vk.DESCRIPTOR_TYPE_INLINE_UNIFORM_BLOCK

@@ -55,138 +55,56 @@ DEVICE_EXTENSIONS = (
 
 # By member name, in whichever struct it appears.
 FEATURES = frozenset(
-    [
-        "accelerationStructure",
-        "accelerationStructureCaptureReplay",
-        "accelerationStructureHostCommands",
-        "accelerationStructureIndirectBuild",
-        "descriptorBindingAccelerationStructureUpdateAfterBind",
-        "rayQuery",
-        "rayTracingMaintenance1",
-        "rayTracingPositionFetch",
-        "rayTraversalPrimitiveCulling",
-        "rayTracingPipeline",
-        "rayTracingPipelineTraceRaysIndirect",
-        "rayTracingPipelineTraceRaysIndirect2",
-        "rayTracingPipelineShaderGroupHandleCaptureReplay",
-        "rayTracingPipelineShaderGroupHandleCaptureReplayMixed",
-        "bufferDeviceAddress",
-        "bufferDeviceAddressCaptureReplay",
-        "hostQueryReset",
-        "maintenance4",
-        "privateData",
-        "pipelineCreationCacheControl",
-        "synchronization2",
-        "timelineSemaphore",
-        "robustBufferAccess",
-        "robustBufferAccess2",
-        "robustImageAccess",
-        "robustImageAccess2",
-        "nullDescriptor",
-        "descriptorIndexing",
-        "runtimeDescriptorArray",
-        "inlineUniformBlock",
-        "descriptorBindingPartiallyBound",
-        "descriptorBindingUpdateUnusedWhilePending",
-        "descriptorBindingVariableDescriptorCount",
-        "descriptorBindingInlineUniformBlockUpdateAfterBind",
-        "descriptorBindingSampledImageUpdateAfterBind",
-        "descriptorBindingStorageBufferUpdateAfterBind",
-        "descriptorBindingStorageImageUpdateAfterBind",
-        "descriptorBindingStorageTexelBufferUpdateAfterBind",
-        "descriptorBindingUniformBufferUpdateAfterBind",
-        "descriptorBindingUniformTexelBufferUpdateAfterBind",
-        "shaderSampledImageArrayDynamicIndexing",
-        "shaderSampledImageArrayNonUniformIndexing",
-        "shaderStorageBufferArrayDynamicIndexing",
-        "shaderStorageBufferArrayNonUniformIndexing",
-        "shaderStorageImageArrayDynamicIndexing",
-        "shaderStorageImageArrayNonUniformIndexing",
-        "shaderStorageTexelBufferArrayDynamicIndexing",
-        "shaderStorageTexelBufferArrayNonUniformIndexing",
-        "shaderUniformBufferArrayDynamicIndexing",
-        "shaderUniformBufferArrayNonUniformIndexing",
-        "shaderUniformTexelBufferArrayDynamicIndexing",
-        "shaderUniformTexelBufferArrayNonUniformIndexing",
-        "shaderFloat16",
-        "shaderFloat64",
-        "shaderInt8",
-        "shaderInt16",
-        "shaderInt64",
-        "shaderIntegerDotProduct",
-        "storageBuffer8BitAccess",
-        "storageBuffer16BitAccess",
-        "storagePushConstant8",
-        "storagePushConstant16",
-        "uniformAndStorageBuffer8BitAccess",
-        "uniformAndStorageBuffer16BitAccess",
-        "scalarBlockLayout",
-        "uniformBufferStandardLayout",
-        "variablePointers",
-        "variablePointersStorageBuffer",
-        "vulkanMemoryModel",
-        "vulkanMemoryModelAvailabilityVisibilityChains",
-        "vulkanMemoryModelDeviceScope",
-        "shaderZeroInitializeWorkgroupMemory",
-        "shaderDeviceClock",
-        "shaderSubgroupClock",
-        "shaderDemoteToHelperInvocation",
-        "shaderTerminateInvocation",
-        "computeFullSubgroups",
-        "shaderSubgroupExtendedTypes",
-        "subgroupBroadcastDynamicId",
-        "subgroupSizeControl",
-        "shaderBufferInt64Atomics",
-        "shaderSharedInt64Atomics",
-        "shaderImageInt64Atomics",
-        "shaderBufferFloat32Atomics",
-        "shaderBufferFloat32AtomicAdd",
-        "shaderBufferFloat64Atomics",
-        "shaderBufferFloat64AtomicAdd",
-        "shaderSharedFloat32Atomics",
-        "shaderSharedFloat32AtomicAdd",
-        "shaderSharedFloat64Atomics",
-        "shaderSharedFloat64AtomicAdd",
-        "shaderImageFloat32Atomics",
-        "shaderImageFloat32AtomicAdd",
-        "formatA4B4G4R4",
-        "formatA4R4G4B4",
-        "imageCubeArray",
-        "textureCompressionBC",
-        "texelBufferAlignment",
-        "samplerAnisotropy",
-        "samplerFilterMinmax",
-        "samplerMirrorClampToEdge",
-        "shaderImageGatherExtended",
-        "shaderResourceMinLod",
-        "shaderStorageImageExtendedFormats",
-        "shaderStorageImageReadWithoutFormat",
-        "shaderStorageImageWriteWithoutFormat",
-        "shaderStorageImageMultisample",
-        "dynamicRendering",
-        "imagelessFramebuffer",
-        "multiview",
-        "separateDepthStencilLayouts",
-        "extendedDynamicState",
-        "extendedDynamicState2",
-        "drawIndirectCount",
-        "drawIndirectFirstInstance",
-        "multiDrawIndirect",
-        "fullDrawIndexUint32",
-        "shaderDrawParameters",
-        "independentBlend",
-        "largePoints",
-        "depthBiasClamp",
-        "depthBounds",
-        "depthClamp",
-        "sampleRateShading",
-        "occlusionQueryPrecise",
-        "inheritedQueries",
-        "shaderClipDistance",
-        "shaderCullDistance",
-        "fragmentStoresAndAtomics",
-        "vertexPipelineStoresAndAtomics",
-        "shaderInputAttachmentArrayDynamicIndexing",
-        "shaderInputAttachmentArrayNonUniformIndexing",
-    ]
+    """
+    accelerationStructure accelerationStructureCaptureReplay accelerationStructureHostCommands
+    accelerationStructureIndirectBuild descriptorBindingAccelerationStructureUpdateAfterBind
+    rayQuery rayTracingMaintenance1 rayTracingPositionFetch rayTraversalPrimitiveCulling
+    rayTracingPipeline rayTracingPipelineTraceRaysIndirect rayTracingPipelineTraceRaysIndirect2
+    rayTracingPipelineShaderGroupHandleCaptureReplay
+    rayTracingPipelineShaderGroupHandleCaptureReplayMixed
+
+    bufferDeviceAddress bufferDeviceAddressCaptureReplay hostQueryReset maintenance4 privateData
+    pipelineCreationCacheControl synchronization2 timelineSemaphore robustBufferAccess
+    robustBufferAccess2 robustImageAccess robustImageAccess2 nullDescriptor
+
+    descriptorIndexing runtimeDescriptorArray inlineUniformBlock descriptorBindingPartiallyBound
+    descriptorBindingUpdateUnusedWhilePending descriptorBindingVariableDescriptorCount
+    descriptorBindingInlineUniformBlockUpdateAfterBind descriptorBindingSampledImageUpdateAfterBind
+    descriptorBindingStorageBufferUpdateAfterBind descriptorBindingStorageImageUpdateAfterBind
+    descriptorBindingStorageTexelBufferUpdateAfterBind descriptorBindingUniformBufferUpdateAfterBind
+    descriptorBindingUniformTexelBufferUpdateAfterBind shaderSampledImageArrayDynamicIndexing
+    shaderSampledImageArrayNonUniformIndexing shaderStorageBufferArrayDynamicIndexing
+    shaderStorageBufferArrayNonUniformIndexing shaderStorageImageArrayDynamicIndexing
+    shaderStorageImageArrayNonUniformIndexing shaderStorageTexelBufferArrayDynamicIndexing
+    shaderStorageTexelBufferArrayNonUniformIndexing shaderUniformBufferArrayDynamicIndexing
+    shaderUniformBufferArrayNonUniformIndexing shaderUniformTexelBufferArrayDynamicIndexing
+    shaderUniformTexelBufferArrayNonUniformIndexing
+
+    shaderFloat16 shaderFloat64 shaderInt8 shaderInt16 shaderInt64 shaderIntegerDotProduct
+    storageBuffer8BitAccess storageBuffer16BitAccess storagePushConstant8 storagePushConstant16
+    uniformAndStorageBuffer8BitAccess uniformAndStorageBuffer16BitAccess scalarBlockLayout
+    uniformBufferStandardLayout variablePointers variablePointersStorageBuffer vulkanMemoryModel
+    vulkanMemoryModelAvailabilityVisibilityChains vulkanMemoryModelDeviceScope
+    shaderZeroInitializeWorkgroupMemory shaderDeviceClock shaderSubgroupClock
+    shaderDemoteToHelperInvocation shaderTerminateInvocation computeFullSubgroups
+    shaderSubgroupExtendedTypes subgroupBroadcastDynamicId subgroupSizeControl
+
+    shaderBufferInt64Atomics shaderSharedInt64Atomics shaderImageInt64Atomics
+    shaderBufferFloat32Atomics shaderBufferFloat32AtomicAdd shaderBufferFloat64Atomics
+    shaderBufferFloat64AtomicAdd shaderSharedFloat32Atomics shaderSharedFloat32AtomicAdd
+    shaderSharedFloat64Atomics shaderSharedFloat64AtomicAdd shaderImageFloat32Atomics
+    shaderImageFloat32AtomicAdd
+
+    formatA4B4G4R4 formatA4R4G4B4 imageCubeArray textureCompressionBC texelBufferAlignment
+    samplerAnisotropy samplerFilterMinmax samplerMirrorClampToEdge shaderImageGatherExtended
+    shaderResourceMinLod shaderStorageImageExtendedFormats shaderStorageImageReadWithoutFormat
+    shaderStorageImageWriteWithoutFormat shaderStorageImageMultisample
+
+    dynamicRendering imagelessFramebuffer multiview separateDepthStencilLayouts extendedDynamicState
+    extendedDynamicState2 drawIndirectCount drawIndirectFirstInstance multiDrawIndirect
+    fullDrawIndexUint32 shaderDrawParameters independentBlend largePoints depthBiasClamp depthBounds
+    depthClamp sampleRateShading occlusionQueryPrecise inheritedQueries shaderClipDistance
+    shaderCullDistance fragmentStoresAndAtomics vertexPipelineStoresAndAtomics
+    shaderInputAttachmentArrayDynamicIndexing shaderInputAttachmentArrayNonUniformIndexing
+    """.split()
 )

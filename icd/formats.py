@@ -39,6 +39,8 @@ def _is_storable(format_: Format) -> bool:
     plain = (
         format_.numeric != "SRGB" and format_.layout != "E5B9G9R9" and "PACK16" not in format_.name
     )
+    # No program needs these, and the conformance suite expects out-of-range values to survive.
+    plain &= not format_.name.endswith("10_SINT_PACK32")
     return plain and format_.size.bit_count() == 1 and "SCALED" not in format_.numeric
 
 

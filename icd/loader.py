@@ -14,35 +14,11 @@ from .structs import address, text
 
 # A process that only lists devices imports none of the second group.
 _INSTANCE_MODULES = ("instance", "physical_device", "formats", "debug", "presentation.surfaces")
-_DEVICE_MODULES = [
-    "device",
-    "queue",
-    "sync",
-    "memory",
-    "descriptors",
-    "descriptor_updates",
-    "commands",
-    "transfer",
-    "queries",
-    "images",
-    "views",
-    "image_transfer",
-    "pipelines",
-    "shaders",
-    "compute",
-    "ray_tracing.pipelines",
-    "ray_tracing.launches",
-    "graphics.rendering",
-    "graphics.passes",
-    "graphics.pipelines",
-    "graphics.state",
-    "graphics.draws",
-    "presentation.swapchains",
-    "acceleration.structures",
-    "acceleration.builds",
-    "acceleration.copies",
-    "deferred",
-]
+_DEVICE_MODULES = """device queue sync memory descriptors descriptor_updates commands
+transfer queries images views image_transfer pipelines shaders compute ray_tracing.pipelines
+ray_tracing.launches graphics.rendering graphics.passes graphics.pipelines graphics.state
+graphics.draws presentation.swapchains acceleration.structures acceleration.builds
+acceleration.copies deferred""".split()
 _DEVICE_HANDLES = ("VkDevice", "VkQueue", "VkCommandBuffer")
 
 

@@ -12,6 +12,7 @@ from ..kernels.limits import (
     HIT_ATTRIBUTE_BYTES,
     LANES,
     MAX_ATTACHMENTS,
+    MAX_DESCRIPTORS,
     MAX_DISTANCES,
     MAX_GEOMETRIES,
     MAX_INSTANCES,
@@ -38,23 +39,13 @@ DRIVER_UUID = bytes.fromhex("70756d69-6365-4a1d-9c3e-b7f15a28d064".replace("-", 
 DEVICE_UUID = bytes.fromhex("70756d69-6365-4c50-8e21-6d0f93c4ab77".replace("-", ""))
 
 ALIGNMENT = 256  # of every allocation, buffer and image
-MAX_DESCRIPTORS = 1 << 20
 MAX_INLINE_BYTES = 4096
 MAX_EXTENT = 1 << (MAX_LEVELS - 1)
 SAMPLE_COUNTS = vk.SAMPLE_COUNT_1_BIT | vk.SAMPLE_COUNT_4_BIT
 _STAGES = sum(
     getattr(vk, f"SHADER_STAGE_{name}")
-    for name in [
-        "VERTEX_BIT",
-        "FRAGMENT_BIT",
-        "COMPUTE_BIT",
-        "RAYGEN_BIT_KHR",
-        "ANY_HIT_BIT_KHR",
-        "CLOSEST_HIT_BIT_KHR",
-        "MISS_BIT_KHR",
-        "INTERSECTION_BIT_KHR",
-        "CALLABLE_BIT_KHR",
-    ]
+    for name in """VERTEX_BIT FRAGMENT_BIT COMPUTE_BIT RAYGEN_BIT_KHR ANY_HIT_BIT_KHR
+    CLOSEST_HIT_BIT_KHR MISS_BIT_KHR INTERSECTION_BIT_KHR CALLABLE_BIT_KHR""".split()
 )
 _NO_VENDOR = 0x1_FFFF  # in the range of Khronos vendor IDs, and assigned to nobody
 

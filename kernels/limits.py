@@ -12,6 +12,7 @@ MAX_RECURSION = 31
 MAX_INVOCATIONS = 1024  # in a workgroup
 MAX_SHARED_BYTES = 1 << 16
 MAX_SETS = 32
+MAX_DESCRIPTORS = 1 << 20  # in a set
 PUSH_CONSTANT_BYTES = 256
 MAX_LEVELS = 15  # of an image
 MAX_IMAGE_BYTES = 1 << 31  # so that offsets into one fit a signed 32-bit lane

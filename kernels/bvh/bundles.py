@@ -34,7 +34,7 @@ from ..language import (
     unrolled,
 )
 from .boxes import extent
-from .candidates import cull, locate_primitive, opacity
+from .candidates import cull, locate_primitive, opacity, wins_tie
 from .descent import next_leaf, stack_entry
 from .layout import INSTANCES, MAGIC, TRIANGLES, Header, InstanceLeaf, TriangleLeaf
 from .query import FIRST_HIT, FLIP_FACING, MISSED, PAUSED, TRIANGLE, Query, assign, terminate
@@ -140,6 +140,8 @@ def _take_leaf(
             front = found.front ^ -u32((instance.offset_and_flags >> 24) & FLIP_FACING != 0)
             opaque = -((opacity(flags, instance, leaf.opaque) >> which) & 1)
             hit = cull(flags, instance, found.lanes, opaque, front)
+            if unlikely(tied := hit & mask_bits(found.t == query.committed.t)):
+                hit &= ~tied | wins_tie(query.committed, instance, leaf)
             if unlikely(not opaque):
                 lanes, dropped = lanes & ~hit, dropped | hit
             else:

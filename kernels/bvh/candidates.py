@@ -109,6 +109,15 @@ def _record_triangle(
 
 
 @inline
+def wins_tie(hits: Hits, instance: InstanceLeaf, leaf: TriangleLeaf) -> u32:
+    """Of two equally near triangles the first in memory counts, whichever is met first."""
+    earlier = (u64(instance) < hits.instance) | (u64(instance) == hits.instance) & (
+        u64(leaf) < hits.leaf
+    )
+    return mask_bits(earlier & (hits.kind == TRIANGLE))
+
+
+@inline
 def take_triangles(
     query: Query,
     lane: u32,
@@ -124,6 +133,8 @@ def take_triangles(
     found = found._replace(front=front)
     opaque = opacity(flags, instance, leaf.opaque)
     lanes = cull(flags, instance, found.lanes, opaque, front)
+    if unlikely(tied := lanes & mask_bits(found.t == query.committed.t[lane])):
+        lanes &= ~tied | -((wins_tie(query.committed, instance, leaf) >> lane) & 1)
     if solid := lanes & opaque:
         if unlikely(solid & (solid - 1)):
             distances = select(bits_mask(solid), found.t, INFINITY)
@@ -132,7 +143,7 @@ def take_triangles(
         if flags & FIRST_HIT:
             return FINISHED
     if unlikely(lanes & ~opaque):
-        lanes &= ~opaque & mask_bits(found.t < query.committed.t[lane])
+        lanes &= found.owned & ~opaque & mask_bits(found.t < query.committed.t[lane])
         if lanes:
             which = lowest_bit(lanes)
             _record_triangle(query.candidate, lane, bottom, instance, leaf, found, which)

@@ -3,7 +3,8 @@
 Vertices are sheared so that the ray runs along z through (0, 0). A vertex lands on the same
 point in every triangle that uses it, and the sign of each edge function is exact: rounding can
 turn one into 0, but never around. A true 0 is settled as if the ray were moved by (e, e²), so of
-the triangles around an edge or a vertex exactly one is hit.
+the triangles around an edge or a vertex exactly one owns the hit, and only that can be a candidate.
+An opaque triangle takes a hit that it does not own as well, so the rim of a mesh counts as inside.
 """
 
 from typing import Any, NamedTuple
@@ -46,6 +47,7 @@ class ShearedRay(NamedTuple):
 
 class TriangleHits(NamedTuple):
     lanes: Any
+    owned: Any
     t: Any
     u: Any
     v: Any
@@ -109,7 +111,10 @@ def _edge(start: Any, end: Any) -> Any:
 
 @cold
 def _settle_exactly(points: Ptr[f32x8]) -> u32:
-    """Takes x and y of three corners. Leaves u, v and the sign of the area, and gives the hits."""
+    """Takes x and y of three corners. Leaves u, v and the sign of the area.
+
+    Gives a byte of the lanes that are hit, and above it a byte of those that own their hit.
+    """
     a, b, c = [[f64x8(points[2 * corner + axis]) for axis in (0, 1)] for corner in unrolled(3)]
     weights = [_edge(b, c), _edge(c, a), _edge(a, b)]
     positive, negative = u32(255), u32(255)
@@ -120,14 +125,15 @@ def _settle_exactly(points: Ptr[f32x8]) -> u32:
     area = weights[0] + weights[1] + weights[2]
     points[0], points[1] = f32x8(weights[1] / area), f32x8(weights[2] / area)
     points[2] = f32x8(select(area < 0, f64x8(-1), 1.0))
-    return positive | negative
+    touched = mask_bits(((min(*weights) >= 0) | (max(*weights) <= 0)) & (area != 0))
+    return touched | (positive | negative) << 8
 
 
 @inline
 def hit_triangles(
     leaf: TriangleLeaf, packed: bool, lanes: u32, ray: ShearedRay, t_min: f32, t_max: f32
 ) -> TriangleHits:
-    """Which of the given `lanes` the ray hits strictly between t_min and t_max."""
+    """Which of the given `lanes` the ray hits after t_min, and not after t_max."""
     return _intersect(_corners(leaf, ray, packed), lanes, ray, t_min, t_max)
 
 
@@ -157,20 +163,22 @@ def _intersect(corners: Any, lanes: u32, ray: ShearedRay, t_min: Any, t_max: Any
     lowest, highest = min(*weights), max(*weights)
     lanes &= ~mask_bits((lowest < 0) & (highest > 0))
     if not lanes:
-        return TriangleHits(lanes, f32x8(0), f32x8(0), f32x8(0), lanes)
+        return TriangleHits(lanes, lanes, f32x8(0), f32x8(0), f32x8(0), lanes)
 
     area = weights[0] + weights[1] + weights[2]
     scale = 1.0 / area
     u, v = weights[1] * scale, weights[2] * scale
     certain = (max(lowest, -highest) > _SMALLEST) & (abs(area) < _LARGEST)
+    owned = lanes
     if unlikely(lanes & ~mask_bits(certain)):
         points = local(f32x8, 6)
         for index, coordinate in enumerate((*a[:2], *b[:2], *c[:2])):
             points[index] = coordinate
-        lanes &= _settle_exactly(points)
+        settled = _settle_exactly(points)
+        lanes, owned = lanes & settled, settled >> 8
         u, v = select(certain, u, points[0]), select(certain, v, points[1])
         area = points[2]
     t = multiply_add(v, c[2] - a[2], multiply_add(u, b[2] - a[2], a[2])) * ray.z_scale
-    lanes &= mask_bits((t > t_min) & (t < t_max))
+    lanes &= mask_bits((t > t_min) & (t <= t_max))
     front = mask_bits((area < 0) ^ (ray.z_scale < 0))
-    return TriangleHits(lanes, t, u, v, front)
+    return TriangleHits(lanes, owned, t, u, v, front)

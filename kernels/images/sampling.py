@@ -267,6 +267,9 @@ def sample_image(
             share = weight * (coarser if rung else 1 - coarser)
             chosen = min(u32x8(i32x8(level)) + rung, view.levels - 1)
             _filter(view, sampler, lookup, place, chosen, linear, share, total, kind, False)
+    if view.bounded:  # rounded weights can add up to more than 1
+        for component in unrolled(4):
+            total[component] = clamp(total[component], -1.0, 1.0)
     for component in unrolled(4):
         lookup.texel[component] = _swizzle(view, total, component)
 

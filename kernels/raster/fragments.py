@@ -4,6 +4,7 @@ from ..language import (
     call_pointer,
     count_bits,
     f32,
+    f32x8,
     inline,
     kernel,
     mask_bits,
@@ -38,9 +39,10 @@ def _unclipped(draw: Draw, fragments: Fragments) -> u32:
 
 @inline
 def _alpha_coverage(fragments: Fragments, samples: u32) -> u32:
-    kept = u32(0)
+    """Dithered over each square of pixels."""
+    kept, share = u32(0), fragments.colours[3] * f32(samples) - f32x8(1, 5, 7, 3, 1, 5, 7, 3) / 8
     for sample in range(samples):
-        kept |= mask_bits(fragments.colours[3] * f32(samples) > f32(sample) + 0.5) << (8 * sample)
+        kept |= mask_bits(share > f32(sample)) << (8 * sample)
     return kept
 
 

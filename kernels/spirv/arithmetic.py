@@ -196,17 +196,8 @@ def _bit_count(_: Translator, instruction: Instruction, value: Any) -> Any:
 
 
 @handles(
-    *[
-        "ConvertFToU",
-        "ConvertFToS",
-        "ConvertSToF",
-        "ConvertUToF",
-        "UConvert",
-        "SConvert",
-        "FConvert",
-        "ConvertPtrToU",
-        "ConvertUToPtr",
-    ]
+    *"""ConvertFToU ConvertFToS ConvertSToF ConvertUToF UConvert SConvert FConvert ConvertPtrToU
+    ConvertUToPtr""".split()
 )
 def _convert(translator: Translator, instruction: Instruction, value: Any) -> Any:
     op, target = instruction.op, instruction.shape.scalar.leaf

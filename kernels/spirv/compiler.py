@@ -10,17 +10,8 @@ from ..settings import SettingError
 from .errors import ShaderError
 from .interface import TRAITS, Options
 
-_INSTRUCTION_FAMILIES = [
-    "arithmetic",
-    "atomics",
-    "composites",
-    "glsl",
-    "images",
-    "memory",
-    "printing",
-    "ray_queries",
-    "subgroups",
-]
+_INSTRUCTION_FAMILIES = """arithmetic atomics composites glsl images memory printing
+ray_queries subgroups""".split()
 _STAGES = {
     "GLCompute": ("compute", "ComputeStage"),
     "Vertex": ("vertex", "VertexStage"),

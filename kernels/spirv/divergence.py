@@ -27,18 +27,8 @@ _UNIFORM = frozenset(
 )
 # Memory that is not the same for all lanes.
 PER_LANE_STORAGE = frozenset(
-    [
-        "Function",
-        "Private",
-        "Input",
-        "Output",
-        "RayPayload",
-        "IncomingRayPayload",
-        "CallableData",
-        "IncomingCallableData",
-        "HitAttribute",
-        "ShaderRecordBuffer",
-    ]
+    """Function Private Input Output RayPayload IncomingRayPayload CallableData
+    IncomingCallableData HitAttribute ShaderRecordBuffer""".split()
 )
 
 

@@ -108,23 +108,8 @@ def _highest_signed_bit(value: Any) -> Any:
 _TRANSCENDENTAL: dict[str, Callable[..., Any]] = {
     **{
         name: getattr(elementary, name.lower())
-        for name in [
-            "Sin",
-            "Cos",
-            "Asin",
-            "Acos",
-            "Sinh",
-            "Cosh",
-            "Tanh",
-            "Asinh",
-            "Acosh",
-            "Atanh",
-            "Atan2",
-            "Exp",
-            "Log",
-            "Exp2",
-            "Log2",
-        ]
+        for name in """Sin Cos Asin Acos Sinh Cosh Tanh Asinh Acosh Atanh Atan2 Exp Log Exp2
+        Log2""".split()
     },
     "Tan": lambda x: elementary.sin(x) / elementary.cos(x),
     "Atan": lambda x: elementary.atan2(x, 1.0),

@@ -24,7 +24,7 @@ BUILT_INS = numbered(
     SubgroupGtMask SubgroupLeMask SubgroupLtMask 4424 BaseVertex BaseInstance DrawIndex
     4438 DeviceIndex 4440 ViewIndex 5319 LaunchId LaunchSize WorldRayOrigin WorldRayDirection
     ObjectRayOrigin ObjectRayDirection RayTmin RayTmax InstanceCustomIndex 5330 ObjectToWorld
-    WorldToObject 5333 HitKind 5335 HitTriangleVertexPositions 5351 IncomingRayFlags
+    WorldToObject HitT HitKind 5335 HitTriangleVertexPositions 5351 IncomingRayFlags
     RayGeometryIndex 6021 CullMask"""
 )
 EXECUTION_MODELS = numbered(
@@ -33,38 +33,19 @@ EXECUTION_MODELS = numbered(
 )
 EXECUTION_MODES = numbered("9 EarlyFragmentTests 17 LocalSize 38 LocalSizeId")
 
+TERMINATORS = frozenset(
+    """Branch BranchConditional Switch Return ReturnValue Unreachable Kill TerminateInvocation
+    IgnoreIntersectionKHR TerminateRayKHR""".split()
+)
+
 # Instructions have a result type and a result, but for these.
 NO_RESULT = frozenset(
-    [
-        "Nop",
-        "Line",
-        "NoLine",
-        "Store",
-        "CopyMemory",
-        "ImageWrite",
-        "ControlBarrier",
-        "MemoryBarrier",
-        "AtomicStore",
-        "LoopMerge",
-        "SelectionMerge",
-        "Branch",
-        "BranchConditional",
-        "Switch",
-        "Kill",
-        "Return",
-        "ReturnValue",
-        "Unreachable",
-        "TerminateInvocation",
-        "DemoteToHelperInvocation",
-        "TraceRayKHR",
-        "ExecuteCallableKHR",
-        "IgnoreIntersectionKHR",
-        "TerminateRayKHR",
-        "RayQueryInitializeKHR",
-        "RayQueryTerminateKHR",
-        "RayQueryGenerateIntersectionKHR",
-        "RayQueryConfirmIntersectionKHR",
-    ]
+    """Nop Line NoLine Store CopyMemory ImageWrite ControlBarrier MemoryBarrier AtomicStore
+    LoopMerge SelectionMerge Branch BranchConditional Switch Kill Return ReturnValue
+    Unreachable TerminateInvocation DemoteToHelperInvocation TraceRayKHR ExecuteCallableKHR
+    IgnoreIntersectionKHR TerminateRayKHR RayQueryInitializeKHR RayQueryTerminateKHR
+    RayQueryGenerateIntersectionKHR RayQueryConfirmIntersectionKHR TraceNV
+    ExecuteCallableNV""".split()
 )
 
 # Operands are ids, but for these: "i" is an id and "l" a literal, and the last letter repeats.

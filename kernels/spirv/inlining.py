@@ -4,27 +4,13 @@ import itertools
 from collections.abc import Iterator
 
 from .errors import ShaderError
-from .grammar import NO_RESULT, split_operands
+from .grammar import NO_RESULT, TERMINATORS, split_operands
 from .graph import Block, Instruction, Loop, Phi, connect
 from .module import Function, Module, Raw
 from .types import Shape
 
 MAX_INSTRUCTIONS = 2_000_000
 _SKIPPED = frozenset(("Nop", "LoopMerge", "SelectionMerge"))
-_ENDS = frozenset(
-    [
-        "Branch",
-        "BranchConditional",
-        "Switch",
-        "Return",
-        "ReturnValue",
-        "Unreachable",
-        "Kill",
-        "TerminateInvocation",
-        "IgnoreIntersectionKHR",
-        "TerminateRayKHR",
-    ]
-)
 _DEBUG_LINE = 103  # in NonSemantic.Shader.DebugInfo.100
 
 
@@ -77,7 +63,7 @@ class _Expansion:
             cases = [words[at : at + step] for at in range(2, len(words), step)]
             values = [case[0] | (case[1] << 32 if step == 3 else 0) for case in cases]
             return [words[1], *(case[-1] for case in cases)], values
-        if op not in _ENDS:
+        if op not in TERMINATORS:
             raise ShaderError(f"Op{op} is not supported at the end of a block")
         return {"Branch": words[:1], "BranchConditional": words[1:3]}.get(op, []), []
 

@@ -9,32 +9,23 @@ from ..language import boolean, u64
 from ..language.types import number
 from .constants import evaluate
 from .errors import ShaderError
-from .grammar import DECORATIONS, EXECUTION_MODELS, EXECUTION_MODES, MAGIC, STORAGE_CLASSES
+from .grammar import (
+    DECORATIONS,
+    EXECUTION_MODELS,
+    EXECUTION_MODES,
+    MAGIC,
+    STORAGE_CLASSES,
+    TERMINATORS,
+)
 from .opcodes import OPCODES
 from .types import ADDRESS, Shape, pointer_shape
 
 Raw = tuple[str, list[int]]  # an instruction's name and the words after its first
 
 _IGNORED = frozenset(
-    [
-        "Nop",
-        "Source",
-        "SourceContinued",
-        "SourceExtension",
-        "MemberName",
-        "ModuleProcessed",
-        "Extension",
-        "Capability",
-        "MemoryModel",
-        "Line",
-        "NoLine",
-        "DecorateString",
-        "MemberDecorateString",
-        "DecorateId",
-        "DecorationGroup",
-        "ExtInstWithForwardRefsKHR",
-        "TypeFunction",
-    ]
+    """Nop Source SourceContinued SourceExtension MemberName ModuleProcessed Extension
+    Capability MemoryModel Line NoLine DecorateString MemberDecorateString DecorateId
+    DecorationGroup ExtInstWithForwardRefsKHR TypeFunction""".split()
 )
 
 
@@ -180,6 +171,7 @@ class Module:
     def read_TypeStruct(self, result: int, *members: int) -> None:
         self.shapes[result] = Shape(
             "Struct",
+            is_block="Block" in self.decorations[result],
             members=[self.shapes[member] for member in members],
             decorations=[self.member_decorations[result, index] for index in range(len(members))],
         )
@@ -267,6 +259,6 @@ class Module:
                 function.parameters.append(words[1])
             elif op == "Label":
                 block = function.blocks[words[0]] = []
-            else:
+            elif not (block and block[-1][0] in TERMINATORS):  # only debug information can follow
                 block.append((op, words))
         raise ShaderError("the module ends inside a function")

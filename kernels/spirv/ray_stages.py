@@ -32,6 +32,7 @@ class RayStage(Stage):
     def emit(self, module: Module) -> None:
         self.commits = self.options.model in ("ClosestHit", "Miss")
         self.callees: dict[Any, Any] = {}
+        self.used.update(self.entry.interface)
         with module.define(ENTRY, None, [Ptr[Call], Mask8]) as function:
             self.call, self.trace = Value(Ptr[Call], "%p0"), Value(Ptr[Trace], "%p0")
             self.emit_body(self.call.launch, Value(Mask8, "%p1"))
@@ -78,7 +79,7 @@ class RayStage(Stage):
                 return vector(query.origin if name == "WorldRayOrigin" else query.direction)
             case "RayTmin":
                 return query.t_min
-            case "RayTmax":
+            case "RayTmax" | "HitT":
                 return hits.t if self.options.model == "AnyHit" else query.committed.t
             case "HitKind":
                 return self.trace.hit_kinds[int(self.commits)]
@@ -89,6 +90,19 @@ class RayStage(Stage):
         if getter := OF_HIT.get(_OF_HIT.get(name, name)):
             return getter(query, hits, translator.mask)
         return super().built_in(translator, name)
+
+    def outgoing(self, id_: int, storage: str) -> Pointer:
+        """A payload. SPV_NV_ray_tracing, which old versions of DXC emit, gives its location."""
+        module = self.module
+        if id_ in module.constants:
+            location = module.constant(id_)
+            id_ = next(
+                each
+                for each in self.variables(storage)
+                if module.decorations[each].get("Location") == location
+            )
+        pointer: Pointer = self.translator.pointer(id_)
+        return pointer
 
     def callee(self, kind: Any, payload: Pointer) -> Any:
         """The frame for the shaders that this one calls. One serves all its calls."""
@@ -112,13 +126,13 @@ def _stage(translator: Translator) -> RayStage:
     return translator.stage
 
 
-@handles("TraceRayKHR", raw=True)
+@handles("TraceRayKHR", "TraceNV", raw=True)
 def _trace(translator: Translator, _: Instruction, *ids: int) -> None:
     stage, mask = _stage(translator), translator.mask
     structure, flags, cull_mask, offset, stride, miss, *ray = map(translator.data, ids[:-1])
     launch = stage.call.launch
     message = "it traces a ray at depth {}, but the pipeline's maxPipelineRayRecursionDepth is {}"
-    trace = stage.callee(Trace, translator.pointer(ids[-1]))
+    trace = stage.callee(Trace, stage.outgoing(ids[-1], "RayPayload"))
     stage.fail_if(mask & (trace.depth > launch.max_depth), message, trace.depth, launch.max_depth)
     check_ray(translator, structure, *ray)
     trace.flags, trace.record_offset, trace.record_stride, trace.miss_index = (
@@ -132,11 +146,13 @@ def _trace(translator: Translator, _: Instruction, *ids: int) -> None:
     stage.stop_after_fault()
 
 
-@handles("ExecuteCallableKHR", raw=True)
+@handles("ExecuteCallableKHR", "ExecuteCallableNV", raw=True)
 def _execute(translator: Translator, _: Instruction, index: int, data: int) -> None:
     stage = _stage(translator)
     execute_callables(
-        stage.callee(Call, translator.pointer(data)), translator.mask, translator.data(index)
+        stage.callee(Call, stage.outgoing(data, "CallableData")),
+        translator.mask,
+        translator.data(index),
     )
     stage.stop_after_fault()
 

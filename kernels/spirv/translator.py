@@ -3,8 +3,9 @@
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
-from ..language import Mask8, boolean
+from ..language import Mask8, boolean, u32
 from ..language.values import Value
+from ..limits import MAX_DESCRIPTORS
 from .divergence import Divergence
 from .errors import ShaderError
 from .graph import Instruction
@@ -87,12 +88,19 @@ class Translator:
         """The value as leaves alone, even if it is a pointer."""
         value = self.value(id_)
         if isinstance(value, DescriptorPointer):
+            if value.shape.lists_buffers:
+                return [value.address, u32(0), u32(value.count)]
             value = self.stage.open_buffer(self, value)
         return pointer_as_data(value) if isinstance(value, Pointer) else value
 
     def pointer(self, id_: int) -> Any:
         value = self.value(id_)
         if isinstance(value, list | Value):
+            target = self.shape_of(id_).element
+            if isinstance(value, list) and target.lists_buffers:
+                return DescriptorPointer(
+                    target, value[0], "a variable pointer", target.count or MAX_DESCRIPTORS
+                )
             return pointer_from_data(self.shape_of(id_), value, self.bounded)
         return value
 

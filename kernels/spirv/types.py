@@ -25,6 +25,7 @@ class Shape:
 
     leaf: Any = None  # the kernel type of a scalar; integers are all unsigned
     signed = False
+    is_block = False  # a struct that is a whole buffer
     element: "Shape"  # of a vector, matrix or array; what a pointer points at; a sampled image's
     count = 0
     stride: int | None = None
@@ -40,6 +41,10 @@ class Shape:
     @property
     def is_composite(self) -> bool:
         return self.kind in ("Vector", "Matrix", "Array", "RuntimeArray", "Struct")
+
+    @property
+    def lists_buffers(self) -> bool:
+        return self.kind in ("Array", "RuntimeArray") and self.element.is_block
 
     @property
     def scalar(self) -> "Shape":

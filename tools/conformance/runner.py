@@ -55,6 +55,7 @@ def run_conformance(
         (name, int(step)) for name, step in _table("groups.txt")
     ]
     known, surprises = [_PREFIX + pattern for pattern, _ in _table("known-failures.txt")], []
+    seen: set[str] = set()  # a group leaves out the cases of those before it
     print("| Group | Cases | Sample | Passed | Failed | Crashed | Not supported |")
     print("| --- |" + " ---: |" * 6)
     for name, step in groups:
@@ -66,6 +67,8 @@ def run_conformance(
         )
         if not cases:
             raise UserError(f"{program} has no case that matches {name}")
+        cases = [case for case in cases if case not in seen]
+        seen.update(cases)
         results = _run_cases(suite, cases[::step], name, jobs)
         counts = Counter(result.status for result in results)
         cells = [

@@ -155,6 +155,23 @@ def test_callables_and_null_shaders(gpu):
     assert [each[0] for each in setting.outcome(3)] == [10, 6, 5]
 
 
+def test_the_instructions_of_the_older_nv_extension(bare):
+    source = """#version 460
+        #extension GL_NV_ray_tracing : require
+        layout(binding = 0) uniform accelerationStructureNV scene;
+        layout(binding = 1) buffer Results { vec4 results[]; };
+        layout(location = 3) rayPayloadNV vec4 result;
+        void main() {
+            traceNV(scene, 0, 255, 0, 0, 0, vec3(0, 0, 5), 0.0, vec3(0, 0, -1), 99.0, 3);
+            results[0] = result;
+        }"""
+    results = bare.buffer(16)
+    RayPipeline(
+        bare, [one_triangle(bare), results], compile_source(source, "rgen"), hits=[marking(8)]
+    ).run(1)
+    assert results.read("f4")[0] == 8
+
+
 def recursing(gpu, depth):
     again = stage("rchit", "if (++result.x < 29 + i) shoot(0, 0, 0, 0);")
     return Setting(

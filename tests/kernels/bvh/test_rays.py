@@ -50,6 +50,19 @@ def test_ray_through_the_diagonal_of_a_square(make):
     assert hit_by(square, make_rays((0, 0, 10), (0.30458447, 0.30458447, -0.9024725))) in ([0], [1])
 
 
+def test_the_rim_of_an_opaque_triangle_is_hit(make):
+    rim = np.concatenate([TRIANGLE, (TRIANGLE + np.roll(TRIANGLE, 1, 0)) / 2])
+    assert hit_by(make(Triangles(TRIANGLE)), downward(*rim[:, :2])) == [0] * 6
+
+
+def test_equally_near_triangles_give_the_same_hit_after_compaction(gpu):
+    flat = terrain(20)
+    flat.vertices[:, 2] = 0
+    source, rays = built(gpu, flat, flat, flags=ALLOW_COMPACTION), downward(*flat.vertices[:, :2])
+    assert None not in hit_by(source, rays)
+    assert trace(source, rays).tobytes() == trace(source.copy(COMPACT), rays).tobytes()
+
+
 @pytest.mark.parametrize("origin", [None, (0.3, -0.2, 7)], ids=["parallel", "slanted"])
 def test_edges_and_fan_centres_give_one_candidate(make, origin):
     mesh = terrain(16, opaque=False)

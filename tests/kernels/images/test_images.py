@@ -163,6 +163,17 @@ def test_sampling_agrees_with_lavapipe(gpu, lavapipe, kind, shape, sampler, look
     assert (np.abs(results[0] - results[1]).max(1) > 0.02).mean() < 0.01
 
 
+def test_filtering_stays_within_a_normalized_range(gpu):
+    picture = Picture(gpu, "R8G8_SNORM", (7, 7)).write(np.tile(np.array([-128, 127], "i1"), 49))
+    declarations = array_blocks("vec2") + "layout(binding = 1) uniform sampler2D image;"
+    code, points = (
+        compute_shader("a[i] = textureLod(image, a[i], 0.0).xy;", declarations),
+        RANDOM(4).random((4096, 2), "f4"),
+    )
+    (result,) = run_shader(gpu, code, points, groups=64, others=[picture.sampled(**LINEAR)])
+    assert 0.9999 < np.abs(result).min() <= np.abs(result).max() <= 1
+
+
 def test_clear_then_blit_with_a_flip_and_a_new_format(gpu):
     values = RANDOM(3).random((8, 8, 4), "f4")
     source, target = (

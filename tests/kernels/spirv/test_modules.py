@@ -1,5 +1,7 @@
 """Layouts, pointers, constants, and modules that cannot be compiled."""
 
+import re
+
 import numpy as np
 import pytest
 
@@ -70,6 +72,39 @@ def test_descriptors_indexed_by_lane(gpu):
     assert (result == np.arange(64) % 5 * 10).all()
 
 
+def test_a_variable_pointer_chooses_between_arrays_of_buffers(bare):
+    blocks = "layout(binding = 1) buffer One { uint value; } one[2]; layout(binding = 2) buffer Two { uint value; } two[2];"
+    text = disassemble(
+        compute_shader(
+            "bool odd = i % 2 == 1; a[i] = one[1].value * 0 + two[1].value;",
+            array_blocks("uint") + blocks,
+        )
+    )
+    text = text.replace(
+        "%two = OpVariable %_ptr_StorageBuffer__arr_Two",
+        "%two = OpVariable %_ptr_StorageBuffer__arr_One",
+    )
+    choice = "%is_odd = OpLoad %bool %odd\n%chosen = OpSelect %_ptr_StorageBuffer__arr_One_uint_2 %is_odd %one %two\n"
+    text, count = re.subn(r"(%\w+ = OpAccessChain \S+) %two ", choice + r"\1 %chosen ", text)
+    arrays = [
+        Bound(
+            STORAGE,
+            {
+                "pBufferInfo": [
+                    (bare.buffer(np.full(1, at + base, "u4")).handle, 0, 4) for at in (0, 1)
+                ]
+            },
+            2,
+        )
+        for base in (10, 20)
+    ]
+    assert count == 1
+    assert (
+        run_shader(bare, assemble(text), np.zeros(64, "u4"), others=arrays)[0].tolist()
+        == [21, 11] * 32
+    )
+
+
 def test_robust_access_and_null_descriptors():
     with Gpu(validate=True, without=()) as gpu:
         code = compute_shader(
@@ -127,6 +162,12 @@ def test_an_output_that_is_only_initialized_counts(gpu, monkeypatch):
     monkeypatch.setattr(drawing, "compile_source", with_initializer)
     tests = {"depthTestEnable": True, "depthCompareOp": vk.COMPARE_OP_EQUAL}
     assert drawing.draw(gpu, drawing.WHOLE, "gl_FragDepth = 1.0;", tests=tests)[0].all()
+
+
+def test_debug_information_after_the_end_of_a_block(bare):
+    text = disassemble(compute_shader("a[0] = 5;", array_blocks("uint")))
+    code = assemble(text.replace("OpReturn", "OpReturn\nOpNoLine"))
+    assert run_shader(bare, code, np.zeros(1, "u4"))[0] == 5
 
 
 def test_unsupported_instruction_is_named(bare):
