@@ -39,12 +39,18 @@ class DeferredOperation(DeviceChild):
         dismiss(address_of(team))
 
 
-def run_or_defer(operation: DeferredOperation | None, command: str, work: Work) -> int | None:
+def run_or_defer(
+    operation: DeferredOperation | None, command: str, work: Work, is_small: bool = False
+) -> int | None:
+    """Small work is done at once, which is quicker than joining it."""
     if operation is None:
         return work(workers())
     if operation.team is not None:
         vuid = f"{command}-deferredOperation-03678"
         raise Misuse(vuid, f"{operation} has not completed its last command", operation)
+    if is_small:
+        operation.result = work(0) or vk.SUCCESS
+        return operation.result or vk.OPERATION_NOT_DEFERRED_KHR
     help_team.load()
     dismiss.load()
     with operation.lock:

@@ -9,7 +9,7 @@ from typing import Any
 from ...kernels.bulk import copy_memory
 from ...kernels.bvh.build import build_structures
 from ...kernels.bvh.inputs import Geometry, list_references
-from ...kernels.bvh.job import Job, scratch_size
+from ...kernels.bvh.job import SOLO_LIMIT, Job, scratch_size
 from ...kernels.bvh.layout import ALLOW_UPDATE, INSTANCES, KIND_NAMES, Header, max_size
 from ...kernels.jit.pool import workers
 from ...kernels.language import address_of
@@ -191,7 +191,8 @@ def vkBuildAccelerationStructuresKHR(
     feature = "accelerationStructureHostCommands"
     device.require(feature, f"{_ON_HOST}-{feature}-03581")
     builds, ranges = [Build(device, info, _ON_HOST) for info in infos], _ranges(infos, pointers)
-    return run_or_defer(operation, _ON_HOST, lambda team: _run(team, builds, ranges))
+    is_small = sum(part[0] for parts in ranges for part in parts) <= SOLO_LIMIT
+    return run_or_defer(operation, _ON_HOST, lambda team: _run(team, builds, ranges), is_small)
 
 
 @entry

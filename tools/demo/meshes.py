@@ -68,6 +68,8 @@ def load_mesh(path: Path) -> Mesh:
         raise UserError(f"cannot read {path}: {error.strerror}") from None
     if kind not in _KINDS:
         raise UserError(f"cannot read {path}: its name must end in .{', .'.join(_KINDS)}")
+    if not data:
+        raise UserError(f"{path} is empty")
     logging.getLogger("trimesh").disabled = True
     try:
         with warnings.catch_warnings(action="ignore"):
@@ -82,7 +84,9 @@ def load_mesh(path: Path) -> Mesh:
             vertices, triangles = np.array(found.vertices, "f4"), np.array(found.faces, "i8")
     except Exception as error:  # the parsers raise whatever they run into
         reason = " ".join(str(error).split())[:200] or type(error).__name__
-        raise UserError(f"cannot read {path} as {kind.upper()}: {reason}") from None
+        raise UserError(
+            f"{path} is not a valid {kind.upper()} file; the parser says: {reason}"
+        ) from None
     if not triangles.size or vertices.shape[1:] != (3,):
         raise UserError(f"{path} holds no triangles")
     if triangles.min() < 0 or triangles.max() >= len(vertices):
