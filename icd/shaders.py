@@ -4,7 +4,7 @@ import ctypes
 import struct
 import time
 import weakref
-from hashlib import blake2b
+from _blake2 import blake2b
 from typing import Any
 
 from ..kernels.jit import cache, library

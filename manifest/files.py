@@ -10,8 +10,8 @@ import os
 import sys
 import sysconfig
 import tempfile
+from _blake2 import blake2b
 from contextlib import suppress
-from hashlib import blake2b
 from importlib.util import find_spec
 from pathlib import Path
 from typing import NamedTuple

@@ -108,6 +108,15 @@ def bridge_declarations(registry: Registry) -> str:
     return "\n".join(lines)
 
 
+def _after_shutdown(command: Any) -> str:
+    """A Python host may tear its device down after its interpreter, and abort if a wait fails."""
+    if command.name == "vkGetSemaphoreCounterValue":
+        return "*pValue = UINT64_MAX, 0"
+    if command.returnType != "VkResult" or re.search("Wait|Reset|Free|FenceStatus", command.name):
+        return "0"
+    return "-4 /* device lost */"
+
+
 def bridge_source(registry: Registry) -> str:
     """The C entries. Each guards the floating-point mode, and a Python that has shut down."""
     lines = ["#include <stdint.h>", '#include "float_mode.h"', *registry.type_declarations()]
@@ -116,7 +125,7 @@ def bridge_source(registry: Registry) -> str:
         if command.returnType == "void":
             refusal, run, result = "", call, ""
         else:
-            refusal = "-4 /* device lost */" if command.returnType == "VkResult" else "0"
+            refusal = _after_shutdown(command)
             run, result = f"__auto_type outcome = {call}", "outcome"
         lines += [
             f"typedef {registry.prototype(command, f'(*PFN_{command.name})')};",

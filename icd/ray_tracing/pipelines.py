@@ -1,6 +1,6 @@
 """Ray tracing pipelines. Each shader is compiled alone, so linking only fills a table."""
 
-from hashlib import blake2b
+from _blake2 import blake2b
 from typing import Any, NamedTuple
 
 from ...kernels.bvh.query import SKIP_BOXES, SKIP_TRIANGLES

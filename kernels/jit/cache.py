@@ -8,9 +8,9 @@ A cache that cannot be read or written only makes the driver slower.
 import os
 import stat
 import threading
+from _blake2 import blake2b  # hashlib would load OpenSSL into the application
 from contextlib import suppress
 from functools import cache
-from hashlib import blake2b
 
 import llvmlite
 

@@ -113,6 +113,13 @@ class _Promotion:
             place = self.places.get(
                 instruction.result if op == "Variable" else ids[0] if ids else 0
             )
+            if (
+                op in ("Load", "Store")
+                and self.program.shapes[ids[0]].element.kind == "RayQueryKHR"
+            ):
+                # A ray query as a value stands for the variable that it came from.
+                self.alias(*((instruction.result, ids[0]) if op == "Load" else ids))
+                continue
             if place is None:
                 block.body.append(instruction)
                 continue

@@ -41,7 +41,7 @@ static void destroy_instance(void) {
 }
 
 static void destroy_device(void) {
-    COMMAND(vkDeviceWaitIdle)(device);
+    assert(!COMMAND(vkDeviceWaitIdle)(device));
     COMMAND(vkDestroyDevice)(device, NULL);
     destroy_instance();
     puts("destroyed");

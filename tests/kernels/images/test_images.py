@@ -218,3 +218,13 @@ def test_both_forms_of_the_image_format_query_agree(gpu):
         "vkGetPhysicalDeviceImageFormatProperties2", "VkImageFormatProperties2", gpu.physical, info
     )
     assert first.maxExtent.width == second.imageFormatProperties.maxExtent.width == 16384
+
+
+def test_signed_ten_bit_formats_are_not_for_storage(gpu):
+    found = gpu.api.get(
+        "vkGetPhysicalDeviceFormatProperties",
+        "VkFormatProperties",
+        gpu.physical,
+        vk.FORMAT_A2B10G10R10_SINT_PACK32,
+    )
+    assert found.optimalTilingFeatures & 3 == vk.FORMAT_FEATURE_SAMPLED_IMAGE_BIT

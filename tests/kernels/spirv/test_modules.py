@@ -149,6 +149,26 @@ def test_position_fetch(bare, compacted):
     assert (positions == mesh.vertices[mesh.indices[primitives]]).all()
 
 
+def test_a_ray_query_passed_as_a_value(bare):
+    body = """rayQueryEXT first, second;
+        rayQueryInitializeEXT(first, scene, 0, 255, vec3(0, 0, 5), 0.25, vec3(0, 0, -1), 9.0);
+        a[0] = rayQueryGetRayTMinEXT(second);"""
+    text = disassemble(
+        compute_shader(
+            body,
+            array_blocks("float") + "layout(binding = 1) uniform accelerationStructureEXT scene;",
+        )
+    )
+    (kind,) = re.findall(r"(%\w+) = OpTypeRayQueryKHR", text)
+    text = re.sub(
+        r"(.*OpRayQueryGetRayTMin)",
+        rf"%value = OpLoad {kind} %first\nOpStore %second %value\n\1",
+        text,
+    )
+    scene = top_level(bare, built(bare, terrain(1)))
+    assert run_shader(bare, assemble(text), np.zeros(1, "f4"), others=[scene])[0] == 0.25
+
+
 def test_an_output_that_is_only_initialized_counts(gpu, monkeypatch):
     def with_initializer(source, stage):
         text = disassemble(compile_source(source, stage))
