@@ -1,6 +1,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
 SHIM := pyproject.toml $(wildcard shim/*.c shim/*.h) shim/generate.py shim/hook.py
+# These run a second time, with code for a CPU that has only SSE2.
+WITHOUT_AVX := tests/kernels tests/icd/acceleration tests/icd/ray_tracing tests/icd/presentation
 SHADERS := $(addsuffix .spv,$(wildcard tools/shaders/*.comp))
 
 .PHONY: demo test lint bench shaders
@@ -10,6 +12,9 @@ demo: .venv/demo
 
 test: .venv/test
 	$(BIN)/pytest -n auto
+ifeq ($(shell uname -m),x86_64)
+	PUMICE_CPU=x86-64 $(BIN)/pytest -n auto $(WITHOUT_AVX)
+endif
 
 lint: .venv/test
 	$(BIN)/ruff check
