@@ -52,7 +52,10 @@ def test_hits_agree_with_embree(gpu, name, flags):
         )
         hits = trace(top, rays)
         same = hits["primitive"] == expected["primitive"]
-        assert (~same).sum() <= 3, "only a ray that all but touches an edge may differ"
+        # Rounding may decide otherwise for a ray that all but touches an edge.
+        at_edge = np.minimum.reduce([hits["u"], hits["v"], 1 - hits["u"] - hits["v"]]) < 0.01
+        assert (~same).sum() < len(rays) / 2000
+        assert (~same & ~at_edge).sum() <= 2
         found = same & (hits["primitive"] != MISS)
         assert found.sum() > 1000
         assert (hits["instance"][found] == expected["instance"][found]).all()
