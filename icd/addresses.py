@@ -25,13 +25,16 @@ class AddressMap:
         with self.lock:
             del self.ranges[bisect_left(self.ranges, (start, start + size))]
 
-    def holds(self, start: int, size: int) -> bool:
-        """Whether one range holds all these bytes."""
+    def end_of(self, start: int, size: int) -> int:
+        """The end of a range that holds all these bytes, or 0."""
         with self.lock:
             for index in range(bisect_left(self.ranges, (start + 1,)) - 1, -1, -1):
                 if self.ranges[index][1] >= start + size:
-                    return True
-        return False
+                    return self.ranges[index][1]
+        return 0
+
+    def holds(self, start: int, size: int) -> bool:
+        return self.end_of(start, size) > 0
 
 
 def is_mapped(start: int, size: int) -> bool:

@@ -50,7 +50,11 @@ DEVICE_EXTENSIONS = (
     ),
     # Others.
     *_names("VK_KHR_", "push_descriptor shader_clock swapchain"),
-    *_names("VK_EXT_", "memory_budget robustness2 shader_atomic_float shader_image_atomic_int64"),
+    *_names(
+        "VK_EXT_",
+        """memory_budget pipeline_library_group_handles robustness2 shader_atomic_float
+        shader_image_atomic_int64""",
+    ),
 )
 
 # By member name, in whichever struct it appears.
@@ -61,7 +65,7 @@ FEATURES = frozenset(
     rayQuery rayTracingMaintenance1 rayTracingPositionFetch rayTraversalPrimitiveCulling
     rayTracingPipeline rayTracingPipelineTraceRaysIndirect rayTracingPipelineTraceRaysIndirect2
     rayTracingPipelineShaderGroupHandleCaptureReplay
-    rayTracingPipelineShaderGroupHandleCaptureReplayMixed
+    rayTracingPipelineShaderGroupHandleCaptureReplayMixed pipelineLibraryGroupHandles
 
     bufferDeviceAddress bufferDeviceAddressCaptureReplay hostQueryReset maintenance4 privateData
     pipelineCreationCacheControl synchronization2 timelineSemaphore robustBufferAccess

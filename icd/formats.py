@@ -128,14 +128,14 @@ def vkGetPhysicalDeviceImageFormatProperties(
     flat = plane.is_depth or plane.is_stencil
     if not any(_serves(each, usage) for each in formats) or (flat and type_ == vk.IMAGE_TYPE_3D):
         return vk.ERROR_FORMAT_NOT_SUPPORTED
-    side = properties()["maxImageDimension3D"] if type_ == vk.IMAGE_TYPE_3D else MAX_EXTENT
+
     multisampled = (
         (type_, tiling) == (vk.IMAGE_TYPE_2D, vk.IMAGE_TILING_OPTIMAL)
         and not flags & vk.IMAGE_CREATE_CUBE_COMPATIBLE_BIT
         and format_features(format_)["optimalTilingFeatures"] & _ATTACHMENT
     )
-    target.maxExtent = [side if axis <= type_ else 1 for axis in range(3)]
-    target.maxMipLevels = side.bit_length()
+    target.maxExtent = [MAX_EXTENT if axis <= type_ else 1 for axis in range(3)]
+    target.maxMipLevels = MAX_EXTENT.bit_length()
     target.maxArrayLayers = 1 if type_ == vk.IMAGE_TYPE_3D else properties()["maxImageArrayLayers"]
     target.sampleCounts = SAMPLE_COUNTS if multisampled else vk.SAMPLE_COUNT_1_BIT
     target.maxResourceSize = MAX_IMAGE_BYTES

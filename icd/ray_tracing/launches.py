@@ -9,6 +9,7 @@ from ...kernels.jit.team import parallel
 from ...kernels.language import address_of, duplicate
 from ...kernels.ray_tracing.frames import TABLE_NAMES, Launch
 from ...kernels.ray_tracing.launches import tile_count
+from ...kernels.settings import settings
 from ...shim import vk
 from ..commands import CommandBuffer, Execution
 from ..compute import divide
@@ -35,6 +36,9 @@ def _run(
         if start and length and math.prod(size) and not device.allocations.holds(start, length):
             message = f"the {name} shader binding table at {start:#x} lies outside any live memory"
             raise Misuse("", message)
+        if 0 < length < stride and not settings().check:
+            # Some programs give one handle's size, whatever the table holds. GPUs never look.
+            length = max(device.buffers.end_of(start, length) - start, length)
         table.address, table.stride, table.size = start, stride, length
     launch.size[:] = size
     tasks, launch.share = divide(tile_count(*size))

@@ -45,12 +45,15 @@ from ..limits import LANES
 from .faults import outside_buffers
 from .interface import EXACT_BOUNDS
 from .lanes import is_wide, lane_numbers, only_if, resized, widened
-from .pointers import Pointer
+from .pointers import Pointer, long_offset
 from .trees import leaves_of
 from .types import Shape
 
 if TYPE_CHECKING:
     from .translator import Translator
+
+
+_HALF_RANGE = 1 << 31
 
 
 def _zeros() -> Any:
@@ -128,12 +131,12 @@ class _Run:
 
     def start(self) -> Any:
         """The address in the first lane, if the run is regular. Inactive, it may lie before 0."""
-        return self.pointer.base + resized(as_kind(self.offset, "i"), u64)
+        return self.pointer.base + long_offset(self.offset)
 
     def addresses(self) -> Any:
         if self.is_regular:
             return u64x8(*(lane * self.step for lane in range(LANES))) + self.start()
-        return widened(self.pointer.base + resized(as_kind(self.lane_offsets(), "i"), u64))
+        return widened(self.pointer.base + long_offset(self.lane_offsets()))
 
     def _check(self, translator: "Translator") -> Any:
         """Where the access is within bounds, or None if that is not to be checked."""
@@ -184,7 +187,9 @@ class _Run:
             return [values[0]]
         if is_wide(self.pointer.base):
             return [gather(self.wide, Address(0), self.addresses(), mask)]
-        return [gather(self.wide, Address(self.pointer.base), widened(self.lane_offsets()), mask)]
+        # A gather's offsets are signed, so they count from the middle of the longest range.
+        offsets = widened(self.lane_offsets()) - _HALF_RANGE
+        return [gather(self.wide, Address(self.pointer.base + _HALF_RANGE), offsets, mask)]
 
     def store(self, values: list[Any], mask: Any) -> None:
         mask = mask if self.allowed is None else mask & self.allowed

@@ -6,11 +6,13 @@ from typing import Any
 
 from ..language import as_kind, i64, minimum, select, u32, u64
 from ..language.values import Value
+from ..limits import LANES, MAX_BUFFER_RANGE
 from .lanes import is_wide, lane_numbers, resized
 from .trees import zip_leaves
 from .types import MatrixLayout, Shape
 
 NO_LIMIT = 0xFFFFFFFF
+_BEFORE = 2**32 - MAX_BUFFER_RANGE  # how far before its base an inactive lane may point
 
 Ramp = tuple[Any, int]  # a leaf that is known to be a scalar plus its lane times a constant
 
@@ -48,7 +50,7 @@ class Pointer:
 
     def moved(self, index: Any, ramp: Ramp | None, stride: int) -> "Pointer":
         step = self.step
-        if ramp and not self.per_lane:
+        if ramp and not self.per_lane and abs(step + ramp[1] * stride) * LANES < _BEFORE:
             index, step = ramp[0], step + ramp[1] * stride
         index = as_kind(index, "i")
         if self.physical:
@@ -79,6 +81,10 @@ class ValuePointer:
     shape: Shape
     value: Any
     source: Any = None  # what a fragment's input is interpolated from
+
+
+def long_offset(offset: Any) -> Any:
+    return resized(offset + _BEFORE, u64) - _BEFORE
 
 
 def choose(parts: list[Any], index: Any) -> Any:

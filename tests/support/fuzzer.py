@@ -174,5 +174,6 @@ def fuzz(count, seed):
 
 
 if __name__ == "__main__":
-    os.environ.update(driver_environment(), PUMICE_LOG="quiet")
+    os.environ["PUMICE_LOG"] = "quiet"
+    os.environ.update(driver_environment())
     print(dict(fuzz(int(sys.argv[1]), seed=1)))

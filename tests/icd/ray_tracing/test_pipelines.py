@@ -220,6 +220,14 @@ def test_record_out_of_range_loses_the_device(bare):
         Setting(one_triangle(bare), "shoot(0, i, 0, 0);", hits=[marking(0)] * 2).run(3)
 
 
+def test_a_table_smaller_than_its_stride_reaches_to_the_end_of_its_buffer(bare):
+    setting = Setting(one_triangle(bare), "shoot(0, i, 0, 0);", hits=[marking(5), marking(6)])
+    setting.regions[2].size = 32
+    assert [each[0] for each in setting.outcome(2)] == [5, 6]
+    with refused(bare, "record 2 lies outside"):
+        setting.run(3)
+
+
 @pytest.mark.parametrize("handle", ["garbage", "of another kind"])
 def test_invalid_handle_loses_the_device(bare, handle):
     setting = Setting(one_triangle(bare), hits=[marking(0)])

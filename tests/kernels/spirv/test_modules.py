@@ -30,6 +30,15 @@ def test_std140_with_row_major_matrices(gpu):
     assert np.flatnonzero(words == -1).tolist() == [8, 12, 16]
 
 
+def test_offsets_past_two_gibibytes(bare):
+    """Only the touched pages cost memory."""
+    huge, first = bare.buffer(2**31 + 4096), 2**29 - 32
+    body = f"a[{first} + i] = i; barrier(); b[i] = a[{first} + 63 - i / 2] + a[{first + 40}];"
+    result = bare.buffer(256)
+    Compute(bare, compute_shader(body, array_blocks("uint", "uint")), [huge, result]).run(1)
+    assert (result.read("u4") == 103 - np.arange(64) // 2).all()
+
+
 def test_buffer_references_follow_a_list(gpu):
     nodes = gpu.buffer(16 * 64)
     nodes.bytes[:] = np.array(
