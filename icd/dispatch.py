@@ -45,6 +45,15 @@ def needs_nothing(*names: str) -> None:
     also(lambda *_: None, *names)
 
 
+def lacks(feature: str, *names: str) -> None:
+    """Defines commands that must exist, but that need a feature which the driver does not offer."""
+
+    def refuse(*_: Any) -> None:
+        raise Misuse("", f"the driver lacks the {feature} feature")
+
+    also(refuse, *names)
+
+
 def _arguments(name: str, plan: list[tuple[str, int, Any]], given: tuple[Any, ...]) -> list[Any]:
     arguments = []
     for kind, index, detail in plan:

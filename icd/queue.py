@@ -9,7 +9,7 @@ from ..kernels.jit.pool import join_thread, start_thread
 from ..shim import vk
 from ..shim._bridge import ffi, lib
 from .commands import Command, CommandBuffer, Execution
-from .dispatch import entry
+from .dispatch import entry, lacks
 from .errors import Misuse, VulkanError
 from .objects import Dispatchable, live, required
 from .structs import Info, address, extension, items
@@ -143,6 +143,9 @@ def _batch2(info: Info) -> Batch:
         commands,
         _signal_points([each.semaphore for each in signals], [each.value for each in signals]),
     )
+
+
+lacks("sparseBinding", "vkQueueBindSparse")
 
 
 @entry

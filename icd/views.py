@@ -9,7 +9,7 @@ from ..kernels.images.texels import FLOAT_ONE, read_texels, write_texels
 from ..kernels.language import address_of
 from ..shim import vk
 from .device import Device
-from .dispatch import destroys, entry
+from .dispatch import destroys, entry, lacks
 from .formats import FORMAT_PLANES
 from .images import Image, Level
 from .memory import Buffer
@@ -112,6 +112,8 @@ class Sampler(DeviceChild):
 
 
 destroys("vkDestroyImageView", "vkDestroyBufferView", "vkDestroySampler")
+destroys("vkDestroySamplerYcbcrConversion")
+lacks("samplerYcbcrConversion", "vkCreateSamplerYcbcrConversion")
 
 
 @entry

@@ -5,7 +5,7 @@ from typing import Any
 from ...kernels.raster.state import Draw
 from ...shim import vk
 from ..commands import CommandBuffer
-from ..dispatch import also, entry, needs_nothing
+from ..dispatch import also, entry, lacks, needs_nothing
 from ..memory import Buffer
 from ..structs import Info, items
 from .rendering import rectangle
@@ -73,6 +73,8 @@ for _state, _field in FIELDS.items():
     if _field not in ("viewport", "scissor", "strides", "blend_constants"):
         _define_setter(_state, _field)
 
+lacks("extendedDynamicState2LogicOp", "vkCmdSetLogicOpEXT")
+lacks("extendedDynamicState2PatchControlPoints", "vkCmdSetPatchControlPointsEXT")
 needs_nothing("vkCmdSetLineWidth")  # without the wideLines feature, it is 1
 
 
