@@ -68,7 +68,7 @@ def _scene_rows(gpu: Gpu, name: str, scene: Scene) -> Iterator[Row]:
             for each in [mode, embree.PACKETS][: 1 + (kind == "camera")]
         ]
         query, pipeline, packed, single, *packets = best_times(
-            *(each.run for each in tracers), *peers, rounds=4
+            *(each.run for each in tracers), *peers, rounds=5
         )
         detail = f"{len(rays) / query / 1e6:.1f} Mrays/s, Embree {len(rays) / single / 1e6:.1f}"
         yield Row(f"Ray query, {kind} rays, to Embree", name, single / query, detail)
@@ -99,7 +99,7 @@ def measure_threads() -> Iterator[Row]:
     """The number of threads is fixed in a process, so each takes one of its own."""
     for name in SCENES:
         command = [sys.executable, "-m", __name__, name]
-        runs = [os.environ | {"PUMICE_THREADS": each} for each in "121212"]
+        runs = [os.environ | {"PUMICE_THREADS": each} for each in "12" * 4]
         times = [float(subprocess.check_output(command, env=each)) for each in runs]
         yield Row("Two threads, to one, camera rays", name, min(times[::2]) / min(times[1::2]))
 

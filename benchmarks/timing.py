@@ -4,7 +4,8 @@ import time
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-_ROUNDS, _RUNS = 5, 3
+_ROUNDS = 7
+_RUNS, _TURN = 2, 0.05  # a turn lasts for at least so many runs, and so many seconds
 _PAUSE = 0.01  # seconds, in which the threads of the last action stop spinning
 
 
@@ -22,10 +23,12 @@ def best_times(*actions: Callable[[], Any], rounds: int = _ROUNDS) -> list[float
     for _ in range(rounds):
         for action, taken in zip(actions, times, strict=True):
             time.sleep(_PAUSE)
-            for _ in range(_RUNS):
+            turn: list[float] = []
+            while len(turn) < _RUNS or sum(turn) < _TURN:
                 started = time.perf_counter()
                 action()
-                taken.append(time.perf_counter() - started)
+                turn.append(time.perf_counter() - started)
+            taken += turn
     return [min(taken[1:]) for taken in times]
 
 

@@ -11,11 +11,14 @@ from ..language import (
     f32x4,
     f32x8,
     inline,
+    lane_indices,
     load,
     local,
     masked_store,
     outlined,
     prefetch,
+    select,
+    set_bits,
     store,
     transpose,
     u16x8,
@@ -44,6 +47,7 @@ from .layout import (
     InstanceLeaf,
     TriangleLeaf,
 )
+from .nodes import children_of, follow, node_at
 from .triangles import (
     DRAFT_SIZE,
     bounds_of,
@@ -178,17 +182,38 @@ def write_leaf(job: Job, leaf: Address, node: u32, slot: u32) -> f32x8:
 
 
 @inline
-def fetch_ahead(job: Job, leaf: Address, node: u32, slot: u32) -> None:
-    """Starts to load what `write_leaf` will read first, which is seldom in the cache."""
-    only, ordinals = job.geometries, local(u32x8)
-    if job.kind == TRIANGLES and job.geometry_count == 1:
-        if job.updating:
-            ordinals[0] = ordinals_of(leaf)
-        else:
-            ordinals[0] = load(u32x8, job.order + job.plans[node].begins[slot])
-        start = only.indices if only.index_size else only.data
-        step = 3 * (u64(only.index_size) if only.index_size else only.stride)
-        for lane in unrolled(WIDTH):
-            prefetch(start, Ptr[u32](ordinals)[lane] * step)
+def _start_indices(job: Job, leaf: Address, node: u32, slot: u32) -> u32x8:
+    """Gives the leaf's ordinals; lanes past its end repeat the first."""
+    if job.updating:
+        ordinals, count = ordinals_of(leaf), u32(TriangleLeaf.at(leaf).count)
+    else:
+        begin = job.plans[node].begins[slot]
+        ordinals, count = load(u32x8, job.order + begin), job.plans[node].ends[slot] - begin
+    only, ordinals = job.geometries, select(lane_indices(u32x8) < count, ordinals, ordinals[0])
+    start = only.indices if only.index_size else only.data
+    step = 3 * (u64(only.index_size) if only.index_size else only.stride)
+    for lane in unrolled(WIDTH):
+        prefetch(start, ordinals[lane] * step)
+    return ordinals
+
+
+@inline
+def fetch_ahead(job: Job, node: u32, slots: u32) -> None:
+    """Starts the loads that a node's triangles need, in stages, so that their misses overlap."""
+    only, ordinals, links = (
+        job.geometries,
+        local(u32x8, WIDTH),
+        children_of(node_at(job.target, node)),
+    )
+    if job.kind != TRIANGLES or job.geometry_count != 1:
+        return
+    for slot in set_bits(slots):
         for offset in unrolled(0, 384, 64):
-            prefetch(leaf, offset)
+            prefetch(follow(job.target, links[slot]), offset)
+    for slot in set_bits(slots):
+        ordinals[slot] = _start_indices(job, follow(job.target, links[slot]), node, slot)
+    if only.index_size == 4:
+        for slot in set_bits(slots):
+            for lane in unrolled(WIDTH):
+                index = Ptr[u32](only.indices)[3 * u64(ordinals[slot][lane]) + lane % 3]
+                prefetch(only.data, index * only.stride)

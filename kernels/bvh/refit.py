@@ -47,11 +47,11 @@ def _refit_node(job: Job, index: u32, known: Ptr[f32x8]) -> f32x8:
     measures = not job.updating and job.kind == TRIANGLES and job.flags & ALLOW_COMPACTION
     for slot in unrolled(WIDTH):
         boxes[slot] = empty_box()
-    for slot in set_bits(leaf_slots(node)):
-        if not job.updating:
+    if not job.updating:
+        for slot in set_bits(leaf_slots(node)):
             # The plan counted from the first leaf, whose place was not yet known.
             children_of(node)[slot] += u32(header.leaves // LINK_UNIT) - PLANNED_LEAVES
-        fetch_ahead(job, follow(header, children_of(node)[slot]), index, slot)
+    fetch_ahead(job, index, leaf_slots(node))
     bounds, packed_bytes = empty_box(), u32(0)
     for slot in set_bits(mask_bits(used_slots(node))):
         link = children_of(node)[slot]
