@@ -190,7 +190,7 @@ def _filter(
     """Adds the texels around a point on one level to `total`. A gather leaves them in a row."""
     axes, texel, mask = 2 if kind == CUBE else kind, local(u32x8, 4), weight > 0
     extent = level_extent(view, level, kind == 3)
-    start = gather(u32x8, view.starts, i32x8(level * 4), mask)
+    start = gather(u32x8, view.starts, i32x8(level * 4), mask) if view.levels > 1 else u32x8(0)
     sides: list[Any] = []
     for axis in unrolled(axes):
         size = i32x8(extent[axis])

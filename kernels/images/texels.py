@@ -26,6 +26,7 @@ from ..language import (
     i32x8,
     inline,
     is_nan,
+    load,
     local,
     mask_bits,
     maximum,
@@ -160,8 +161,9 @@ def read_texels(
     texels: Ptr[u32x8], base: Address, offsets: u32x8, within: u32x8, format_: Format
 ) -> None:
     """`within` is the texel's place in its block. Reads up to three bytes past a texel."""
+    places = [base + offsets[lane] for lane in unrolled(8)]  # quicker than a gather
     words = [
-        gather(u32x8, base + at, i32x8(offsets), Mask8(True)) for at in unrolled(0, format_.size, 4)
+        u32x8(*[load(u32, place, at) for place in places]) for at in unrolled(0, format_.size, 4)
     ]
     values = _decode_texel(format_, words, within)
     for index, value in enumerate(values):

@@ -58,6 +58,8 @@ def _quantized(depth: f32x8, bits: u32) -> u32x8:
     """As it is stored. Depths from 0 to 1 compare as their bits do."""
     if bits == 32:
         return as_kind(abs(depth), "u")
+    if bits == 16:
+        return u32x8(i32x8(depth * 65535 + 0.5))
     return u32x8(i32x8(round_even(f64x8(depth) * f64((1 << bits) - 1))))
 
 
