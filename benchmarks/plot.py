@@ -9,7 +9,7 @@ from .timing import Row
 def draw_plot(rows: list[Row], path: Path) -> None:
     from matplotlib.figure import Figure
 
-    works = sorted(dict.fromkeys(row.work for row in rows), key=lambda work: work[:3], reverse=True)
+    works = list(dict.fromkeys(row.work for row in rows))
     figure = Figure(figsize=(9, 0.55 * len(works) + 1), layout="constrained")
     axes = figure.subplots()
     for place, scene in enumerate(SCENES):
