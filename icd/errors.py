@@ -52,6 +52,13 @@ def report(instance: Any, command: str, error: BaseException) -> int:
     if isinstance(error, MemoryError):
         log(instance, "error", f"{command}: out of host memory. {error}")
         return vk.ERROR_OUT_OF_HOST_MEMORY
+    if isinstance(error, KeyboardInterrupt):
+        # It is meant for the Python program that called us, so raise it again once we have left.
+        import _thread
+        import threading
+
+        threading.Timer(0.01, _thread.interrupt_main).start()
+        return vk.ERROR_UNKNOWN
     import traceback
 
     detail = "".join(traceback.format_exception(error)).rstrip()

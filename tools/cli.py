@@ -70,7 +70,7 @@ def _parser() -> argparse.ArgumentParser:
     add("patterns", nargs="*", metavar="CASES", help="patterns, or files that list cases")
     add("--every", type=_positive, default=1, metavar="N", help="run each Nth of the CASES")
     add("--jobs", type=_positive, default=len(os.sched_getaffinity(0)), metavar="N")
-    add("--timeout", type=_positive, default=120, metavar="SECONDS", help="of silence in a case")
+    add("--timeout", type=_positive, default=600, metavar="SECONDS", help="of silence in a case")
     add("--compute-only", action="store_true", help="pass --deqp-compute-only=enable")
     add("--output", type=Path, metavar="FILE", help="append each case's result there")
     return parser

@@ -32,14 +32,6 @@ def box_between(low: Any, high: Any) -> Any:
     return concatenate(-low, high)
 
 
-def low_corner(box: Any) -> Any:
-    return -box[:4]
-
-
-def high_corner(box: Any) -> Any:
-    return box[4:]
-
-
 def extent(box: Any) -> Any:
     return box[4:] + box[:4]
 

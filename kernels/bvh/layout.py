@@ -116,10 +116,6 @@ class InstanceLeaf(Struct):
     to_world: Ptr[f32] = array(12)
 
 
-def node_size(packed: bool) -> int:
-    return PackedNode.SIZE if packed else WideNode.SIZE
-
-
 def triangle_leaf_size(count: Any, row: Any, ordinal_size: Any) -> Any:
     return round_up(TriangleLeaf.SIZE + 12 * row + (2 + ordinal_size) * count, 8)
 

@@ -7,7 +7,7 @@ from typing import Any
 from ..language import as_kind, i64, minimum, select, u32, u64
 from ..language.values import Value
 from ..limits import LANES, MAX_BUFFER_RANGE
-from .lanes import is_wide, lane_numbers, resized
+from .lanes import lane_numbers, resized
 from .trees import zip_leaves
 from .types import MatrixLayout, Shape
 
@@ -58,10 +58,6 @@ class Pointer:
                 self, base=self.base + as_kind(resized(index, i64), "u") * stride, step=step
             )
         return replace(self, offset=self.offset + resized(index, u32) * stride, step=step)
-
-    @property
-    def is_uniform(self) -> bool:
-        return not (self.step or self.per_lane or is_wide(self.base) or is_wide(self.offset))
 
 
 @dataclass(frozen=True, eq=False)

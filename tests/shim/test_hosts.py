@@ -119,6 +119,26 @@ def test_the_exit_code_is_the_programs_own(host, extension, task, language):
     assert (done.stdout, done.stderr) == ("destroyed\n" * (task == "atexit"), "")
 
 
+def test_an_interrupt_during_a_wait_reaches_a_python_host():
+    script = """
+        import os, signal, threading, time
+        from pumice.tools.client.gpu import Gpu
+
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+        gpu = Gpu()
+        fence, wait = gpu.create("Fence"), gpu.api.unchecked("vkWaitForFences")
+        try:
+            threading.Timer(0.2, os.kill, (os.getpid(), signal.SIGINT)).start()
+            wait(gpu.device, 1, [fence], True, 60 * 10**9)
+            for _ in range(600):
+                time.sleep(0.1)
+        except KeyboardInterrupt:
+            print("interrupted")
+    """
+    done = run_python(script)
+    assert (done.stdout, done.stderr) == ("interrupted\n", "")
+
+
 def test_the_hosts_environment_has_no_effect_and_stays_as_it_was(host, tmp_path):
     for name in ("numpy", "os", "ctypes", "sitecustomize"):
         (tmp_path / f"{name}.py").write_text("raise SystemExit('the wrong module')")
