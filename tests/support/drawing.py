@@ -36,7 +36,7 @@ def vertices(positions, colours=(1, 1, 1, 1)):
 WHOLE = vertices([(-1, -1), (3, -1), (-1, 3)])
 
 
-def _pipeline(program, fragment, formats, topology, samples, blend, tests, raster):
+def _pipeline(program, fragment, formats, topology, samples, blend, tests, raster, dynamic):
     gpu, area = program.gpu, {"extent": SIZE}
     stages = {
         vk.SHADER_STAGE_VERTEX_BIT: compile_source(VERTEX, "vert"),
@@ -62,6 +62,9 @@ def _pipeline(program, fragment, formats, topology, samples, blend, tests, raste
         pMultisampleState={"rasterizationSamples": samples},
         pDepthStencilState=tests,
         pColorBlendState={"pAttachments": [{"colorWriteMask": 15, **blend}]},
+        pDynamicState={
+            "pDynamicStates": [getattr(vk, f"DYNAMIC_STATE_{name}") for name in dynamic]
+        },
         layout=program.layout,
     )
     return gpu.adopt(
@@ -84,6 +87,7 @@ def draw(
     tests=(),
     raster=(),
     depth=None,
+    dynamic=(),
 ):
     """Gives the picture as floats, and the samples that passed."""
     api, program, name = gpu.api, Program(gpu, resources), "R16G16B16A16_SFLOAT"
@@ -100,6 +104,7 @@ def draw(
         dict(blend),
         dict(tests),
         dict(raster),
+        dynamic,
     )
     cleared = {"imageLayout": GENERAL, "loadOp": vk.ATTACHMENT_LOAD_OP_CLEAR}
     resolve = {
@@ -123,6 +128,8 @@ def draw(
         api.vkCmdResetQueryPool(commands, pool, 0, 1)
         api.vkCmdBeginQuery(commands, pool, 0, vk.QUERY_CONTROL_PRECISE_BIT)
         api.vkCmdBeginRendering(commands, info)
+        for state, arguments in dict(dynamic).items():
+            getattr(api, "vkCmdSet" + state.title().replace("_", ""))(commands, *arguments)
         program.bind(commands)
         api.vkCmdBindVertexBuffers(commands, 0, 1, [gpu.buffer(rows).handle], [0])
         if indices is None:

@@ -163,6 +163,22 @@ def test_sampling_agrees_with_lavapipe(gpu, lavapipe, kind, shape, sampler, look
     assert (np.abs(results[0] - results[1]).max(1) > 0.02).mean() < 0.01
 
 
+@pytest.mark.parametrize(("mode", "oracle"), [(1, np.min), (2, np.max)])
+def test_min_and_max_filters(gpu, mode, oracle):
+    values = RANDOM(5).random((16, 16), "f4")
+    sampled = (
+        Picture(gpu, "R32_SFLOAT", (16, 16))
+        .write(values)
+        .sampled(pNext=new("VkSamplerReductionModeCreateInfo", reductionMode=mode), **LINEAR)
+    )
+    declarations = array_blocks("float") + "layout(binding = 1) uniform sampler2D image;"
+    code = compute_shader(
+        "a[i] = textureLod(image, (vec2(i % 8, i / 8) + 0.4) / 8, 0.0).x;", declarations
+    )
+    (result,) = run_shader(gpu, code, np.zeros((8, 8), "f4"), others=[sampled])
+    assert (result == oracle(values.reshape(8, 2, 8, 2), (1, 3))).all()
+
+
 def test_filtering_stays_within_a_normalized_range(gpu):
     picture = Picture(gpu, "R8G8_SNORM", (7, 7)).write(np.tile(np.array([-128, 127], "i1"), 49))
     declarations = array_blocks("vec2") + "layout(binding = 1) uniform sampler2D image;"

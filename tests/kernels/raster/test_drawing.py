@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from pumice.shim import vk
+from pumice.tools.client.api import NULL, new
 from pumice.tools.client.programs import Bound
 from pumice.tools.client.structures import Triangles, top_level
 from support.drawing import ADDING, SIZE, WHOLE, draw, vertices
@@ -53,6 +54,29 @@ CASES = {
         "raster": {"cullMode": 1},
     },
     "fan": {"topology": 5, "indices": np.arange(8, dtype="u4")},
+    "dynamic depth and culling": {
+        "dynamic": {
+            "DEPTH_TEST_ENABLE": [1],
+            "DEPTH_WRITE_ENABLE": [1],
+            "DEPTH_COMPARE_OP": [1],
+            "CULL_MODE": [1],
+            "FRONT_FACE": [1],
+            "PRIMITIVE_TOPOLOGY": [4],
+        }
+    },
+    "dynamic stencil": {
+        "dynamic": {
+            "STENCIL_TEST_ENABLE": [1],
+            "STENCIL_OP": [3, 0, 6, 0, 4],
+            "STENCIL_COMPARE_MASK": [3, 255],
+            "STENCIL_WRITE_MASK": [3, 255],
+            "STENCIL_REFERENCE": [3, 2],
+        }
+    },
+    "dynamic constants": {
+        "blend": ADDING | {"srcColorBlendFactor": 10},
+        "dynamic": {"BLEND_CONSTANTS": [[0.1, 0.2, 0.3, 1]]},
+    },
     "discard": {"body": "if (colour.r < 0.5) discard;", "tests": LESS},
     "depth output": {"body": "gl_FragDepth = colour.g;", "tests": LESS},
     "built-ins": {
@@ -91,6 +115,68 @@ def test_naming_the_sample_id_is_enough_to_shade_each_sample(gpu):
         samples=4,
     )
     assert runs.read("u4")[0] == 4 * PIXELS
+
+
+def test_depth_bounds_and_a_clamped_depth_bias(gpu):
+    tests = {"depthBoundsTestEnable": True, "minDepthBounds": 0.5}
+    assert [draw(gpu, WHOLE, tests=tests | {"maxDepthBounds": each})[1] for each in (1, 0.9)] == [
+        PIXELS,
+        0,
+    ]
+    depth = Picture(gpu, "D32_SFLOAT_S8_UINT", SIZE, DEPTH)
+    draw(
+        gpu,
+        WHOLE,
+        tests=LESS,
+        depth=depth,
+        dynamic={"DEPTH_BIAS_ENABLE": [1], "DEPTH_BIAS": [1e9, 0.25, 0]},
+    )
+    assert (depth.read("f4", 1) == 0.75).all()
+
+
+def test_an_imageless_render_pass_clears_and_resolves_depth(bare):
+    source, target = (Picture(bare, "D32_SFLOAT", SIZE, DEPTH, samples=each) for each in (4, 1))
+    resolve = new(
+        "VkSubpassDescriptionDepthStencilResolve",
+        depthResolveMode=1,
+        pDepthStencilResolveAttachment={"attachment": 1},
+    )
+    described = [
+        {"format": source.format, "samples": samples, "loadOp": load}
+        for samples, load in ((4, 1), (1, 2))
+    ]
+    info = new(
+        "VkRenderPassCreateInfo2",
+        pAttachments=described,
+        pSubpasses=[{"pNext": resolve, "pDepthStencilAttachment": {}}],
+    )
+    render_pass = bare.adopt(
+        "RenderPass", bare.api.get("vkCreateRenderPass2", "uint64_t", bare.device, info, NULL)
+    )
+    framebuffer = bare.create(
+        "Framebuffer",
+        flags=1,
+        renderPass=render_pass,
+        attachmentCount=2,
+        width=SIZE[0],
+        height=SIZE[1],
+        layers=1,
+    )
+    views = new("VkRenderPassAttachmentBeginInfo", pAttachments=[source.view, target.view])
+    begin = new(
+        "VkRenderPassBeginInfo",
+        pNext=views,
+        renderPass=render_pass,
+        framebuffer=framebuffer,
+        renderArea=((5, 0), (20, 10)),
+        pClearValues=[{"depthStencil": (0.25, 0)}],
+    )
+    with bare.commands() as commands:
+        bare.api.vkCmdBeginRenderPass(commands, begin, 0)
+        bare.api.vkCmdEndRenderPass(commands)
+    depths = target.read("f4", 1)
+    assert (depths[:10, 5:25] == 0.25).all()
+    assert np.count_nonzero(depths) == 200
 
 
 def test_points_and_lines(gpu):
