@@ -18,6 +18,7 @@ void main() { gl_Position = position; gl_PointSize = 5.0; colour = tint; }
 """
 FRAGMENT = """#version 460
 #extension GL_EXT_ray_query : enable
+#extension GL_ARB_sparse_texture_clamp : enable
 #extension GL_EXT_demote_to_helper_invocation : enable
 layout(location = 0) in vec4 colour;
 layout(location = 0) out vec4 result;

@@ -179,6 +179,14 @@ def test_an_imageless_render_pass_clears_and_resolves_depth(bare):
     assert np.count_nonzero(depths) == 200
 
 
+def test_the_centroid_lies_inside_the_primitive(gpu):
+    rows = vertices([(-0.9, -0.8), (0.8, -0.3), (0.1, 0.9)], np.eye(3, 4))
+    body = "result.xy = vec2(any(lessThan(colour, vec4(-1e-5))), any(lessThan(interpolateAtCentroid(colour), vec4(-1e-5))));"
+    picture, _ = draw(gpu, rows, body, samples=4)
+    assert picture[..., 0].any(), "some pixel centres lie outside"
+    assert not picture[..., 1].any()
+
+
 def test_points_and_lines(gpu):
     centre = (np.array([[20.5, 30.5], [60.5, 30.5]]) / SIZE) * 2 - 1
     picture, passed = draw(gpu, vertices(centre[:1]), "result.xy = gl_PointCoord;", topology=0)
@@ -200,19 +208,36 @@ def test_derivatives_outlive_demotion(gpu):
     assert not picture[:, ::2].any()
 
 
-def test_implicit_level_of_detail(gpu):
+@pytest.mark.parametrize(
+    ("lookup", "place"),
+    [
+        ("interpolateAtOffset(colour, vec2(0.25, -0.125))", (0.75, 0.375)),
+        ("interpolateAtSample(colour, 2)", (0.125, 0.625)),
+    ],
+)
+def test_interpolating_elsewhere_in_the_pixel(gpu, lookup, place):
+    rows = WHOLE.copy()
+    rows[:, 4:6] = (rows[:, :2] + 1) / 2 * SIZE  # so the colour is the position in pixels
+    picture, _ = draw(gpu, rows, f"result.xy = {lookup}.xy - floor(gl_FragCoord.xy);", samples=4)
+    assert np.abs(picture[..., :2] - place).max() < 0.01
+
+
+@pytest.mark.parametrize(
+    ("lookup", "level"), [("texture(image, at)", 2), ("textureClampARB(image, at, 3.0)", 3)]
+)
+def test_implicit_level_of_detail(gpu, lookup, level):
     texture = Picture(gpu, "R8_UNORM", (8, 8), SAMPLED, levels=4)
-    for level in range(4):
-        texture.write(np.full(64, 51 * level, "u1"), level)
+    for each in range(4):
+        texture.write(np.full(64, 51 * each, "u1"), each)
     declarations = "layout(binding = 0) uniform sampler2D image;"
     picture, _ = draw(
         gpu,
         WHOLE,
-        "result = texture(image, gl_FragCoord.xy / 2.0);",
+        f"vec2 at = gl_FragCoord.xy / 2.0; result = {lookup};",
         declarations=declarations,
         resources=[texture.sampled()],
     )
-    np.testing.assert_allclose(picture[..., 0], 0.4, atol=1e-3)
+    np.testing.assert_allclose(picture[..., 0], 0.2 * level, atol=1e-3)
 
 
 def test_ray_query_in_a_fragment_shader(gpu):
