@@ -1,6 +1,6 @@
 """The formats that acceleration structures take vertices in."""
 
-from ..kernels.vertex_components import Component
+from ..kernels.bvh.building.components import Component
 from ..shim import vk
 
 

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from PIL import Image, ImageDraw
 
-from ..kernels.bvh.layout import Header
-from ..kernels.bvh.survey import count_steps
+from ..kernels.bvh.format.layout import Header
+from ..kernels.bvh.tracing.survey import count_steps
 from ..kernels.language import address_of
 
 _SIZE, _LEGEND = 640, 44

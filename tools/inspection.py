@@ -10,8 +10,8 @@ import numpy as np
 
 from ..icd.acceleration import blob
 from ..icd.properties import DRIVER_UUID
-from ..kernels.bvh.layout import INSTANCES, KIND_NAMES, TRIANGLES, Header
-from ..kernels.bvh.survey import Survey, survey_structure
+from ..kernels.bvh.format.layout import INSTANCES, KIND_NAMES, TRIANGLES, Header
+from ..kernels.bvh.tracing.survey import Survey, survey_structure
 from ..kernels.language import address_of
 from ..shim import vk
 from .errors import UserError

@@ -8,8 +8,9 @@ import struct
 import sys
 from typing import NamedTuple
 
-from ...kernels.bvh.checksum import copy_and_sum
-from ...kernels.bvh.layout import (
+from ...kernels.bvh.copying.checksum import copy_and_sum
+from ...kernels.bvh.copying.validate import FAULTS, find_fault
+from ...kernels.bvh.format.layout import (
     ALLOW_COMPACTION,
     EMPTY,
     HANDLE_SIZE,
@@ -18,7 +19,6 @@ from ...kernels.bvh.layout import (
     geometry_table_size,
     handle_count,
 )
-from ...kernels.bvh.validate import FAULTS, find_fault
 from ...kernels.limits import FORMAT_VERSION
 from ..properties import DRIVER_UUID
 

@@ -7,10 +7,10 @@ from itertools import accumulate
 from typing import Any
 
 from ...kernels.bulk import copy_memory
-from ...kernels.bvh.build import build_structures
-from ...kernels.bvh.inputs import Geometry, list_references
-from ...kernels.bvh.job import SOLO_LIMIT, Job, scratch_size
-from ...kernels.bvh.layout import ALLOW_UPDATE, INSTANCES, KIND_NAMES, Header, max_size
+from ...kernels.bvh.building.build import build_structures
+from ...kernels.bvh.building.inputs import Geometry, list_references
+from ...kernels.bvh.building.job import SOLO_LIMIT, Job, scratch_size
+from ...kernels.bvh.format.layout import ALLOW_UPDATE, INSTANCES, KIND_NAMES, Header, max_size
 from ...kernels.jit.pool import workers
 from ...kernels.language import address_of
 from ...shim import vk

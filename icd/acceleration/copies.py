@@ -8,8 +8,8 @@ from array import array
 from typing import Any, ClassVar
 
 from ...kernels.bulk import copy_memory
-from ...kernels.bvh.compact import compact_structure
-from ...kernels.bvh.layout import HANDLE_SIZE, INSTANCES, TRIANGLES
+from ...kernels.bvh.copying.compact import compact_structure
+from ...kernels.bvh.format.layout import HANDLE_SIZE, INSTANCES, TRIANGLES
 from ...kernels.jit.pool import workers
 from ...shim import vk
 from ...shim.registry import STRUCTURE_TYPES

@@ -2,8 +2,8 @@
 
 from typing import Any, NamedTuple
 
-from ...kernels.bvh import inputs
-from ...kernels.bvh.layout import BOXES, INSTANCES, KIND_NAMES, TRIANGLES
+from ...kernels.bvh.building import inputs
+from ...kernels.bvh.format.layout import BOXES, INSTANCES, KIND_NAMES, TRIANGLES
 from ...kernels.limits import MAX_GEOMETRIES, MAX_INSTANCES, MAX_PRIMITIVES
 from ...shim import vk
 from ..errors import Misuse

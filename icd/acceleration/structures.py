@@ -6,7 +6,7 @@ The object is only a name for a range of a buffer. All state lives in that range
 import sys
 from typing import Any
 
-from ...kernels.bvh.layout import ALLOW_COMPACTION, INSTANCES, MAGIC, Header, handle_count
+from ...kernels.bvh.format.layout import ALLOW_COMPACTION, INSTANCES, MAGIC, Header, handle_count
 from ...kernels.language import address_of
 from ...shim import vk
 from ..commands import CommandBuffer, Execution

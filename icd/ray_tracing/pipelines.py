@@ -3,7 +3,7 @@
 from _blake2 import blake2b
 from typing import Any, NamedTuple
 
-from ...kernels.bvh.query import SKIP_BOXES, SKIP_TRIANGLES
+from ...kernels.bvh.tracing.query import SKIP_BOXES, SKIP_TRIANGLES
 from ...kernels.jit.pool import workers
 from ...kernels.jit.team import parallel
 from ...kernels.limits import GROUP_HANDLE_SIZE, MAX_RECURSION

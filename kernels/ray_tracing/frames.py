@@ -1,6 +1,6 @@
 """The structs that a launch and its shaders share. A shader is called as shader(call, mask)."""
 
-from ..bvh.query import Query
+from ..bvh.tracing.query import Query
 from ..language import Address, Ptr, Struct, array, u32, u32x8, u64, u64x8
 from ..limits import HIT_ATTRIBUTE_BYTES
 from ..spirv.interface import Root

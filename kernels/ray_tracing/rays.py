@@ -1,7 +1,7 @@
 """Traces rays for a pipeline: a ray query whose candidates go to shaders."""
 
-from ..bvh.hits import record_offset
-from ..bvh.query import (
+from ..bvh.tracing.hits import record_offset
+from ..bvh.tracing.query import (
     BOX,
     FINISHED,
     MISSED,
@@ -11,7 +11,7 @@ from ..bvh.query import (
     commit_candidate,
     terminate,
 )
-from ..bvh.traverse import proceed
+from ..bvh.tracing.traverse import proceed
 from ..language import (
     Mask8,
     as_kind,

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from ..bvh.layout import MAGIC, Header
+from ..bvh.format.layout import MAGIC, Header
 from ..language import (
     Address,
     Mask8,

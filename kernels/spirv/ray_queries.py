@@ -3,9 +3,9 @@
 from collections.abc import Callable
 from typing import Any
 
-from ..bvh import hits as hit
-from ..bvh.query import BOX, Query, commit_candidate, start_query, terminate
-from ..bvh.traverse import proceed
+from ..bvh.tracing import hits as hit
+from ..bvh.tracing.query import BOX, Query, commit_candidate, start_query, terminate
+from ..bvh.tracing.traverse import proceed
 from ..language import Address, bits_mask, is_nan, mask_bits, u32, u64
 from ..limits import LANES
 from .composites import regroup_bits

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from ..bvh.query import start_query
+from ..bvh.tracing.query import start_query
 from ..language import Address, Mask8, Ptr, bits_mask, local, mask_bits, u32
 from ..language.emitter import Module, current
 from ..language.values import Value

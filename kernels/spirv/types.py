@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 from functools import cached_property
 from typing import Any, NamedTuple
 
-from ..bvh.query import Query
+from ..bvh.tracing.query import Query
 from ..language import boolean, u32, u64
 from ..limits import LANES
 from .errors import ShaderError

@@ -5,7 +5,7 @@ import pytest
 import trimesh
 
 from benchmarks.tracing import MISS, make_rays
-from pumice.kernels.bvh.layout import MAX_DEPTH
+from pumice.kernels.bvh.format.layout import MAX_DEPTH
 from pumice.tools.client.structures import (
     ALLOW_COMPACTION,
     ALLOW_UPDATE,

@@ -1,0 +1,130 @@
+"""Builds a binary tree over the primitives, and finds how best to merge it into wide nodes.
+
+The merge is the dynamic programme of Ylitie, Karras and Laine (2017). Lane i of a range's `cost`
+is the least total area of the nodes below it, if it takes exactly i + 1 slots of its parent.
+Lane i of its `shares` says how many of those, less one, its first half takes. Lane 0 holds the
+number of slots, less one, that it fills as a node of its own.
+"""
+
+from ...jit.team import parallel
+from ...language import (
+    INFINITY,
+    Ptr,
+    bit_length,
+    boolean,
+    f32,
+    f32x8,
+    i32x8,
+    inline,
+    kernel,
+    local,
+    select,
+    shuffle,
+    u8x8,
+    u32,
+    unrolled,
+    with_lane,
+)
+from ..format.boxes import extent, half_area
+from ..format.layout import MAX_DEPTH, WIDTH
+from .binning import split_by_area, split_by_area_together
+from .job import MAX_RANGES, SOLO_LIMIT, Job, Range
+from .morton import sort_by_code, sorted_keys, sorts_by_code, split_by_code
+from .references import ordinal_in
+
+_RANGES_WANTED = 48  # the team splits ranges until they are this fraction of the whole
+
+
+@inline
+def _split(job: Job, whole: Range, halves: Ptr[Range], together: bool) -> None:
+    # Halving from here on reaches single primitives within the depth limit.
+    halve = whole.depth + bit_length(whole.end - whole.begin) >= MAX_DEPTH
+    if job.by_code:
+        middle = split_by_code(job, whole, halve)
+    elif together:
+        middle = split_by_area_together(job, whole, halves, halve)
+    else:
+        middle = split_by_area(job, whole, halves, halve)
+    whole.middle = middle
+    for side, begin, end in ((0, whole.begin, middle), (1, middle, whole.end)):
+        half = halves[side]
+        half.begin, half.end, half.children = begin, end, 0
+        half.depth, half.side = whole.depth + 1, whole.side ^ 1
+
+
+@inline
+def _make_leaf(job: Job, leaf: Range) -> None:
+    """Copies the leaf's ordinals out."""
+    if job.by_code:
+        for index in range(leaf.begin, leaf.end):
+            job.order[index] = u32(sorted_keys(job)[index])
+    else:
+        for index in range(leaf.begin, leaf.end):
+            job.order[index] = ordinal_in(job.references[leaf.side][index])
+    leaf.cost, leaf.leaves, leaf.middle = with_lane(f32x8(INFINITY), 0, 0.0), 1, 0
+
+
+@inline
+def _merge(job: Job, whole: Range, halves: Ptr[Range]) -> None:
+    cost, shares = f32x8(INFINITY), i32x8(0)
+    for share in unrolled(WIDTH - 1):
+        rest = [lane - share - 1 if lane > share else WIDTH for lane in unrolled(WIDTH)]
+        candidate = halves[0].cost[share] + shuffle(halves[1].cost, rest, f32x8(INFINITY))
+        shares = select(candidate < cost, i32x8(share), shares)
+        cost = min(candidate, cost)
+    whole.leaves = min(halves[0].leaves + halves[1].leaves, WIDTH)
+    if job.by_code:
+        area = f32(whole.end - whole.begin)  # a surface has about equal area per triangle
+    else:
+        size = extent(whole.bounds)
+        area = abs(half_area(size[0], size[1], size[2]))
+    whole.cost = with_lane(cost, 0, area + cost[whole.leaves - 1])
+    split = job.splits[whole.middle]
+    split.middles[0], split.middles[1] = halves[0].middle, halves[1].middle
+    split.shares = u8x8(with_lane(shares, 0, whole.leaves - 1))
+
+
+@kernel
+def _grow(job: Job, whole: Range) -> None:
+    if whole.end - whole.begin <= job.leaf_limit:
+        _make_leaf(job, whole)
+        return
+    halves = local(Range, 2)
+    _split(job, whole, halves, False)
+    _grow(job, halves[0])
+    _grow(job, halves[1])
+    _merge(job, whole, halves)
+
+
+@kernel
+def _grow_shared_range(job: Job, index: u32) -> None:
+    whole = job.shared.ranges[index]
+    if not whole.children:
+        _grow(job, whole)
+
+
+@kernel
+def build_hierarchy(job: Job, whole: Range) -> None:
+    """Fills `job.order` and `job.splits`, and sets `whole.middle`."""
+    job.by_code = boolean(sorts_by_code(job, whole.end))
+    if whole.end <= SOLO_LIMIT:
+        _grow(job, whole)
+        return
+    if job.by_code:
+        sort_by_code(job, whole)
+    ranges = job.shared.ranges
+    ranges[0] = whole
+    small = max(whole.end // _RANGES_WANTED, SOLO_LIMIT)
+    index, count = u32(0), u32(1)
+    while index < count and count + 2 <= MAX_RANGES:
+        if ranges[index].end - ranges[index].begin > small:
+            _split(job, ranges[index], ranges + count, True)
+            ranges[index].children = count
+            count += 2
+        index += 1
+    parallel(job.team, _grow_shared_range.pointer(), job, count)
+    for back in range(count):
+        parent = ranges[count - 1 - back]
+        if parent.children:
+            _merge(job, parent, ranges + parent.children)
+    whole.middle = ranges[0].middle

@@ -1,0 +1,108 @@
+"""The first step of a build: a box for each active primitive, with its ordinal in a spare lane.
+
+These boxes only guide the choice of splits. The tree's own boxes come from the refit.
+"""
+
+from typing import Any
+
+from ...jit.team import parallel
+from ...language import (
+    Address,
+    Ptr,
+    as_kind,
+    clamp,
+    f32x4,
+    inline,
+    is_nan,
+    kernel,
+    u32,
+    u32x8,
+    with_lane,
+)
+from ..format.boxes import box_between, doubled_center, empty_box
+from ..format.layout import BOXES, INSTANCES, ORDINAL_MASK, TRIANGLES
+from .inputs import Geometry, box_corners, instance_at, triangle_vertices, vertex_indices
+from .instances import world_box
+from .job import SOLO_LIMIT, Job, Range, cut_into_chunks, geometry_of
+
+_REACH = 2.0**46  # keeps every sum of areas finite
+_NORMAL = 1 << 30  # makes an ordinal a normal float, which costs no arithmetic extra
+
+
+def ordinal_in(reference: Any) -> Any:
+    return as_kind(reference, "u")[3] & ORDINAL_MASK
+
+
+@inline
+def _primitive_box(job: Job, kind: int, geometry: Geometry, index: u32) -> Any:
+    """Whether a primitive is active, and its box."""
+    if kind == TRIANGLES:
+        a, b, c = triangle_vertices(geometry, vertex_indices(geometry, index))
+        inactive = is_nan(a[0]) | is_nan(b[0]) | is_nan(c[0])
+        return not inactive, box_between(min(a, b, c), max(a, b, c))
+    if kind == BOXES:
+        low, high = box_corners(geometry, index)
+        return not is_nan(low[0]), box_between(min(low, high), max(low, high))
+    instance, bottom = instance_at(geometry, index), job.bottom_levels[index]
+    box = world_box(instance, bottom)
+    if not box[0] + box[4] >= 0:
+        place = f32x4(instance.transform[3], instance.transform[7], instance.transform[11], 0)
+        box = box_between(place, place)
+    return bottom != Address(0), box
+
+
+@inline
+def _list_kind(job: Job, kind: int, begin: u32, end: u32, found: Range) -> None:
+    bounds, centers = empty_box(), empty_box()
+    references, filled = job.references[0], begin
+    while begin < end:
+        geometry = geometry_of(job, begin)
+        first = geometry.first
+        stop = min(end, first + geometry.count)
+        for ordinal in range(begin, stop):
+            active, box = _primitive_box(job, kind, geometry, ordinal - first)
+            if active:
+                box = clamp(box, -_REACH, _REACH)
+                bounds, centers = max(box, bounds), max(doubled_center(box), centers)
+                references[filled] = as_kind(
+                    with_lane(as_kind(box, "u"), 3, ordinal | _NORMAL), "f"
+                )
+                filled += 1
+        begin = stop
+    found.bounds, found.centers, found.end = bounds, centers, filled
+
+
+@kernel
+def _list_part(job: Job, begin: u32, end: u32, found: Range) -> None:
+    for kind in (TRIANGLES, BOXES, INSTANCES):
+        if job.kind == kind:
+            _list_kind(job, kind, begin, end, found)
+
+
+@kernel
+def _list_chunk(job: Job, index: u32) -> None:
+    chunk = job.shared.chunks[index]
+    _list_part(job, chunk.begin, chunk.end, chunk.halves[0])
+
+
+@kernel
+def list_primitives(job: Job, whole: Range) -> None:
+    """Fills the first reference array, and describes it in `whole`."""
+    whole.begin, whole.depth, whole.side, whole.children = 0, 0, 0, 0
+    if job.primitive_count <= SOLO_LIMIT:
+        _list_part(job, 0, job.primitive_count, whole)
+        return
+    chunks = cut_into_chunks(job, 0, job.primitive_count)
+    parallel(job.team, _list_chunk.pointer(), job, chunks)
+    whole.bounds, whole.centers, whole.end = empty_box(), empty_box(), 0
+    references = Ptr[u32x8](job.references[0])
+    for index in range(chunks):
+        chunk = job.shared.chunks[index]
+        found = chunk.halves[0]
+        whole.bounds = max(whole.bounds, found.bounds)
+        whole.centers = max(whole.centers, found.centers)
+        # Close the gap that inactive primitives left.
+        if gap := chunk.begin - whole.end:
+            for at in range(chunk.begin, found.end):
+                references[at - gap] = references[at]
+        whole.end += found.end - chunk.begin

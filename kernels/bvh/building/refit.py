@@ -1,0 +1,103 @@
+"""Writes the leaves, and the boxes from the leaves upward.
+
+This is the whole of an update, and the last step of a build.
+"""
+
+from ...jit.team import parallel
+from ...language import (
+    Ptr,
+    Struct,
+    array,
+    atomic_add,
+    count_bits,
+    f32x8,
+    inline,
+    kernel,
+    local,
+    mask_bits,
+    pointer,
+    set_bits,
+    u32,
+    u32x8,
+    u64,
+    unrolled,
+)
+from ..copying.compact import leaf_slots
+from ..format.boxes import empty_box, without_spares
+from ..format.layout import ALLOW_COMPACTION, LEAF, LINK_UNIT, TRIANGLES, WIDTH, Header
+from ..format.nodes import (
+    children_of,
+    follow,
+    node_at,
+    node_stride,
+    planes_of,
+    used_slots,
+    write_planes,
+)
+from ..format.triangles import packed_size
+from .job import PLANNED_LEAVES, SOLO_LIMIT, Job
+from .leaves import fetch_ahead, write_leaf
+
+_CROWN = 32  # nodes at the top, which one thread finishes after the team has done the rest
+
+
+class _Crown(Struct):
+    job: Ptr[Job]
+    size: u32
+    boxes: Ptr[f32x8] = array(_CROWN * WIDTH + 1)  # by node index
+
+
+@kernel
+def _refit_node(job: Job, index: u32, known: Ptr[f32x8]) -> f32x8:
+    """Gives a node's box. Those of the nodes below it are `known`, or else found by recursion."""
+    header = job.target
+    node, boxes = node_at(header, index), local(f32x8, WIDTH)
+    measures = not job.updating and job.kind == TRIANGLES and job.flags & ALLOW_COMPACTION
+    for slot in unrolled(WIDTH):
+        boxes[slot] = empty_box()
+    if not job.updating:
+        for slot in set_bits(leaf_slots(node)):
+            # The plan counted from the first leaf, whose place was not yet known.
+            children_of(node)[slot] += u32(header.leaves // LINK_UNIT) - PLANNED_LEAVES
+    fetch_ahead(job, index, leaf_slots(node))
+    bounds, packed_bytes = empty_box(), u32(0)
+    for slot in set_bits(mask_bits(used_slots(node))):
+        link = children_of(node)[slot]
+        if link & LEAF:
+            box = write_leaf(job, follow(header, link), index, slot)
+            if measures:
+                packed_bytes += packed_size(follow(header, link))
+        else:
+            child = u32((u64(link) * LINK_UNIT - Header.SIZE) // node_stride(header))
+            box = known[child] if known else _refit_node(job, child, known)
+        boxes[slot], bounds = box, max(box, bounds)
+    write_planes(header, node, planes_of(boxes))
+    if packed_bytes:
+        atomic_add(pointer(job.packed_leaf_bytes), packed_bytes)
+    return bounds
+
+
+@kernel
+def _refit_below_crown(crown: _Crown, index: u32) -> None:
+    crown.boxes[crown.size + index] = _refit_node(crown.job, crown.size + index, 0)
+
+
+@inline
+def refit(job: Job) -> None:
+    header = job.target
+    bounds = empty_box()
+    if header.active_count > SOLO_LIMIT // 4:
+        crown = local(_Crown)
+        crown.job, crown.size = job, min(header.node_count, _CROWN)
+        # Nodes lie breadth first, so the crown's children are the nodes right after it.
+        reached = u32(1)
+        for index in range(crown.size):
+            reached += count_bits(mask_bits(Ptr[u32x8](node_at(header, index))[0] & LEAF == 0))
+        parallel(job.team, _refit_below_crown.pointer(), crown, reached - crown.size)
+        for back in range(crown.size):
+            index = crown.size - 1 - back
+            crown.boxes[index] = _refit_node(job, index, crown.boxes)
+        bounds = crown.boxes[0]
+    elif header.node_count:
+        bounds = _refit_node(job, 0, 0)
+    header.bounds = without_spares(bounds)

@@ -1,0 +1,1 @@
+"""Compacting a structure, and summing and checking one that is serialized."""

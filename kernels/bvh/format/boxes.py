@@ -1,0 +1,73 @@
+"""A box is one vector: (-low x, -low y, -low z, spare, high x, high y, high z, spare).
+
+With the low corner negated, the union of two boxes is a single `max`.
+"""
+
+from typing import Any
+
+from ...language import (
+    FLOAT_MAX,
+    INFINITY,
+    Address,
+    concatenate,
+    f32,
+    f32x4,
+    f32x8,
+    inline,
+    load,
+    shuffle,
+    with_lane,
+)
+
+# The triangle test rounds in proportion to a triangle's size. Leaves grow by this fraction of
+# theirs, so that no ray which the test assigns to a triangle misses its box.
+LEAF_PADDING = 2.0**-20
+
+
+def empty_box() -> Any:
+    return f32x8(-INFINITY)
+
+
+def box_between(low: Any, high: Any) -> Any:
+    return concatenate(-low, high)
+
+
+def extent(box: Any) -> Any:
+    return box[4:] + box[:4]
+
+
+def doubled_center(box: Any) -> Any:
+    """The box that holds just the point low + high."""
+    return box - shuffle(box, (4, 5, 6, 7, 0, 1, 2, 3))
+
+
+def without_spares(box: Any) -> Any:
+    return shuffle(box, (0, 1, 2, 8, 4, 5, 6, 8), f32x8(0))
+
+
+@inline
+def half_area(x: Any, y: Any, z: Any) -> Any:
+    return x * (y + z) + y * z
+
+
+@inline
+def longest(size: f32x4) -> f32x4:
+    """The greatest of x, y and z, in every lane."""
+    return max(
+        shuffle(size, (0, 0, 0, 0)), shuffle(size, (1, 1, 1, 1)), shuffle(size, (2, 2, 2, 2))
+    )
+
+
+@inline
+def padded(box: f32x8) -> f32x8:
+    """The box of a leaf as its parent stores it."""
+    box = min(FLOAT_MAX, box)
+    padding = max(longest(extent(box * LEAF_PADDING)), 0.0)
+    return min(max(box + concatenate(padding, padding), -INFINITY), FLOAT_MAX)
+
+
+@inline
+def load_point(source: Address) -> f32x4:
+    """Three floats, without touching the bytes after them."""
+    pair = shuffle(load(f32.lanes(2), source), (0, 1, 2, 2), f32.lanes(2)(0))
+    return with_lane(pair, 2, load(f32, source, 8))

@@ -1,0 +1,145 @@
+"""The bytes of an acceleration structure. docs/format.md describes them in prose.
+
+    header | nodes, breadth first | leaves, in their parents' order | geometry table | handles
+
+All offsets count from the header, so a structure works wherever it is copied. Only the handles
+of a top level are addresses.
+"""
+
+from typing import Any
+
+from ...language import Ptr, Struct, array, f32, f32x8, round_up, u8, u8x8, u32, u32x8, u64
+
+MAGIC = 0x48564250  # "PBVH" in little-endian memory
+
+TRIANGLES, BOXES, INSTANCES = 1, 2, 3
+KIND_NAMES = {TRIANGLES: "triangles", BOXES: "boxes", INSTANCES: "instances"}
+
+# Build flags and geometry flags have Vulkan's values.
+ALLOW_UPDATE, ALLOW_COMPACTION, PREFER_FAST_BUILD = 1, 2, 8
+OPAQUE_GEOMETRY = 1
+
+WIDTH = 8  # children of a node, and triangles in a leaf
+MAX_DEPTH = 48
+
+# A link is a child's offset divided by 4. Offsets are multiples of 8, which frees bit 0.
+LINK_UNIT = 4
+LEAF = 1
+EMPTY = LEAF  # the link in an unused slot
+
+# Rows of a leaf are read in whole vectors, so reads may pass the last leaf by this much.
+LEAF_SLACK = 64
+HANDLE_SIZE = 8
+
+
+class Header(Struct):
+    """128 bytes."""
+
+    magic: u32
+    kind: u8
+    packed: u8  # 1 after compaction
+    depth: u8  # in nodes
+    by_handle: u8  # 1 if deserialization was given handles in place of addresses
+    flags: u32
+    root: u32  # a link
+    geometry_count: u32
+    primitive_count: u32  # with the inactive ones
+    active_count: u32
+    node_count: u32
+    leaves: u64  # offsets of the parts
+    geometries: u64
+    handles: u64
+    size: u64
+    compact_size: u64  # 0 without ALLOW_COMPACTION
+    unused: Ptr[u64] = array(3)
+    bounds: f32x8  # as in boxes.py
+
+
+class WideNode(Struct):
+    """224 bytes: low x, high x, low y, high y, low z, high z of eight children."""
+
+    children: u32x8
+    planes: Ptr[f32x8] = array(6)
+
+
+class PackedNode(Struct):
+    """104 bytes: each plane is origin + step * byte, and each step a power of two."""
+
+    children: u32x8
+    planes: Ptr[u8x8] = array(6)
+    origin: Ptr[f32] = array(3)
+    step: Ptr[f32] = array(3)
+
+
+class TriangleLeaf(Struct):
+    """Up to eight triangles. These 8 bytes are followed by, with no gaps:
+
+    f32 x[row], y[row], z[row]   plain: all first corners, then the second, then the third;
+                                 shared: each distinct vertex once
+    u16 corners[count]           three 4-bit indices into the shared vertices
+    ordinals[count]              to add to the base, each 1, 2 or 4 bytes wide
+
+    An ordinal counts the primitives of all geometries in a row.
+    """
+
+    count: u8
+    row: u8
+    live: u8  # a bit for each triangle that has an area
+    opaque: u8
+    base: u32  # the lowest ordinal, and the two fields below
+
+
+ORDINAL_MASK = (1 << 29) - 1
+SHARED = 1 << 29
+WIDTH_SHIFT = 30  # two bits: log2 of the bytes per ordinal
+MAX_SHARED_VERTICES = 16
+UNSHARED = 0xFFFF  # the corners in a leaf that compaction leaves plain
+
+
+class BoxLeaf(Struct):
+    """32 bytes: one box of procedural geometry."""
+
+    low: Ptr[f32] = array(3)
+    ordinal: u32
+    high: Ptr[f32] = array(3)
+    opaque: u32
+
+
+class InstanceLeaf(Struct):
+    """112 bytes. Each matrix is four columns of three."""
+
+    to_object: Ptr[f32] = array(12)
+    index_and_mask: u32  # as in VkAccelerationStructureInstanceKHR
+    offset_and_flags: u32
+    slot: u32  # which handle is its bottom level
+    ordinal: u32
+    to_world: Ptr[f32] = array(12)
+
+
+def triangle_leaf_size(count: Any, row: Any, ordinal_size: Any) -> Any:
+    return round_up(TriangleLeaf.SIZE + 12 * row + (2 + ordinal_size) * count, 8)
+
+
+def geometry_table_size(count: Any) -> Any:
+    """The table holds the first ordinal of each geometry, and ends the leaves' slack."""
+    return round_up(4 * count + LEAF_SLACK, 8)
+
+
+def max_nodes(kind: int, primitives: int) -> int:
+    """A node that has a node below it is full, and one with triangles holds more than eight."""
+    return (primitives // 7 if kind == TRIANGLES else 4 * primitives // 7) + 1
+
+
+def max_size(kind: int, geometries: int, primitives: int) -> int:
+    """Room for any structure of this many geometries and primitives."""
+    leaf = {
+        TRIANGLES: triangle_leaf_size(1, 3, 4),
+        BOXES: BoxLeaf.SIZE,
+        INSTANCES: InstanceLeaf.SIZE + HANDLE_SIZE,
+    }[kind]
+    nodes = max_nodes(kind, primitives) * WideNode.SIZE
+    return int(Header.SIZE + nodes + primitives * leaf + geometry_table_size(geometries))
+
+
+def handle_count(header: Header) -> int:
+    return int(header.size - header.handles) // HANDLE_SIZE

@@ -1,0 +1,1 @@
+"""Rays through a structure. Start at traverse.py."""

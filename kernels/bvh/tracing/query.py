@@ -1,0 +1,125 @@
+"""The state of a ray query for the eight lanes of a subgroup, and all that acts on it but the walk.
+
+Each field holds one value per lane, so a shader reads and writes it as a vector.
+"""
+
+from typing import Any
+
+from ...language import (
+    Address,
+    Mask8,
+    Ptr,
+    Struct,
+    array,
+    f32x8,
+    inline,
+    is_finite,
+    select,
+    u32x8,
+    u64,
+    u64x8,
+    unrolled,
+)
+from ...limits import LANES
+from ..format.layout import MAX_DEPTH, WIDTH
+
+# Ray flags, as in SPIR-V.
+FORCE_OPAQUE, FORCE_NOT_OPAQUE, FIRST_HIT, SKIP_CLOSEST_HIT = 1, 2, 4, 8
+CULL_BACK, CULL_FRONT, CULL_OPAQUE, CULL_NOT_OPAQUE = 16, 32, 64, 128
+SKIP_TRIANGLES, SKIP_BOXES = 256, 512
+
+# Instance flags, as in Vulkan.
+NO_FACE_CULLING, FLIP_FACING, INSTANCE_OPAQUE, INSTANCE_NOT_OPAQUE = 1, 2, 4, 8
+
+MISSED, TRIANGLE, BOX = range(3)  # the kind of a hit
+FINISHED, FRESH, PAUSED = range(3)  # the progress of a lane
+
+STACK_SIZE = MAX_DEPTH * (WIDTH - 1) + 2 * WIDTH
+
+
+class Hits(Struct):
+    t: f32x8
+    u: f32x8
+    v: f32x8
+    kind: u32x8
+    detail: u32x8  # 1 for the front of a triangle, or for an opaque box
+    primitive: u32x8
+    geometry: u32x8
+    lane: u32x8  # within the leaf
+    leaf: u64x8
+    instance: u64x8  # the address of an InstanceLeaf, or 0
+
+
+class Walk(Struct):
+    """One lane's stacks. An entry is a distance above a link."""
+
+    top: Ptr[u64] = array(STACK_SIZE)
+    bottom: Ptr[u64] = array(STACK_SIZE)
+
+
+class Query(Struct):
+    structure: u64x8
+    flags: u32x8
+    cull_mask: u32x8
+    origin: Ptr[f32x8] = array(3)
+    direction: Ptr[f32x8] = array(3)
+    t_min: f32x8
+    progress: u32x8
+    committed: Hits  # `t` is also where the ray now ends
+    candidate: Hits
+    # Where a paused lane goes on:
+    top_depth: u32x8
+    bottom_depth: u32x8
+    untested: u32x8  # the triangles left in the candidate's leaf
+    walks: Ptr[Walk] = array(LANES)
+
+
+def assign(owner: Any, field: str, value: Any, mask: Any) -> None:
+    """Sets a field in the lanes of `mask`."""
+    place = Address(owner) + owner.ty.target.offset_of(field)
+    vector = Ptr[owner.ty.target.FIELDS[field].type](place)
+    vector[0] = select(mask, vector.ty.target(value), vector[0])
+
+
+@inline
+def start_query(
+    query: Query,
+    mask: Mask8,
+    structure: u64x8,
+    flags: u32x8,
+    cull_mask: u32x8,
+    origin: Any,
+    t_min: f32x8,
+    direction: Any,
+    t_max: f32x8,
+) -> None:
+    """A ray that is not a ray, or has nothing to hit, is finished at once."""
+    valid = (structure != 0) & (t_min <= t_max)
+    for axis in unrolled(3):
+        query.origin[axis] = select(mask, f32x8(origin[axis]), query.origin[axis])
+        query.direction[axis] = select(mask, f32x8(direction[axis]), query.direction[axis])
+        valid = valid & is_finite(f32x8(origin[axis])) & is_finite(f32x8(direction[axis]))
+    valid = valid & ((direction[0] != 0) | (direction[1] != 0) | (direction[2] != 0))
+    assign(query, "structure", structure, mask)
+    assign(query, "flags", flags, mask)
+    assign(query, "cull_mask", cull_mask, mask)
+    assign(query, "t_min", t_min, mask)
+    assign(query, "progress", select(valid, u32x8(FRESH), FINISHED), mask)
+    assign(query.committed, "t", t_max, mask)
+    for hits in (query.committed, query.candidate):
+        assign(hits, "kind", MISSED, mask)
+        assign(hits, "instance", 0, mask)
+
+
+@inline
+def terminate(query: Query, mask: Mask8) -> None:
+    assign(query, "progress", FINISHED, mask)
+
+
+@inline
+def commit_candidate(query: Query, mask: Mask8, t: f32x8) -> None:
+    """Confirms a triangle, or generates a hit on a box, at distance `t`."""
+    mask = mask & (query.candidate.kind != MISSED)
+    for field in Hits.FIELDS:
+        assign(query.committed, field, t if field == "t" else getattr(query.candidate, field), mask)
+    terminate(query, mask & (query.flags & FIRST_HIT != 0))

@@ -1,0 +1,184 @@
+"""One ray against the eight triangles of a leaf (Woop, Benthin and Wald 2013).
+
+Vertices are sheared so that the ray runs along z through (0, 0). A vertex lands on the same
+point in every triangle that uses it, and the sign of each edge function is exact: rounding can
+turn one into 0, but never around. A true 0 is settled as if the ray were moved by (e, e²), so of
+the triangles around an edge or a vertex exactly one owns the hit, and only that can be a candidate.
+An opaque triangle takes a hit that it does not own as well, so the rim of a mesh counts as inside.
+"""
+
+from typing import Any, NamedTuple
+
+from ...language import (
+    Ptr,
+    cold,
+    f32,
+    f32x4,
+    f32x8,
+    f64x8,
+    inline,
+    load,
+    local,
+    lowest_bit,
+    mask_bits,
+    multiply_add,
+    permute,
+    select,
+    u16x8,
+    u32,
+    u32x8,
+    u64,
+    unlikely,
+    unrolled,
+)
+from ..format.layout import SHARED, TriangleLeaf
+from ..format.triangles import coordinates, corners_of
+
+# Edge functions outside this range go to float64, where they neither vanish nor overflow.
+_SMALLEST, _LARGEST = 2.0**-120, 2.0**120
+
+
+class ShearedRay(NamedTuple):
+    axes: Any  # which of x, y, z serve as the ray's x, y, z
+    origin: Any  # in that order
+    shear: Any  # -x / z and -y / z of the direction
+    z_scale: Any  # 1 / z
+
+
+class TriangleHits(NamedTuple):
+    lanes: Any
+    owned: Any
+    t: Any
+    u: Any
+    v: Any
+    front: Any  # a bit for each lane
+
+
+@inline
+def sheared_ray(origin: f32x4, direction: f32x4) -> ShearedRay:
+    size = abs(direction)
+    z = select(size[2] >= max(size[0], size[1]), u64(2), u64(size[1] > size[0]))
+    spilled = local(f32x4, 2)
+    spilled[0], spilled[1] = origin, direction
+    return _shear(z, Ptr[f32](spilled), Ptr[f32](spilled + 1))
+
+
+@inline
+def sheared_rays(origin: Any, direction: Any, lanes: u32) -> Any:
+    """Whether the rays in `lanes` have the same longest axis, and if so, their shears."""
+    x, y, z = [abs(row) for row in direction]
+    longest = select(z >= max(x, y), u32x8(2), u32x8(y > x))
+    chosen, spilled = longest[lowest_bit(lanes)], local(f32x8, 6)
+    for index, row in enumerate((*origin, *direction)):
+        spilled[index] = row
+    return lanes & mask_bits(longest != chosen) == 0, _shear(u64(chosen), spilled, spilled + 3)
+
+
+@inline
+def _shear(z: u64, start: Any, step: Any) -> ShearedRay:
+    axes = [(0x9 >> (2 * z)) & 3, (0x12 >> (2 * z)) & 3, z]  # (z + 1) % 3, (z + 2) % 3, z
+    z_scale = 1.0 / step[z]
+    shear = [-step[axis] * z_scale for axis in axes[:2]]
+    return ShearedRay(axes, [start[axis] for axis in axes], shear, z_scale)
+
+
+@inline
+def _project(leaf: TriangleLeaf, ray: ShearedRay, first: Any, type_: Any = f32x8) -> Any:
+    """Eight vertices of the leaf, from the `first`, in the ray's space; or one, in eight rays'."""
+    rows = [coordinates(leaf) + (axis * leaf.row + first) for axis in ray.axes]
+    x, y, z = [load(type_, row) - start for row, start in zip(rows, ray.origin, strict=True)]
+    return [multiply_add(z, ray.shear[0], x), multiply_add(z, ray.shear[1], y), z]
+
+
+@inline
+def _corners(leaf: TriangleLeaf, ray: ShearedRay, packed: bool) -> Any:
+    if packed and leaf.base & SHARED:
+        low, high = _project(leaf, ray, 0), _project(leaf, ray, 8)
+        corners = u32x8(load(u16x8, corners_of(leaf)))
+        return [
+            [
+                select(index & 8 != 0, permute(high[axis], index), permute(low[axis], index))
+                for axis in unrolled(3)
+            ]
+            for index in (corners, corners >> 4, corners >> 8)
+        ]
+    return [_project(leaf, ray, corner * u64(leaf.count)) for corner in unrolled(3)]
+
+
+def _edge(start: Any, end: Any) -> Any:
+    return start[0] * end[1] - start[1] * end[0]
+
+
+@cold
+def _settle_exactly(points: Ptr[f32x8]) -> u32:
+    """Takes x and y of three corners. Leaves u, v and the sign of the area.
+
+    Gives a byte of the lanes that are hit, and above it a byte of those that own their hit.
+    """
+    a, b, c = [[f64x8(points[2 * corner + axis]) for axis in (0, 1)] for corner in unrolled(3)]
+    weights = [_edge(b, c), _edge(c, a), _edge(a, b)]
+    positive, negative = u32(255), u32(255)
+    for weight, (start, end) in zip(weights, ((b, c), (c, a), (a, b)), strict=True):
+        nudged = select(start[1] != end[1], start[1] - end[1], end[0] - start[0])
+        side = select(weight != 0, weight, nudged)
+        positive, negative = positive & mask_bits(side > 0), negative & mask_bits(side < 0)
+    area = weights[0] + weights[1] + weights[2]
+    points[0], points[1] = f32x8(weights[1] / area), f32x8(weights[2] / area)
+    points[2] = f32x8(select(area < 0, f64x8(-1), 1.0))
+    touched = mask_bits(((min(*weights) >= 0) | (max(*weights) <= 0)) & (area != 0))
+    return touched | (positive | negative) << 8
+
+
+@inline
+def hit_triangles(
+    leaf: TriangleLeaf, packed: bool, lanes: u32, ray: ShearedRay, t_min: f32, t_max: f32
+) -> TriangleHits:
+    """Which of the given `lanes` the ray hits after t_min, and not after t_max."""
+    return _intersect(_corners(leaf, ray, packed), lanes, ray, t_min, t_max)
+
+
+@inline
+def hit_with_rays(
+    leaf: TriangleLeaf,
+    which: u32,
+    packed: bool,
+    lanes: u32,
+    rays: ShearedRay,
+    t_min: f32x8,
+    t_max: f32x8,
+) -> TriangleHits:
+    """Which of eight rays hit one triangle."""
+    indices = [u64(which) + corner * u64(leaf.count) for corner in unrolled(3)]
+    if packed and leaf.base & SHARED:
+        indices = [(u64(corners_of(leaf)[which]) >> shift) & 15 for shift in (0, 4, 8)]
+    return _intersect(
+        [_project(leaf, rays, index, f32) for index in indices], lanes, rays, t_min, t_max
+    )
+
+
+@inline
+def _intersect(corners: Any, lanes: u32, ray: ShearedRay, t_min: Any, t_max: Any) -> TriangleHits:
+    a, b, c = corners
+    weights = [_edge(b, c), _edge(c, a), _edge(a, b)]
+    lowest, highest = min(*weights), max(*weights)
+    lanes &= ~mask_bits((lowest < 0) & (highest > 0))
+    if not lanes:
+        return TriangleHits(lanes, lanes, f32x8(0), f32x8(0), f32x8(0), lanes)
+
+    area = weights[0] + weights[1] + weights[2]
+    scale = 1.0 / area
+    u, v = weights[1] * scale, weights[2] * scale
+    certain = (max(lowest, -highest) > _SMALLEST) & (abs(area) < _LARGEST)
+    owned = lanes
+    if unlikely(lanes & ~mask_bits(certain)):
+        points = local(f32x8, 6)
+        for index, coordinate in enumerate((*a[:2], *b[:2], *c[:2])):
+            points[index] = coordinate
+        settled = _settle_exactly(points)
+        lanes, owned = lanes & settled, settled >> 8
+        u, v = select(certain, u, points[0]), select(certain, v, points[1])
+        area = points[2]
+    t = multiply_add(v, c[2] - a[2], multiply_add(u, b[2] - a[2], a[2])) * ray.z_scale
+    lanes &= mask_bits((t > t_min) & (t <= t_max))
+    front = mask_bits((area < 0) ^ (ray.z_scale < 0))
+    return TriangleHits(lanes, owned, t, u, v, front)
