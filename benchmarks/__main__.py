@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from pumice.kernels.jit.compiler import target
-from pumice.kernels.jit.pool import thread_count
+from pumice.kernels.threads.pool import thread_count
 from pumice.manifest.files import private_manifest
 from pumice.tools.client.api import NoDevice
 from pumice.tools.client.gpu import Gpu

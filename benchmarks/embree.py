@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from pumice.kernels.jit.pool import thread_count
+from pumice.kernels.threads.pool import thread_count
 
 from .tracing import HIT
 

@@ -4,10 +4,10 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
-from ..kernels.jit.pool import thread_count, workers
-from ..kernels.jit.team import parallel
+from ..kernels.interface.root import Dispatch
 from ..kernels.language import address_of
-from ..kernels.spirv.interface import Dispatch
+from ..kernels.threads.pool import thread_count, workers
+from ..kernels.threads.team import parallel
 from ..shim import vk
 from .commands import CommandBuffer, Execution
 from .device import Device

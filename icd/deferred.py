@@ -3,9 +3,9 @@
 import threading
 from collections.abc import Callable
 
-from ..kernels.jit.pool import thread_count, workers
-from ..kernels.jit.team import Team, dismiss, help_team
 from ..kernels.language import address_of
+from ..kernels.threads.pool import thread_count, workers
+from ..kernels.threads.team import Team, dismiss, help_team
 from ..shim import vk
 from .device import Device
 from .dispatch import destroys, entry

@@ -8,8 +8,8 @@ from collections.abc import Iterator
 from functools import cache
 from typing import Any, NamedTuple
 
+from ..kernels.interface.root import Binding, Descriptor
 from ..kernels.limits import MAX_DESCRIPTORS
-from ..kernels.spirv.interface import Binding, Descriptor
 from ..shim import vk
 from ..shim._bridge import ffi
 from .device import Device

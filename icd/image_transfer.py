@@ -18,8 +18,8 @@ from ..kernels.images.transfer import (
     fill_box,
     resolve_box,
 )
-from ..kernels.jit.pool import workers
 from ..kernels.language import address_of, duplicate
+from ..kernels.threads.pool import workers
 from ..shim._bridge import ffi
 from .commands import CommandBuffer, Execution
 from .dispatch import also, entry

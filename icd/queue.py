@@ -5,7 +5,7 @@ from collections import deque
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from ..kernels.jit.pool import join_thread, start_thread
+from ..kernels.threads.pool import join_thread, start_thread
 from ..shim import vk
 from ..shim._bridge import ffi, lib
 from .commands import Command, CommandBuffer, Execution

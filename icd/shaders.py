@@ -7,11 +7,11 @@ import weakref
 from _blake2 import blake2b
 from typing import Any
 
+from ..kernels.interface.root import ENTRY, EXACT_BOUNDS, NO_BOUNDS, ROUGH_BOUNDS, TRAITS, Options
 from ..kernels.jit import cache, library
 from ..kernels.jit.linker import Code, LinkError
 from ..kernels.settings import SettingError, settings
 from ..kernels.spirv.errors import ShaderError
-from ..kernels.spirv.interface import ENTRY, EXACT_BOUNDS, NO_BOUNDS, ROUGH_BOUNDS, TRAITS, Options
 from ..shim import vk
 from .device import Device
 from .dispatch import destroys, entry

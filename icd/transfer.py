@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 from ..kernels.bulk import copy_memory, fill_memory
-from ..kernels.jit.pool import workers
+from ..kernels.threads.pool import workers
 from .commands import CommandBuffer, Execution
 from .dispatch import entry
 from .memory import Buffer

@@ -8,8 +8,8 @@ from array import array
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
+from ..kernels.interface.root import PRINT_BYTES, Report
 from ..kernels.settings import settings
-from ..kernels.spirv.interface import PRINT_BYTES, Report
 from ..shim import vk
 from .descriptors import nothing
 from .device import Device

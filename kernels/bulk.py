@@ -1,7 +1,7 @@
 """Copying and filling plain memory, on all cores."""
 
-from .jit.team import Team, parallel
 from .language import Address, Ptr, Struct, copy_bytes, exported, kernel, local, u32, u32x8, u64
+from .threads.team import Team, parallel
 
 _BLOCK = 1 << 20
 

@@ -11,8 +11,8 @@ from importlib.resources import files
 from pathlib import Path
 
 from ..kernels.jit import cache
-from ..kernels.jit.pool import thread_count
 from ..kernels.settings import settings
+from ..kernels.threads.pool import thread_count
 from ..manifest import files as manifests
 
 _PROBE_SECONDS = 120

@@ -11,8 +11,8 @@ from ...kernels.bvh.building.build import build_structures
 from ...kernels.bvh.building.inputs import Geometry, list_references
 from ...kernels.bvh.building.job import SOLO_LIMIT, Job, scratch_size
 from ...kernels.bvh.format.layout import ALLOW_UPDATE, INSTANCES, KIND_NAMES, Header, max_size
-from ...kernels.jit.pool import workers
 from ...kernels.language import address_of
+from ...kernels.threads.pool import workers
 from ...shim import vk
 from ..addresses import is_mapped
 from ..commands import CommandBuffer, Execution

@@ -10,7 +10,7 @@ from typing import Any, ClassVar
 from ...kernels.bulk import copy_memory
 from ...kernels.bvh.copying.compact import compact_structure
 from ...kernels.bvh.format.layout import HANDLE_SIZE, INSTANCES, TRIANGLES
-from ...kernels.jit.pool import workers
+from ...kernels.threads.pool import workers
 from ...shim import vk
 from ...shim.registry import STRUCTURE_TYPES
 from ..addresses import is_mapped

@@ -3,11 +3,11 @@
 from typing import Any
 
 from ...kernels.images.texels import read_texels
-from ...kernels.jit.pool import workers
 from ...kernels.language import address_of
 from ...kernels.limits import MAX_LOCATIONS
 from ...kernels.raster import state
 from ...kernels.raster.draws import run_draw
+from ...kernels.threads.pool import workers
 from ...shim import vk
 from ..commands import CommandBuffer
 from ..device import Device

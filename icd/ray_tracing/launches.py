@@ -5,11 +5,11 @@ import struct
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from ...kernels.jit.team import parallel
 from ...kernels.language import address_of, duplicate
 from ...kernels.ray_tracing.frames import TABLE_NAMES, Launch
 from ...kernels.ray_tracing.launches import tile_count
 from ...kernels.settings import settings
+from ...kernels.threads.team import parallel
 from ...shim import vk
 from ..commands import CommandBuffer, Execution
 from ..compute import divide

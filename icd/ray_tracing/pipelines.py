@@ -4,11 +4,11 @@ from _blake2 import blake2b
 from typing import Any, NamedTuple
 
 from ...kernels.bvh.tracing.query import SKIP_BOXES, SKIP_TRIANGLES
-from ...kernels.jit.pool import workers
-from ...kernels.jit.team import parallel
 from ...kernels.limits import GROUP_HANDLE_SIZE, MAX_RECURSION
 from ...kernels.ray_tracing import frames
 from ...kernels.ray_tracing.launches import run_tiles
+from ...kernels.threads.pool import workers
+from ...kernels.threads.team import parallel
 from ...shim import vk
 from ..deferred import DeferredOperation, run_or_defer
 from ..device import Device

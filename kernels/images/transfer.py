@@ -2,7 +2,6 @@
 
 from typing import Any
 
-from ..jit.team import Team, parallel
 from ..language import (
     Address,
     Ptr,
@@ -23,6 +22,7 @@ from ..language import (
     u64,
     unrolled,
 )
+from ..threads.team import Team, parallel
 from .access import locate_texels, write_at
 from .sampling import Lookup, sample_image
 from .views import Sampler, View, read_at

@@ -1,1 +1,1 @@
-"""From LLVM IR to running code: target, compiler, disk cache, linker and worker pool."""
+"""From LLVM IR to running code: target, compiler, disk cache and linker."""

@@ -3,7 +3,6 @@
 One thread fills a tile, in the order of the primitives, so the picture is always the same.
 """
 
-from ..jit.team import Team, parallel
 from ..language import (
     Ptr,
     Struct,
@@ -31,6 +30,7 @@ from ..language import (
     u64,
     unrolled,
 )
+from ..threads.team import Team, parallel
 from .setup import set_up
 from .state import MAX_ROWS, Draw, Fragments, Packet
 from .triangles import draw_triangle

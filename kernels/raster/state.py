@@ -1,9 +1,9 @@
 """What a draw is given, and what its steps pass on. Enumerations have Vulkan's values."""
 
 from ..images.views import View
+from ..interface.root import Root
 from ..language import Address, Ptr, Struct, array, f32, f32x8, i32, i32x8, u32, u32x8, u64
 from ..limits import MAX_ATTACHMENTS, MAX_DISTANCES, MAX_LOCATIONS
-from ..spirv.interface import Root
 
 POINTS, LINES, LINE_STRIP, TRIANGLES, TRIANGLE_STRIP, TRIANGLE_FAN = range(6)
 SAMPLE_POSITIONS = ((0.375, 0.125), (0.875, 0.375), (0.125, 0.625), (0.625, 0.875))

@@ -1,9 +1,9 @@
 """The structs that a launch and its shaders share. A shader is called as shader(call, mask)."""
 
 from ..bvh.tracing.query import Query
+from ..interface.root import Root
 from ..language import Address, Ptr, Struct, array, u32, u32x8, u64, u64x8
 from ..limits import HIT_ATTRIBUTE_BYTES
-from ..spirv.interface import Root
 
 RAY_GENERATION, MISS, HIT, CALLABLE = range(4)  # the binding tables
 TABLE_NAMES = ("ray generation", "miss", "hit", "callable")

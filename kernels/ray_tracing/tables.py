@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from ..interface.faults import record_fault, text
 from ..language import (
     Address,
     bits_mask,
@@ -23,7 +24,6 @@ from ..language import (
     unrolled,
 )
 from ..limits import GROUP_HANDLE_SIZE
-from ..spirv.faults import record_fault, text
 from .frames import TABLE_NAMES, Call, Launch
 
 _FAULTS = (

@@ -3,12 +3,12 @@
 from importlib import import_module
 from typing import Any
 
+from ..interface.root import TRAITS, Options
 from ..jit.compiler import compile_module
 from ..language import u64
 from ..language.emitter import Module
 from ..settings import SettingError
 from .errors import ShaderError
-from .interface import TRAITS, Options
 
 _INSTRUCTION_FAMILIES = """arithmetic atomics composites glsl images memory printing
 ray_queries subgroups""".split()
@@ -17,10 +17,10 @@ _STAGES = {
     "Vertex": ("vertex", "VertexStage"),
     "Fragment": ("fragment", "FragmentStage"),
 }
-_RAY_STAGE = ("ray_stages", "RayStage")
+_RAY_STAGE = ("ray_tracing", "RayStage")
 
 for _family in _INSTRUCTION_FAMILIES:
-    import_module(f"{__package__}.{_family}")
+    import_module(f"{__package__}.instructions.{_family}")
 
 
 def compile_shader(code: bytes, options: Options, label: str) -> bytes:
@@ -34,7 +34,7 @@ def compile_shader(code: bytes, options: Options, label: str) -> bytes:
             function.end(f"ret {u64(stage.traits())}")
 
     try:
-        stage = getattr(import_module(f"{__package__}.{module}"), name)(code, options)
+        stage = getattr(import_module(f"{__package__}.stages.{module}"), name)(code, options)
         return compile_module(label, emit, 2)
     except (ShaderError, MemoryError, SettingError):
         raise

@@ -5,7 +5,6 @@ The partition is stable and the bins are exact, so a split is the same however i
 
 from typing import Any
 
-from ...jit.team import parallel
 from ...language import (
     INFINITY,
     Ptr,
@@ -34,6 +33,7 @@ from ...language import (
     u64,
     unrolled,
 )
+from ...threads.team import parallel
 from ..format.boxes import doubled_center, empty_box, extent, half_area
 from .job import MAX_BINS, Bins, Chunk, Job, Range, cut_into_chunks
 

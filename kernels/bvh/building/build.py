@@ -1,7 +1,7 @@
 """Builds and updates acceleration structures."""
 
-from ...jit.team import Team, parallel
 from ...language import Address, Ptr, exported, fill_bytes, inline, kernel, local, select, u32, u64
+from ...threads.team import Team, parallel
 from ..format.layout import (
     ALLOW_COMPACTION,
     EMPTY,

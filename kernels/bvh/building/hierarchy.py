@@ -6,7 +6,6 @@ Lane i of its `shares` says how many of those, less one, its first half takes. L
 number of slots, less one, that it fills as a node of its own.
 """
 
-from ...jit.team import parallel
 from ...language import (
     INFINITY,
     Ptr,
@@ -25,6 +24,7 @@ from ...language import (
     unrolled,
     with_lane,
 )
+from ...threads.team import parallel
 from ..format.boxes import extent, half_area
 from ..format.layout import MAX_DEPTH, WIDTH
 from .binning import split_by_area, split_by_area_together

@@ -1,7 +1,7 @@
 """What a build or update is given, and how it divides its scratch memory."""
 
-from ...jit.team import Team
 from ...language import Address, Ptr, Struct, array, boolean, f32x8, inline, u8x8, u32, u32x8, u64
+from ...threads.team import Team
 from ..format.layout import INSTANCES, WIDTH, Header
 from .inputs import Geometry, find_geometry
 

@@ -5,7 +5,6 @@ A key is a 30-bit Morton code above the primitive's ordinal.
 
 from typing import Any
 
-from ...jit.team import parallel
 from ...language import (
     Ptr,
     Struct,
@@ -25,6 +24,7 @@ from ...language import (
     u64x8,
     unrolled,
 )
+from ...threads.team import parallel
 from ..format.boxes import doubled_center, extent, longest
 from ..format.layout import ORDINAL_MASK, PREFER_FAST_BUILD
 from .job import SOLO_LIMIT, Job, Range, cut_into_chunks

@@ -2,7 +2,6 @@
 
 from typing import Any
 
-from ...jit.team import parallel
 from ...language import (
     Ptr,
     Struct,
@@ -19,6 +18,7 @@ from ...language import (
     u64,
     with_lane,
 )
+from ...threads.team import parallel
 from ..format.layout import (
     BOXES,
     EMPTY,

@@ -5,7 +5,6 @@ These boxes only guide the choice of splits. The tree's own boxes come from the 
 
 from typing import Any
 
-from ...jit.team import parallel
 from ...language import (
     Address,
     Ptr,
@@ -19,6 +18,7 @@ from ...language import (
     u32x8,
     with_lane,
 )
+from ...threads.team import parallel
 from ..format.boxes import box_between, doubled_center, empty_box
 from ..format.layout import BOXES, INSTANCES, ORDINAL_MASK, TRIANGLES
 from .inputs import Geometry, box_corners, instance_at, triangle_vertices, vertex_indices

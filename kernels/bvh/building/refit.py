@@ -3,7 +3,6 @@
 This is the whole of an update, and the last step of a build.
 """
 
-from ...jit.team import parallel
 from ...language import (
     Ptr,
     Struct,
@@ -22,6 +21,7 @@ from ...language import (
     u64,
     unrolled,
 )
+from ...threads.team import parallel
 from ..copying.compact import leaf_slots
 from ..format.boxes import empty_box, without_spares
 from ..format.layout import ALLOW_COMPACTION, LEAF, LINK_UNIT, TRIANGLES, WIDTH, Header

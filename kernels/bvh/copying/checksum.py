@@ -5,7 +5,6 @@ Every step is one-to-one in the word that it takes in, so a change to any one wo
 
 from typing import Any
 
-from ...jit.team import Team, parallel
 from ...language import (
     Address,
     Struct,
@@ -28,6 +27,7 @@ from ...language import (
     u64x8,
     unrolled,
 )
+from ...threads.team import Team, parallel
 
 BLOCK = 1 << 18  # bytes that are summed on their own
 STRIPE = 128  # bytes that go into the 32 lanes at once

@@ -1,6 +1,5 @@
 """Compaction: quantizes the nodes, and lets the triangles of a leaf share their vertices."""
 
-from ...jit.team import Team, parallel
 from ...language import (
     Address,
     Ptr,
@@ -19,6 +18,7 @@ from ...language import (
     u64,
     unrolled,
 )
+from ...threads.team import Team, parallel
 from ..format.layout import (
     BOXES,
     EMPTY,

@@ -5,7 +5,6 @@ the last one ended. That rules out cycles, shared subtrees and overlaps in a sin
 Coordinates need no check, since no address depends on them.
 """
 
-from ...jit.team import Team, parallel
 from ...language import (
     Address,
     Ptr,
@@ -29,6 +28,7 @@ from ...language import (
     u64,
 )
 from ...limits import MAX_GEOMETRIES, MAX_PRIMITIVES, MAX_SIZE
+from ...threads.team import Team, parallel
 from ..format.layout import (
     ALLOW_COMPACTION,
     BOXES,

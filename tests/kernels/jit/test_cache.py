@@ -8,8 +8,8 @@ import sys
 import pytest
 
 from pumice.kernels.jit import cache
-from pumice.kernels.jit.pool import cgroup_quota
 from pumice.kernels.settings import settings
+from pumice.kernels.threads.pool import cgroup_quota
 from support.processes import PUMICE, ROOT, run, run_python
 
 SCRIPT = """

@@ -1,0 +1,1 @@
+"""What the driver, compiled shaders, the rasterizer and ray pipelines all agree on."""

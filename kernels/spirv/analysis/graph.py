@@ -1,0 +1,159 @@
+"""A shader as one control-flow graph, with its blocks in structured order."""
+
+from typing import Any
+
+from ..errors import ShaderError
+from ..reading.types import Shape
+
+
+class Instruction:
+    __slots__ = ("ids", "line", "literals", "op", "origin", "result", "shape")
+
+    def __init__(
+        self,
+        op: str,
+        shape: Any,
+        result: int,
+        ids: list[int],
+        literals: Any = (),
+        origin: int = 0,
+        line: str = "",
+    ) -> None:
+        self.op, self.result, self.ids, self.literals = op, result, ids, literals
+        self.shape: Shape = shape
+        self.origin = origin  # the result's id in the module, which decorations name
+        self.line = line  # "file:line", where the module tells
+
+
+class Phi:
+    def __init__(self, shape: Shape, result: int) -> None:
+        self.shape, self.result = shape, result
+        self.inputs: dict[Block, int] = {}
+
+
+class Loop:
+    """Holds all blocks up to its merge block, also those that only leave it."""
+
+    def __init__(self, header: "Block", parent: "Loop | None") -> None:
+        self.header, self.parent = header, parent
+        self.latch = header
+        self.exits: list[Block] = []
+        self.after: list[Block] = []  # blocks that it dominates but does not hold
+        self.divergent = False  # whether lanes can leave in different rounds
+
+
+class Block:
+    def __init__(self, loop: Loop | None) -> None:
+        self.loop = loop
+        self.phis: list[Phi] = []
+        self.body: list[Instruction] = []
+        self.end = Instruction("Unreachable", None, 0, [])
+        self.successors: list[Block] = []  # of a switch: the default, then the cases
+        self.predecessors: list[Block] = []
+        self.index = 0
+        self.dominator = self  # the immediate one, or the header of the last loop left since
+        self.reconvergence: Block | None = None  # the immediate post-dominator
+        self.children: list[Block] = []  # the blocks in its loop that it dominates
+        self.divergent = (
+            False  # whether only some of its dominator's lanes may come, or by two ways
+        )
+
+    @property
+    def is_header(self) -> bool:
+        return self.loop is not None and self.loop.header is self
+
+    def loops(self) -> list[Loop]:
+        """Innermost first."""
+        found, loop = [], self.loop
+        while loop:
+            found.append(loop)
+            loop = loop.parent
+        return found
+
+    def loops_left_for(self, other: "Block") -> list[Loop]:
+        if self.loop is other.loop:
+            return []
+        kept = other.loops()
+        return [loop for loop in self.loops() if loop not in kept]
+
+    def onward(self) -> list["Block"]:
+        """Its successors, where a back edge stands for all the ways out of its loop."""
+        found = [block for block in self.successors if block.index > self.index]
+        if self.loop and self.loop.latch is self:
+            found += self.loop.exits
+        return found
+
+    def dominates(self, other: "Block") -> bool:
+        while other.index > self.index:
+            other = other.dominator
+        return other is self
+
+
+def connect(blocks: list[Block]) -> list[Block]:
+    """Drops unreachable blocks, and works out loops, dominators and post-dominators."""
+    reached = {blocks[0]}
+    for block in blocks:
+        if block in reached:
+            reached.update(block.successors)
+    blocks = [block for block in blocks if block in reached]
+    for index, block in enumerate(blocks):
+        block.index = index
+        for successor in dict.fromkeys(block.successors):
+            successor.predecessors.append(block)
+    _settle_loops(blocks)
+
+    for block in blocks[1:]:
+        forward = [each for each in block.predecessors if each.index < block.index]
+        dominator = forward[0]
+        for other in forward[1:]:
+            while other is not dominator:
+                if other.index > dominator.index:
+                    other = other.dominator
+                else:
+                    dominator = dominator.dominator
+        left = dominator.loops_left_for(block)
+        block.dominator = left[-1].header if left else dominator
+        (left[-1].after if left else dominator.children).append(block)
+
+    for block in reversed(blocks):
+        onward: list[Any] = block.onward() or [None]
+        meeting = onward[0]
+        for other in onward[1:]:
+            while meeting and other is not meeting:
+                if other is None:
+                    meeting = None
+                elif other.index < meeting.index:
+                    other = other.reconvergence
+                else:
+                    meeting = meeting.reconvergence
+        block.reconvergence = meeting
+    return blocks
+
+
+def _settle_loops(blocks: list[Block]) -> None:
+    """A loop whose back edge is never reached is no loop."""
+    repeating = set()
+    for block in blocks:
+        for successor in block.successors:
+            if successor.index <= block.index:
+                if (
+                    not successor.is_header
+                    or successor.loop is not block.loop
+                    or block.loop in repeating
+                ):
+                    raise ShaderError("the control flow is not structured")
+                assert block.loop
+                block.loop.latch = block
+                repeating.add(block.loop)
+                break
+    for block in blocks:
+        while block.loop and block.loop not in repeating:
+            block.loop = block.loop.parent
+        while block.loop and block.loop.parent and block.loop.parent not in repeating:
+            block.loop.parent = block.loop.parent.parent
+    for block in blocks:
+        for phi in block.phis:
+            phi.inputs = {each: phi.inputs[each] for each in block.predecessors}
+        for successor in block.successors:
+            for loop in block.loops_left_for(successor):
+                loop.exits.append(successor)

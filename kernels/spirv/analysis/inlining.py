@@ -1,0 +1,174 @@
+"""Expands an entry point and all that it calls into one graph."""
+
+import itertools
+from collections.abc import Iterator
+
+from ..errors import ShaderError
+from ..reading.grammar import NO_RESULT, TERMINATORS, split_operands
+from ..reading.module import Function, Module, Raw
+from ..reading.types import Shape
+from .graph import Block, Instruction, Loop, Phi, connect
+
+MAX_INSTRUCTIONS = 2_000_000
+_SKIPPED = frozenset(("Nop", "LoopMerge", "SelectionMerge"))
+_DEBUG_LINE = 103  # in NonSemantic.Shader.DebugInfo.100
+
+
+class Program:
+    """`shapes` has the type of every id; those that inlining makes are above the module's."""
+
+    def __init__(self, module: Module, function: int) -> None:
+        self.module = module
+        self.shapes: dict[int, Shape] = {id_: shape for id_, (shape, _) in module.constants.items()}
+        self.shapes |= {id_: variable.pointer for id_, variable in module.variables.items()}
+        self.globals = {*self.shapes, *module.strings, *module.functions}
+        self.new_id = itertools.count(1 << 32).__next__
+        self.size = 0
+        self.blocks = [Block(None)]
+        _Expansion(self, [function], []).run(self.blocks[0], None, None)
+        self.blocks = connect(self.blocks)
+
+    def instructions(self) -> Iterator[Instruction]:
+        for block in self.blocks:
+            yield from block.body
+            yield block.end
+
+
+class _Expansion:
+    """One call of one function."""
+
+    def __init__(self, program: Program, callers: list[int], arguments: list[int]) -> None:
+        self.program, self.module, self.callers = program, program.module, callers
+        self.function: Function = self.module.functions[callers[-1]]
+        self.names = dict(zip(self.function.parameters, arguments, strict=True))
+        self.widths = {
+            words[1]: self.module.shapes[words[0]]
+            for block in self.function.blocks.values()
+            for op, words in block
+            if op not in NO_RESULT and len(words) > 1 and words[0] in self.module.shapes
+        }
+        self.line = ""
+
+    def rename(self, id_: int) -> int:
+        if id_ not in self.names:
+            self.names[id_] = id_ if id_ in self.program.globals else self.program.new_id()
+        return self.names[id_]
+
+    def targets(self, end: Raw) -> tuple[list[int], list[int]]:
+        """The labels that a block's last instruction names, and a switch's case values."""
+        op, words = end
+        if op == "Switch":
+            shape = self.widths.get(words[0]) or self.program.shapes[self.rename(words[0])]
+            step = 3 if shape.leaf.bits == 64 else 2
+            cases = [words[at : at + step] for at in range(2, len(words), step)]
+            values = [case[0] | (case[1] << 32 if step == 3 else 0) for case in cases]
+            return [words[1], *(case[-1] for case in cases)], values
+        if op not in TERMINATORS:
+            raise ShaderError(f"Op{op} is not supported at the end of a block")
+        return {"Branch": words[:1], "BranchConditional": words[1:3]}.get(op, []), []
+
+    def merge_of(self, label: int) -> Raw:
+        code = self.function.blocks[label]
+        merges = (raw for raw in reversed(code) if raw[0] in ("LoopMerge", "SelectionMerge"))
+        return next(merges, ("", []))
+
+    def structured_order(self) -> list[int]:
+        """Reverse postorder, with each construct before its continue target and merge block."""
+        order, seen = [], set()
+        stack = [(next(iter(self.function.blocks)), False)]
+        while stack:
+            label, finished = stack.pop()
+            if finished:
+                order.append(label)
+            elif label not in seen:
+                seen.add(label)
+                op, words = self.merge_of(label)
+                following = words[: 2 if op == "LoopMerge" else 1]
+                following += reversed(self.targets(self.function.blocks[label][-1])[0])
+                stack += [(label, True), *((each, False) for each in reversed(following))]
+        return order[::-1]
+
+    def run(self, caller: Block, after: Block | None, returned: Phi | None) -> None:
+        order = self.structured_order()
+        firsts: dict[int, Block] = {}
+        open_loops: list[tuple[int, Loop | None]] = [(0, caller.loop)]
+        for label in order:
+            if label == open_loops[-1][0]:
+                open_loops.pop()
+            block = firsts[label] = Block(open_loops[-1][1])
+            op, words = self.merge_of(label)
+            if op == "LoopMerge":
+                block.loop = Loop(block, block.loop)
+                open_loops.append((words[0], block.loop))
+        caller.end, caller.successors = Instruction("Branch", None, 0, []), [firsts[order[0]]]
+
+        lasts: dict[int, Block] = {}
+        phis: list[tuple[Phi, list[int]]] = []
+        for label in order:
+            *body, (op, words) = self.function.blocks[label]
+            block = lasts[label] = self.expand(firsts[label], body, phis)
+            labels, cases = self.targets((op, words))
+            if after and op in ("Return", "ReturnValue"):
+                if returned:
+                    returned.inputs[block] = self.rename(words[0])
+                block.end, block.successors = Instruction("Branch", None, 0, []), [after]
+            else:
+                ids = [self.rename(words[0])] if op in ("BranchConditional", "Switch") else []
+                block.end = Instruction(op, None, 0, ids, cases, line=self.line)
+                block.successors = [firsts[each] for each in labels]
+        for phi, words in phis:
+            for value, label in zip(words[::2], words[1::2], strict=True):
+                if label in lasts:
+                    phi.inputs[lasts[label]] = self.rename(value)
+
+    def expand(self, block: Block, body: list[Raw], phis: list[tuple[Phi, list[int]]]) -> Block:
+        """Adds a block, which each call cuts in two. Gives its last piece."""
+        program = self.program
+        program.blocks.append(block)
+        program.size += len(body) + 1
+        if program.size > MAX_INSTRUCTIONS:
+            raise ShaderError(f"with calls expanded, it has over {MAX_INSTRUCTIONS} instructions")
+        for op, words in body:
+            if op in _SKIPPED or self.is_debug_info(op, words):
+                continue
+            shape, origin, result = None, 0, 0
+            if op not in NO_RESULT:
+                if not words or words[0] not in self.module.shapes:
+                    raise ShaderError(f"Op{op} is not supported, or has no valid result type")
+                shape, origin, words = self.module.shapes[words[0]], words[1], words[2:]
+                result = self.rename(origin)
+                program.shapes[result] = shape
+            if shape and op == "Phi":
+                block.phis.append(Phi(shape, result))
+                phis.append((block.phis[-1], words))
+            elif shape and op == "FunctionCall":
+                block = self.call(block, Phi(shape, result), words)
+            else:
+                ids, literals = split_operands(op, words)
+                ids = [self.rename(each) for each in ids]
+                block.body.append(Instruction(op, shape, result, ids, literals, origin, self.line))
+        return block
+
+    def call(self, block: Block, result: Phi, words: list[int]) -> Block:
+        if words[0] in self.callers:
+            raise ShaderError("a function calls itself, which SPIR-V forbids")
+        after = Block(block.loop)
+        after.phis = [] if result.shape.kind == "Void" else [result]
+        callee = _Expansion(self.program, [*self.callers, words[0]], [*map(self.rename, words[1:])])
+        callee.run(block, after, result if after.phis else None)
+        self.program.blocks.append(after)
+        return after
+
+    def is_debug_info(self, op: str, words: list[int]) -> bool:
+        """Also keeps track of the source line."""
+        module = self.module
+        if op in ("Line", "NoLine"):
+            self.line = f"{module.strings[words[0]]}:{words[1]}" if words else ""
+            return True
+        if not op.startswith("ExtInst"):
+            return False
+        name = module.strings[words[2]]
+        if name == "NonSemantic.Shader.DebugInfo.100" and words[3] == _DEBUG_LINE:
+            file = module.strings.get(module.debug_info[words[4]][2], "")
+            self.line = f"{file}:{module.constant(words[5])}"
+        return name.startswith("NonSemantic.") and name != "NonSemantic.DebugPrintf"

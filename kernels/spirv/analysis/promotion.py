@@ -1,0 +1,188 @@
+"""Turns local variables into SSA values, so that those alike in all lanes can stay scalar.
+
+A variable is promoted if it is small, and only loaded and stored, whole or at constant indices.
+Phis are made where a value is looked for, and dropped again if trivial (Braun et al. 2013).
+"""
+
+from collections import Counter
+
+from ..errors import ShaderError
+from ..reading.types import Shape
+from .graph import Block, Instruction, Phi
+from .inlining import Program
+
+_MAX_LEAVES = 64
+_CHAINS = ("AccessChain", "InBoundsAccessChain", "CopyObject")
+
+Place = tuple[int, list[int]]  # a variable and indices into it
+
+
+def _is_promotable(shape: Shape) -> bool:
+    if shape.kind == "Struct":
+        return all(map(_is_promotable, shape.members))
+    return _is_promotable(shape.element) if shape.is_composite else shape.kind != "RayQueryKHR"
+
+
+def _declare_private_variables(program: Program) -> None:
+    """With one function left, a private variable is a local one."""
+    used = {id_ for instruction in program.instructions() for id_ in instruction.ids}
+    for id_, (pointer, initializer) in program.module.variables.items():
+        if pointer.storage == "Private" and id_ in used:
+            ids = [initializer] if initializer else []
+            program.blocks[0].body.append(Instruction("Variable", pointer, id_, ids))
+
+
+def _find_places(program: Program) -> dict[int, Place]:
+    """Every pointer into a variable that can be promoted. Also marks constant tables."""
+    constants = program.module.constants
+    places: dict[int, Place] = {}
+    declarations: dict[int, Instruction] = {}
+    stores: dict[int, Instruction] = {}
+    writes: Counter[int] = Counter()
+    in_memory = set()
+    for instruction in program.instructions():
+        op, ids = instruction.op, instruction.ids
+        if op == "Variable":
+            places[instruction.result] = instruction.result, []
+            declarations[instruction.result] = instruction
+            writes[instruction.result] += len(ids)
+            target = instruction.shape.element
+            if target.leaf_count > _MAX_LEAVES or not _is_promotable(target):
+                in_memory.add(instruction.result)
+        for position, id_ in enumerate(ids):
+            if id_ not in places:
+                continue
+            variable, path = places[id_]
+            if op in _CHAINS and position == 0:
+                indices = [constants[each][1] if each in constants else -1 for each in ids[1:]]
+                places[instruction.result] = variable, path + indices
+                if not _within(program.shapes[id_].element, indices):
+                    in_memory.add(variable)
+            elif op == "Store" and position == 0:
+                writes[variable] += 1 if id_ == variable and ids[1] in constants else 2
+                stores[variable] = instruction
+            elif op != "Load":
+                in_memory.add(variable)
+                writes[variable] += 2
+    for variable in in_memory:
+        if writes[variable] == 1:
+            declaration = declarations[variable]
+            if store := stores.get(variable):
+                declaration.ids, store.op, store.ids = store.ids[1:], "Nop", []
+            if declaration.ids[0] in constants:
+                declaration.op = "ConstantTable"
+    return {id_: place for id_, place in places.items() if place[0] not in in_memory}
+
+
+def _within(shape: Shape, indices: list[int]) -> bool:
+    for index in indices:
+        if not 0 <= index < (len(shape.members) or shape.count):
+            return False
+        shape = shape.part(index)
+    return True
+
+
+class _Promotion:
+    def __init__(self, program: Program) -> None:
+        self.program = program
+        self.places = _find_places(program)
+        self.latest: dict[Block, dict[int, int]] = {block: {} for block in program.blocks}
+        self.incomplete: list[tuple[Block, int, Phi]] = []
+        self.aliases: dict[int, int] = {}
+
+    def read(self, block: Block, variable: int) -> int:
+        latest = self.latest[block]
+        if variable not in latest:
+            phi = Phi(self.program.shapes[variable].element, self.program.new_id())
+            self.program.shapes[phi.result] = phi.shape
+            block.phis.append(phi)
+            self.incomplete.append((block, variable, phi))
+            latest[variable] = phi.result
+        return latest[variable]
+
+    def add(self, block: Block, op: str, shape: Shape, ids: list[int], path: list[int]) -> int:
+        result = self.program.new_id()
+        self.program.shapes[result] = shape
+        block.body.append(Instruction(op, shape, result, ids, path))
+        return result
+
+    def rewrite(self, block: Block) -> None:
+        body, block.body = block.body, []
+        for instruction in body:
+            op, ids = instruction.op, instruction.ids
+            place = self.places.get(
+                instruction.result if op == "Variable" else ids[0] if ids else 0
+            )
+            if (
+                op in ("Load", "Store")
+                and self.program.shapes[ids[0]].element.kind == "RayQueryKHR"
+            ):
+                # A ray query as a value stands for the variable that it came from.
+                self.alias(*((instruction.result, ids[0]) if op == "Load" else ids))
+                continue
+            if place is None:
+                block.body.append(instruction)
+                continue
+            variable, path = place
+            shape = self.program.shapes[variable].element
+            if op == "Variable":
+                self.latest[block][variable] = (
+                    ids[0] if ids else self.add(block, "Undef", shape, [], [])
+                )
+            elif op == "Load":
+                value = self.read(block, variable)
+                if path:
+                    value = self.add(block, "CompositeExtract", instruction.shape, [value], path)
+                self.alias(instruction.result, value)
+            elif op == "Store":
+                value = ids[1]
+                if path:
+                    whole = self.read(block, variable)
+                    value = self.add(block, "CompositeInsert", shape, [value, whole], path)
+                self.latest[block][variable] = value
+
+    def complete_phis(self) -> None:
+        while self.incomplete:
+            block, variable, phi = self.incomplete.pop()
+            for predecessor in block.predecessors:
+                source = predecessor
+                while variable not in self.latest[source] and len(source.predecessors) == 1:
+                    source = source.predecessors[0]
+                phi.inputs[predecessor] = self.read(source, variable)
+
+    def alias(self, id_: int, value: int) -> None:
+        if id_ in self.aliases or self.resolve(value) == id_:
+            raise ShaderError("a value is defined twice, or by itself")
+        self.aliases[id_] = value
+
+    def resolve(self, id_: int) -> int:
+        found = id_
+        while found in self.aliases:
+            found = self.aliases[found]
+        while id_ in self.aliases:
+            self.aliases[id_], id_ = found, self.aliases[id_]
+        return found
+
+    def drop_trivial_phis(self) -> None:
+        changed = True
+        while changed:
+            changed = False
+            for block in self.program.blocks:
+                for phi in list(block.phis):
+                    phi.inputs = {source: self.resolve(id_) for source, id_ in phi.inputs.items()}
+                    values = set(phi.inputs.values()) - {phi.result}
+                    if len(values) == 1:
+                        self.alias(phi.result, values.pop())
+                        changed = True
+                        block.phis.remove(phi)
+
+
+def promote_variables(program: Program) -> None:
+    _declare_private_variables(program)
+    promotion = _Promotion(program)
+    for block in program.blocks:
+        promotion.rewrite(block)
+    promotion.complete_phis()
+    promotion.drop_trivial_phis()
+    for instruction in program.instructions():
+        instruction.ids = [promotion.resolve(id_) for id_ in instruction.ids]

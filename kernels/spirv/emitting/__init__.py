@@ -1,0 +1,1 @@
+"""Code for eight invocations at once: leaves, masks, pointers and control flow."""

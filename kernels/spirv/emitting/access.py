@@ -1,0 +1,262 @@
+"""Loads and stores, in the cheapest form that what is known of their addresses allows.
+
+| Addresses | Form |
+| one for all lanes | a scalar access |
+| consecutive, or per-lane memory at one offset | a vector access |
+| any, of two to four neighbouring words | a short vector for each lane, and a transposition |
+| any | a gather, or a loop over the lanes |
+"""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any
+
+from ...interface.faults import outside_buffers
+from ...interface.root import EXACT_BOUNDS
+from ...language import (
+    Address,
+    Mask8,
+    Ptr,
+    all_lanes,
+    any_lane,
+    as_kind,
+    bit_length,
+    bits_mask,
+    boolean,
+    gather,
+    kernel,
+    load,
+    local,
+    mask_bits,
+    masked_load,
+    select,
+    set_bits,
+    store,
+    table,
+    transpose,
+    transpose_back,
+    u8,
+    u32,
+    u32x4,
+    u32x8,
+    u64,
+    u64x8,
+    unrolled,
+)
+from ...language.values import emit
+from ...limits import LANES
+from ..reading.trees import leaves_of
+from ..reading.types import Shape
+from .lanes import is_wide, lane_numbers, only_if, resized, widened
+from .pointers import Pointer, long_offset
+
+if TYPE_CHECKING:
+    from .translator import Translator
+
+
+_HALF_RANGE = 1 << 31
+
+
+def _zeros() -> Any:
+    return table(bytes(32), u8)
+
+
+def _load_constant(type_: Any, address: Any) -> Any:
+    return emit(type_, f"load {type_.ir}, {Address(address)}, align 1, !invariant.load !{{}}")
+
+
+def read_words(type_: Any, address: Any, count: int, mask: Any) -> list[Any]:
+    """Reads from the driver's own tables, which do not change under a shader."""
+    places = [address + index * type_.size for index in range(count)]
+    if is_wide(address):
+        return [gather(type_.lanes(LANES), Address(0), place, mask) for place in places]
+    return [_load_constant(type_, place) for place in places]
+
+
+@kernel
+def _load_rows(target: Ptr[u32x8], addresses: u64x8, mask: Mask8) -> None:
+    """Reads four words in each lane. Memory always has some slack after its end."""
+    addresses = select(mask, addresses, u64(_zeros()))
+    columns = transpose([load(u32x4, Address(addresses[lane])) for lane in unrolled(LANES)])
+    for index in unrolled(4):
+        target[index] = columns[index]
+
+
+@kernel
+def _store_rows(source: Ptr[u32x8], addresses: u64x8, mask: Mask8, count: int) -> None:
+    addresses = select(mask, addresses, u64(local(u32x4)))
+    rows = transpose_back([source[min(index, count - 1)] for index in unrolled(4)])
+    for lane in unrolled(LANES):
+        store(Address(addresses[lane]), 0, rows[lane][:count])
+
+
+@kernel
+def _load_lanes(target: Address, addresses: u64x8, mask: Mask8, type_: object) -> None:
+    values = Ptr[type_](target)
+    for lane in set_bits(mask_bits(mask)):
+        values[lane] = load(values.ty.target, Address(addresses[lane]))
+
+
+@kernel
+def _store_lanes(source: Address, addresses: u64x8, mask: Mask8, type_: object) -> None:
+    for lane in set_bits(mask_bits(mask)):
+        store(Address(addresses[lane]), 0, Ptr[type_](source)[lane])
+
+
+def _spilled(values: list[Any]) -> Any:
+    memory = local(values[0].ty, max(len(values), 4))
+    for index, value in enumerate(values):
+        memory[index] = value
+    return memory
+
+
+class _Run:
+    """Neighbouring scalars of one size, which are accessed together as unsigned integers."""
+
+    def __init__(
+        self, translator: "Translator", pointer: Pointer, at: int, shapes: list[Shape]
+    ) -> None:
+        self.pointer, self.shapes = pointer, shapes
+        self.type = shapes[0].stored.of("u")
+        self.wide = self.type.lanes(LANES)
+        self.size = self.type.size * len(shapes)
+        self.offset = pointer.offset + at if at else pointer.offset
+        self.step = pointer.step
+        if pointer.per_lane:
+            self.offset, self.step = self.offset * LANES, self.type.size
+        self.is_regular = not (is_wide(pointer.base) or is_wide(self.offset))
+        self.allowed = self._check(translator)
+
+    def lane_offsets(self) -> Any:
+        return self.offset + lane_numbers() * self.step if self.step else self.offset
+
+    def start(self) -> Any:
+        """The address in the first lane, if the run is regular. Inactive, it may lie before 0."""
+        return self.pointer.base + long_offset(self.offset)
+
+    def addresses(self) -> Any:
+        if self.is_regular:
+            return u64x8(*(lane * self.step for lane in range(LANES))) + self.start()
+        return widened(self.pointer.base + long_offset(self.lane_offsets()))
+
+    def _check(self, translator: "Translator") -> Any:
+        """Where the access is within bounds, or None if that is not to be checked."""
+        pointer, stage = self.pointer, translator.stage
+        if pointer.physical and translator.options.checked:
+            addresses = self.addresses()
+            outside = outside_buffers(stage.root.report, addresses, self.size, translator.mask)
+            stage.check(
+                bits_mask(outside), "the address {:#x} is outside any live buffer", addresses
+            )
+        if pointer.limit is None:
+            return None
+        offsets = self.lane_offsets()
+        allowed = (offsets < pointer.limit) & (pointer.limit - offsets >= self.size)
+        if not translator.options.bounds:
+            message = "the address {:#x} is outside its buffer range of {} bytes"
+            stage.check(~allowed, message, pointer.base + resized(offsets, u64), pointer.limit)
+        return allowed
+
+    def load(self, mask: Any) -> list[Any]:
+        type_, count = self.type, len(self.shapes)
+        if (
+            self.is_regular
+            and not self.step
+            and not (self.allowed is not None and is_wide(self.allowed))
+        ):
+            start = self.start()
+            if self.allowed is not None:
+                start = select(self.allowed, start, u64(_zeros()))
+            read = (
+                _load_constant
+                if self.pointer.constant
+                else lambda kind, at: load(kind, Address(at))
+            )
+            return [read(type_, start + index * type_.size) for index in range(count)]
+        mask = mask if self.allowed is None else mask & self.allowed
+        if self.is_regular and self.pointer.per_lane:
+            return [load(self.wide, Address(self.start()))]
+        if count > 1:
+            columns = local(u32x8, 4)
+            _load_rows(columns, self.addresses(), mask)
+            return [columns[index] for index in range(count)]
+        if self.is_regular and self.step == type_.size and (type_.bits >= 32 or mask.constant):
+            return [masked_load(self.wide, Address(self.start()), mask)]
+        if type_.bits < 32:
+            values = _spilled([self.wide(0)])
+            _load_lanes(Address(values), self.addresses(), mask, type_)
+            return [values[0]]
+        if is_wide(self.pointer.base):
+            return [gather(self.wide, Address(0), self.addresses(), mask)]
+        # A gather's offsets are signed, so they count from the middle of the longest range.
+        offsets = widened(self.lane_offsets()) - _HALF_RANGE
+        return [gather(self.wide, Address(self.pointer.base + _HALF_RANGE), offsets, mask)]
+
+    def store(self, values: list[Any], mask: Any) -> None:
+        mask = mask if self.allowed is None else mask & self.allowed
+        if self.is_regular and self.pointer.per_lane:
+            place = Ptr[self.wide](self.start())
+            place[0] = select(mask, values[0], place[0])
+        elif self.is_regular and not self.step:
+            with only_if(any_lane(mask)):
+                last = bit_length(mask_bits(mask)) - 1
+                for index, value in enumerate(values):
+                    store(
+                        Address(self.start()),
+                        index * self.type.size,
+                        value[last] if is_wide(value) else value,
+                    )
+        elif len(values) > 1:
+            _store_rows(_spilled([*map(widened, values)]), self.addresses(), mask, len(values))
+        elif self.is_regular and self.step == self.type.size:
+            value, everyone = widened(values[0]), all_lanes(mask)
+            with only_if(everyone):
+                store(Address(self.start()), 0, value)
+            with only_if(~everyone):
+                _store_lanes(Address(_spilled([value])), self.addresses(), mask, self.type)
+        else:
+            _store_lanes(Address(_spilled([widened(values[0])])), self.addresses(), mask, self.type)
+
+
+def _runs(translator: "Translator", pointer: Pointer) -> Iterator[_Run]:
+    exact = pointer.limit is not None and translator.options.bounds == EXACT_BOUNDS
+    longest = 1 if exact or pointer.per_lane else 4
+    start, shapes = 0, list[Shape]()
+    for at, shape in pointer.shape.leaves(pointer.matrix):
+        joins = shape.size == 4 and shapes and shapes[0].size == 4 and at == start + 4 * len(shapes)
+        if shapes and not (joins and len(shapes) < longest):
+            yield _Run(translator, pointer, start, shapes)
+            shapes = []
+        start, shapes = start if shapes else at, [*shapes, shape]
+    if shapes:
+        yield _Run(translator, pointer, start, shapes)
+
+
+def scalar_access(translator: "Translator", pointer: Pointer) -> tuple[Any, Any]:
+    """For atomics: each lane's address, and the lanes that may use theirs."""
+    (run,) = _runs(translator, pointer)
+    return (
+        run.addresses(),
+        translator.mask if run.allowed is None else translator.mask & run.allowed,
+    )
+
+
+def load_value(translator: "Translator", pointer: Pointer) -> Any:
+    leaves = iter(
+        [
+            word != 0 if shape.leaf is boolean else as_kind(word, shape.leaf.kind)
+            for run in _runs(translator, pointer)
+            for word, shape in zip(run.load(translator.mask), run.shapes, strict=True)
+        ]
+    )
+    return pointer.shape.build(lambda _: next(leaves))
+
+
+def store_value(translator: "Translator", pointer: Pointer, value: Any) -> None:
+    mask = translator.mask if pointer.per_lane else translator.stage.effective(translator.mask)
+    leaves = leaves_of(value)
+    for run in _runs(translator, pointer):
+        parts = [next(leaves) for _ in run.shapes]
+        words = [
+            resized(part, u32) if part.ty.kind == "b" else as_kind(part, "u") for part in parts
+        ]
+        run.store(words, mask)

@@ -1,0 +1,103 @@
+"""A leaf is a scalar if it is alike in all lanes, and a vector otherwise."""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+from ...language import (
+    as_kind,
+    f32,
+    inline,
+    lowest_bit,
+    mask_bits,
+    select,
+    set_bits,
+    splat,
+    u32,
+    with_lane,
+)
+from ...language.emitter import current
+from ...language.values import emit
+from ...limits import LANES
+from ..reading.trees import zip_leaves
+
+
+def is_wide(leaf: Any) -> bool:
+    return bool(leaf.ty.count)
+
+
+def widened(leaf: Any) -> Any:
+    return splat(leaf, LANES)
+
+
+def narrowed(leaf: Any, mask: Any) -> Any:
+    """The value in the first active lane."""
+    return leaf[lowest_bit(mask_bits(mask) | 1 << (LANES - 1))] if is_wide(leaf) else leaf
+
+
+def resized(leaf: Any, element: Any) -> Any:
+    """Converts a leaf, which stays as wide as it is."""
+    return element.lanes(leaf.ty.count)(leaf)
+
+
+def freeze(leaf: Any) -> Any:
+    """Makes a value that was never written an ordinary number, which is safe to act on."""
+    return leaf if leaf.constant is not None else emit(leaf.ty, f"freeze {leaf}")
+
+
+@contextmanager
+def only_if(condition: Any) -> Iterator[None]:
+    """What is emitted inside runs only if the condition holds."""
+    function = current()
+    inside, after = function.label(), function.label()
+    function.branch(condition.ir, inside, after)
+    function.start(inside)
+    yield
+    function.jump(after)
+    function.start(after)
+
+
+@inline
+def lane_by_lane(mask: Any, type_: Any, action: Any) -> Any:
+    """Runs `action(lane)` for each active lane in turn, and collects what it gives."""
+    results = type_.lanes(LANES)(0)
+    for lane in set_bits(mask_bits(mask)):
+        results = with_lane(results, lane, action(lane))
+    return results
+
+
+def _blend(mask: Any, new: Any, old: Any) -> Any:
+    return zip_leaves(lambda one, other: select(mask, one, other), new, old)
+
+
+@inline
+def _each_distinct(keys: Any, mask: Any, results: Any, action: Any) -> Any:
+    while mask_bits(mask):
+        chosen = [narrowed(key, mask) for key in keys]
+        alike = mask
+        for index, key in enumerate(keys):
+            alike = alike & (key == chosen[index])
+        results = _blend(alike, action(chosen, alike), results)
+        mask = mask & ~alike
+    return results
+
+
+def for_each_distinct(
+    keys: Sequence[Any], mask: Any, result_types: Sequence[Any], action: Callable[[Any, Any], Any]
+) -> Any:
+    """Runs `action(uniform keys, their lanes)` until all lanes are served. It gives a list."""
+    if not any(map(is_wide, keys)):
+        return action(list(keys), mask)
+    results = [type_.lanes(LANES)(0) for type_ in result_types]
+    return _each_distinct([freeze(key) for key in keys], mask, results, action)
+
+
+def lane_numbers() -> Any:
+    return u32.lanes(LANES)(*range(LANES))
+
+
+def as_word(leaf: Any, signed: bool) -> Any:
+    """A leaf of up to 32 bits, widened by its value, as the bits of a u32."""
+    if leaf.ty.kind == "f":
+        return as_kind(resized(leaf, f32), "u")
+    return resized(as_kind(leaf, "i") if signed else leaf, u32)

@@ -1,0 +1,118 @@
+"""The kinds of pointer that a shader can hold, and access chains through them."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+from ...language import as_kind, i64, minimum, select, u32, u64
+from ...language.values import Value
+from ...limits import LANES, MAX_BUFFER_RANGE
+from ..reading.trees import zip_leaves
+from ..reading.types import MatrixLayout, Shape
+from .lanes import lane_numbers, resized
+
+NO_LIMIT = 0xFFFFFFFF
+_BEFORE = 2**32 - MAX_BUFFER_RANGE  # how far before its base an inactive lane may point
+
+Ramp = tuple[Any, int]  # a leaf that is known to be a scalar plus its lane times a constant
+
+
+@dataclass(frozen=True, eq=False)
+class Pointer:
+    """Each lane points at base + offset + its number * step.
+
+    Memory that is `per_lane` is interleaved instead: a scalar at offset o is a vector at 8 * o.
+    """
+
+    shape: Shape
+    base: Any
+    offset: Any
+    step: int = 0
+    limit: Any = None  # the size of its buffer, if accesses are to be checked against it
+    matrix: MatrixLayout | None = None
+    per_lane: bool = False
+    physical: bool = False
+    constant: bool = False  # nothing writes it while the shader runs
+    clamps: bool = False  # keeps indices within their arrays, since it points into the stack
+
+    def member(self, index: int) -> "Pointer":
+        shape = self.shape
+        offset = self.offset + shape.offsets[index] if shape.offsets[index] else self.offset
+        return replace(
+            self, shape=shape.members[index], offset=offset, matrix=shape.member_layout(index)
+        )
+
+    def element(self, index: Any, ramp: Ramp | None) -> "Pointer":
+        shape = self.shape
+        if self.clamps and shape.count and not ramp:
+            index = minimum(index, min(shape.count, 1 << index.ty.bits) - 1)
+        return replace(self.moved(index, ramp, shape.step(self.matrix)), shape=shape.element)
+
+    def moved(self, index: Any, ramp: Ramp | None, stride: int) -> "Pointer":
+        step = self.step
+        if ramp and not self.per_lane and abs(step + ramp[1] * stride) * LANES < _BEFORE:
+            index, step = ramp[0], step + ramp[1] * stride
+        index = as_kind(index, "i")
+        if self.physical:
+            return replace(
+                self, base=self.base + as_kind(resized(index, i64), "u") * stride, step=step
+            )
+        return replace(self, offset=self.offset + resized(index, u32) * stride, step=step)
+
+
+@dataclass(frozen=True, eq=False)
+class DescriptorPointer:
+    """Points at a descriptor, or an array of them."""
+
+    shape: Shape
+    address: Any
+    name: str  # for messages
+    count: int
+
+
+@dataclass(frozen=True, eq=False)
+class ValuePointer:
+    """Points into an input that is at hand as a value."""
+
+    shape: Shape
+    value: Any
+    source: Any = None  # what a fragment's input is interpolated from
+
+
+def long_offset(offset: Any) -> Any:
+    return resized(offset + _BEFORE, u64) - _BEFORE
+
+
+def choose(parts: list[Any], index: Any) -> Any:
+    """The part at an index that may differ between lanes."""
+    if index.constant is not None:
+        return parts[min(index.constant, len(parts) - 1)]
+    chosen = parts[0]
+    for position, part in enumerate(parts[1:], 1):
+        here = index == position
+        chosen = zip_leaves(lambda new, old, here=here: select(here, new, old), part, chosen)
+    return chosen
+
+
+def map_values(function: Callable[[Any], Any], value: Any, kind: type = Value) -> Any:
+    """Applies a function to the run-time parts of any value or pointer."""
+    if isinstance(value, list):
+        return [map_values(function, part, kind) for part in value]
+    if isinstance(value, Pointer | DescriptorPointer | ValuePointer):
+        parts = {name: map_values(function, part, kind) for name, part in vars(value).items()}
+        return replace(value, **parts)
+    return function(value) if isinstance(value, kind) else value
+
+
+def pointer_from_data(shape: Shape, data: Any, bounded: bool) -> Pointer:
+    if shape.storage == "PhysicalStorageBuffer":
+        return Pointer(shape.element, data, u32(0), physical=True)
+    target = shape.element.packed() if shape.storage == "Workgroup" else shape.element
+    return Pointer(target, data[0], data[1], limit=data[2] if bounded else None)
+
+
+def pointer_as_data(pointer: Pointer) -> Any:
+    offset = pointer.offset + lane_numbers() * pointer.step if pointer.step else pointer.offset
+    if pointer.physical:
+        return pointer.base + resized(as_kind(offset, "i"), u64)
+    return [pointer.base, offset, u32(NO_LIMIT) if pointer.limit is None else pointer.limit]

@@ -1,0 +1,118 @@
+"""The state that instructions are translated in, and the table of their handlers."""
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+from ...interface.root import NO_BOUNDS
+from ...language import Mask8, boolean, u32
+from ...language.values import Value
+from ...limits import MAX_DESCRIPTORS
+from ..analysis.divergence import Divergence
+from ..analysis.graph import Instruction
+from ..errors import ShaderError
+from ..reading.trees import zip_leaves
+from ..reading.types import Shape
+from .pointers import DescriptorPointer, Pointer, Ramp, pointer_as_data, pointer_from_data
+
+if TYPE_CHECKING:
+    from ..stages.stage import Stage
+
+Handler = Callable[..., Any]  # takes the translator, the instruction, and its operands' values
+_handlers: dict[str, tuple[Handler, bool]] = {}
+
+
+def handles(*ops: str, raw: bool = False) -> Callable[[Handler], Handler]:
+    """Registers a handler. A `raw` one is given its operands' ids in place of their values."""
+
+    def register(handler: Handler) -> Handler:
+        _handlers.update(dict.fromkeys(ops, (handler, raw)))
+        return handler
+
+    return register
+
+
+def componentwise(table: dict[str, Callable[..., Any]]) -> None:
+    """Registers instructions that do the same to each component of their operands."""
+    for op, function in table.items():
+        handles(op)(lambda _, __, *values, function=function: zip_leaves(function, *values))
+
+
+def leaf_constant(type_: Any, bits: int) -> Any:
+    if type_.kind != "f":
+        return type_(bool(bits) if type_ is boolean else bits)
+    return Value(type_, f"bitcast (i{type_.bits} {bits} to {type_.ir})", bits)
+
+
+def constant_value(shape: Shape, bits: Any) -> Any:
+    if bits is None:
+        return shape.build(lambda type_: type_(0))
+    if isinstance(bits, list):
+        shapes = shape.members or shape.parts
+        return [constant_value(*pair) for pair in zip(shapes, bits, strict=True)]
+    return leaf_constant(shape.leaf, bits)
+
+
+class Translator:
+    def __init__(self, stage: "Stage", divergence: Divergence) -> None:
+        self.stage, self.divergence = stage, divergence
+        self.program, self.module, self.options = stage.program, stage.module, stage.options
+        self.values: dict[int, Any] = {}
+        self.ramps: dict[str, Ramp] = {}  # by a leaf's name
+        self.block = self.program.blocks[0]
+        self.instruction = self.block.end
+        self.mask: Any = Mask8(True)  # the lanes that run the current block; never none
+        self.exported_value: Callable[[int], Any] = lambda _: None
+
+    @property
+    def bounded(self) -> bool:
+        return self.options.bounds != NO_BOUNDS or self.options.checked
+
+    def shape_of(self, id_: int) -> Shape:
+        return self.program.shapes[id_]
+
+    def decoration(self, instruction: Instruction, name: str) -> int | None:
+        return self.module.decorations.get(instruction.origin, {}).get(name)
+
+    def value(self, id_: int) -> Any:
+        if (exported := self.exported_value(id_)) is not None:
+            return exported
+        if id_ not in self.values:
+            if id_ in self.module.variables:
+                return self.stage.global_pointer(self, id_)
+            if id_ not in self.module.constants:
+                raise ShaderError("an id is used before it is defined")
+            self.values[id_] = constant_value(*self.module.constants[id_])
+        return self.values[id_]
+
+    def data(self, id_: int) -> Any:
+        """The value as leaves alone, even if it is a pointer."""
+        value = self.value(id_)
+        if isinstance(value, DescriptorPointer):
+            if value.shape.lists_buffers:
+                return [value.address, u32(0), u32(value.count)]
+            value = self.stage.open_buffer(self, value)
+        return pointer_as_data(value) if isinstance(value, Pointer) else value
+
+    def pointer(self, id_: int) -> Any:
+        value = self.value(id_)
+        if isinstance(value, list | Value):
+            target = self.shape_of(id_).element
+            if isinstance(value, list) and target.lists_buffers:
+                return DescriptorPointer(
+                    target, value[0], "a variable pointer", target.count or MAX_DESCRIPTORS
+                )
+            return pointer_from_data(self.shape_of(id_), value, self.bounded)
+        return value
+
+    def ramp(self, leaf: Any) -> Ramp | None:
+        return self.ramps.get(leaf.ir)
+
+    def run(self, op: str, instruction: Instruction, ids: list[int]) -> Any:
+        if op not in _handlers:
+            raise ShaderError(f"{op if '.' in op else 'Op' + op} is not supported")
+        handler, raw = _handlers[op]
+        return handler(self, instruction, *(ids if raw else map(self.data, ids)))
+
+    def translate(self, instruction: Instruction) -> None:
+        self.instruction = instruction
+        self.values[instruction.result] = self.run(instruction.op, instruction, instruction.ids)

@@ -1,0 +1,266 @@
+"""Arithmetic, comparisons, conversions and bit operations."""
+
+import operator
+from collections.abc import Callable
+from functools import reduce
+from typing import Any
+
+from ...language import (
+    INFINITY,
+    as_kind,
+    copy_sign,
+    count_bits,
+    f16,
+    f32,
+    floor,
+    is_nan,
+    select,
+    u8,
+)
+from ...language.types import number
+from ...language.values import emit, intrinsic, unify
+from ..analysis.graph import Instruction
+from ..emitting.lanes import freeze, is_wide, resized
+from ..emitting.translator import Translator, componentwise, handles
+from ..reading.constants import signed as signed_constant
+from ..reading.trees import zip_leaves
+
+_TOWARD_ZERO = 1  # an FPRoundingMode
+_LONGEST_RAMP = 1 << 16
+
+
+def contraction(translator: Translator, instruction: Instruction) -> str:
+    exact = translator.decoration(instruction, "NoContraction") is not None
+    return "contract" if translator.stage.contracts and not exact else ""
+
+
+def _float_operation(name: str) -> Callable[..., Any]:
+    def apply(first: Any, second: Any, flags: str = "contract") -> Any:
+        first, second = unify(first, second)
+        return emit(first.ty, f"{name} {flags} {first}, {second.ir}")
+
+    return apply
+
+
+add, subtract, multiply = map(_float_operation, ("fadd", "fsub", "fmul"))
+
+
+@handles("FAdd", "FSub", "FMul", "VectorTimesScalar", "MatrixTimesScalar")
+def _fusable(translator: Translator, instruction: Instruction, first: Any, second: Any) -> Any:
+    operation = {"FAdd": add, "FSub": subtract}.get(instruction.op, multiply)
+    flags = contraction(translator, instruction)
+    return zip_leaves(lambda a, b: operation(a, b, flags), first, second)
+
+
+def as_signed(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Makes a function see its integer operands as signed."""
+
+    def apply(*leaves: Any) -> Any:
+        result = function(*(as_kind(leaf, "i") for leaf in leaves))
+        return as_kind(result, "u") if result.ty.kind == "i" else result
+
+    return apply
+
+
+def _shift_count(value: Any, count: Any) -> Any:
+    return resized(count, value.ty.element) & (value.ty.bits - 1)
+
+
+def _shift_left(value: Any, count: Any) -> Any:
+    return value << _shift_count(value, count)
+
+
+@handles("IAdd", "ISub", "IMul", "ShiftLeftLogical")
+def _linear(translator: Translator, instruction: Instruction, first: Any, second: Any) -> Any:
+    """These keep track of ramps, so that accesses at consecutive indices are seen to be such."""
+    op = instruction.op
+    function = {"IAdd": operator.add, "ISub": operator.sub, "IMul": operator.mul}.get(
+        op, _shift_left
+    )
+
+    def apply(*leaves: Any) -> Any:
+        result = function(*leaves)
+        ramps = [translator.ramp(leaf) if is_wide(leaf) else (leaf, 0) for leaf in leaves]
+        if is_wide(result) and ramps[0] and ramps[1]:
+            (a, a_step), (b, b_step) = ramps[0], ramps[1]
+            step = None
+            if op in ("IAdd", "ISub"):
+                step = function(a_step, b_step)
+            elif not b_step and b.constant is not None:
+                step = a_step * (
+                    signed_constant(b.constant, 32) if op == "IMul" else 1 << b.constant % 32
+                )
+            elif op == "IMul" and not a_step and a.constant is not None:
+                step = b_step * signed_constant(a.constant, 32)
+            if step is not None and abs(step) < _LONGEST_RAMP:
+                translator.ramps[result.ir] = function(a, b), step
+        return result
+
+    return zip_leaves(apply, first, second)
+
+
+def _divisor(dividend: Any, divisor: Any) -> Any:
+    """The CPU traps where SPIR-V only leaves the result undefined."""
+    divisor = freeze(divisor)
+    traps = divisor == 0
+    if divisor.ty.kind == "i":
+        traps = traps | (divisor == -1) & (dividend == 1 << (divisor.ty.bits - 1))
+    return select(traps, divisor.ty(1), divisor)
+
+
+def _divide(dividend: Any, divisor: Any) -> Any:
+    dividend = freeze(dividend)
+    return dividend // _divisor(dividend, divisor)
+
+
+def _remainder(dividend: Any, divisor: Any) -> Any:
+    dividend = freeze(dividend)
+    return dividend % _divisor(dividend, divisor)
+
+
+def _modulo(dividend: Any, divisor: Any) -> Any:
+    remainder = _remainder(dividend, divisor)
+    return select((remainder != 0) & ((remainder ^ divisor) < 0), remainder + divisor, remainder)
+
+
+def _compare_floats(predicate: str) -> Callable[..., Any]:
+    def apply(first: Any, second: Any) -> Any:
+        first, second = unify(first, second)
+        return emit(first.ty.of("b", 1), f"fcmp {predicate} {first}, {second.ir}")
+
+    return apply
+
+
+def _low_bits(value: Any, count: Any) -> Any:
+    """A mask of `count` ones, which may be all."""
+    count = resized(count, value.ty.element)
+    return select(count >= value.ty.bits, value.ty(-1), _shift_left(value.ty(1), count) - 1)
+
+
+def _insert_field(base: Any, insert: Any, offset: Any, count: Any) -> Any:
+    field = _shift_left(_low_bits(base, count), offset)
+    return base & ~field | _shift_left(insert, offset) & field
+
+
+def _extract_field(base: Any, offset: Any, count: Any) -> Any:
+    return (base >> _shift_count(base, offset)) & _low_bits(base, count)
+
+
+def _extract_signed_field(base: Any, offset: Any, count: Any) -> Any:
+    ones = _low_bits(base, count)
+    sign = ones ^ (ones >> 1)
+    return (_extract_field(base, offset, count) ^ sign) - sign
+
+
+def _quantize(value: Any) -> Any:
+    rounded = resized(resized(value, f16), f32)
+    return select(abs(rounded) < 2.0**-14, copy_sign(0.0, value), rounded)
+
+
+_ORDERS = {"LessThan": "lt", "LessThanEqual": "le", "GreaterThan": "gt", "GreaterThanEqual": "ge"}
+componentwise(
+    {
+        "FNegate": operator.neg,
+        "FDiv": operator.truediv,
+        "FRem": lambda a, b: copy_sign(a - b * intrinsic("trunc", a / b), a),
+        "FMod": lambda a, b: a - b * floor(a / b),
+        "QuantizeToF16": _quantize,
+        "IsNan": is_nan,
+        "IsInf": lambda value: abs(value) == INFINITY,
+        "SNegate": operator.neg,
+        "UDiv": _divide,
+        "UMod": _remainder,
+        "SDiv": as_signed(_divide),
+        "SRem": as_signed(_remainder),
+        "SMod": as_signed(_modulo),
+        "ShiftRightLogical": lambda value, count: value >> _shift_count(value, count),
+        "ShiftRightArithmetic": as_signed(lambda value, count: value >> _shift_count(value, count)),
+        "BitReverse": lambda value: intrinsic("bitreverse", value),
+        "BitFieldInsert": _insert_field,
+        "BitFieldUExtract": _extract_field,
+        "BitFieldSExtract": _extract_signed_field,
+        **dict.fromkeys(("Not", "LogicalNot"), operator.invert),
+        **dict.fromkeys(("BitwiseAnd", "LogicalAnd"), operator.and_),
+        **dict.fromkeys(("BitwiseOr", "LogicalOr"), operator.or_),
+        "BitwiseXor": operator.xor,
+        **dict.fromkeys(("IEqual", "LogicalEqual"), operator.eq),
+        **dict.fromkeys(("INotEqual", "LogicalNotEqual"), operator.ne),
+        **{f"U{name}": getattr(operator, short) for name, short in _ORDERS.items()},
+        **{f"S{name}": as_signed(getattr(operator, short)) for name, short in _ORDERS.items()},
+        **{
+            f"F{order}{name}": _compare_floats(order[0].lower() + short)
+            for order in ("Ord", "Unord")
+            for name, short in {**_ORDERS, "Equal": "eq", "NotEqual": "ne"}.items()
+        },
+    }
+)
+
+
+@handles("Any", "All")
+def _reduce(_: Translator, instruction: Instruction, vector: Any) -> Any:
+    return reduce(operator.or_ if instruction.op == "Any" else operator.and_, vector)
+
+
+@handles("BitCount")
+def _bit_count(_: Translator, instruction: Instruction, value: Any) -> Any:
+    return zip_leaves(lambda leaf: resized(count_bits(leaf), instruction.shape.scalar.leaf), value)
+
+
+@handles(
+    *"""ConvertFToU ConvertFToS ConvertSToF ConvertUToF UConvert SConvert FConvert ConvertPtrToU
+    ConvertUToPtr""".split()
+)
+def _convert(translator: Translator, instruction: Instruction, value: Any) -> Any:
+    op, target = instruction.op, instruction.shape.scalar.leaf
+
+    def convert(leaf: Any) -> Any:
+        if op in ("ConvertSToF", "SConvert"):
+            leaf = as_kind(leaf, "i")
+        if op == "ConvertFToS":
+            return as_kind(resized(leaf, target.of("i")), "u")
+        result = resized(leaf, target)
+        if (
+            op == "FConvert"
+            and translator.decoration(instruction, "FPRoundingMode") == _TOWARD_ZERO
+        ):
+            grew = abs(resized(result, leaf.ty.element)) > abs(leaf)
+            return as_kind(as_kind(result, "u") - resized(grew, target.of("u")), "f")
+        return result
+
+    return zip_leaves(convert, value)
+
+
+@handles("IAddCarry", "ISubBorrow")
+def _with_carry(_: Translator, instruction: Instruction, first: Any, second: Any) -> Any:
+    adds = instruction.op == "IAddCarry"
+    result = zip_leaves(operator.add if adds else operator.sub, first, second)
+    pair = (result, first) if adds else (first, second)
+    return [result, zip_leaves(lambda a, b: resized(a < b, a.ty.element), *pair)]
+
+
+@handles("UMulExtended", "SMulExtended")
+def _multiply_extended(_: Translator, instruction: Instruction, first: Any, second: Any) -> Any:
+    kind = "i" if instruction.op[0] == "S" else "u"
+
+    def high(*leaves: Any) -> Any:
+        word = leaves[0].ty.element
+        a, b = (resized(as_kind(leaf, kind), number(kind, 2 * word.bits)) for leaf in leaves)
+        return resized((a * b) >> word.bits, word)
+
+    return [zip_leaves(operator.mul, first, second), zip_leaves(high, first, second)]
+
+
+@handles("SDot", "UDot", "SUDot", "SDotAccSat", "UDotAccSat", "SUDotAccSat")
+def _integer_dot(_: Translator, instruction: Instruction, *operands: Any) -> Any:
+    op, target = instruction.op, instruction.shape.leaf
+    vectors = []
+    for vector, is_signed in zip(operands, (op[0] == "S", op.startswith("SD")), strict=False):
+        if not isinstance(vector, list):
+            vector = [resized(vector >> shift, u8) for shift in range(0, 32, 8)]
+        vectors.append(
+            [resized(as_kind(leaf, "i" if is_signed else "u"), target) for leaf in vector]
+        )
+    total = reduce(operator.add, map(operator.mul, *vectors))
+    if len(operands) == 2:
+        return total
+    return intrinsic("uadd.sat" if op[0] == "U" else "sadd.sat", *unify(total, operands[2]))

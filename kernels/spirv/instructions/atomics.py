@@ -1,0 +1,61 @@
+"""Atomic instructions, one lane after another."""
+
+from collections.abc import Callable
+from typing import Any
+
+from ...language import Ptr, atomic, atomic_load, compare_exchange
+from ..analysis.graph import Instruction
+from ..emitting.access import scalar_access
+from ..emitting.lanes import is_wide, lane_by_lane
+from ..emitting.translator import Translator, handles
+from .memory import memory_pointer
+
+_OPERATIONS = {
+    "AtomicExchange": "xchg",
+    "AtomicStore": "xchg",
+    "AtomicIAdd": "add",
+    "AtomicISub": "sub",
+    "AtomicIIncrement": "add",
+    "AtomicIDecrement": "sub",
+    "AtomicSMin": "min",
+    "AtomicUMin": "umin",
+    "AtomicSMax": "max",
+    "AtomicUMax": "umax",
+    "AtomicAnd": "and",
+    "AtomicOr": "or",
+    "AtomicXor": "xor",
+    "AtomicFAddEXT": "fadd",
+    "AtomicFMinEXT": "fmin",
+    "AtomicFMaxEXT": "fmax",
+}
+
+
+def _perform(translator: Translator, target: int, act: Callable[..., Any], *ids: int) -> Any:
+    pointer = memory_pointer(translator, target)
+    type_ = pointer.shape.leaf
+    operands = [translator.data(id_) for id_ in ids]
+    addresses, mask = scalar_access(translator, pointer)
+
+    def in_lane(lane: Any) -> Any:
+        values = [operand[lane] if is_wide(operand) else operand for operand in operands]
+        return act(Ptr[type_](addresses[lane]), *values)
+
+    return lane_by_lane(translator.stage.effective(mask), type_, in_lane)
+
+
+@handles(*_OPERATIONS, raw=True)
+def _modify(translator: Translator, instruction: Instruction, target: int, *ids: int) -> Any:
+    operation = _OPERATIONS[instruction.op]
+    return _perform(
+        translator, target, lambda place, value=1: atomic(operation, place, value), *ids[2:]
+    )
+
+
+@handles("AtomicLoad", raw=True)
+def _load(translator: Translator, _: Instruction, target: int, *__: int) -> Any:
+    return _perform(translator, target, atomic_load)
+
+
+@handles("AtomicCompareExchange", "AtomicCompareExchangeWeak", raw=True)
+def _compare_exchange(translator: Translator, _: Instruction, target: int, *ids: int) -> Any:
+    return _perform(translator, target, compare_exchange, ids[4], ids[3])

@@ -1,0 +1,156 @@
+"""SPIR-V types, and where their parts lie in memory."""
+
+from collections.abc import Callable, Iterator
+from functools import cached_property
+from typing import Any, NamedTuple
+
+from ...bvh.tracing.query import Query
+from ...language import boolean, u32, u64
+from ...limits import LANES
+from ..errors import ShaderError
+
+MAX_LEAVES = 1 << 16  # scalars in one value
+
+
+class MatrixLayout(NamedTuple):
+    stride: int
+    row_major: bool
+
+
+class Shape:
+    """A SPIR-V type. `kind` is its instruction's name, less "OpType".
+
+    A value of a scalar type is one leaf; that of a composite is a list of its parts' values.
+    """
+
+    leaf: Any = None  # the kernel type of a scalar; integers are all unsigned
+    signed = False
+    is_block = False  # a struct that is a whole buffer
+    element: "Shape"  # of a vector, matrix or array; what a pointer points at; a sampled image's
+    count = 0
+    stride: int | None = None
+    storage = ""
+    image: tuple[int, ...] = ()  # dim, depth, arrayed, multisampled, sampled, format
+
+    def __init__(self, kind: str, **details: Any) -> None:
+        self.kind = kind
+        self.members: list[Shape] = []
+        self.decorations: list[dict[str, int]] = []  # of each member
+        vars(self).update(details)
+
+    @property
+    def is_composite(self) -> bool:
+        return self.kind in ("Vector", "Matrix", "Array", "RuntimeArray", "Struct")
+
+    @property
+    def lists_buffers(self) -> bool:
+        return self.kind in ("Array", "RuntimeArray") and self.element.is_block
+
+    @property
+    def scalar(self) -> "Shape":
+        return self.element.scalar if self.kind in ("Vector", "Matrix") else self
+
+    @property
+    def parts(self) -> list["Shape"]:
+        if self.members or self.kind == "Struct":
+            return self.members
+        if self.leaf_count > MAX_LEAVES:
+            raise ShaderError(f"a value of {self.leaf_count} scalars is too large to handle whole")
+        return [self.element] * self.count
+
+    def part(self, index: int) -> "Shape":
+        return self.members[index] if self.kind == "Struct" else self.element
+
+    @cached_property
+    def leaf_count(self) -> int:
+        if self.kind == "Struct":
+            return sum(member.leaf_count for member in self.members)
+        return self.count * self.element.leaf_count if self.is_composite else 1
+
+    def build(self, make: Callable[[Any], Any]) -> Any:
+        """A value whose leaves `make` gives, in order, from their kernel types."""
+        return (
+            [part.build(make) for part in self.parts]
+            if self.is_composite or self.members
+            else make(self.leaf)
+        )
+
+    @cached_property
+    def stored(self) -> Any:
+        """The kernel type of a leaf in memory."""
+        return u32 if self.leaf is boolean else self.leaf
+
+    @cached_property
+    def alignment(self) -> int:
+        if self.members or self.kind == "Struct":
+            return max((member.alignment for member in self.members), default=1)
+        return self.element.alignment if self.is_composite else min(self.size, 8)
+
+    @cached_property
+    def offsets(self) -> list[int]:
+        """Of a struct's members: as decorated, or else packed."""
+        offsets, end = [], 0
+        for index, member in enumerate(self.members):
+            decorated = self.decorations[index] if self.decorations else {}
+            offsets.append(decorated.get("Offset", end + -end % member.alignment))
+            end = offsets[-1] + member.size
+        return offsets
+
+    @cached_property
+    def size(self) -> int:
+        if self.members or self.kind == "Struct":
+            ends = (at + member.size for at, member in zip(self.offsets, self.members, strict=True))
+            end = max(ends, default=0)
+            return end + -end % self.alignment
+        if self.is_composite:
+            return self.count * (self.stride or self.element.size)
+        return int(Query.SIZE // LANES if self.kind == "RayQueryKHR" else self.stored.size)
+
+    def step(self, matrix: MatrixLayout | None) -> int:
+        """The distance between the elements of a vector, matrix or array."""
+        if matrix and self.kind == "Matrix":
+            return self.scalar.size if matrix.row_major else matrix.stride
+        if matrix and self.kind == "Vector" and matrix.row_major:
+            return matrix.stride
+        return self.stride or self.element.size
+
+    def member_layout(self, index: int) -> MatrixLayout | None:
+        decorated = self.decorations[index] if self.decorations else {}
+        if "MatrixStride" not in decorated:
+            return None
+        inner = self.members[index]
+        while inner.kind in ("Array", "RuntimeArray"):
+            inner = inner.element
+        layout = MatrixLayout(decorated["MatrixStride"], "RowMajor" in decorated)
+        return layout if inner.kind == "Matrix" else None
+
+    def leaves(
+        self, matrix: MatrixLayout | None = None, at: int = 0
+    ) -> Iterator[tuple[int, "Shape"]]:
+        """The offset and type of each scalar, in the order of `build`."""
+        if self.members or self.kind == "Struct":
+            for index, member in enumerate(self.members):
+                yield from member.leaves(self.member_layout(index), at + self.offsets[index])
+        elif self.is_composite:
+            for index, part in enumerate(self.parts):
+                yield from part.leaves(matrix, at + index * self.step(matrix))
+        else:
+            yield at, self
+
+    def packed(self) -> "Shape":
+        """The same type without its layout, which only counts in buffers."""
+        if not self.is_composite or self.kind in ("Vector", "Matrix"):
+            return self
+        if self.kind == "Struct":
+            return Shape("Struct", members=[member.packed() for member in self.members])
+        return Shape(self.kind, element=self.element.packed(), count=self.count)
+
+
+WORD, ADDRESS = Shape("Int", leaf=u32), Shape("Int", leaf=u64)
+
+
+def pointer_shape(storage: str, target: Shape | None) -> Shape:
+    """As data, a physical pointer is an address, and any other a base, an offset and a limit."""
+    if storage == "PhysicalStorageBuffer":
+        return Shape("Pointer", storage=storage, element=target, leaf=u64)
+    return Shape("Pointer", storage=storage, element=target, members=[ADDRESS, WORD, WORD])

@@ -1,0 +1,166 @@
+"""Compute shaders. A thread runs a workgroup one subgroup at a time.
+
+A shader with barriers becomes a coroutine, and its subgroups take turns.
+"""
+
+import math
+from typing import Any
+
+from ... import libc
+from ...interface.root import ENTRY, Dispatch, Options
+from ...language import Address, Mask8, Ptr, fill_bytes, inline, local, u8, u32, u64
+from ...language.emitter import Module
+from ...language.values import Value, call
+from ...limits import LANES, MAX_INVOCATIONS, MAX_SHARED_BYTES
+from ..emitting import coroutines
+from ..emitting.lanes import lane_numbers
+from ..emitting.pointers import Pointer
+from ..emitting.translator import Translator
+from ..errors import ShaderError
+from ..reading.grammar import BUILT_INS
+from .stage import Stage
+
+
+class ComputeStage(Stage):
+    uniform_built_ins = Stage.uniform_built_ins | {
+        *("NumWorkgroups", "WorkgroupSize", "WorkgroupId", "NumSubgroups", "SubgroupId")
+    }
+
+    def __init__(self, code: bytes, options: Options) -> None:
+        super().__init__(code, options)
+        self.size = self._workgroup_size()
+        self.invocations = math.prod(self.size)
+        if not 0 < self.invocations <= MAX_INVOCATIONS:
+            raise ShaderError(f"a workgroup of {self.size} is not within 1 to {MAX_INVOCATIONS}")
+        self.subgroups = -(-self.invocations // LANES)
+        ops = (instruction.op for instruction in self.program.instructions())
+        self.suspends = self.subgroups > 1 and "ControlBarrier" in ops
+        self.shared_offsets, self.shared_bytes = {}, 0
+        for id_, shape in self.variables("Workgroup").items():
+            self.shared_offsets[id_] = self.shared_bytes
+            self.shared_bytes += shape.packed().size + -shape.packed().size % 8
+        # Padding between variables does not count toward the limit.
+        if self.shared_bytes > MAX_SHARED_BYTES + 8 * len(self.shared_offsets):
+            raise ShaderError(f"it needs {self.shared_bytes} bytes of shared memory")
+
+    def _workgroup_size(self) -> list[int]:
+        module, modes = self.module, self.entry.modes
+        for id_, decorated in module.decorations.items():
+            if (
+                BUILT_INS.get(decorated.get("BuiltIn", -1)) == "WorkgroupSize"
+                and id_ in module.constants
+            ):
+                return list(module.constant(id_))
+        if "LocalSizeId" in modes:
+            return [module.constant(id_) for id_ in modes["LocalSizeId"]]
+        return modes["LocalSize"]
+
+    def emit(self, module: Module) -> None:
+        parameters = [Ptr[Dispatch], u32, u32, u32, u32, Address, Ptr[Address]]
+        result, attributes = (Address, coroutines.ATTRIBUTE) if self.suspends else (None, "")
+        with module.define("subgroup", result, parameters, "internal", attributes) as function:
+            values = [Value(type_, f"%p{index}") for index, type_ in enumerate(parameters)]
+            self.dispatch, *self.group, self.subgroup, self.shared, frame = values
+            if self.suspends:
+                self.coroutine = coroutines.Coroutine(frame)
+            whole = self.invocations % LANES == 0
+            mask = (
+                Mask8(True) if whole else lane_numbers() + self.subgroup * LANES < self.invocations
+            )
+            self.emit_body(self.dispatch, mask)
+            if self.suspends:
+                self.coroutine.finish()
+            function.end("ret void")
+        with module.define(ENTRY, None, [Ptr[Dispatch], u32]) as function:
+            _run_task(self, Value(Ptr[Dispatch], "%p0"), Value(u32, "%p1"))
+            function.end("ret void")
+
+    def start_subgroup(self, *arguments: Any) -> Any:
+        return call('@"subgroup"', Address if self.suspends else None, *arguments, declare=False)
+
+    def begin(self, translator: Translator) -> None:
+        for id_, shape in self.variables("Workgroup").items():
+            start = u64(self.shared + self.shared_offsets[id_])
+            self.pointers[id_] = Pointer(shape.packed(), start, u32(0), clamps=True)
+
+    def zeroes_shared_memory(self) -> bool:
+        return any(self.module.variables[id_].initializer for id_ in self.shared_offsets)
+
+    def barrier(self) -> None:
+        if self.suspends:
+            self.coroutine.suspend()
+
+    def _ids(self, origin: list[Any]) -> list[Any]:
+        """Where rows hold whole subgroups, x is a ramp, and y and z are uniform."""
+        width, height, _ = self.size
+        in_rows = width % LANES == 0 or width == self.invocations
+        index = self.subgroup * LANES if in_rows else lane_numbers() + self.subgroup * LANES
+        local_id = [index % width, index // width % height, index // (width * height)]
+        x, y, z = (start + offset for start, offset in zip(origin, local_id, strict=True))
+        return [self.ramp(self.translator, x) if in_rows else x, y, z]
+
+    def invocation(self) -> list[Any]:
+        return self._ids([group * size for group, size in zip(self.group, self.size, strict=True)])
+
+    def built_in(self, translator: Translator, name: str) -> Any:
+        match name:
+            case "GlobalInvocationId":
+                return self.invocation()
+            case "LocalInvocationId":
+                return self._ids([0, 0, 0])
+            case "LocalInvocationIndex":
+                return self.ramp(translator, self.subgroup * LANES)
+            case "WorkgroupId":
+                return list(self.group)
+            case "NumWorkgroups":
+                return [self.dispatch.counts[axis] for axis in range(3)]
+            case "WorkgroupSize":
+                return [u32(size) for size in self.size]
+            case "SubgroupId":
+                return self.subgroup
+            case "NumSubgroups":
+                return u32(self.subgroups)
+        return super().built_in(translator, name)
+
+
+@inline
+def _run_workgroup(
+    stage: Any, dispatch: Dispatch, group: Any, shared: Address, frames: Any
+) -> None:
+    if stage.zeroes_shared_memory():
+        fill_bytes(shared, 0, stage.shared_bytes)
+    handles = local(Address, stage.subgroups)
+    for subgroup in range(stage.subgroups):
+        handle = stage.start_subgroup(dispatch, *group, subgroup, shared, frames + subgroup)
+        if stage.suspends:
+            handles[subgroup] = handle
+    if stage.suspends:
+        waiting = True
+        while waiting:
+            waiting = False
+            for subgroup in range(stage.subgroups):
+                if not coroutines.is_done(handles[subgroup]):
+                    coroutines.resume(handles[subgroup])
+                    waiting = True
+
+
+@inline
+def _run_task(stage: Any, dispatch: Dispatch, task: u32) -> None:
+    shared, frames = local(u8, stage.shared_bytes + 64), local(Address, stage.subgroups)
+    fill_bytes(frames, 0, stage.subgroups * Address.size)
+    width, height, depth = [dispatch.counts[axis] for axis in (0, 1, 2)]
+    first = task * dispatch.share
+    x, y, z = u32(first % width), u32(first // width % height), u32(first // width // height)
+    for _ in range(dispatch.share):
+        if z == depth or (stage.options.checked and dispatch.root.report.faulted):
+            break
+        group = [at + dispatch.base[axis] for axis, at in enumerate((x, y, z))]
+        _run_workgroup(stage, dispatch, group, shared, frames)
+        x += 1
+        if x == width:
+            x, y = u32(0), y + 1
+            if y == height:
+                y, z = u32(0), z + 1
+    if stage.suspends:
+        for subgroup in range(stage.subgroups):
+            libc.free(frames[subgroup])

@@ -1,0 +1,218 @@
+"""What all shader stages share: descriptors, push constants, subgroup built-ins and faults."""
+
+from dataclasses import replace
+from typing import Any
+
+from ...interface.faults import record_fault, text
+from ...interface.root import Descriptor, Options, Root
+from ...language import Address, any_lane, local, minimum, u8, u32, u64
+from ...language.emitter import current
+from ...limits import LANES
+from ..analysis.divergence import Divergence
+from ..analysis.inlining import Program
+from ..analysis.promotion import promote_variables
+from ..emitting.access import read_words, store_value
+from ..emitting.flow import Flow
+from ..emitting.lanes import lane_numbers, narrowed, only_if, resized
+from ..emitting.pointers import DescriptorPointer, Pointer, ValuePointer
+from ..emitting.translator import Translator
+from ..errors import ShaderError
+from ..reading.grammar import BUILT_INS
+from ..reading.module import Module
+from ..reading.types import Shape
+
+MAX_PRIVATE_BYTES = 1 << 19  # per invocation
+
+
+class Stage:
+    """A subclass emits the function around the shader, and supplies its inputs and outputs."""
+
+    uniform_built_ins = frozenset(("SubgroupSize", "DeviceIndex"))
+    contracts = True  # whether a product and a sum may be fused
+
+    def __init__(self, code: bytes, options: Options) -> None:
+        self.options = options
+        self.module = Module(code, dict(options.specialization))
+        if (options.model, options.entry_point) not in self.module.entry_points:
+            raise ShaderError(
+                f"it has no {options.model} entry point named {options.entry_point!r}"
+            )
+        self.entry = self.module.entry_points[options.model, options.entry_point]
+        self.program = Program(self.module, self.entry.function)
+        self.used = {id_ for each in self.program.instructions() for id_ in each.ids}
+        for block in self.program.blocks:
+            self.used.update(id_ for phi in block.phis for id_ in phi.inputs.values())
+        for id_ in self.entry.interface:
+            if (
+                self.module.variables[id_].pointer.storage == "Output"
+                and self.module.variables[id_].initializer
+            ):
+                self.used.add(id_)
+        promote_variables(self.program)
+        self.bindings = dict(options.bindings)
+        self.pointers: dict[int, Any] = {}
+        self.private_bytes = 0
+        self.root: Any = None
+        self.stop = ""  # the label that ends the shader
+
+    def built_in_of(self, id_: int) -> str | None:
+        number = self.module.decorations[id_].get("BuiltIn")
+        return None if number is None else BUILT_INS.get(number, f"number {number}")
+
+    def variables(self, *storage: str) -> dict[int, Shape]:
+        """The global variables of some storage classes that the entry point uses."""
+        return {
+            id_: variable.pointer.element
+            for id_, variable in self.module.variables.items()
+            if variable.pointer.storage in storage and id_ in self.used
+        }
+
+    def emit_body(self, root: Any, mask: Any) -> None:
+        self.root, self.stop = Root.at(root), current().label()
+        uniform = [
+            id_
+            for id_ in self.variables("Input")
+            if self.built_in_of(id_) in self.uniform_built_ins
+        ]
+        self.translator = Translator(self, Divergence(self.program, uniform))
+        self.translator.mask = mask
+        self.begin(self.translator)
+        Flow(self.translator).run(mask)
+        current().jump(self.stop)
+        current().start(self.stop)
+
+    def emit(self, module: Any) -> None:
+        """Defines the entry point."""
+        raise NotImplementedError
+
+    def traits(self) -> int:
+        """What the driver needs to know of the shader, once it is emitted."""
+        return 0
+
+    def own_texel(self) -> list[Any]:
+        raise ShaderError("only a fragment shader can read an input attachment")
+
+    def begin(self, translator: Translator) -> None:
+        """Sets up global variables."""
+
+    def allocate(
+        self, translator: Translator, shape: Shape, initializer: int | None = None
+    ) -> Pointer:
+        """Room on the stack for a copy in each lane."""
+        shape = shape.packed()
+        self.private_bytes += shape.size
+        if self.private_bytes > MAX_PRIVATE_BYTES:
+            raise ShaderError(f"its variables take over {MAX_PRIVATE_BYTES} bytes per invocation")
+        pointer = per_lane(shape, local(u8, max(shape.size, 1) * LANES))
+        if initializer:
+            store_value(translator, pointer, translator.data(initializer))
+        return pointer
+
+    def global_pointer(self, translator: Translator, id_: int) -> Any:
+        if id_ in self.pointers:
+            return self.pointers[id_]
+        pointer = self.module.variables[id_].pointer
+        storage, shape = pointer.storage, pointer.element
+        if storage in ("UniformConstant", "Uniform", "StorageBuffer"):
+            return self._descriptor(id_, shape)
+        if storage == "PushConstant":
+            return Pointer(shape, u64(self.root.push_constants), u32(0), constant=True)
+        if storage == "Input" and (name := self.built_in_of(id_)):
+            return ValuePointer(shape, self.built_in(translator, name))
+        raise ShaderError(f"a {self.options.model} shader cannot use the storage class {storage}")
+
+    def _descriptor(self, id_: int, shape: Shape) -> Any:
+        decorated = self.module.decorations[id_]
+        key = decorated.get("DescriptorSet", 0), decorated.get("Binding", 0)
+        name = f"set {key[0]}, binding {key[1]}"
+        if key not in self.bindings:
+            raise ShaderError(f"it uses {name}, which the pipeline layout lacks")
+        binding = self.bindings[key]
+        (start,) = read_words(u64, u64(self.root.sets + key[0]), 1, None)
+        self.check(start == 0, f"no descriptor set is bound for {name}")
+        if binding.inline:
+            limit = u32(binding.count) if self.translator.bounded else None
+            return Pointer(shape, start + binding.offset, u32(0), limit=limit, constant=True)
+        return DescriptorPointer(shape, start + binding.offset, name, binding.count)
+
+    def index_descriptors(self, pointer: DescriptorPointer, index: Any) -> DescriptorPointer:
+        index, inner = resized(index, u32), pointer.shape.element
+        self.check(index >= pointer.count, f"{pointer.name} has no element {{}}", index)
+        stride = 1
+        while inner.kind == "Array":
+            stride, inner = stride * inner.count, inner.element
+        offset = resized(minimum(index * stride, max(pointer.count, 1) - 1), u64) * Descriptor.SIZE
+        return replace(pointer, shape=pointer.shape.element, address=pointer.address + offset)
+
+    def read_descriptor(self, translator: Translator, pointer: DescriptorPointer) -> list[Any]:
+        words = read_words(u64, pointer.address, 2, translator.mask)
+        self.check(
+            (words[0] | words[1]) == 0, f"the descriptor at {pointer.name} was never written"
+        )
+        return words
+
+    def open_buffer(self, translator: Translator, pointer: DescriptorPointer) -> Pointer:
+        start, size = self.read_descriptor(translator, pointer)
+        return Pointer(
+            pointer.shape, start, u32(0), limit=resized(size, u32) if translator.bounded else None
+        )
+
+    def built_in(self, translator: Translator, name: str) -> Any:
+        if name == "SubgroupSize":
+            return u32(LANES)
+        if name == "DeviceIndex":
+            return u32(0)
+        if name == "SubgroupLocalInvocationId":
+            return self.ramp(translator, u32(0))
+        own, everyone = 1 << lane_numbers(), (1 << LANES) - 1
+        masks = {
+            "SubgroupEqMask": lambda: own,
+            "SubgroupGeMask": lambda: -own & everyone,
+            "SubgroupGtMask": lambda: -(own * 2) & everyone,
+            "SubgroupLeMask": lambda: own * 2 - 1,
+            "SubgroupLtMask": lambda: own - 1,
+        }
+        if name not in masks:
+            raise ShaderError(
+                f"the built-in {name} is not supported in a {self.options.model} shader"
+            )
+        return [masks[name](), u32(0), u32(0), u32(0)]
+
+    @staticmethod
+    def ramp(translator: Translator, start: Any) -> Any:
+        """`start` in the first lane, and one more in each after it."""
+        leaf = lane_numbers() + start
+        translator.ramps[leaf.ir] = start, 1
+        return leaf
+
+    def effective(self, mask: Any) -> Any:
+        """Of the active lanes, those whose writes to shared memory count."""
+        return mask
+
+    def barrier(self) -> None:
+        """Waits for the other subgroups of the workgroup."""
+
+    def invocation(self) -> list[Any]:
+        """Three numbers that tell each lane's invocation, for messages."""
+        raise NotImplementedError
+
+    def check(self, wrong: Any, message: str, *values: Any) -> None:
+        """In checked mode, stops with a fault if an active lane is `wrong`."""
+        if self.options.checked:
+            self.fail_if(self.effective(self.translator.mask) & wrong, message, *values)
+
+    def describe(self, message: str) -> Any:
+        line = self.translator.instruction.line
+        place = self.options.name + (f" at {line}" if line else "")
+        return text(place.replace("{", "{{").replace("}", "}}") + ": " + message)
+
+    def fail_if(self, lanes: Any, message: str, *values: Any) -> None:
+        with only_if(any_lane(lanes)):
+            details = [u64(narrowed(value, lanes)) for value in (*values, u64(0), u64(0))[:2]]
+            invocation = [narrowed(part, lanes) for part in self.invocation()]
+            record_fault(self.root.report, self.describe(message), *invocation, *details)
+            current().jump(self.stop)
+
+
+def per_lane(shape: Shape, memory: Any) -> Pointer:
+    return Pointer(shape.packed(), u64(Address(memory)), u32(0), per_lane=True, clamps=True)
