@@ -8,17 +8,32 @@ from typing import Any
 from ..kernels.settings import settings
 from ..shim._bridge import ffi, lib
 from ..shim.registry import COMMANDS
-from .dispatch import entry, entry_point
-from .objects import live
-from .structs import address, text
+from .runtime.dispatch import entry, entry_point
+from .runtime.objects import live
+from .runtime.structs import address, text
 
 # A process that only lists devices imports none of the second group.
-_INSTANCE_MODULES = ("instance", "physical_device", "formats", "debug", "presentation.surfaces")
-_DEVICE_MODULES = """device queue sync memory descriptors descriptor_updates commands
-transfer queries images views image_transfer pipelines shaders compute ray_tracing.pipelines
-ray_tracing.launches graphics.rendering graphics.passes graphics.pipelines graphics.state
-graphics.draws presentation.swapchains acceleration.structures acceleration.builds
-acceleration.copies deferred""".split()
+_INSTANCE_MODULES = (
+    "devices.instance",
+    "devices.physical_device",
+    "devices.formats",
+    "devices.debug",
+    "presentation.surfaces",
+)
+_DEVICE_MODULES = (
+    "devices.device",
+    *("resources.memory", "resources.images", "resources.views"),
+    *("execution.commands", "execution.queues", "execution.sync", "execution.queries"),
+    "execution.deferred",
+    *("acceleration.structures", "acceleration.builds", "acceleration.copies"),
+    *("descriptors.sets", "descriptors.updates"),
+    *("transfer.buffers", "transfer.images"),
+    *("pipelines.shaders", "pipelines.pipeline", "pipelines.compute"),
+    *("ray_tracing.pipelines", "ray_tracing.launches"),
+    *("graphics.rendering", "graphics.passes", "graphics.pipelines", "graphics.state"),
+    "graphics.draws",
+    "presentation.swapchains",
+)
 _DEVICE_HANDLES = ("VkDevice", "VkQueue", "VkCommandBuffer")
 
 

@@ -16,7 +16,7 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import NamedTuple
 
-from ..icd.features import API_VERSION
+from ..icd.devices.features import API_VERSION
 from ..kernels.jit.cache import folder_fault
 from ..kernels.settings import settings
 

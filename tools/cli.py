@@ -8,7 +8,7 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-from ..icd.properties import VERSION
+from ..icd.devices.properties import VERSION
 from ..kernels.settings import SettingError, settings
 from .client.api import NoDevice, VulkanFailure
 from .errors import UserError

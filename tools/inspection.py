@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..icd.acceleration import blob
-from ..icd.properties import DRIVER_UUID
+from ..icd.devices.properties import DRIVER_UUID
 from ..kernels.bvh.format.layout import INSTANCES, KIND_NAMES, TRIANGLES, Header
 from ..kernels.bvh.tracing.survey import Survey, survey_structure
 from ..kernels.language import address_of

@@ -20,7 +20,7 @@ from ...kernels.bvh.format.layout import (
     handle_count,
 )
 from ...kernels.limits import FORMAT_VERSION
-from ..properties import DRIVER_UUID
+from ..devices.properties import DRIVER_UUID
 
 COMPATIBILITY = struct.pack("=11scI", b"pumice bvh ", sys.byteorder[:1].encode(), FORMAT_VERSION)
 _PREFIX = struct.Struct("=16s16sQQQ")

@@ -14,15 +14,15 @@ from ...kernels.bvh.format.layout import ALLOW_UPDATE, INSTANCES, KIND_NAMES, He
 from ...kernels.language import address_of
 from ...kernels.threads.pool import workers
 from ...shim import vk
-from ..addresses import is_mapped
-from ..commands import CommandBuffer, Execution
-from ..deferred import DeferredOperation, run_or_defer
-from ..device import Device
-from ..dispatch import entry
-from ..errors import Misuse
-from ..objects import live, required
-from ..properties import ALIGNMENT
-from ..structs import Info, Out, items, memory_at
+from ..devices.device import Device
+from ..devices.properties import ALIGNMENT
+from ..execution.commands import CommandBuffer, Execution
+from ..execution.deferred import DeferredOperation, run_or_defer
+from ..runtime.addresses import is_mapped
+from ..runtime.dispatch import entry
+from ..runtime.errors import Misuse
+from ..runtime.objects import live, required
+from ..runtime.structs import Info, Out, items, memory_at
 from .geometry import BuildRange, check_count, geometries_of, kind_of, source_of
 from .structures import AccelerationStructure, is_bottom_level
 

@@ -13,16 +13,16 @@ from ...kernels.bvh.format.layout import HANDLE_SIZE, INSTANCES, TRIANGLES
 from ...kernels.threads.pool import workers
 from ...shim import vk
 from ...shim.registry import STRUCTURE_TYPES
-from ..addresses import is_mapped
-from ..commands import CommandBuffer, Execution
-from ..deferred import DeferredOperation, run_or_defer
-from ..device import Device
-from ..dispatch import entry
-from ..errors import Misuse
-from ..memory import in_buffer
-from ..objects import live, required
-from ..properties import DRIVER_UUID
-from ..structs import Info, Out, memory_at, read_bytes
+from ..devices.device import Device
+from ..devices.properties import DRIVER_UUID
+from ..execution.commands import CommandBuffer, Execution
+from ..execution.deferred import DeferredOperation, run_or_defer
+from ..resources.memory import in_buffer
+from ..runtime.addresses import is_mapped
+from ..runtime.dispatch import entry
+from ..runtime.errors import Misuse
+from ..runtime.objects import live, required
+from ..runtime.structs import Info, Out, memory_at, read_bytes
 from . import blob
 from .structures import AccelerationStructure, handles_of
 

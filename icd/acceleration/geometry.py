@@ -6,9 +6,9 @@ from ...kernels.bvh.building import inputs
 from ...kernels.bvh.format.layout import BOXES, INSTANCES, KIND_NAMES, TRIANGLES
 from ...kernels.limits import MAX_GEOMETRIES, MAX_INSTANCES, MAX_PRIMITIVES
 from ...shim import vk
-from ..errors import Misuse
-from ..structs import Info, items
-from ..vertex_formats import VERTEX_FORMATS
+from ..devices.vertex_formats import VERTEX_FORMATS
+from ..runtime.errors import Misuse
+from ..runtime.structs import Info, items
 
 _RULE = "VkAccelerationStructureBuildGeometryInfoKHR-"
 _KINDS = {

@@ -9,15 +9,15 @@ from typing import Any
 from ...kernels.bvh.format.layout import ALLOW_COMPACTION, INSTANCES, MAGIC, Header, handle_count
 from ...kernels.language import address_of
 from ...shim import vk
-from ..commands import CommandBuffer, Execution
-from ..device import Device
-from ..dispatch import destroys, entry
-from ..errors import Misuse, log
-from ..memory import Buffer
-from ..objects import DeviceChild, required
-from ..properties import ALIGNMENT
-from ..queries import QueryPool
-from ..structs import Info, Out, address, memory_at
+from ..devices.device import Device
+from ..devices.properties import ALIGNMENT
+from ..execution.commands import CommandBuffer, Execution
+from ..execution.queries import QueryPool
+from ..resources.memory import Buffer
+from ..runtime.dispatch import destroys, entry
+from ..runtime.errors import Misuse, log
+from ..runtime.objects import DeviceChild, required
+from ..runtime.structs import Info, Out, address, memory_at
 from .blob import serialized_size
 
 

@@ -9,13 +9,13 @@ from typing import Any
 from ...kernels.language import address_of, duplicate
 from ...kernels.raster.draws import Workspace, run_draw
 from ...shim import vk
-from ..commands import CommandBuffer, Execution
-from ..dispatch import also, entry
-from ..errors import Misuse
-from ..memory import Buffer
-from ..pipelines import fill_root
-from ..queries import QueryPool, write_for_views
-from ..structs import memory_at
+from ..execution.commands import CommandBuffer, Execution
+from ..execution.queries import QueryPool, write_for_views
+from ..pipelines.pipeline import fill_root
+from ..resources.memory import Buffer
+from ..runtime.dispatch import also, entry
+from ..runtime.errors import Misuse
+from ..runtime.structs import memory_at
 from .state import state_of
 
 # Each draw is a count, an instance count, a first, a vertex offset if indexed, a first instance.

@@ -3,12 +3,12 @@
 from typing import Any, NamedTuple
 
 from ...shim import vk
-from ..commands import CommandBuffer
-from ..device import Device
-from ..dispatch import also, destroys, entry
-from ..objects import DeviceChild, required
-from ..structs import Info, Out, extension, items
-from ..views import ImageView
+from ..devices.device import Device
+from ..execution.commands import CommandBuffer
+from ..resources.views import ImageView
+from ..runtime.dispatch import also, destroys, entry
+from ..runtime.objects import DeviceChild, required
+from ..runtime.structs import Info, Out, extension, items
 from .rendering import Plane, Rendering, plane_of, rectangle, value_bytes
 
 _UNUSED = vk.ATTACHMENT_UNUSED

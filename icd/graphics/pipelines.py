@@ -9,15 +9,15 @@ from ...kernels.raster import state
 from ...kernels.raster.draws import run_draw
 from ...kernels.threads.pool import workers
 from ...shim import vk
-from ..commands import CommandBuffer
-from ..device import Device
-from ..dispatch import entry
-from ..errors import VulkanError
-from ..formats import FORMAT_PLANES
-from ..objects import optional, required
-from ..pipelines import Pipeline, PipelineLayout, create_each
-from ..shaders import PipelineCache, Request
-from ..structs import Info, Out, extension, items
+from ..devices.device import Device
+from ..devices.formats import FORMAT_PLANES
+from ..execution.commands import CommandBuffer
+from ..pipelines.pipeline import Pipeline, PipelineLayout, create_each
+from ..pipelines.shaders import PipelineCache, Request
+from ..runtime.dispatch import entry
+from ..runtime.errors import VulkanError
+from ..runtime.objects import optional, required
+from ..runtime.structs import Info, Out, extension, items
 from .passes import RenderPass
 from .rendering import rectangle
 from .state import FIELDS, state_of, viewport_values

@@ -7,12 +7,12 @@ from ...kernels.images.transfer import Box, encode_texel, fill_box
 from ...kernels.raster.state import Targets
 from ...shim import vk
 from ...shim._bridge import ffi
-from ..commands import CommandBuffer, Execution
-from ..dispatch import entry
-from ..image_transfer import clear_words, filling, resolving, run_work
-from ..objects import optional
-from ..structs import Info, items
-from ..views import ImageView
+from ..execution.commands import CommandBuffer, Execution
+from ..resources.views import ImageView
+from ..runtime.dispatch import entry
+from ..runtime.objects import optional
+from ..runtime.structs import Info, items
+from ..transfer.images import clear_words, filling, resolving, run_work
 
 
 class Plane(NamedTuple):

@@ -4,10 +4,10 @@ from typing import Any
 
 from ...kernels.raster.state import Draw
 from ...shim import vk
-from ..commands import CommandBuffer
-from ..dispatch import also, entry, lacks, needs_nothing
-from ..memory import Buffer
-from ..structs import Info, items
+from ..execution.commands import CommandBuffer
+from ..resources.memory import Buffer
+from ..runtime.dispatch import also, entry, lacks, needs_nothing
+from ..runtime.structs import Info, items
 from .rendering import rectangle
 
 # By the name of a dynamic state: the field of a Draw that it sets.

@@ -7,7 +7,7 @@ import zlib
 from typing import Any
 
 from ...kernels.settings import settings
-from ..errors import log
+from ..runtime.errors import log
 
 _numbers = itertools.count()
 

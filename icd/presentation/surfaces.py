@@ -3,12 +3,12 @@
 from typing import Any
 
 from ...shim import vk
-from ..dispatch import also, destroys, entry
-from ..errors import VulkanError
-from ..instance import Instance, PhysicalDevice
-from ..objects import Object, required
-from ..properties import MAX_EXTENT
-from ..structs import Info, Out, address, enumerate_into, fill
+from ..devices.instance import Instance, PhysicalDevice
+from ..devices.properties import MAX_EXTENT
+from ..runtime.dispatch import also, destroys, entry
+from ..runtime.errors import VulkanError
+from ..runtime.objects import Object, required
+from ..runtime.structs import Info, Out, address, enumerate_into, fill
 
 _FORMATS = (vk.FORMAT_B8G8R8A8_UNORM, vk.FORMAT_B8G8R8A8_SRGB)
 _MODES = (vk.PRESENT_MODE_IMMEDIATE_KHR, vk.PRESENT_MODE_MAILBOX_KHR, vk.PRESENT_MODE_FIFO_KHR)

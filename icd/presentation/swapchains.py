@@ -7,16 +7,16 @@ from typing import Any
 
 from ...kernels.settings import settings
 from ...shim import vk
-from ..commands import Execution
-from ..device import Device
-from ..dispatch import destroys, entry
-from ..errors import VulkanError
-from ..images import Image
-from ..memory import DeviceMemory
-from ..objects import DeviceChild, optional, required
-from ..queue import Batch, Queue, wait_points
-from ..structs import Info, Out, enumerate_into, items, memory_at
-from ..sync import Fence, Semaphore
+from ..devices.device import Device
+from ..execution.commands import Execution
+from ..execution.queues import Batch, Queue, wait_points
+from ..execution.sync import Fence, Semaphore
+from ..resources.images import Image
+from ..resources.memory import DeviceMemory
+from ..runtime.dispatch import destroys, entry
+from ..runtime.errors import VulkanError
+from ..runtime.objects import DeviceChild, optional, required
+from ..runtime.structs import Info, Out, enumerate_into, items, memory_at
 from .frames import save_frame
 from .surfaces import Surface
 

@@ -11,14 +11,14 @@ from ...kernels.ray_tracing.launches import tile_count
 from ...kernels.settings import settings
 from ...kernels.threads.team import parallel
 from ...shim import vk
-from ..commands import CommandBuffer, Execution
-from ..compute import divide
-from ..device import Device
-from ..dispatch import entry
-from ..errors import Misuse
-from ..pipelines import fill_root
-from ..properties import properties
-from ..structs import Info, memory_at
+from ..devices.device import Device
+from ..devices.properties import properties
+from ..execution.commands import CommandBuffer, Execution
+from ..pipelines.compute import divide
+from ..pipelines.pipeline import fill_root
+from ..runtime.dispatch import entry
+from ..runtime.errors import Misuse
+from ..runtime.structs import Info, memory_at
 
 Region = tuple[int, int, int]  # address, stride and size
 Arguments = tuple[Sequence[Region], Sequence[int]]  # the four tables, and the launch's size

@@ -10,14 +10,14 @@ from ...kernels.ray_tracing.launches import run_tiles
 from ...kernels.threads.pool import workers
 from ...kernels.threads.team import parallel
 from ...shim import vk
-from ..deferred import DeferredOperation, run_or_defer
-from ..device import Device
-from ..dispatch import also, entry, needs_nothing
-from ..errors import Misuse
-from ..objects import required
-from ..pipelines import Pipeline, PipelineLayout, create_each
-from ..shaders import PipelineCache, Request, Shader
-from ..structs import Info, Out, address, items, memory_at, read_bytes
+from ..devices.device import Device
+from ..execution.deferred import DeferredOperation, run_or_defer
+from ..pipelines.pipeline import Pipeline, PipelineLayout, create_each
+from ..pipelines.shaders import PipelineCache, Request, Shader
+from ..runtime.dispatch import also, entry, needs_nothing
+from ..runtime.errors import Misuse
+from ..runtime.objects import required
+from ..runtime.structs import Info, Out, address, items, memory_at, read_bytes
 
 _TABLES = {"RayGeneration": frames.RAY_GENERATION, "Miss": frames.MISS, "Callable": frames.CALLABLE}
 _HIT_STAGES = {

@@ -1,0 +1,1 @@
+"""Descriptor sets, the layouts of sets and pipelines, and updates."""

@@ -1,0 +1,195 @@
+"""Writing, copying, pushing and binding descriptors."""
+
+from typing import Any
+
+from ...shim import vk
+from ...shim._bridge import ffi
+from ..acceleration.structures import AccelerationStructure
+from ..devices.device import Device
+from ..execution.commands import CommandBuffer
+from ..pipelines.pipeline import PipelineLayout
+from ..resources.memory import Buffer
+from ..runtime.dispatch import destroys, entry
+from ..runtime.objects import DeviceChild, live, optional, required
+from ..runtime.structs import Info, address, extension, items, memory_at
+from .sets import DYNAMIC, INLINE, WITH_SAMPLER, DescriptorSet, SetMemory, Slot, nothing
+
+_BUFFERS = (vk.DESCRIPTOR_TYPE_UNIFORM_BUFFER, vk.DESCRIPTOR_TYPE_STORAGE_BUFFER, *DYNAMIC)
+_TEXEL_BUFFERS = (vk.DESCRIPTOR_TYPE_UNIFORM_TEXEL_BUFFER, vk.DESCRIPTOR_TYPE_STORAGE_TEXEL_BUFFER)
+_STRUCTURE = vk.DESCRIPTOR_TYPE_ACCELERATION_STRUCTURE_KHR
+
+
+def _words(slot: Slot, element: int, source: int) -> tuple[int, int]:
+    """The descriptor for the info struct or handle at the address `source`."""
+    if slot.type in _BUFFERS:
+        info = ffi.cast("VkDescriptorBufferInfo *", source)
+        buffer = optional(Buffer, info.buffer)
+        if not buffer:
+            return nothing(), 0
+        return buffer.at(info.offset), buffer.rest(info.offset, info.range)
+    if slot.type == _STRUCTURE or slot.type in _TEXEL_BUFFERS:
+        handle = ffi.cast("uint64_t *", source)[0]
+        if handle and slot.type == _STRUCTURE:
+            return required(AccelerationStructure, handle).publish(), 0
+        return live[handle].descriptor if handle else nothing(), 0
+    info, view, sampler = ffi.cast("VkDescriptorImageInfo *", source), nothing(), nothing()
+    if slot.type != vk.DESCRIPTOR_TYPE_SAMPLER and info.imageView:
+        view = live[info.imageView].descriptor
+    if slot.samplers:
+        sampler = slot.samplers[element]
+    elif slot.type in WITH_SAMPLER and info.sampler:
+        sampler = live[info.sampler].descriptor
+    return view, sampler
+
+
+def _write(
+    memory: SetMemory, binding: int, element: int, count: int, source: int, stride: int
+) -> None:
+    for slot, first, length in memory.layout.spans(binding, element, count):
+        if slot.type == INLINE:
+            start = slot.place.offset + first
+            ffi.buffer(memory.words)[start : start + length] = memory_at(source, length)
+            source += length
+            continue
+        for index in range(first, first + length):
+            word = slot.place.offset // 8 + 2 * index
+            memory.words[word : word + 2] = _words(slot, index, source)
+            source += stride
+
+
+def _apply(memory: SetMemory, write: Info) -> None:
+    kind = write.descriptorType
+    if kind == INLINE:
+        array, stride = extension(write, "VkWriteDescriptorSetInlineUniformBlock").pData, 1
+    else:
+        if kind == _STRUCTURE:
+            array = extension(
+                write, "VkWriteDescriptorSetAccelerationStructureKHR"
+            ).pAccelerationStructures
+        elif kind in _BUFFERS:
+            array = write.pBufferInfo
+        else:
+            array = write.pTexelBufferView if kind in _TEXEL_BUFFERS else write.pImageInfo
+        stride = ffi.sizeof(ffi.typeof(array).item)
+    _write(
+        memory,
+        write.dstBinding,
+        write.dstArrayElement,
+        write.descriptorCount,
+        address(array),
+        stride,
+    )
+
+
+def _copy(copy: Info) -> None:
+    source, target = (required(DescriptorSet, each).memory for each in (copy.srcSet, copy.dstSet))
+    data = b""
+    for slot, first, length in source.layout.spans(
+        copy.srcBinding, copy.srcArrayElement, copy.descriptorCount
+    ):
+        start = slot.place.offset + first * slot.unit
+        data += ffi.buffer(source.words)[start : start + length * slot.unit]
+    for slot, first, length in target.layout.spans(
+        copy.dstBinding, copy.dstArrayElement, copy.descriptorCount
+    ):
+        start, size = slot.place.offset + first * slot.unit, length * slot.unit
+        ffi.buffer(target.words)[start : start + size], data = data[:size], data[size:]
+        for index, sampler in enumerate(slot.samplers[first : first + length]):
+            target.words[start // 8 + 2 * index + 1] = sampler
+
+
+class DescriptorUpdateTemplate(DeviceChild):
+    def __init__(self, device: Device, info: Info) -> None:
+        super().__init__(device)
+        self.bind_point = info.pipelineBindPoint
+        self.entries = [
+            (each.dstBinding, each.dstArrayElement, each.descriptorCount, each.offset, each.stride)
+            for each in items(info.pDescriptorUpdateEntries, info.descriptorUpdateEntryCount)
+        ]
+
+    def apply(self, memory: SetMemory, data: Any) -> None:
+        for binding, element, count, offset, stride in self.entries:
+            _write(memory, binding, element, count, address(data) + offset, stride)
+
+
+destroys("vkDestroyDescriptorUpdateTemplate")
+
+
+@entry
+def vkUpdateDescriptorSets(_: Device, writes: list[Info], copies: list[Info]) -> None:
+    for write in writes:
+        _apply(required(DescriptorSet, write.dstSet).memory, write)
+    for copy in copies:
+        _copy(copy)
+
+
+@entry
+def vkCreateDescriptorUpdateTemplate(device: Device, info: Info) -> DescriptorUpdateTemplate:
+    return DescriptorUpdateTemplate(device, info)
+
+
+@entry
+def vkUpdateDescriptorSetWithTemplate(
+    _: Device, target: DescriptorSet, template: DescriptorUpdateTemplate, data: Any
+) -> None:
+    template.apply(target.memory, data)
+
+
+@entry
+def vkCmdBindDescriptorSets(
+    commands: CommandBuffer,
+    bind_point: int,
+    layout: PipelineLayout,
+    first: int,
+    sets: list[DescriptorSet | None],
+    offsets: list[int],
+) -> None:
+    remaining = iter(offsets)
+    for number, each in enumerate(sets, first):
+        if each:
+            memory = each.memory
+            if memory.layout.dynamic_words:
+                memory = memory.copy()  # such a set cannot be updated after it is bound
+                for word, offset in zip(memory.layout.dynamic_words, remaining, strict=False):
+                    memory.words[word] += offset if memory.words[word + 1] else 0
+            commands.bindings[bind_point].sets[number] = memory
+
+
+def _pushed(
+    commands: CommandBuffer, bind_point: int, layout: PipelineLayout, number: int
+) -> SetMemory:
+    """A new copy of a push set, since earlier commands still use the old one."""
+    sets, wanted = commands.bindings[bind_point].sets, layout.sets[number]
+    assert wanted
+    old = sets.get(number)
+    sets[number] = (
+        old.copy()
+        if old and old.layout.slots == wanted.slots
+        else SetMemory(wanted, wanted.counts(0))
+    )
+    memory: SetMemory = sets[number]
+    return memory
+
+
+@entry
+def vkCmdPushDescriptorSet(
+    commands: CommandBuffer,
+    bind_point: int,
+    layout: PipelineLayout,
+    number: int,
+    writes: list[Info],
+) -> None:
+    memory = _pushed(commands, bind_point, layout, number)
+    for write in writes:
+        _apply(memory, write)
+
+
+@entry
+def vkCmdPushDescriptorSetWithTemplate(
+    commands: CommandBuffer,
+    template: DescriptorUpdateTemplate,
+    layout: PipelineLayout,
+    number: int,
+    data: Any,
+) -> None:
+    template.apply(_pushed(commands, template.bind_point, layout, number), data)

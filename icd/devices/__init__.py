@@ -1,0 +1,1 @@
+"""Instances and devices, and what the driver offers."""

@@ -1,0 +1,139 @@
+"""Logical devices."""
+
+import threading
+import time
+from collections.abc import Callable
+from typing import Any
+
+from ...shim import vk
+from ...shim.registry import FEATURE_STRUCTS
+from ..execution.queues import Queue
+from ..runtime.addresses import AddressMap
+from ..runtime.dispatch import destroys, entry
+from ..runtime.errors import Misuse, VulkanError, report
+from ..runtime.objects import DeviceChild, Dispatchable
+from ..runtime.structs import Info, Out, extension, items
+from .features import API_VERSION, DEVICE_EXTENSIONS, FEATURES
+from .instance import PhysicalDevice, enabled_extensions
+from .physical_device import known_structs, members
+
+
+def _enabled_features(info: Info) -> frozenset[str]:
+    structs = list(known_structs(info, FEATURE_STRUCTS))
+    if core := extension(info, "VkPhysicalDeviceFeatures2"):
+        structs.append(core.features)
+    if info.pEnabledFeatures:
+        structs.append(info.pEnabledFeatures)
+    names = {name for struct in structs for name, _ in members(struct) if getattr(struct, name)}
+    if missing := names - FEATURES:
+        message = f"the driver lacks {', '.join(sorted(missing))}"
+        raise VulkanError(vk.ERROR_FEATURE_NOT_PRESENT, message)
+    return frozenset(names)
+
+
+class Device(Dispatchable):
+    def __init__(self, physical_device: PhysicalDevice, info: Info) -> None:
+        self.extensions = enabled_extensions(info, DEVICE_EXTENSIONS)
+        self.features = _enabled_features(info)
+        super().__init__()
+        self.instance = physical_device.instance
+        minor = min(self.instance.version, API_VERSION) >> 12 & 0x3FF
+        versions = {f"1.{each}" for each in range(minor + 1)}
+        self.available = self.extensions | self.instance.extensions | versions
+
+        # Guards every fence, semaphore, event, query and queue of the device.
+        self.changed = threading.Condition(threading.Lock())
+        self.lost = False
+        self.allocations = AddressMap()
+        self.buffers = AddressMap()
+        self.structures: dict[int, list[Any]] = {}  # by address
+        self.watch: Any = None  # made with the first pipeline
+        self.queues = {
+            (family.queueFamilyIndex, index): Queue(self)
+            for family in items(info.pQueueCreateInfos, info.queueCreateInfoCount)
+            for index in range(family.queueCount)
+        }
+
+    def destroy(self) -> None:
+        for queue in self.queues.values():
+            queue.destroy()
+        super().destroy()
+
+    def require(self, feature: str, vuid: str) -> None:
+        if feature not in self.features:
+            raise Misuse(vuid, f"the {feature} feature is not enabled", self)
+
+    def lose(self, command: str, error: BaseException) -> None:
+        """Reports why, stops all queues and ends every wait."""
+        if not self.lost:
+            report(self.instance, f"device lost in {command}", error)
+        with self.changed:
+            self.lost = True
+            self.changed.notify_all()
+
+    def wait(self, ready: Callable[[], Any], nanoseconds: int | None = None) -> int:
+        """Waits until `ready`, which is called under the lock. Raises if the device is lost."""
+        deadline = None if nanoseconds is None else time.monotonic() + nanoseconds * 1e-9
+        with self.changed:
+            while not self.lost:
+                if ready():
+                    return vk.SUCCESS
+                left = None if deadline is None else deadline - time.monotonic()
+                if left is not None and left <= 0:
+                    return vk.TIMEOUT
+                self.changed.wait(left and min(left, threading.TIMEOUT_MAX))
+        raise VulkanError(vk.ERROR_DEVICE_LOST)
+
+    def change(self, target: Any, attribute: str, value: Any) -> None:
+        """Sets something that a thread may be waiting for."""
+        with self.changed:
+            setattr(target, attribute, value)
+            self.changed.notify_all()
+
+
+class PrivateDataSlot(DeviceChild):
+    def __init__(self, device: Device) -> None:
+        super().__init__(device)
+        self.values: dict[int, int] = {}
+
+
+destroys("vkDestroyDevice", "vkDestroyPrivateDataSlot")
+
+
+@entry
+def vkGetDeviceQueue(device: Device, family: int, index: int) -> Queue:
+    return device.queues[family, index]
+
+
+@entry
+def vkGetDeviceQueue2(device: Device, info: Info) -> Queue:
+    if info.flags:
+        raise VulkanError(vk.ERROR_UNKNOWN)  # no queue is protected, so the handle stays null
+    return device.queues[info.queueFamilyIndex, info.queueIndex]
+
+
+@entry
+def vkDeviceWaitIdle(device: Device) -> int:
+    return device.wait(lambda: not any(queue.pending for queue in device.queues.values()))
+
+
+@entry
+def vkGetDeviceGroupPeerMemoryFeatures(
+    _: Device, heap: int, local: int, remote: int, features: Out
+) -> None:
+    features[0] = 0xF  # every kind of access
+
+
+@entry
+def vkCreatePrivateDataSlot(device: Device, _: Info) -> PrivateDataSlot:
+    return PrivateDataSlot(device)
+
+
+@entry
+def vkSetPrivateData(_: Device, kind: int, handle: int, slot: PrivateDataSlot, value: int) -> None:
+    slot.values[handle] = value
+
+
+@entry
+def vkGetPrivateData(_: Device, kind: int, handle: int, slot: PrivateDataSlot, value: Out) -> None:
+    value[0] = slot.values.get(handle, 0)

@@ -1,0 +1,175 @@
+"""What each format can be used for, and the queries about that."""
+
+from functools import cache
+from typing import Any
+
+from ...kernels.images.formats import PLANES, Format
+from ...kernels.limits import MAX_IMAGE_BYTES
+from ...shim import vk
+from ..runtime.dispatch import also, entry
+from ..runtime.structs import Info, Out, extension, fill
+from .instance import PhysicalDevice
+from .properties import MAX_EXTENT, SAMPLE_COUNTS, properties
+from .vertex_formats import VERTEX_FORMATS
+
+FORMAT_PLANES: dict[int, tuple[Format, ...]] = {
+    getattr(vk, f"FORMAT_{name}"): planes for name, planes in PLANES.items()
+}
+_ATOMIC = ("R32_UINT", "R32_SINT", "R32_SFLOAT", "R64_UINT", "R64_SINT")
+_FIRST_WORD = 0x7FFFFFFF  # the features that Vulkan 1.0's flags can hold
+
+
+def _features(names: str) -> int:
+    return sum(getattr(vk, f"FORMAT_FEATURE_2_{name}_BIT") for name in names.split())
+
+
+_ATTACHMENT = _features("COLOR_ATTACHMENT DEPTH_STENCIL_ATTACHMENT")
+_NEEDS = {
+    vk.IMAGE_USAGE_SAMPLED_BIT: _features("SAMPLED_IMAGE"),
+    vk.IMAGE_USAGE_STORAGE_BIT: _features("STORAGE_IMAGE"),
+    vk.IMAGE_USAGE_COLOR_ATTACHMENT_BIT: _features("COLOR_ATTACHMENT"),
+    vk.IMAGE_USAGE_DEPTH_STENCIL_ATTACHMENT_BIT: _features("DEPTH_STENCIL_ATTACHMENT"),
+    vk.IMAGE_USAGE_INPUT_ATTACHMENT_BIT: _ATTACHMENT,
+    vk.IMAGE_USAGE_TRANSIENT_ATTACHMENT_BIT: _ATTACHMENT,
+}
+_SPARSE_OR_PROTECTED = 7 | vk.IMAGE_CREATE_PROTECTED_BIT | vk.IMAGE_CREATE_DISJOINT_BIT
+
+
+def _is_storable(format_: Format) -> bool:
+    plain = (
+        format_.numeric != "SRGB" and format_.layout != "E5B9G9R9" and "PACK16" not in format_.name
+    )
+    # No program needs these, and the conformance suite expects out-of-range values to survive.
+    plain &= not format_.name.endswith("10_SINT_PACK32")
+    return plain and format_.size.bit_count() == 1 and "SCALED" not in format_.numeric
+
+
+def _image_features(format_: Format) -> int:
+    if "SCALED" in format_.numeric or (format_.size.bit_count() > 1 and format_.size != 12):
+        return 0
+    names = "TRANSFER_SRC TRANSFER_DST SAMPLED_IMAGE"
+    if format_.layout != "R64":
+        names += " BLIT_SRC"
+    if not format_.is_integer:
+        names += " SAMPLED_IMAGE_FILTER_LINEAR SAMPLED_IMAGE_FILTER_MINMAX"
+    if format_.is_depth or format_.is_stencil:
+        names += " DEPTH_STENCIL_ATTACHMENT BLIT_DST"
+        return _features(names + " SAMPLED_IMAGE_DEPTH_COMPARISON" * format_.is_depth)
+    if not format_.channels:
+        return _features(names)
+    if _is_storable(format_):
+        names += " STORAGE_IMAGE STORAGE_READ_WITHOUT_FORMAT STORAGE_WRITE_WITHOUT_FORMAT"
+    if format_.layout not in ("R64", "E5B9G9R9") and format_.size != 12:
+        names += " COLOR_ATTACHMENT BLIT_DST" + " COLOR_ATTACHMENT_BLEND" * (not format_.is_integer)
+    return _features(names + " STORAGE_IMAGE_ATOMIC" * (format_.name in _ATOMIC))
+
+
+def _buffer_features(format_: Format) -> int:
+    if format_.is_depth or format_.is_stencil or not format_.channels or format_.numeric == "SRGB":
+        return 0
+    names = "VERTEX_BUFFER" * (format_.layout not in ("R64", "E5B9G9R9"))
+    if _image_features(format_):
+        names += " UNIFORM_TEXEL_BUFFER"
+    if _is_storable(format_):
+        names += " STORAGE_TEXEL_BUFFER STORAGE_READ_WITHOUT_FORMAT STORAGE_WRITE_WITHOUT_FORMAT"
+    return _features(names + " STORAGE_TEXEL_BUFFER_ATOMIC" * (format_.name in _ATOMIC))
+
+
+@cache
+def format_features(format_: int) -> dict[str, int]:
+    """Both tilings are the same in memory."""
+    planes = FORMAT_PLANES.get(format_)
+    image, buffer = (_image_features(planes[0]), _buffer_features(planes[0])) if planes else (0, 0)
+    if format_ in VERTEX_FORMATS:
+        buffer |= vk.FORMAT_FEATURE_ACCELERATION_STRUCTURE_VERTEX_BUFFER_BIT_KHR
+    return {"linearTilingFeatures": image, "optimalTilingFeatures": image, "bufferFeatures": buffer}
+
+
+@entry
+def vkGetPhysicalDeviceFormatProperties(_: PhysicalDevice, format_: int, target: Out) -> None:
+    fill(target, {name: bits & _FIRST_WORD for name, bits in format_features(format_).items()})
+
+
+@entry
+def vkGetPhysicalDeviceFormatProperties2(device: PhysicalDevice, format_: int, target: Out) -> None:
+    vkGetPhysicalDeviceFormatProperties(device, format_, target.formatProperties)
+    if wide := extension(target, "VkFormatProperties3"):
+        fill(wide, format_features(format_))
+
+
+def _serves(format_: int, usage: int) -> bool:
+    features = format_features(format_)["optimalTilingFeatures"]
+    return bool(features) and all(features & needs for bit, needs in _NEEDS.items() if usage & bit)
+
+
+def _compatible(format_: int) -> list[int]:
+    own = FORMAT_PLANES[format_][0]
+    if own.is_depth or own.is_stencil:
+        return [format_]
+    return [
+        other
+        for other, (plane, *_) in FORMAT_PLANES.items()
+        if plane.size == own.size
+        and plane.block <= own.block
+        and not (plane.is_depth or plane.is_stencil)
+    ]
+
+
+@entry
+def vkGetPhysicalDeviceImageFormatProperties(
+    _: PhysicalDevice, format_: int, type_: int, tiling: int, usage: int, flags: int, target: Out
+) -> int:
+    target.maxExtent = [0, 0, 0]
+    target.maxMipLevels = target.maxArrayLayers = target.sampleCounts = target.maxResourceSize = 0
+    if not _serves(format_, 0) or flags & _SPARSE_OR_PROTECTED or tiling > vk.IMAGE_TILING_LINEAR:
+        return vk.ERROR_FORMAT_NOT_SUPPORTED
+    formats = _compatible(format_) if flags & vk.IMAGE_CREATE_EXTENDED_USAGE_BIT else [format_]
+    plane = FORMAT_PLANES[format_][0]
+    flat = plane.is_depth or plane.is_stencil
+    if not any(_serves(each, usage) for each in formats) or (flat and type_ == vk.IMAGE_TYPE_3D):
+        return vk.ERROR_FORMAT_NOT_SUPPORTED
+
+    multisampled = (
+        (type_, tiling) == (vk.IMAGE_TYPE_2D, vk.IMAGE_TILING_OPTIMAL)
+        and not flags & vk.IMAGE_CREATE_CUBE_COMPATIBLE_BIT
+        and format_features(format_)["optimalTilingFeatures"] & _ATTACHMENT
+    )
+    target.maxExtent = [MAX_EXTENT if axis <= type_ else 1 for axis in range(3)]
+    target.maxMipLevels = MAX_EXTENT.bit_length()
+    target.maxArrayLayers = 1 if type_ == vk.IMAGE_TYPE_3D else properties()["maxImageArrayLayers"]
+    target.sampleCounts = SAMPLE_COUNTS if multisampled else vk.SAMPLE_COUNT_1_BIT
+    target.maxResourceSize = MAX_IMAGE_BYTES
+    return vk.SUCCESS
+
+
+@entry
+def vkGetPhysicalDeviceImageFormatProperties2(
+    device: PhysicalDevice, info: Info, target: Out
+) -> int:
+    external = extension(info, "VkPhysicalDeviceExternalImageFormatInfo")
+    stencil = extension(info, "VkImageStencilUsageCreateInfo")
+    format_ = vk.FORMAT_UNDEFINED if external and external.handleType else info.format
+    usage = info.usage | (stencil.stencilUsage if stencil else 0)
+    if memory := extension(target, "VkExternalImageFormatProperties"):
+        memory.externalMemoryProperties = [0, 0, 0]
+    if conversion := extension(target, "VkSamplerYcbcrConversionImageFormatProperties"):
+        conversion.combinedImageSamplerDescriptorCount = 1
+    return int(
+        vkGetPhysicalDeviceImageFormatProperties(
+            device, format_, info.type, info.tiling, usage, info.flags, target.imageFormatProperties
+        )
+    )
+
+
+def _nothing_sparse(*arguments: Any) -> None:
+    arguments[-2][0] = 0
+
+
+also(
+    _nothing_sparse,
+    "vkGetPhysicalDeviceSparseImageFormatProperties",
+    "vkGetPhysicalDeviceSparseImageFormatProperties2",
+    "vkGetImageSparseMemoryRequirements",
+    "vkGetImageSparseMemoryRequirements2",
+    "vkGetDeviceImageSparseMemoryRequirements",
+)

@@ -1,0 +1,28 @@
+"""The formats that acceleration structures take vertices in."""
+
+from ...kernels.bvh.building.components import Component
+from ...shim import vk
+
+
+def _table() -> dict[int, tuple[int, int, float]]:
+    """By format: how a component is stored, how many of them count, and what makes it 1."""
+    encodings = {
+        (64, "SFLOAT"): (Component.FLOAT64, 0),
+        (32, "SFLOAT"): (Component.FLOAT32, 0),
+        (16, "SFLOAT"): (Component.FLOAT16, 0),
+    }
+    for bits in (8, 10, 16):
+        signed, unsigned = Component[f"SIGNED{bits}"], Component[f"UNSIGNED{bits}"]
+        encodings[bits, "SNORM"] = signed, 2 ** (bits - 1) - 1
+        encodings[bits, "UNORM"] = unsigned, 2**bits - 1
+        encodings[bits, "SSCALED"], encodings[bits, "USCALED"] = (signed, 0), (unsigned, 0)
+    table = {}
+    for (bits, numeric), (component, divisor) in encodings.items():
+        for channels in ("RGBA",) if bits == 10 else ("RG", "RGB", "RGBA"):
+            name = "".join(f"{channel}{bits}" for channel in channels) + f"_{numeric}"
+            name = f"A2B10G10R10_{numeric}_PACK32" if bits == 10 else name
+            table[getattr(vk, f"FORMAT_{name}")] = int(component), len(channels[:3]), float(divisor)
+    return table
+
+
+VERTEX_FORMATS = _table()

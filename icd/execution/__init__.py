@@ -1,0 +1,1 @@
+"""Command buffers, the queues that run them, synchronization and queries."""

@@ -1,0 +1,134 @@
+"""Command pools and command buffers.
+
+Recording copies a command's arguments into Python objects, and resolves all bound state.
+"""
+
+from collections import defaultdict
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+from ...kernels.limits import PUSH_CONSTANT_BYTES
+from ..runtime.dispatch import destroys, entry, needs_nothing
+from ..runtime.errors import VulkanError
+from ..runtime.objects import DeviceChild, Dispatchable, required
+from ..runtime.structs import Info, Out
+
+if TYPE_CHECKING:
+    from ..devices.device import Device
+
+Command = tuple[str, Callable[..., None], tuple[Any, ...]]
+
+
+class Execution:
+    """What commands pass on to one another while a queue runs them."""
+
+    rendering: Any = None  # the render pass under way
+    samples_passed = 0  # since an occlusion query began
+
+    def __init__(self, queue: Any) -> None:
+        self.queue = queue
+        self.device: Device = queue.device
+
+
+class Bindings:
+    """The pipeline and descriptor sets of one bind point."""
+
+    def __init__(self) -> None:
+        self.pipeline: Any = None
+        self.sets: dict[int, Any] = {}
+
+
+class CommandBuffer(Dispatchable):
+    def __init__(self, pool: "CommandPool") -> None:
+        super().__init__()
+        self.pool, self.device, self.instance = pool, pool.device, pool.instance
+        pool.buffers.add(self)
+        self.reset()
+
+    def reset(self) -> None:
+        self.commands: list[Command] = []
+        self.error = 0  # the result of the first command that could not be recorded
+        self.bindings: dict[int, Bindings] = defaultdict(Bindings)
+        self.push_constants = bytearray(PUSH_CONSTANT_BYTES)
+        self.draw: Any = None  # the state of the next draw
+        self.rendering: Any = None
+        self.render_pass: Any = None
+
+    def destroy(self) -> None:
+        self.pool.buffers.discard(self)
+        super().destroy()
+
+    def record(self, name: str, action: Callable[..., None], *arguments: Any) -> None:
+        """The queue will call `action(execution, *arguments)`, and blame `name` if it fails."""
+        self.commands.append((name, action, arguments))
+
+
+class CommandPool(DeviceChild):
+    def __init__(self, device: "Device") -> None:
+        super().__init__(device)
+        self.buffers: set[CommandBuffer] = set()
+
+    def destroy(self) -> None:
+        for buffer in list(self.buffers):
+            buffer.destroy()
+        super().destroy()
+
+
+destroys("vkDestroyCommandPool")
+needs_nothing("vkTrimCommandPool", "vkCmdSetDeviceMask")
+
+
+@entry
+def vkCreateCommandPool(device: "Device", _: Info) -> CommandPool:
+    return CommandPool(device)
+
+
+@entry
+def vkResetCommandPool(_: "Device", pool: CommandPool, flags: int) -> None:
+    for buffer in pool.buffers:
+        buffer.reset()
+
+
+@entry
+def vkAllocateCommandBuffers(_: "Device", info: Info, handles: Out) -> None:
+    pool = required(CommandPool, info.commandPool)
+    for index in range(info.commandBufferCount):
+        handles[index] = CommandBuffer(pool).handle
+
+
+@entry
+def vkFreeCommandBuffers(
+    _: "Device", pool: CommandPool, buffers: list[CommandBuffer | None]
+) -> None:
+    for buffer in filter(None, buffers):
+        buffer.destroy()
+
+
+@entry
+def vkBeginCommandBuffer(commands: CommandBuffer, _: Info) -> None:
+    commands.reset()
+
+
+@entry
+def vkEndCommandBuffer(commands: CommandBuffer) -> int:
+    return commands.error
+
+
+@entry
+def vkResetCommandBuffer(commands: CommandBuffer, flags: int) -> None:
+    commands.reset()
+
+
+@entry
+def vkCmdExecuteCommands(commands: CommandBuffer, buffers: list[CommandBuffer]) -> None:
+    for buffer in buffers:
+        if buffer.error:
+            raise VulkanError(buffer.error, f"recording {buffer} failed, so it cannot run", buffer)
+        commands.commands += buffer.commands
+
+
+@entry
+def vkCmdPushConstants(
+    commands: CommandBuffer, layout: Any, stages: int, offset: int, values: bytes
+) -> None:
+    memoryview(commands.push_constants)[offset : offset + len(values)] = values

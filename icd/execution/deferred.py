@@ -1,0 +1,82 @@
+"""Deferred host operations. The first thread to join leads the work, and the others help it."""
+
+import threading
+from collections.abc import Callable
+
+from ...kernels.language import address_of
+from ...kernels.threads.pool import thread_count, workers
+from ...kernels.threads.team import Team, dismiss, help_team
+from ...shim import vk
+from ..devices.device import Device
+from ..runtime.dispatch import destroys, entry
+from ..runtime.errors import Misuse, report
+from ..runtime.objects import DeviceChild
+
+Work = Callable[[int], int | None]  # takes the address of a team, and may give a result
+
+
+class DeferredOperation(DeviceChild):
+    def __init__(self, device: Device) -> None:
+        super().__init__(device)
+        self.lock = threading.Lock()
+        self.result = vk.SUCCESS
+        self.work: tuple[str, Work] | None = None  # until a thread takes it
+        self.team: Team | None = None  # until the work is complete
+
+    def join(self) -> None:
+        with self.lock:
+            work, self.work, team = self.work, None, self.team
+        if team is None:
+            return
+        if work is None:
+            help_team(address_of(team))
+            return
+        try:
+            result = work[1](address_of(team)) or vk.SUCCESS
+        except BaseException as error:
+            result = report(self.instance, work[0], error)
+        self.result, self.team = result, None
+        dismiss(address_of(team))
+
+
+def run_or_defer(
+    operation: DeferredOperation | None, command: str, work: Work, is_small: bool = False
+) -> int | None:
+    """Small work is done at once, which is quicker than joining it."""
+    if operation is None:
+        return work(workers())
+    if operation.team is not None:
+        vuid = f"{command}-deferredOperation-03678"
+        raise Misuse(vuid, f"{operation} has not completed its last command", operation)
+    if is_small:
+        operation.result = work(0) or vk.SUCCESS
+        return operation.result or vk.OPERATION_NOT_DEFERRED_KHR
+    help_team.load()
+    dismiss.load()
+    with operation.lock:
+        operation.work, operation.team = (command, work), Team.new()
+        operation.result = vk.NOT_READY
+    return vk.OPERATION_DEFERRED_KHR
+
+
+destroys("vkDestroyDeferredOperationKHR")
+
+
+@entry
+def vkCreateDeferredOperationKHR(device: Device) -> DeferredOperation:
+    return DeferredOperation(device)
+
+
+@entry
+def vkDeferredOperationJoinKHR(_: Device, operation: DeferredOperation) -> None:
+    operation.join()
+
+
+@entry
+def vkGetDeferredOperationResultKHR(_: Device, operation: DeferredOperation) -> int:
+    return operation.result
+
+
+@entry
+def vkGetDeferredOperationMaxConcurrencyKHR(_: Device, operation: DeferredOperation) -> int:
+    return 0 if operation.team is None else thread_count()

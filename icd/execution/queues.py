@@ -1,0 +1,163 @@
+"""Queues. Each replays its submissions, in order, on a thread of its own."""
+
+import threading
+from collections import deque
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from ...kernels.threads.pool import join_thread, start_thread
+from ...shim import vk
+from ...shim._bridge import ffi, lib
+from ..runtime.dispatch import entry, lacks
+from ..runtime.errors import Misuse, VulkanError
+from ..runtime.objects import Dispatchable, live, required
+from ..runtime.structs import Info, address, extension, items
+from .commands import Command, CommandBuffer, Execution
+from .sync import Fence, Semaphore
+
+if TYPE_CHECKING:
+    from ..devices.device import Device
+
+Point = tuple[Semaphore | Fence, int]  # reached when the object's value is at least this
+
+
+class Batch(NamedTuple):
+    waits: Sequence[Point] = ()
+    commands: Sequence[Command] = ()
+    signals: Sequence[Point] = ()
+
+
+class Queue(Dispatchable):
+    def __init__(self, device: "Device") -> None:
+        super().__init__()
+        self.device, self.instance = device, device.instance
+        self.pending: deque[Batch] = deque()  # a batch stays here until it is complete
+        self.doorbell = threading.Lock()
+        self.thread = 0
+        self.workspace: Any = None  # for drawing
+        self.closed = False
+
+    def submit(self, batches: list[Batch], fence: Fence | None = None) -> None:
+        if self.device.lost:
+            raise VulkanError(vk.ERROR_DEVICE_LOST)
+        if fence:
+            last = batches.pop() if batches else Batch()
+            batches.append(last._replace(signals=[*last.signals, (fence, 1)]))
+        if not self.thread:
+            self.thread = start_thread(address(lib.run_thread), self.handle, "pumice queue")
+        self.pending.extend(batches)
+        self._ring()
+
+    def _ring(self) -> None:
+        if self.doorbell.locked():
+            self.doorbell.release()
+
+    def destroy(self) -> None:
+        """Work that is still queued is dropped, once the command under way has ended."""
+        self.closed = True
+        if self.thread:
+            if self.pending:
+                self.device.change(self.device, "lost", True)
+            self._ring()
+            join_thread(self.thread)
+        super().destroy()
+
+    def serve(self) -> None:
+        while not self.closed:
+            if self.pending and not self.device.lost:
+                self._run(self.pending[0])
+            else:
+                self.doorbell.acquire()
+
+    def _run(self, batch: Batch) -> None:
+        device, name = self.device, "vkQueueSubmit"
+        try:
+            if batch.waits:
+                device.wait(lambda: all(item.value >= value for item, value in batch.waits))
+            execution = Execution(self)
+            for name, action, arguments in batch.commands:  # noqa: B007
+                if device.lost:
+                    return
+                action(execution, *arguments)
+        except BaseException as error:
+            device.lose(name, error)
+            return
+        with device.changed:
+            for item, value in batch.signals:
+                item.value = max(item.value, value)
+            self.pending.popleft()
+            device.changed.notify_all()
+
+
+def _run_thread(handle: Any) -> Any:
+    live[address(handle)].serve()
+    return ffi.NULL
+
+
+ffi.def_extern(name="run_thread")(_run_thread)
+
+
+def _commands(handles: list[int]) -> list[Command]:
+    commands: list[Command] = []
+    for handle in handles:
+        buffer = required(CommandBuffer, handle)
+        if buffer.error:
+            vuid = "vkQueueSubmit-pCommandBuffers-00070"
+            raise Misuse(vuid, f"recording {buffer} failed, so it cannot run", buffer)
+        commands += buffer.commands
+    return commands
+
+
+def wait_points(handles: list[int], values: Sequence[int] = ()) -> list[Point]:
+    semaphores = [required(Semaphore, handle) for handle in handles]
+    return [(each, each.to_wait(values, index)) for index, each in enumerate(semaphores)]
+
+
+def _signal_points(handles: list[int], values: Sequence[int]) -> list[Point]:
+    semaphores = [required(Semaphore, handle) for handle in handles]
+    return [(each, each.to_signal(values, index)) for index, each in enumerate(semaphores)]
+
+
+def _batch(info: Info) -> Batch:
+    commands = _commands(items(info.pCommandBuffers, info.commandBufferCount))
+    if not (info.waitSemaphoreCount or info.signalSemaphoreCount):
+        return Batch((), commands)
+    waited, signalled = [], []
+    if timeline := extension(info, "VkTimelineSemaphoreSubmitInfo"):
+        waited = items(timeline.pWaitSemaphoreValues, timeline.waitSemaphoreValueCount)
+        signalled = items(timeline.pSignalSemaphoreValues, timeline.signalSemaphoreValueCount)
+    return Batch(
+        wait_points(items(info.pWaitSemaphores, info.waitSemaphoreCount), waited),
+        commands,
+        _signal_points(items(info.pSignalSemaphores, info.signalSemaphoreCount), signalled),
+    )
+
+
+def _batch2(info: Info) -> Batch:
+    buffers = items(info.pCommandBufferInfos, info.commandBufferInfoCount)
+    commands = _commands([each.commandBuffer for each in buffers])
+    waits = items(info.pWaitSemaphoreInfos, info.waitSemaphoreInfoCount)
+    signals = items(info.pSignalSemaphoreInfos, info.signalSemaphoreInfoCount)
+    return Batch(
+        wait_points([each.semaphore for each in waits], [each.value for each in waits]),
+        commands,
+        _signal_points([each.semaphore for each in signals], [each.value for each in signals]),
+    )
+
+
+lacks("sparseBinding", "vkQueueBindSparse")
+
+
+@entry
+def vkQueueSubmit(queue: Queue, infos: list[Info], fence: Fence | None) -> None:
+    queue.submit([_batch(info) for info in infos], fence)
+
+
+@entry
+def vkQueueSubmit2(queue: Queue, infos: list[Info], fence: Fence | None) -> None:
+    queue.submit([_batch2(info) for info in infos], fence)
+
+
+@entry
+def vkQueueWaitIdle(queue: Queue) -> int:
+    return queue.device.wait(lambda: not queue.pending)

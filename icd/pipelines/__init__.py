@@ -1,0 +1,1 @@
+"""Shaders, what all pipelines share, and compute pipelines."""

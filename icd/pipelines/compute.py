@@ -1,0 +1,81 @@
+"""Compute pipelines and dispatches."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+from ...kernels.interface.root import Dispatch
+from ...kernels.language import address_of
+from ...kernels.threads.pool import thread_count, workers
+from ...kernels.threads.team import parallel
+from ...shim import vk
+from ..devices.device import Device
+from ..execution.commands import CommandBuffer, Execution
+from ..resources.memory import Buffer
+from ..runtime.dispatch import entry
+from ..runtime.objects import required
+from ..runtime.structs import Info, Out, memory_at
+from .pipeline import Pipeline, PipelineLayout, create_each, fill_root
+from .shaders import PipelineCache, Request
+
+_TASKS_PER_THREAD = 128  # enough to even out uneven work, and few enough to cost nothing
+
+
+class ComputePipeline(Pipeline):
+    def __init__(self, device: Device, cache: PipelineCache | None, info: Info) -> None:
+        request = Request(device, info.stage, required(PipelineLayout, info.layout))
+        self.shader = request.compile(cache, info.flags)
+        self.team = workers()
+        parallel.load()
+        super().__init__(device, info, [request])
+
+
+def divide(count: int) -> tuple[int, int]:
+    """Cuts work into tasks: how many there are, and how much each takes."""
+    share = -(-count // (_TASKS_PER_THREAD * thread_count())) or 1
+    return -(-count // share), share
+
+
+def _plan(dispatch: Dispatch, counts: Sequence[int]) -> int:
+    dispatch.counts[:] = counts
+    tasks, dispatch.share = divide(math.prod(counts))
+    return tasks
+
+
+def _run(execution: Execution, dispatch: Dispatch, tasks: int, pipeline: Any, *_: Any) -> None:
+    launch = (pipeline.team, pipeline.shader.entry, address_of(dispatch), tasks)
+    execution.device.watch.run(parallel.native, *launch)
+
+
+def _run_indirect(execution: Execution, model: Dispatch, counts: int, *kept: Any) -> None:
+    dispatch = Dispatch.new(root=model.root)
+    _run(execution, dispatch, _plan(dispatch, memory_at(counts, 12).cast("I").tolist()), *kept)
+
+
+@entry
+def vkCreateComputePipelines(
+    device: Device, cache: PipelineCache | None, infos: list[Info], handles: Out
+) -> int:
+    command = "vkCreateComputePipelines"
+    return create_each(
+        command, device, infos, handles, lambda info: ComputePipeline(device, cache, info)
+    )
+
+
+@entry
+def vkCmdDispatchBase(commands: CommandBuffer, *base_and_counts: int) -> None:
+    dispatch = Dispatch.new(base=base_and_counts[:3])
+    kept = fill_root(commands, vk.PIPELINE_BIND_POINT_COMPUTE, dispatch.root)
+    commands.record("vkCmdDispatch", _run, dispatch, _plan(dispatch, base_and_counts[3:]), *kept)
+
+
+@entry
+def vkCmdDispatch(commands: CommandBuffer, *counts: int) -> None:
+    vkCmdDispatchBase(commands, 0, 0, 0, *counts)
+
+
+@entry
+def vkCmdDispatchIndirect(commands: CommandBuffer, buffer: Buffer, offset: int) -> None:
+    dispatch = Dispatch.new()
+    kept = fill_root(commands, vk.PIPELINE_BIND_POINT_COMPUTE, dispatch.root)
+    commands.record("vkCmdDispatchIndirect", _run_indirect, dispatch, buffer.at(offset, 12), *kept)

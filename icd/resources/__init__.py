@@ -1,0 +1,1 @@
+"""Memory, buffers, images, views and samplers."""

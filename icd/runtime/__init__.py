@@ -1,0 +1,1 @@
+"""What every command stands on: dispatch, handles, structs and errors."""

@@ -1,0 +1,77 @@
+"""Errors, and the messages that name their causes."""
+
+import os
+from collections.abc import Sequence
+from contextlib import suppress
+from typing import Any
+
+from ...kernels.settings import LOG_LEVELS, settings
+from ...shim import vk
+
+_SEVERITIES = {
+    "error": vk.DEBUG_UTILS_MESSAGE_SEVERITY_ERROR_BIT_EXT,
+    "warning": vk.DEBUG_UTILS_MESSAGE_SEVERITY_WARNING_BIT_EXT,
+    "info": vk.DEBUG_UTILS_MESSAGE_SEVERITY_INFO_BIT_EXT,
+}
+
+
+class VulkanError(Exception):
+    """Ends a command with a result code. Without a message, it is an ordinary answer."""
+
+    def __init__(self, result: int, message: str = "", *objects: Any, vuid: str = "") -> None:
+        super().__init__(message)
+        self.result, self.objects, self.vuid = result, objects, vuid
+
+
+class Misuse(VulkanError):
+    """The application broke a rule, named by its VUID where the specification has one."""
+
+    def __init__(self, vuid: str, message: str, *objects: Any) -> None:
+        prefixed = vuid and f"VUID-{vuid}"
+        super().__init__(vk.ERROR_VALIDATION_FAILED, message, *objects, vuid=prefixed)
+
+
+def log(
+    instance: Any, level: str, message: str, objects: Sequence[Any] = (), vuid: str = ""
+) -> None:
+    """Writes to standard error, and tells the instance's debug messengers."""
+    if LOG_LEVELS.index(level) <= LOG_LEVELS.index(settings().log):
+        line = f"pumice: {level}: {message}" + (f" [{vuid}]" if vuid else "")
+        with suppress(OSError):
+            os.write(2, line.encode(errors="replace") + b"\n")
+    for messenger in list(instance.messengers) if instance else ():
+        messenger.send(_SEVERITIES[level], message, objects, vuid)
+
+
+def report(instance: Any, command: str, error: BaseException) -> int:
+    """Tells of an exception in a command, and gives the result code that stands for it."""
+    if isinstance(error, VulkanError):
+        if str(error):
+            log(instance, "error", f"{command}: {error}", error.objects, error.vuid)
+        return error.result
+    if isinstance(error, MemoryError):
+        log(instance, "error", f"{command}: out of host memory. {error}")
+        return vk.ERROR_OUT_OF_HOST_MEMORY
+    if isinstance(error, KeyboardInterrupt):
+        # It is meant for the Python program that called us, so raise it again once we have left.
+        import _thread
+        import threading
+
+        threading.Timer(0.01, _thread.interrupt_main).start()
+        return vk.ERROR_UNKNOWN
+    import traceback
+
+    detail = "".join(traceback.format_exception(error)).rstrip()
+    log(
+        instance,
+        "error",
+        f"{command} failed on invalid arguments or a bug in the driver:\n{detail}",
+    )
+    return vk.ERROR_UNKNOWN
+
+
+def shader_printed(instance: Any, message: str) -> None:
+    with suppress(OSError):
+        os.write(2, message.removesuffix("\n").encode(errors="replace") + b"\n")
+    for messenger in list(instance.messengers):
+        messenger.send(_SEVERITIES["info"], message, (), "DEBUG-PRINTF")

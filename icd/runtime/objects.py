@@ -1,0 +1,64 @@
+"""Handles, and the Python objects behind them."""
+
+import itertools
+from typing import TYPE_CHECKING, Any, TypeVar
+
+from ...shim._bridge import ffi
+from .errors import Misuse
+
+if TYPE_CHECKING:
+    from ..devices.device import Device
+
+_LOADER_MAGIC = 0x01CDC0DE
+_Kind = TypeVar("_Kind", bound="Object")
+
+# No address looks like one of these, and none is used twice, so mix-ups and stale handles show.
+_handles = itertools.count(0x5000_0000_0000_0001)
+live: dict[int, Any] = {0: None}
+
+
+class Object:
+    """Its class's name, with Vk before it, is its type in Vulkan, less any suffix."""
+
+    instance: Any = None
+    name = ""  # from VK_EXT_debug_utils
+
+    def __init__(self) -> None:
+        self.handle = self.make_handle()
+        live[self.handle] = self
+
+    def make_handle(self) -> int:
+        return next(_handles)
+
+    def destroy(self) -> None:
+        live.pop(self.handle, None)
+
+    def __str__(self) -> str:
+        return f"Vk{type(self).__name__} " + (f'"{self.name}"' if self.name else hex(self.handle))
+
+
+class Dispatchable(Object):
+    """Its handle points at a word, which the loader replaces with its dispatch table."""
+
+    def make_handle(self) -> int:
+        self.loader_data = ffi.new("uint64_t *", _LOADER_MAGIC)
+        return int(ffi.cast("uintptr_t", self.loader_data))
+
+
+class DeviceChild(Object):
+    def __init__(self, device: "Device") -> None:
+        self.device = device
+        self.instance = device.instance
+        super().__init__()
+
+
+def optional(kind: type[_Kind], handle: int) -> _Kind | None:
+    """The object behind a handle that may be null."""
+    return required(kind, handle) if handle else None
+
+
+def required(kind: type[_Kind], handle: int, vuid: str = "") -> _Kind:
+    found = live.get(handle)
+    if not isinstance(found, kind):
+        raise Misuse(vuid, f"{handle:#x} is not a live Vk{kind.__name__}")
+    return found

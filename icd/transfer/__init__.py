@@ -1,0 +1,1 @@
+"""The commands that copy, fill and clear buffers and images."""

@@ -1,0 +1,50 @@
+"""Copying, filling and updating buffers."""
+
+from collections.abc import Callable
+from typing import Any
+
+from ...kernels.bulk import copy_memory, fill_memory
+from ...kernels.threads.pool import workers
+from ..execution.commands import CommandBuffer, Execution
+from ..resources.memory import Buffer
+from ..runtime.dispatch import entry
+from ..runtime.objects import required
+from ..runtime.structs import Info, items, memory_at
+
+
+def run_kernel(_: Execution, kernel: Callable[..., Any], team: int, *arguments: Any) -> None:
+    kernel(team, *arguments)
+
+
+def _write(_: Execution, start: int, data: bytes) -> None:
+    memory_at(start, len(data))[:] = data
+
+
+@entry
+def vkCmdCopyBuffer(
+    commands: CommandBuffer, source: Buffer, target: Buffer, regions: list[Info]
+) -> None:
+    for region in regions:
+        size = region.size
+        ends = target.at(region.dstOffset, size), source.at(region.srcOffset, size)
+        commands.record("vkCmdCopyBuffer", run_kernel, copy_memory.load(), workers(), *ends, size)
+
+
+@entry
+def vkCmdCopyBuffer2(commands: CommandBuffer, info: Info) -> None:
+    source, target = required(Buffer, info.srcBuffer), required(Buffer, info.dstBuffer)
+    vkCmdCopyBuffer(commands, source, target, items(info.pRegions, info.regionCount))
+
+
+@entry
+def vkCmdFillBuffer(
+    commands: CommandBuffer, buffer: Buffer, offset: int, size: int, word: int
+) -> None:
+    size = buffer.rest(offset, size)
+    start = buffer.at(offset, size)
+    commands.record("vkCmdFillBuffer", run_kernel, fill_memory.load(), workers(), start, word, size)
+
+
+@entry
+def vkCmdUpdateBuffer(commands: CommandBuffer, buffer: Buffer, offset: int, data: bytes) -> None:
+    commands.record("vkCmdUpdateBuffer", _write, buffer.at(offset, len(data)), data)

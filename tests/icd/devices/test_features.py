@@ -1,0 +1,26 @@
+"""What the driver advertises is there."""
+
+from pumice.icd.devices.features import DEVICE_EXTENSIONS, FEATURES
+from pumice.icd.devices.physical_device import members
+from pumice.shim._bridge import ffi
+from pumice.shim.registry import COMMANDS, FEATURE_STRUCTS
+
+
+def test_every_command_of_the_core_and_each_extension_exists(bare):
+    from pumice.icd.runtime.dispatch import entry_point
+
+    offered = {"1.0", "1.1", "1.2", "1.3", *DEVICE_EXTENSIONS}
+    wanted = [
+        name
+        for name, (_, _, first, _, origins, _) in COMMANDS.items()
+        if first in ("VkDevice", "VkQueue", "VkCommandBuffer") and offered & set(origins)
+    ]
+    assert len(wanted) > 250
+    assert [name for name in wanted if not entry_point(name)] == []
+
+
+def test_every_feature_is_a_member_of_some_struct():
+    structs = ["VkPhysicalDeviceFeatures", *(name for name, _ in FEATURE_STRUCTS.values())]
+    assert (
+        FEATURES - {name for each in structs for name, _ in members(ffi.new(f"{each} *"))} == set()
+    )
