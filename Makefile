@@ -20,6 +20,7 @@ lint: .venv/test
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
+	$(BIN)/lint-imports --cache-dir build/import-cache
 
 bench: .venv/test
 	$(BIN)/pip install --quiet --editable '.[bench]'

@@ -8,13 +8,13 @@ from typing import Any
 from ..kernels.settings import settings
 from ..shim._bridge import ffi, lib
 from ..shim.registry import COMMANDS
+from .devices.instance import PhysicalDevice
 from .runtime.dispatch import entry, entry_point
-from .runtime.objects import live
-from .runtime.structs import address, text
+from .runtime.objects import Object, live
+from .runtime.structs import Info, address, text
 
 # A process that only lists devices imports none of the second group.
 _INSTANCE_MODULES = (
-    "devices.instance",
     "devices.physical_device",
     "devices.formats",
     "devices.debug",
@@ -26,7 +26,7 @@ _DEVICE_MODULES = (
     *("execution.commands", "execution.queues", "execution.sync", "execution.queries"),
     "execution.deferred",
     *("acceleration.structures", "acceleration.builds", "acceleration.copies"),
-    *("descriptors.sets", "descriptors.updates"),
+    *("descriptors.layouts", "descriptors.sets", "descriptors.updates"),
     *("transfer.buffers", "transfer.images"),
     *("pipelines.shaders", "pipelines.pipeline", "pipelines.compute"),
     *("ray_tracing.pipelines", "ray_tracing.launches"),
@@ -41,6 +41,17 @@ _DEVICE_HANDLES = ("VkDevice", "VkQueue", "VkCommandBuffer")
 def load_device_modules() -> None:
     for name in _DEVICE_MODULES:
         import_module(f"{__package__}.{name}")
+
+
+@entry
+def vkCreateDevice(physical_device: PhysicalDevice, info: Info) -> Object:
+    load_device_modules()
+    from .devices.device import Device
+    from .execution.queues import create_queues
+
+    device = Device(physical_device, info)
+    create_queues(device, info)
+    return device
 
 
 @entry

@@ -13,7 +13,7 @@ from .. import kernels
 from ..kernels.images.formats import FORMATS
 from ..kernels.images.views import CUBE
 from ..kernels.jit import cache
-from ..kernels.language.functions import Exported
+from ..kernels.language.library import Exported
 from ..kernels.settings import settings
 from ..manifest.files import Installation, user_installation
 from .errors import UserError

@@ -7,12 +7,12 @@ from ...shim._bridge import ffi
 from ..acceleration.structures import AccelerationStructure
 from ..devices.device import Device
 from ..execution.commands import CommandBuffer
-from ..pipelines.pipeline import PipelineLayout
 from ..resources.memory import Buffer
 from ..runtime.dispatch import destroys, entry
 from ..runtime.objects import DeviceChild, live, optional, required
 from ..runtime.structs import Info, address, extension, items, memory_at
-from .sets import DYNAMIC, INLINE, WITH_SAMPLER, DescriptorSet, SetMemory, Slot, nothing
+from .layouts import DYNAMIC, INLINE, WITH_SAMPLER, PipelineLayout, Slot
+from .sets import DescriptorSet, SetMemory, nothing
 
 _BUFFERS = (vk.DESCRIPTOR_TYPE_UNIFORM_BUFFER, vk.DESCRIPTOR_TYPE_STORAGE_BUFFER, *DYNAMIC)
 _TEXEL_BUFFERS = (vk.DESCRIPTOR_TYPE_UNIFORM_TEXEL_BUFFER, vk.DESCRIPTOR_TYPE_STORAGE_TEXEL_BUFFER)

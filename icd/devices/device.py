@@ -3,19 +3,21 @@
 import threading
 import time
 from collections.abc import Callable
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from ...shim import vk
 from ...shim.registry import FEATURE_STRUCTS
-from ..execution.queues import Queue
 from ..runtime.addresses import AddressMap
 from ..runtime.dispatch import destroys, entry
 from ..runtime.errors import Misuse, VulkanError, report
 from ..runtime.objects import DeviceChild, Dispatchable
-from ..runtime.structs import Info, Out, extension, items
+from ..runtime.structs import Info, Out, extension
 from .features import API_VERSION, DEVICE_EXTENSIONS, FEATURES
 from .instance import PhysicalDevice, enabled_extensions
 from .physical_device import known_structs, members
+
+if TYPE_CHECKING:
+    from ..execution.queues import Queue
 
 
 def _enabled_features(info: Info) -> frozenset[str]:
@@ -48,11 +50,7 @@ class Device(Dispatchable):
         self.buffers = AddressMap()
         self.structures: dict[int, list[Any]] = {}  # by address
         self.watch: Any = None  # made with the first pipeline
-        self.queues = {
-            (family.queueFamilyIndex, index): Queue(self)
-            for family in items(info.pQueueCreateInfos, info.queueCreateInfoCount)
-            for index in range(family.queueCount)
-        }
+        self.queues: dict[tuple[int, int], Queue] = {}  # by family and index
 
     def destroy(self) -> None:
         for queue in self.queues.values():
@@ -98,18 +96,6 @@ class PrivateDataSlot(DeviceChild):
 
 
 destroys("vkDestroyDevice", "vkDestroyPrivateDataSlot")
-
-
-@entry
-def vkGetDeviceQueue(device: Device, family: int, index: int) -> Queue:
-    return device.queues[family, index]
-
-
-@entry
-def vkGetDeviceQueue2(device: Device, info: Info) -> Queue:
-    if info.flags:
-        raise VulkanError(vk.ERROR_UNKNOWN)  # no queue is protected, so the handle stays null
-    return device.queues[info.queueFamilyIndex, info.queueIndex]
 
 
 @entry

@@ -7,7 +7,6 @@ from typing import Any
 from ...shim import vk
 from ...shim._bridge import ffi
 from ...shim.registry import FEATURE_STRUCTS, PROPERTY_STRUCTS
-from ..loader import load_device_modules
 from ..runtime.dispatch import entry
 from ..runtime.structs import Info, Out, chain, enumerate_into, extension, fill
 from .features import DEVICE_EXTENSIONS, FEATURES
@@ -159,11 +158,3 @@ def vkGetPhysicalDeviceExternalSemaphoreProperties(
 ) -> None:
     target.exportFromImportedHandleTypes = target.compatibleHandleTypes = 0
     target.externalSemaphoreFeatures = 0
-
-
-@entry
-def vkCreateDevice(physical_device: PhysicalDevice, info: Info) -> Any:
-    load_device_modules()
-    from .device import Device
-
-    return Device(physical_device, info)

@@ -5,16 +5,14 @@ Recording copies a command's arguments into Python objects, and resolves all bou
 
 from collections import defaultdict
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from ...kernels.limits import PUSH_CONSTANT_BYTES
+from ..devices.device import Device
 from ..runtime.dispatch import destroys, entry, needs_nothing
 from ..runtime.errors import VulkanError
 from ..runtime.objects import DeviceChild, Dispatchable, required
 from ..runtime.structs import Info, Out
-
-if TYPE_CHECKING:
-    from ..devices.device import Device
 
 Command = tuple[str, Callable[..., None], tuple[Any, ...]]
 
@@ -64,7 +62,7 @@ class CommandBuffer(Dispatchable):
 
 
 class CommandPool(DeviceChild):
-    def __init__(self, device: "Device") -> None:
+    def __init__(self, device: Device) -> None:
         super().__init__(device)
         self.buffers: set[CommandBuffer] = set()
 
@@ -79,27 +77,25 @@ needs_nothing("vkTrimCommandPool", "vkCmdSetDeviceMask")
 
 
 @entry
-def vkCreateCommandPool(device: "Device", _: Info) -> CommandPool:
+def vkCreateCommandPool(device: Device, _: Info) -> CommandPool:
     return CommandPool(device)
 
 
 @entry
-def vkResetCommandPool(_: "Device", pool: CommandPool, flags: int) -> None:
+def vkResetCommandPool(_: Device, pool: CommandPool, flags: int) -> None:
     for buffer in pool.buffers:
         buffer.reset()
 
 
 @entry
-def vkAllocateCommandBuffers(_: "Device", info: Info, handles: Out) -> None:
+def vkAllocateCommandBuffers(_: Device, info: Info, handles: Out) -> None:
     pool = required(CommandPool, info.commandPool)
     for index in range(info.commandBufferCount):
         handles[index] = CommandBuffer(pool).handle
 
 
 @entry
-def vkFreeCommandBuffers(
-    _: "Device", pool: CommandPool, buffers: list[CommandBuffer | None]
-) -> None:
+def vkFreeCommandBuffers(_: Device, pool: CommandPool, buffers: list[CommandBuffer | None]) -> None:
     for buffer in filter(None, buffers):
         buffer.destroy()
 

@@ -3,20 +3,18 @@
 import threading
 from collections import deque
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 from ...kernels.threads.pool import join_thread, start_thread
 from ...shim import vk
 from ...shim._bridge import ffi, lib
+from ..devices.device import Device
 from ..runtime.dispatch import entry, lacks
 from ..runtime.errors import Misuse, VulkanError
 from ..runtime.objects import Dispatchable, live, required
 from ..runtime.structs import Info, address, extension, items
 from .commands import Command, CommandBuffer, Execution
 from .sync import Fence, Semaphore
-
-if TYPE_CHECKING:
-    from ..devices.device import Device
 
 Point = tuple[Semaphore | Fence, int]  # reached when the object's value is at least this
 
@@ -28,7 +26,7 @@ class Batch(NamedTuple):
 
 
 class Queue(Dispatchable):
-    def __init__(self, device: "Device") -> None:
+    def __init__(self, device: Device) -> None:
         super().__init__()
         self.device, self.instance = device, device.instance
         self.pending: deque[Batch] = deque()  # a batch stays here until it is complete
@@ -145,7 +143,25 @@ def _batch2(info: Info) -> Batch:
     )
 
 
+def create_queues(device: Device, info: Info) -> None:
+    for family in items(info.pQueueCreateInfos, info.queueCreateInfoCount):
+        for index in range(family.queueCount):
+            device.queues[family.queueFamilyIndex, index] = Queue(device)
+
+
 lacks("sparseBinding", "vkQueueBindSparse")
+
+
+@entry
+def vkGetDeviceQueue(device: Device, family: int, index: int) -> Queue:
+    return device.queues[family, index]
+
+
+@entry
+def vkGetDeviceQueue2(device: Device, info: Info) -> Queue:
+    if info.flags:
+        raise VulkanError(vk.ERROR_UNKNOWN)  # no queue is protected, so the handle stays null
+    return device.queues[info.queueFamilyIndex, info.queueIndex]
 
 
 @entry

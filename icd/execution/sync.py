@@ -1,22 +1,20 @@
 """Fences, semaphores, events and barriers."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from ...shim import vk
+from ..devices.device import Device
 from ..runtime.dispatch import also, destroys, entry, needs_nothing
 from ..runtime.objects import DeviceChild, required
 from ..runtime.structs import Info, Out, extension, items
 from .commands import CommandBuffer, Execution
 
-if TYPE_CHECKING:
-    from ..devices.device import Device
-
 
 class Counter(DeviceChild):
     """All three kinds of object are a number that the device's condition guards."""
 
-    def __init__(self, device: "Device", value: int = 0) -> None:
+    def __init__(self, device: Device, value: int = 0) -> None:
         super().__init__(device)
         self.value = value
 
@@ -39,7 +37,7 @@ class Event(Counter):
 class Semaphore(Counter):
     """A binary semaphore is a timeline on which the nth wait pairs with the nth signal."""
 
-    def __init__(self, device: "Device", info: Info) -> None:
+    def __init__(self, device: Device, info: Info) -> None:
         kind = extension(info, "VkSemaphoreTypeCreateInfo")
         self.timeline = bool(kind and kind.semaphoreType == vk.SEMAPHORE_TYPE_TIMELINE)
         super().__init__(device, kind.initialValue if self.timeline else 0)
@@ -60,44 +58,44 @@ needs_nothing("vkCmdPipelineBarrier", "vkCmdPipelineBarrier2")
 
 
 @entry
-def vkCreateFence(device: "Device", info: Info) -> Fence:
+def vkCreateFence(device: Device, info: Info) -> Fence:
     return Fence(device, info.flags & vk.FENCE_CREATE_SIGNALED_BIT)
 
 
 @entry
-def vkResetFences(_: "Device", fences: list[Fence]) -> None:
+def vkResetFences(_: Device, fences: list[Fence]) -> None:
     for fence in fences:
         fence.value = 0
 
 
 @entry
-def vkGetFenceStatus(_: "Device", fence: Fence) -> int:
+def vkGetFenceStatus(_: Device, fence: Fence) -> int:
     return vk.SUCCESS if fence.poll() else vk.NOT_READY
 
 
 @entry
-def vkWaitForFences(device: "Device", fences: list[Fence], wait_all: int, timeout: int) -> int:
+def vkWaitForFences(device: Device, fences: list[Fence], wait_all: int, timeout: int) -> int:
     enough = all if wait_all else any
     return device.wait(lambda: enough(fence.value for fence in fences), timeout)
 
 
 @entry
-def vkCreateSemaphore(device: "Device", info: Info) -> Semaphore:
+def vkCreateSemaphore(device: Device, info: Info) -> Semaphore:
     return Semaphore(device, info)
 
 
 @entry
-def vkGetSemaphoreCounterValue(_: "Device", semaphore: Semaphore, value: Out) -> None:
+def vkGetSemaphoreCounterValue(_: Device, semaphore: Semaphore, value: Out) -> None:
     value[0] = semaphore.poll()
 
 
 @entry
-def vkSignalSemaphore(_: "Device", info: Info) -> None:
+def vkSignalSemaphore(_: Device, info: Info) -> None:
     required(Semaphore, info.semaphore).set(info.value)
 
 
 @entry
-def vkWaitSemaphores(device: "Device", info: Info, timeout: int) -> int:
+def vkWaitSemaphores(device: Device, info: Info, timeout: int) -> int:
     count = info.semaphoreCount
     semaphores = [required(Semaphore, handle) for handle in items(info.pSemaphores, count)]
     points = list(zip(semaphores, items(info.pValues, count), strict=True))
@@ -106,22 +104,22 @@ def vkWaitSemaphores(device: "Device", info: Info, timeout: int) -> int:
 
 
 @entry
-def vkCreateEvent(device: "Device", _: Info) -> Event:
+def vkCreateEvent(device: Device, _: Info) -> Event:
     return Event(device)
 
 
 @entry
-def vkGetEventStatus(_: "Device", event: Event) -> int:
+def vkGetEventStatus(_: Device, event: Event) -> int:
     return vk.EVENT_SET if event.poll() else vk.EVENT_RESET
 
 
 @entry
-def vkSetEvent(_: "Device", event: Event) -> None:
+def vkSetEvent(_: Device, event: Event) -> None:
     event.set(1)
 
 
 @entry
-def vkResetEvent(_: "Device", event: Event) -> None:
+def vkResetEvent(_: Device, event: Event) -> None:
     event.set(0)
 
 

@@ -9,10 +9,11 @@ from ...kernels.raster import state
 from ...kernels.raster.draws import run_draw
 from ...kernels.threads.pool import workers
 from ...shim import vk
+from ..descriptors.layouts import PipelineLayout
 from ..devices.device import Device
 from ..devices.formats import FORMAT_PLANES
 from ..execution.commands import CommandBuffer
-from ..pipelines.pipeline import Pipeline, PipelineLayout, create_each
+from ..pipelines.pipeline import Pipeline, create_each
 from ..pipelines.shaders import PipelineCache, Request
 from ..runtime.dispatch import entry
 from ..runtime.errors import VulkanError

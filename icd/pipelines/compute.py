@@ -9,13 +9,14 @@ from ...kernels.language import address_of
 from ...kernels.threads.pool import thread_count, workers
 from ...kernels.threads.team import parallel
 from ...shim import vk
+from ..descriptors.layouts import PipelineLayout
 from ..devices.device import Device
 from ..execution.commands import CommandBuffer, Execution
 from ..resources.memory import Buffer
 from ..runtime.dispatch import entry
 from ..runtime.objects import required
 from ..runtime.structs import Info, Out, memory_at
-from .pipeline import Pipeline, PipelineLayout, create_each, fill_root
+from .pipeline import Pipeline, create_each, fill_root
 from .shaders import PipelineCache, Request
 
 _TASKS_PER_THREAD = 128  # enough to even out uneven work, and few enough to cost nothing

@@ -1,4 +1,4 @@
-"""Pipeline layouts, and what all kinds of pipeline share."""
+"""What all kinds of pipeline share."""
 
 import ctypes
 from collections.abc import Callable
@@ -7,27 +7,14 @@ from typing import Any
 from ...kernels.language import address_of
 from ...kernels.limits import PUSH_CONSTANT_BYTES
 from ...shim import vk
-from ..descriptors.sets import DescriptorSetLayout
 from ..devices.device import Device
 from ..execution.commands import CommandBuffer
 from ..runtime.dispatch import destroys, entry
 from ..runtime.errors import Misuse, report
-from ..runtime.objects import DeviceChild, optional
+from ..runtime.objects import DeviceChild
 from ..runtime.structs import Info, Out, extension, items
 from .shaders import Request
 from .watch import Watch
-
-
-class PipelineLayout(DeviceChild):
-    def __init__(self, device: Device, info: Info) -> None:
-        handles = items(info.pSetLayouts, info.setLayoutCount)
-        self.sets = [optional(DescriptorSetLayout, handle) for handle in handles]
-        self.bindings = tuple(
-            ((number, binding), slot.place)
-            for number, layout in enumerate(self.sets)
-            for binding, slot in (layout.slots.items() if layout else ())
-        )
-        super().__init__(device)
 
 
 class Pipeline(DeviceChild):
@@ -84,12 +71,7 @@ def fill_root(commands: CommandBuffer, bind_point: int, root: Any) -> tuple[Any,
     return bindings.pipeline, *bindings.sets.values()
 
 
-destroys("vkDestroyPipelineLayout", "vkDestroyPipeline")
-
-
-@entry
-def vkCreatePipelineLayout(device: Device, info: Info) -> PipelineLayout:
-    return PipelineLayout(device, info)
+destroys("vkDestroyPipeline")
 
 
 @entry

@@ -8,8 +8,9 @@ from _blake2 import blake2b
 from typing import Any
 
 from ...kernels.interface.root import ENTRY, EXACT_BOUNDS, NO_BOUNDS, ROUGH_BOUNDS, TRAITS, Options
-from ...kernels.jit import cache, library
+from ...kernels.jit import cache
 from ...kernels.jit.linker import Code, LinkError
+from ...kernels.language import library
 from ...kernels.settings import SettingError, settings
 from ...kernels.spirv.errors import ShaderError
 from ...shim import vk

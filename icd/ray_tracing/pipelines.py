@@ -10,9 +10,10 @@ from ...kernels.ray_tracing.launches import run_tiles
 from ...kernels.threads.pool import workers
 from ...kernels.threads.team import parallel
 from ...shim import vk
+from ..descriptors.layouts import PipelineLayout
 from ..devices.device import Device
 from ..execution.deferred import DeferredOperation, run_or_defer
-from ..pipelines.pipeline import Pipeline, PipelineLayout, create_each
+from ..pipelines.pipeline import Pipeline, create_each
 from ..pipelines.shaders import PipelineCache, Request, Shader
 from ..runtime.dispatch import also, entry, needs_nothing
 from ..runtime.errors import Misuse

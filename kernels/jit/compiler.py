@@ -9,7 +9,6 @@ from typing import Any
 
 import llvmlite.binding as llvm
 
-from ..language.emitter import Module
 from ..settings import SettingError, settings
 
 _LEVEL_FEATURES = {
@@ -47,12 +46,8 @@ def _machine(level: int) -> Any:
     )
 
 
-def compile_module(name: str, emit: Callable[[Module], None], level: int) -> bytes:
-    """The object file for the module that `emit` fills, at an optimization level of 1 to 3."""
-    with _lock:
-        module = Module(name, target()[1])
-    emit(module)
-    text = str(module)
+def compile_ir(name: str, text: str, level: int) -> bytes:
+    """The object file for a module, at an optimization level of 1 to 3."""
     _dump(name, ".source.ll", lambda: text)
     with _lock, llvm.create_context() as context, llvm.parse_assembly(text, context) as parsed:
         machine = _machine(level)

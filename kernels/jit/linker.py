@@ -23,6 +23,8 @@ _ABSOLUTE_64, _PC_32, _PLT_32 = 1, 2, 4
 _THROUGH_TABLE = (9, 41, 42)
 _STUB = b"\xff\x25\x02\x00\x00\x00\xcc\xcc"  # jump to the address in the next eight bytes
 _STUB_SIZE = 16
+# Where functions that LLVM calls on its own account live, as well as @external ones.
+_SYSTEM_LIBRARIES = ("libc.so.6", "libm.so.6", "libgcc_s.so.1")
 
 _libc = ctypes.CDLL(None, use_errno=True)
 _libc.mprotect.argtypes = [ctypes.c_uint64, ctypes.c_size_t, ctypes.c_int]
@@ -84,6 +86,13 @@ class Code(NamedTuple):
 
     functions: dict[str, int]
     owner: Any
+
+
+def system_symbol(name: str) -> int:
+    for library in _SYSTEM_LIBRARIES:
+        if function := getattr(ctypes.CDLL(library), name, None):
+            return ctypes.cast(function, ctypes.c_void_p).value or 0
+    raise LinkError(f"compiled code calls {name}, which no system library has")
 
 
 def link(data: bytes, resolve: Resolver) -> Code:

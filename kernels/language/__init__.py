@@ -1,6 +1,7 @@
 """The kernel language: typed Python that compiles to native code. See docs/kernels.md."""
 
-from .functions import cold, exported, external, generic, inline, kernel, outlined
+from .functions import cold, external, generic, inline, kernel, outlined
+from .library import exported
 from .memory import (
     atomic,
     atomic_add,

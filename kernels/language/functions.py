@@ -2,10 +2,10 @@
 
 import inspect
 from collections.abc import Callable
-from functools import cached_property, wraps
+from functools import wraps
 from typing import Any, cast
 
-from .emitter import Module, current, emitting
+from .emitter import Module, current
 from .structs import Struct
 from .types import Address, Ptr, Type
 from .values import Value, call, coerce, unify
@@ -91,38 +91,7 @@ class External(Kernel):
         return self.declare(self.function.__name__)
 
 
-class Exported(Kernel):
-    """A kernel that is compiled once and cached, and that Python can call as well."""
-
-    def __init__(self, function: Callable[..., Any]) -> None:
-        super().__init__(function)
-        self.name = f"{function.__module__}:{function.__name__}"
-
-    def symbol(self, fixed: tuple[Any, ...]) -> str:
-        known = current().module.symbols.get((self, fixed))
-        return known or self.declare(self.name + "".join(f":{number:d}" for number in fixed))
-
-    def __call__(self, *arguments: Any) -> Any:
-        return super().__call__(*arguments) if emitting() else self.native(*arguments)
-
-    @cached_property
-    def native(self) -> Callable[..., Any]:
-        from ..jit.library import callable_from_python
-
-        return callable_from_python(self)
-
-    def load(self) -> Callable[..., Any]:
-        """Compiles now, on the caller's thread, what another thread will call later."""
-        return self.native
-
-    def address(self, *fixed: Any) -> int:
-        """In Python: where the native code for these compile-time arguments lies."""
-        from ..jit.library import load_kernel
-
-        return load_kernel(self, fixed)
-
-
-kernel, cold, outlined, external, exported = Kernel, Cold, Outlined, External, Exported
+kernel, cold, outlined, external = Kernel, Cold, Outlined, External
 
 
 def inline(function: Callable[..., Any]) -> Callable[..., Any]:

@@ -4,9 +4,9 @@ from importlib import import_module
 from typing import Any
 
 from ..interface.root import TRAITS, Options
-from ..jit.compiler import compile_module
 from ..language import u64
 from ..language.emitter import Module
+from ..language.library import compile_module
 from ..settings import SettingError
 from .errors import ShaderError
 

@@ -7,8 +7,8 @@ import threading
 from contextlib import suppress
 from functools import cache
 
-from ..jit.library import keep_forever
 from ..language import address_of
+from ..language.library import keep_forever
 from ..libc import Opaque
 from ..limits import STACK_SIZE
 from ..settings import settings

@@ -20,7 +20,6 @@ from ...language import (
     load,
     local,
     outlined,
-    select,
     u8,
     u16,
     u32,
@@ -58,18 +57,6 @@ class Instance(Struct):
     index_and_mask: u32
     offset_and_flags: u32
     reference: u64
-
-
-@inline
-def find_geometry(firsts: Address, stride: int, count: u32, ordinal: u32) -> u32:
-    """The last of `count` geometries whose first ordinal is not above `ordinal`."""
-    found = u32(0)
-    while count > 1:
-        half = count // 2
-        further = load(u32, firsts, u64(found + half) * stride) <= ordinal
-        found = select(further, found + half, found)
-        count -= half
-    return found
 
 
 @inline

@@ -2,8 +2,9 @@
 
 from ...language import Address, Ptr, Struct, array, boolean, f32x8, inline, u8x8, u32, u32x8, u64
 from ...threads.team import Team
+from ..format.geometries import find_geometry
 from ..format.layout import INSTANCES, WIDTH, Header
-from .inputs import Geometry, find_geometry
+from .inputs import Geometry
 
 MAX_BINS = 32
 MAX_CHUNKS = 32  # pieces into which one range is cut for the team

@@ -22,12 +22,12 @@ from ...language import (
     unrolled,
 )
 from ...threads.team import parallel
-from ..copying.compact import leaf_slots
 from ..format.boxes import empty_box, without_spares
 from ..format.layout import ALLOW_COMPACTION, LEAF, LINK_UNIT, TRIANGLES, WIDTH, Header
 from ..format.nodes import (
     children_of,
     follow,
+    leaf_slots,
     node_at,
     node_stride,
     planes_of,

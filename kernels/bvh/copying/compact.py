@@ -10,7 +10,6 @@ from ...language import (
     inline,
     kernel,
     local,
-    mask_bits,
     select,
     set_bits,
     u32,
@@ -31,7 +30,7 @@ from ..format.layout import (
     PackedNode,
     WideNode,
 )
-from ..format.nodes import children_of, follow, node_at, used_slots, write_planes
+from ..format.nodes import children_of, follow, leaf_slots, node_at, write_planes
 from ..format.triangles import pack_leaf, packed_size
 
 MAX_PARTS = 256
@@ -57,11 +56,6 @@ def cut_into_parts(parts: Parts, header: Header) -> None:
 @inline
 def nodes_in(parts: Parts, part: u32) -> tuple[u32, u32]:
     return part * parts.length, min((part + 1) * parts.length, parts.header.node_count)
-
-
-@inline
-def leaf_slots(node: Address) -> u32:
-    return mask_bits(used_slots(node) & (Ptr[u32x8](node)[0] & LEAF != 0))
 
 
 @inline

@@ -51,9 +51,9 @@ from ..format.layout import (
     TriangleLeaf,
     geometry_table_size,
 )
-from ..format.nodes import children_of, node_at, node_stride
+from ..format.nodes import children_of, leaf_slots, node_at, node_stride
 from ..format.triangles import corners_of, leaf_size, ordinals_of, packed_size, used_lanes
-from .compact import Parts, cut_into_parts, fixed_leaf_size, leaf_slots, nodes_in
+from .compact import Parts, cut_into_parts, fixed_leaf_size, nodes_in
 
 FAULTS = (
     "",

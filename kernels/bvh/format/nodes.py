@@ -23,6 +23,7 @@ from ...language import (
     inline,
     kernel,
     lowest_lane,
+    mask_bits,
     multiply_add,
     select,
     transpose,
@@ -120,3 +121,8 @@ def plane_box(planes: Any) -> Any:
     """The union of the boxes in six rows of planes."""
     low = f32x4(*(lowest_lane(row) for row in planes[0::2]), 0)
     return concatenate(-low, f32x4(*(highest_lane(row) for row in planes[1::2]), 0))
+
+
+@inline
+def leaf_slots(node: Address) -> u32:
+    return mask_bits(used_slots(node) & (Ptr[u32x8](node)[0] & LEAF != 0))

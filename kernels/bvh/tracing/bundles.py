@@ -34,9 +34,10 @@ from ...language import (
     unrolled,
 )
 from ..format.boxes import extent
+from ..format.geometries import locate_primitive
 from ..format.layout import INSTANCES, MAGIC, TRIANGLES, Header, InstanceLeaf, TriangleLeaf
 from ..format.triangles import ordinal_at
-from .candidates import cull, locate_primitive, opacity, wins_tie
+from .candidates import cull, opacity, wins_tie
 from .descent import next_leaf, stack_entry
 from .query import FIRST_HIT, FLIP_FACING, MISSED, PAUSED, TRIANGLE, Query, assign, terminate
 from .slabs import SlabRay, slab_terms, spread_terms

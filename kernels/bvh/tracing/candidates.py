@@ -4,8 +4,6 @@ from typing import Any
 
 from ...language import (
     INFINITY,
-    Address,
-    Ptr,
     as_kind,
     bits_mask,
     boolean,
@@ -21,7 +19,7 @@ from ...language import (
     u64,
     unlikely,
 )
-from ..building.inputs import find_geometry
+from ..format.geometries import locate_primitive
 from ..format.layout import BoxLeaf, Header, InstanceLeaf, TriangleLeaf
 from ..format.triangles import ordinal_at
 from .query import (
@@ -74,14 +72,6 @@ def cull(flags: u32, instance: InstanceLeaf, lanes: u32, opaque: u32, front: Any
             if flags & CULL_BACK:
                 lanes &= front
     return lanes
-
-
-@inline
-def locate_primitive(bottom: Header, ordinal: u32) -> Any:
-    """Its geometry, and its index there."""
-    firsts = Address(bottom) + bottom.geometries
-    geometry = find_geometry(firsts, u32.size, bottom.geometry_count, ordinal)
-    return geometry, ordinal - (Ptr[u32](firsts)[geometry] if geometry else 0)
 
 
 @inline

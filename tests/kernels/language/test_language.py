@@ -6,8 +6,6 @@ import numpy as np
 import pytest
 
 from pumice.kernels.jit import linker
-from pumice.kernels.jit.compiler import compile_module
-from pumice.kernels.jit.library import resolve
 from pumice.kernels.language import (
     Ptr,
     Struct,
@@ -24,6 +22,7 @@ from pumice.kernels.language import (
     u32,
     u64,
 )
+from pumice.kernels.language.library import compile_module, resolve
 from pumice.kernels.language.types import KernelError
 
 

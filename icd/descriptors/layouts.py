@@ -1,0 +1,111 @@
+"""The layouts of descriptor sets and of pipelines."""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+from ...kernels.interface.root import Binding, Descriptor
+from ...kernels.limits import MAX_DESCRIPTORS
+from ...shim import vk
+from ..devices.device import Device
+from ..devices.properties import MAX_INLINE_BYTES
+from ..runtime.dispatch import destroys, entry
+from ..runtime.objects import DeviceChild, live, optional
+from ..runtime.structs import Info, Out, extension, items
+
+INLINE = vk.DESCRIPTOR_TYPE_INLINE_UNIFORM_BLOCK
+DYNAMIC = (vk.DESCRIPTOR_TYPE_UNIFORM_BUFFER_DYNAMIC, vk.DESCRIPTOR_TYPE_STORAGE_BUFFER_DYNAMIC)
+WITH_SAMPLER = (vk.DESCRIPTOR_TYPE_SAMPLER, vk.DESCRIPTOR_TYPE_COMBINED_IMAGE_SAMPLER)
+
+
+class Slot(NamedTuple):
+    """One binding of a layout."""
+
+    type: int
+    place: Binding
+    samplers: list[int]  # the addresses of immutable ones
+
+    @property
+    def unit(self) -> int:
+        return 1 if self.type == INLINE else Descriptor.SIZE
+
+
+class DescriptorSetLayout(DeviceChild):
+    def __init__(self, device: Device, info: Info) -> None:
+        super().__init__(device)
+        self.slots: dict[int, Slot] = {}
+        self.size = 0
+        self.variable: int | None = None  # the binding whose count each set chooses
+        self.samplers: list[Any] = []  # kept alive with the layout
+        given = extension(info, "VkDescriptorSetLayoutBindingFlagsCreateInfo")
+        flags = items(given.pBindingFlags, given.bindingCount) if given else []
+        bindings = items(info.pBindings, info.bindingCount)
+        for binding, flag in zip(bindings, flags, strict=False):
+            if flag & vk.DESCRIPTOR_BINDING_VARIABLE_DESCRIPTOR_COUNT_BIT:
+                self.variable = binding.binding
+        for binding in sorted(bindings, key=lambda each: each.binding):
+            kind, count = binding.descriptorType, binding.descriptorCount
+            handles = items(binding.pImmutableSamplers, count) if kind in WITH_SAMPLER else []
+            self.samplers += [live[handle] for handle in handles]
+            samplers = [live[handle].descriptor for handle in handles]
+            slot = Slot(kind, Binding(self.size, count, kind == INLINE), samplers)
+            self.slots[binding.binding] = slot
+            self.size += count * slot.unit + -count * slot.unit % Descriptor.SIZE
+        self.dynamic_words = [
+            slot.place.offset // 8 + 2 * element
+            for slot in self.slots.values()
+            if slot.type in DYNAMIC
+            for element in range(slot.place.count)
+        ]
+
+    def counts(self, variable_count: int) -> dict[int, int]:
+        return {
+            number: variable_count if number == self.variable else slot.place.count
+            for number, slot in self.slots.items()
+        }
+
+    def spans(self, binding: int, element: int, count: int) -> Iterator[tuple[Slot, int, int]]:
+        """Each slot, first element and count that an update covers; it runs on into later slots."""
+        for number, slot in self.slots.items():
+            if count and number >= binding:
+                length = max(min(slot.place.count - element, count), 0)
+                if length:
+                    yield slot, element, length
+                element, count = max(element - slot.place.count, 0), count - length
+
+
+class PipelineLayout(DeviceChild):
+    def __init__(self, device: Device, info: Info) -> None:
+        handles = items(info.pSetLayouts, info.setLayoutCount)
+        self.sets = [optional(DescriptorSetLayout, handle) for handle in handles]
+        self.bindings = tuple(
+            ((number, binding), slot.place)
+            for number, layout in enumerate(self.sets)
+            for binding, slot in (layout.slots.items() if layout else ())
+        )
+        super().__init__(device)
+
+
+destroys("vkDestroyDescriptorSetLayout", "vkDestroyPipelineLayout")
+
+
+@entry
+def vkCreateDescriptorSetLayout(device: Device, info: Info) -> DescriptorSetLayout:
+    return DescriptorSetLayout(device, info)
+
+
+@entry
+def vkGetDescriptorSetLayoutSupport(device: Device, info: Info, support: Out) -> None:
+    layout = DescriptorSetLayout(device, info)
+    layout.destroy()
+    support.supported = layout.size <= MAX_DESCRIPTORS * Descriptor.SIZE
+    if variable := extension(support, "VkDescriptorSetVariableDescriptorCountLayoutSupport"):
+        variable.maxVariableDescriptorCount = 0
+        if layout.variable is not None:
+            last = layout.slots[layout.variable]
+            room = max(MAX_DESCRIPTORS - last.place.offset // Descriptor.SIZE, 0)
+            variable.maxVariableDescriptorCount = MAX_INLINE_BYTES if last.type == INLINE else room
+
+
+@entry
+def vkCreatePipelineLayout(device: Device, info: Info) -> PipelineLayout:
+    return PipelineLayout(device, info)

@@ -1,0 +1,95 @@
+"""Exported kernels, whose code comes from memory, the disk cache or the compiler, in that order."""
+
+import ctypes
+import importlib
+import threading
+from collections.abc import Callable, Hashable
+from functools import cache as memoize
+from functools import cached_property
+from typing import Any, TypeVar
+
+from ..jit import cache
+from ..jit.linker import Code, link, system_symbol
+from .emitter import Module, current, emitting
+from .functions import Kernel
+from .structs import c_type
+
+_Kept = TypeVar("_Kept")
+_lock = threading.RLock()
+
+
+class Exported(Kernel):
+    """A kernel that is compiled once and cached, and that Python can call as well."""
+
+    def __init__(self, function: Callable[..., object]) -> None:
+        super().__init__(function)
+        self.name = f"{function.__module__}:{function.__name__}"
+        self.loaded: dict[tuple[Hashable, ...], Code] = {}
+
+    def symbol(self, fixed: tuple[Hashable, ...]) -> str:
+        known = current().module.symbols.get((self, fixed))
+        return known or self.declare(self.name + "".join(f":{number:d}" for number in fixed))
+
+    def __call__(self, *arguments: object) -> Any:
+        return super().__call__(*arguments) if emitting() else self.native(*arguments)
+
+    @cached_property
+    def native(self) -> Callable[..., int]:
+        """The kernel as a function that takes numbers and addresses, and releases the GIL."""
+        result = c_type(self.result) if self.result else None
+        return ctypes.CFUNCTYPE(result, *map(c_type, self.types))(self.address())
+
+    def load(self) -> Callable[..., int]:
+        """Compiles now, on the caller's thread, what another thread will call later."""
+        return self.native
+
+    def address(self, *fixed: Hashable) -> int:
+        """In Python: where the code for these compile-time arguments lies. It stays for good."""
+        if fixed not in self.loaded:
+            with _lock:
+                if fixed not in self.loaded:
+                    self.loaded[fixed] = keep_forever(load(self._object_code(fixed)))
+        return self.loaded[fixed].functions[self.name]
+
+    def _object_code(self, fixed: tuple[Hashable, ...]) -> bytes:
+        key = cache.make_key(self.name.encode(), repr(fixed).encode())
+        code = cache.read(key)
+        if code is None:
+            label = self.function.__name__ + (f"-{key.hex()[:8]}" if fixed else "")
+            code = compile_module(
+                label, lambda module: self.define(module, self.name, fixed, ""), 2
+            )
+            cache.write(key, code)
+        return code
+
+
+exported = Exported
+
+
+def compile_module(name: str, emit: Callable[[Module], None], level: int) -> bytes:
+    """The object file for the module that `emit` fills, at an optimization level of 1 to 3."""
+    from ..jit import compiler
+
+    module = Module(name, compiler.target()[1])
+    emit(module)
+    return compiler.compile_ir(name, str(module), level)
+
+
+def keep_forever(thing: _Kept) -> _Kept:
+    """Worker threads outlive an interpreter that its host shuts down; so must what they use."""
+    ctypes.pythonapi.Py_IncRef(ctypes.py_object(thing))
+    return thing
+
+
+def load(code: bytes) -> Code:
+    return link(code, resolve)
+
+
+@memoize
+def resolve(symbol: str) -> int:
+    """The address of an exported kernel, whose symbol has colons, or of a system function."""
+    if ":" not in symbol:
+        return system_symbol(symbol)
+    module, name, *fixed = symbol.split(":")
+    kernel: Exported = getattr(importlib.import_module(module), name)
+    return kernel.address(*map(int, fixed))
