@@ -1,6 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
-SHIM := pyproject.toml $(wildcard shim/*.c shim/*.h) shim/generate.py shim/hook.py
+SHIM := pyproject.toml $(wildcard shim/*.c shim/*.h shim/generators/*.py) shim/hook.py
 # These run a second time, with code for a CPU that has only SSE2.
 WITHOUT_AVX := tests/kernels tests/icd/acceleration tests/icd/ray_tracing tests/icd/presentation
 SHADERS := $(addsuffix .spv,$(wildcard tools/shaders/*.comp))

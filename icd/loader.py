@@ -3,15 +3,20 @@
 import ctypes
 from functools import cache
 from importlib import import_module
-from typing import Any
+from typing import TYPE_CHECKING
 
 from ..kernels.settings import settings
 from ..shim._bridge import ffi, lib
+from ..shim.commands import Command, command_named
 from ..shim.registry import COMMANDS
-from .devices.instance import PhysicalDevice
+from ..shim.structs import Bytes, VkDeviceCreateInfo
+from .devices.instance import Instance, PhysicalDevice
 from .runtime.dispatch import entry, entry_point
 from .runtime.objects import Object, live
-from .runtime.structs import Info, address, text
+from .runtime.structs import address, text
+
+if TYPE_CHECKING:
+    from .devices.device import Device
 
 # A process that only lists devices imports none of the second group.
 _INSTANCE_MODULES = (
@@ -34,7 +39,6 @@ _DEVICE_MODULES = (
     "graphics.draws",
     "presentation.swapchains",
 )
-_DEVICE_HANDLES = ("VkDevice", "VkQueue", "VkCommandBuffer")
 
 
 @cache
@@ -44,7 +48,7 @@ def load_device_modules() -> None:
 
 
 @entry
-def vkCreateDevice(physical_device: PhysicalDevice, info: Info) -> Object:
+def vkCreateDevice(physical_device: PhysicalDevice, info: VkDeviceCreateInfo) -> Object:
     load_device_modules()
     from .devices.device import Device
     from .execution.queues import create_queues
@@ -55,36 +59,35 @@ def vkCreateDevice(physical_device: PhysicalDevice, info: Info) -> Object:
 
 
 @entry
-def vkGetInstanceProcAddr(_: Any, name: Any) -> Any:
+def vkGetInstanceProcAddr(_: Instance | None, name: Bytes) -> Bytes | None:
     """The loader hides the commands of instance extensions that are not enabled."""
-    name = text(name)
-    if name not in COMMANDS:
+    if not (command := command_named(text(name))):
         return None
-    if COMMANDS[name][2] in _DEVICE_HANDLES and not entry_point(name):
+    if command.is_of_device and not entry_point(command):
         load_device_modules()
-    return entry_point(name)
+    return entry_point(command)
 
 
 @entry
-def vkGetDeviceProcAddr(device: Any, name: Any) -> Any:
-    name = text(name)
-    if name not in COMMANDS or COMMANDS[name][2] not in _DEVICE_HANDLES:
-        return None
-    return None if device.available.isdisjoint(COMMANDS[name][4]) else entry_point(name)
+def vkGetDeviceProcAddr(device: "Device", name: Bytes) -> Bytes | None:
+    command = command_named(text(name))
+    if command and command.is_of_device and not device.available.isdisjoint(command.origins):
+        return entry_point(command)
+    return None
 
 
-def _physical_device_command(_: int, name: Any) -> Any:
-    name = text(name)
-    known = name in COMMANDS and COMMANDS[name][2] == "VkPhysicalDevice"
-    return (known and entry_point(name)) or ffi.NULL
+def _physical_device_command(_: int, name: Bytes) -> object:
+    command = command_named(text(name))
+    return (command and command.owner == "VkPhysicalDevice" and entry_point(command)) or ffi.NULL
 
 
 @cache
-def _table() -> Any:
+def _table() -> object:
     for name in _INSTANCE_MODULES:
         import_module(f"{__package__}.{name}")
     ffi.def_extern(name="physical_device_command")(_physical_device_command)
-    table = ffi.new("void *[]", [entry_point("vkGetInstanceProcAddr"), lib.physical_device_command])
+    look_up = entry_point(Command._make(COMMANDS["vkGetInstanceProcAddr"]))
+    table = ffi.new("void *[]", [look_up, lib.physical_device_command])
     # A host that shuts its interpreter down must not free what queued work is still using.
     ctypes.pythonapi.Py_IncRef(ctypes.py_object((table, live)))
     return table

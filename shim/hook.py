@@ -1,13 +1,15 @@
 """The build step of the package: generates the tables, and compiles the C parts."""
 
 import os
-import runpy
 import shlex
 import shutil
 import subprocess
+import sys
 import sysconfig
 import tempfile
+from importlib import import_module
 from pathlib import Path
+from types import ModuleType
 from typing import Any
 
 from cffi import FFI
@@ -23,19 +25,37 @@ def _compile(source: Path, output: Path, *flags: str) -> None:
     subprocess.run([*compiler, *common, source, "-o", output, *flags, "-lm"], check=True)
 
 
-def build_shim(folder: Path) -> None:
-    generator = runpy.run_path(str(Path(__file__).with_name("generate.py")))
-    registry = generator["Registry"]()
-    (folder / "vk.py").write_text(generator["constants_module"](registry))
-    (folder / "registry.py").write_text(generator["tables_module"](registry))
-    ffi = FFI()
-    ffi.cdef(generator["bridge_declarations"](registry))
-    ffi.set_source("pumice.shim._bridge", generator["bridge_source"](registry))
+def _generator(name: str) -> ModuleType:
+    """The package is not installed yet, so its generators are imported from where they lie."""
+    if "generators" not in sys.modules:
+        sys.modules["generators"] = ModuleType("generators")
+        sys.modules["generators"].__path__ = [str(Path(__file__).with_name("generators"))]
+    return import_module(f"generators.{name}")
+
+
+def _write_python(package: Path, registry: object) -> None:
+    tables = _generator("tables")
+    for name, text in {
+        "shim/vk.py": tables.constants_module(registry),
+        "shim/registry.py": tables.tables_module(registry),
+        "shim/structs.pyi": _generator("stubs").structs_stub(registry),
+        "kernels/spirv/reading/tables.py": _generator("spirv").grammar_module(),
+    }.items():
+        (package / name).parent.mkdir(parents=True, exist_ok=True)
+        (package / name).write_text(text)
+
+
+def build_shim(package: Path) -> None:
+    registry, bridge = _generator("registry").Registry(), _generator("bridge")
+    _write_python(package, registry)
+    ffi, folder = FFI(), package / "shim"
+    ffi.cdef(bridge.bridge_declarations(registry))
+    ffi.set_source("pumice.shim._bridge", bridge.bridge_source(registry))
     with tempfile.TemporaryDirectory() as temporary:
         source = Path(temporary, "bridge.c")
         ffi.emit_c_code(str(source))
         _compile(source, folder / "_bridge.abi3.so", "-shared", "-O1")
-        Path(temporary, "declarations.h").write_text(generator["c_header"](registry))
+        Path(temporary, "declarations.h").write_text(bridge.c_header(registry))
         quiet = "-Wno-missing-field-initializers"
         _compile(
             Path(__file__).with_name("probe.c"), folder / "probe", f"-I{temporary}", quiet, "-ldl"
@@ -58,13 +78,12 @@ class ShimHook(BuildHookInterface[Any]):
             package.mkdir(parents=True)
             for name in _PACKAGES:
                 (package / name).symlink_to(Path("..", "..", "..", name))
-            build_shim(root / "shim")
+            build_shim(root)
         else:
             package = self.staging
-            (package / "shim").mkdir()
-            build_shim(package / "shim")
+            build_shim(package)
             build_data["force_include"] |= {
-                str(package / name): name for name in ("shim", "__init__.py")
+                str(package / name): name for name in ("kernels", "shim", "__init__.py")
             }
         (package / "__init__.py").write_text(f'"""{self.metadata.core.description}."""\n')
 

@@ -4,7 +4,6 @@ import struct
 from array import array
 from collections.abc import Callable
 from itertools import accumulate
-from typing import Any
 
 from ...kernels.bulk import copy_memory
 from ...kernels.bvh.building.build import build_structures
@@ -14,6 +13,11 @@ from ...kernels.bvh.format.layout import ALLOW_UPDATE, INSTANCES, KIND_NAMES, He
 from ...kernels.language import address_of
 from ...kernels.threads.pool import workers
 from ...shim import vk
+from ...shim.structs import (
+    Pointer,
+    VkAccelerationStructureBuildRangeInfoKHR,
+    VkAccelerationStructureBuildSizesInfoKHR,
+)
 from ..devices.device import Device
 from ..devices.properties import ALIGNMENT
 from ..execution.commands import CommandBuffer, Execution
@@ -22,8 +26,8 @@ from ..runtime.addresses import is_mapped
 from ..runtime.dispatch import entry
 from ..runtime.errors import Misuse
 from ..runtime.objects import live, required
-from ..runtime.structs import Info, Out, items, memory_at
-from .geometry import BuildRange, check_count, geometries_of, kind_of, source_of
+from ..runtime.structs import items, memory_at
+from .geometry import BuildInfo, BuildRange, check_count, geometries_of, kind_of, source_of
 from .structures import AccelerationStructure, is_bottom_level
 
 _ON_DEVICE, _ON_HOST = "vkCmdBuildAccelerationStructuresKHR", "vkBuildAccelerationStructuresKHR"
@@ -34,7 +38,7 @@ _UPDATE_SCRATCH = ALIGNMENT  # an update needs none, but a buffer cannot be empt
 class Build:
     """One element of pInfos."""
 
-    def __init__(self, device: Device, info: Info, command: str) -> None:
+    def __init__(self, device: Device, info: BuildInfo, command: str) -> None:
         self.device, self.command = device, command
         geometries = geometries_of(info)
         self.kind = kind_of(info, geometries)
@@ -60,9 +64,9 @@ class Build:
         if not holds(start, size):
             raise self.misuse("", f"the {what} at {start:#x} lies outside any live memory")
 
-    def prepare(self, parts: list[BuildRange], job: Job) -> Any:
+    def prepare(self, parts: list[BuildRange], job: Job) -> object:
         """Checks the build and fills in its job. Gives what must stay alive while that runs."""
-        *firsts, count = accumulate((part[0] for part in parts), initial=0)
+        *firsts, count = accumulate((part.primitives for part in parts), initial=0)
         check_count(self.kind, count)
         geometries = Geometry.new_array(len(parts))
         for source, part, first, geometry in zip(
@@ -135,10 +139,14 @@ def _run(team: int, builds: list[Build], ranges: list[list[BuildRange]]) -> None
     build_structures(team, address_of(jobs), len(inputs))
 
 
-def _ranges(infos: list[Info], pointers: list[Any]) -> list[list[BuildRange]]:
+def _ranges(
+    infos: list[BuildInfo], pointers: list[VkAccelerationStructureBuildRangeInfoKHR]
+) -> list[list[BuildRange]]:
     return [
         [
-            (part.primitiveCount, part.primitiveOffset, part.firstVertex, part.transformOffset)
+            BuildRange(
+                part.primitiveCount, part.primitiveOffset, part.firstVertex, part.transformOffset
+            )
             for part in items(pointer, info.geometryCount)
         ]
         for info, pointer in zip(infos, pointers, strict=True)
@@ -146,7 +154,7 @@ def _ranges(infos: list[Info], pointers: list[Any]) -> list[list[BuildRange]]:
 
 
 def _record(
-    commands: CommandBuffer, infos: list[Info], ranges: Callable[[], list[list[BuildRange]]]
+    commands: CommandBuffer, infos: list[BuildInfo], ranges: Callable[[], list[list[BuildRange]]]
 ) -> None:
     device = commands.device
     device.require("accelerationStructure", f"{_ON_DEVICE}-accelerationStructure-08923")
@@ -161,7 +169,9 @@ def _record(
 
 @entry
 def vkCmdBuildAccelerationStructuresKHR(
-    commands: CommandBuffer, infos: list[Info], pointers: list[Any]
+    commands: CommandBuffer,
+    infos: list[BuildInfo],
+    pointers: list[VkAccelerationStructureBuildRangeInfoKHR],
 ) -> None:
     ranges = _ranges(infos, pointers)
     _record(commands, infos, lambda: ranges)
@@ -169,35 +179,46 @@ def vkCmdBuildAccelerationStructuresKHR(
 
 @entry
 def vkCmdBuildAccelerationStructuresIndirectKHR(
-    commands: CommandBuffer, infos: list[Info], starts: list[int], strides: list[int], _: Any
+    commands: CommandBuffer,
+    infos: list[BuildInfo],
+    starts: list[int],
+    strides: list[int],
+    _: list[Pointer[int]],
 ) -> None:
     places = [
         [start + index * stride for index in range(info.geometryCount)]
         for info, start, stride in zip(infos, starts, strides, strict=True)
     ]
 
-    def read(place: int) -> Any:
+    def read(place: int) -> BuildRange:
         if not commands.device.allocations.holds(place, _RANGE.size):
             raise Misuse("", f"the indirect range at {place:#x} lies outside any live memory")
-        return _RANGE.unpack(memory_at(place, _RANGE.size))
+        return BuildRange._make(_RANGE.unpack(memory_at(place, _RANGE.size)))
 
     _record(commands, infos, lambda: [[read(place) for place in row] for row in places])
 
 
 @entry
 def vkBuildAccelerationStructuresKHR(
-    device: Device, operation: DeferredOperation | None, infos: list[Info], pointers: list[Any]
+    device: Device,
+    operation: DeferredOperation | None,
+    infos: list[BuildInfo],
+    pointers: list[VkAccelerationStructureBuildRangeInfoKHR],
 ) -> int | None:
     feature = "accelerationStructureHostCommands"
     device.require(feature, f"{_ON_HOST}-{feature}-03581")
     builds, ranges = [Build(device, info, _ON_HOST) for info in infos], _ranges(infos, pointers)
-    is_small = sum(part[0] for parts in ranges for part in parts) <= SOLO_LIMIT
+    is_small = sum(part.primitives for parts in ranges for part in parts) <= SOLO_LIMIT
     return run_or_defer(operation, _ON_HOST, lambda team: _run(team, builds, ranges), is_small)
 
 
 @entry
 def vkGetAccelerationStructureBuildSizesKHR(
-    _: Device, where: int, info: Info, counts: Any, sizes: Out
+    _: Device,
+    where: int,
+    info: BuildInfo,
+    counts: Pointer[int],
+    sizes: VkAccelerationStructureBuildSizesInfoKHR,
 ) -> None:
     sizes.accelerationStructureSize = sizes.buildScratchSize = sizes.updateScratchSize = 0
     kind, count = kind_of(info, geometries_of(info)), sum(items(counts, info.geometryCount))

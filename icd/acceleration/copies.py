@@ -5,7 +5,7 @@ Misuse touches no memory. A bad blob leaves its target a valid, empty structure.
 """
 
 from array import array
-from typing import Any, ClassVar
+from typing import ClassVar
 
 from ...kernels.bulk import copy_memory
 from ...kernels.bvh.copying.compact import compact_structure
@@ -13,6 +13,13 @@ from ...kernels.bvh.format.layout import HANDLE_SIZE, INSTANCES, TRIANGLES
 from ...kernels.threads.pool import workers
 from ...shim import vk
 from ...shim.registry import STRUCTURE_TYPES
+from ...shim.structs import (
+    Pointer,
+    VkAccelerationStructureVersionInfoKHR,
+    VkCopyAccelerationStructureInfoKHR,
+    VkCopyAccelerationStructureToMemoryInfoKHR,
+    VkCopyMemoryToAccelerationStructureInfoKHR,
+)
 from ..devices.device import Device
 from ..devices.properties import DRIVER_UUID
 from ..execution.commands import CommandBuffer, Execution
@@ -21,12 +28,19 @@ from ..resources.memory import in_buffer
 from ..runtime.addresses import is_mapped
 from ..runtime.dispatch import entry
 from ..runtime.errors import Misuse
-from ..runtime.objects import live, required
-from ..runtime.structs import Info, Out, memory_at, read_bytes
+from ..runtime.objects import Object, live, required
+from ..runtime.structs import memory_at, read_bytes
 from . import blob
 from .structures import AccelerationStructure, handles_of
 
 _TOP_LEVEL = vk.ACCELERATION_STRUCTURE_TYPE_TOP_LEVEL_KHR
+
+
+CopyInfo = (
+    VkCopyAccelerationStructureInfoKHR
+    | VkCopyAccelerationStructureToMemoryInfoKHR
+    | VkCopyMemoryToAccelerationStructureInfoKHR
+)
 
 
 class Copy:
@@ -37,7 +51,7 @@ class Copy:
     mode_rule: ClassVar[str]
     feature_rules: ClassVar[tuple[str, str]]
 
-    def __init__(self, device: Device, info: Info, on_host: bool) -> None:
+    def __init__(self, device: Device, info: CopyInfo, on_host: bool) -> None:
         self.device, self.on_host = device, on_host
         self.name = ("vk" if on_host else "vkCmd") + self.command
         self.struct = "Vk" + self.command.replace("KHR", "InfoKHR")
@@ -62,9 +76,9 @@ class Copy:
     def _replay(self, _: Execution, team: int) -> None:
         self.run(team)
 
-    def structure(self, info: Info, member: str, backed_rule: str) -> AccelerationStructure:
+    def structure(self, handle: int, member: str, backed_rule: str) -> AccelerationStructure:
         vuid = f"{self.struct}-{member}-parameter"
-        structure = required(AccelerationStructure, getattr(info, member), vuid)
+        structure = required(AccelerationStructure, handle, vuid)
         structure.check_backed(f"{self.struct}-{backed_rule}")
         return structure
 
@@ -92,7 +106,9 @@ class Copy:
                 raise Misuse(vuid, message)
 
 
-def _check_apart(first: int, first_size: int, second: int, second_size: int, *objects: Any) -> None:
+def _check_apart(
+    first: int, first_size: int, second: int, second_size: int, *objects: Object
+) -> None:
     if first < second + second_size and second < first + first_size:
         vuid = "VkCopyAccelerationStructureInfoKHR-dst-07791" if len(objects) == 2 else ""
         names = " and ".join(map(str, objects)) + (" and the blob" if len(objects) == 1 else "")
@@ -107,10 +123,12 @@ class StructureCopy(Copy):
     }
     mode_rule, feature_rules = "03410", ("08925", "03582")
 
-    def __init__(self, device: Device, info: Info, on_host: bool) -> None:
+    def __init__(
+        self, device: Device, info: VkCopyAccelerationStructureInfoKHR, on_host: bool
+    ) -> None:
         super().__init__(device, info, on_host)
-        self.source = self.structure(info, "src", "buffer-03718")
-        self.target = self.structure(info, "dst", "buffer-03719")
+        self.source = self.structure(info.src, "src", "buffer-03718")
+        self.target = self.structure(info.dst, "dst", "buffer-03719")
         self.compacts = info.mode == vk.COPY_ACCELERATION_STRUCTURE_MODE_COMPACT_KHR
         copy_memory.load()
         if self.compacts:
@@ -136,9 +154,11 @@ class Serialization(Copy):
     modes = {vk.COPY_ACCELERATION_STRUCTURE_MODE_SERIALIZE_KHR: "SERIALIZE"}
     mode_rule, feature_rules = "03412", ("08926", "03584")
 
-    def __init__(self, device: Device, info: Info, on_host: bool) -> None:
+    def __init__(
+        self, device: Device, info: VkCopyAccelerationStructureToMemoryInfoKHR, on_host: bool
+    ) -> None:
         super().__init__(device, info, on_host)
-        self.source = self.structure(info, "src", "mode-11714")
+        self.source = self.structure(info.src, "src", "mode-11714")
         self.blob = self.blob_address(
             info.dst.deviceAddress, ("03739", "03732"), ("03740", "03751")
         )
@@ -165,9 +185,11 @@ class Deserialization(Copy):
     modes = {vk.COPY_ACCELERATION_STRUCTURE_MODE_DESERIALIZE_KHR: "DESERIALIZE"}
     mode_rule, feature_rules = "03413", ("08927", "03583")
 
-    def __init__(self, device: Device, info: Info, on_host: bool) -> None:
+    def __init__(
+        self, device: Device, info: VkCopyMemoryToAccelerationStructureInfoKHR, on_host: bool
+    ) -> None:
         super().__init__(device, info, on_host)
-        self.target = self.structure(info, "dst", "dst-11717")
+        self.target = self.structure(info.dst, "dst", "dst-11717")
         self.blob = self.blob_address(
             info.src.deviceAddress, ("03742", "03729"), ("03743", "03750")
         )
@@ -207,7 +229,7 @@ class Deserialization(Copy):
         """Reads no bottom level: they may be filled later."""
         mapping = {}
         for handle in set(handles):
-            named = [live.get(handle)] if self.on_host and handle in live else []
+            named = [live[handle]] if self.on_host and handle in live else []
             found = [
                 each
                 for each in named or self.device.structures.get(handle, [])
@@ -226,23 +248,29 @@ class Deserialization(Copy):
 
 
 @entry
-def vkCmdCopyAccelerationStructureKHR(commands: CommandBuffer, info: Info) -> None:
+def vkCmdCopyAccelerationStructureKHR(
+    commands: CommandBuffer, info: VkCopyAccelerationStructureInfoKHR
+) -> None:
     StructureCopy(commands.device, info, on_host=False).record(commands)
 
 
 @entry
-def vkCmdCopyAccelerationStructureToMemoryKHR(commands: CommandBuffer, info: Info) -> None:
+def vkCmdCopyAccelerationStructureToMemoryKHR(
+    commands: CommandBuffer, info: VkCopyAccelerationStructureToMemoryInfoKHR
+) -> None:
     Serialization(commands.device, info, on_host=False).record(commands)
 
 
 @entry
-def vkCmdCopyMemoryToAccelerationStructureKHR(commands: CommandBuffer, info: Info) -> None:
+def vkCmdCopyMemoryToAccelerationStructureKHR(
+    commands: CommandBuffer, info: VkCopyMemoryToAccelerationStructureInfoKHR
+) -> None:
     Deserialization(commands.device, info, on_host=False).record(commands)
 
 
 @entry
 def vkCopyAccelerationStructureKHR(
-    device: Device, operation: DeferredOperation | None, info: Info
+    device: Device, operation: DeferredOperation | None, info: VkCopyAccelerationStructureInfoKHR
 ) -> int | None:
     copy = StructureCopy(device, info, on_host=True)
     return run_or_defer(operation, copy.name, copy.run)
@@ -250,7 +278,9 @@ def vkCopyAccelerationStructureKHR(
 
 @entry
 def vkCopyAccelerationStructureToMemoryKHR(
-    device: Device, operation: DeferredOperation | None, info: Info
+    device: Device,
+    operation: DeferredOperation | None,
+    info: VkCopyAccelerationStructureToMemoryInfoKHR,
 ) -> int | None:
     copy = Serialization(device, info, on_host=True)
     return run_or_defer(operation, copy.name, copy.run)
@@ -258,14 +288,18 @@ def vkCopyAccelerationStructureToMemoryKHR(
 
 @entry
 def vkCopyMemoryToAccelerationStructureKHR(
-    device: Device, operation: DeferredOperation | None, info: Info
+    device: Device,
+    operation: DeferredOperation | None,
+    info: VkCopyMemoryToAccelerationStructureInfoKHR,
 ) -> int | None:
     copy = Deserialization(device, info, on_host=True)
     return run_or_defer(operation, copy.name, copy.run)
 
 
 @entry
-def vkGetDeviceAccelerationStructureCompatibilityKHR(_: Device, info: Info, answer: Out) -> None:
+def vkGetDeviceAccelerationStructureCompatibilityKHR(
+    _: Device, info: VkAccelerationStructureVersionInfoKHR, answer: Pointer[int]
+) -> None:
     answer[0] = vk.ACCELERATION_STRUCTURE_COMPATIBILITY_INCOMPATIBLE_KHR
     if read_bytes(info.pVersionData, 2 * vk.UUID_SIZE) == DRIVER_UUID + blob.COMPATIBILITY:
         answer[0] = vk.ACCELERATION_STRUCTURE_COMPATIBILITY_COMPATIBLE_KHR

@@ -1,14 +1,22 @@
 """Reads the geometries of a build out of Vulkan's structs."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from ...kernels.bvh.building import inputs
 from ...kernels.bvh.format.layout import BOXES, INSTANCES, KIND_NAMES, TRIANGLES
+from ...kernels.language import overwrite
 from ...kernels.limits import MAX_GEOMETRIES, MAX_INSTANCES, MAX_PRIMITIVES
 from ...shim import vk
-from ..devices.vertex_formats import VERTEX_FORMATS
+from ...shim.structs import (
+    VkAccelerationStructureBuildGeometryInfoKHR,
+    VkAccelerationStructureGeometryKHR,
+)
+from ..devices.vertex_formats import VERTEX_FORMATS, VertexEncoding
 from ..runtime.errors import Misuse
-from ..runtime.structs import Info, items
+from ..runtime.structs import items
+
+BuildInfo = VkAccelerationStructureBuildGeometryInfoKHR
+GeometryInfo = VkAccelerationStructureGeometryKHR
 
 _RULE = "VkAccelerationStructureBuildGeometryInfoKHR-"
 _KINDS = {
@@ -25,7 +33,14 @@ _INDEX_SIZES = {
 _BOX_SIZE = 24
 _TRANSFORM_SIZE = 48
 
-BuildRange = tuple[int, int, int, int]  # as in VkAccelerationStructureBuildRangeInfoKHR
+
+class BuildRange(NamedTuple):
+    """A copy of a VkAccelerationStructureBuildRangeInfoKHR."""
+
+    primitives: int
+    offset: int
+    first_vertex: int
+    transform_offset: int
 
 
 class Source(NamedTuple):
@@ -37,10 +52,12 @@ class Source(NamedTuple):
     indices: int = 0
     index_size: int = 0
     transform: int = 0
-    encoding: tuple[int, int, float] = (0, 0, 0)  # component, their count, divisor
+    encoding: VertexEncoding = VertexEncoding()
     by_pointer: bool = False
 
-    def place(self, kind: int, part: BuildRange, first: int, target: Any) -> list[tuple[int, int]]:
+    def place(
+        self, kind: int, part: BuildRange, first: int, target: inputs.Geometry
+    ) -> list[tuple[int, int]]:
         """Fills in a kernel's Geometry. Gives the memory that the build is sure to read."""
         count, offset, first_vertex, transform_offset = part
         data, indices = self.data + offset, 0
@@ -49,7 +66,8 @@ class Source(NamedTuple):
             indices = self.index_size and self.indices + offset
         transform = self.transform and self.transform + transform_offset
         component, components, divisor = self.encoding
-        target.__init__(
+        overwrite(
+            target,
             *(data, self.stride, indices, transform, first, count, self.flags, divisor),
             *(self.index_size, component, components, self.by_pointer),
         )
@@ -63,7 +81,7 @@ class Source(NamedTuple):
         return [*read, (transform, _TRANSFORM_SIZE)] if transform else read
 
 
-def geometries_of(info: Info) -> list[Info]:
+def geometries_of(info: BuildInfo) -> list[GeometryInfo]:
     if info.geometryCount > MAX_GEOMETRIES:
         message = f"{info.geometryCount} geometries are more than the limit of {MAX_GEOMETRIES}"
         raise Misuse(_RULE + "type-03793", message)
@@ -72,7 +90,7 @@ def geometries_of(info: Info) -> list[Info]:
     return items(info.pGeometries or info.ppGeometries, info.geometryCount)
 
 
-def kind_of(info: Info, geometries: list[Info]) -> int:
+def kind_of(info: BuildInfo, geometries: list[GeometryInfo]) -> int:
     kinds = {_KINDS.get(geometry.geometryType) for geometry in geometries}
     if info.type == vk.ACCELERATION_STRUCTURE_TYPE_TOP_LEVEL_KHR:
         if len(geometries) > 1 or kinds - {INSTANCES}:
@@ -95,7 +113,7 @@ def check_count(kind: int, count: int) -> None:
         raise Misuse(vuid, f"{count} {KIND_NAMES[kind]} are more than the limit of {limit}")
 
 
-def source_of(kind: int, geometry: Info) -> Source:
+def source_of(kind: int, geometry: GeometryInfo) -> Source:
     if kind == BOXES:
         boxes = geometry.geometry.aabbs
         return Source(geometry.flags, boxes.data.deviceAddress, boxes.stride)

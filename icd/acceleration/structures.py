@@ -4,11 +4,15 @@ The object is only a name for a range of a buffer. All state lives in that range
 """
 
 import sys
-from typing import Any
 
 from ...kernels.bvh.format.layout import ALLOW_COMPACTION, INSTANCES, MAGIC, Header, handle_count
 from ...kernels.language import address_of
 from ...shim import vk
+from ...shim.structs import (
+    Bytes,
+    VkAccelerationStructureCreateInfoKHR,
+    VkAccelerationStructureDeviceAddressInfoKHR,
+)
 from ..devices.device import Device
 from ..devices.properties import ALIGNMENT
 from ..execution.commands import CommandBuffer, Execution
@@ -17,12 +21,12 @@ from ..resources.memory import Buffer
 from ..runtime.dispatch import destroys, entry
 from ..runtime.errors import Misuse, log
 from ..runtime.objects import DeviceChild, required
-from ..runtime.structs import Info, Out, address, memory_at
+from ..runtime.structs import address, memory_at
 from .blob import serialized_size
 
 
 class AccelerationStructure(DeviceChild):
-    def __init__(self, device: Device, info: Info) -> None:
+    def __init__(self, device: Device, info: VkAccelerationStructureCreateInfoKHR) -> None:
         self.buffer = required(Buffer, info.buffer)
         self.offset, self.size, self.type = info.offset, info.size, info.type
         rule = "VkAccelerationStructureCreateInfoKHR-offset-"
@@ -45,7 +49,7 @@ class AccelerationStructure(DeviceChild):
 
     @property
     def address(self) -> int:
-        return int(self.buffer.address + self.offset)
+        return self.buffer.address + self.offset
 
     def publish(self) -> int:
         """Lets handle lists name it. Its buffer may be bound only after it is created."""
@@ -104,12 +108,16 @@ destroys("vkDestroyAccelerationStructureKHR")
 
 
 @entry
-def vkCreateAccelerationStructureKHR(device: Device, info: Info) -> AccelerationStructure:
+def vkCreateAccelerationStructureKHR(
+    device: Device, info: VkAccelerationStructureCreateInfoKHR
+) -> AccelerationStructure:
     return AccelerationStructure(device, info)
 
 
 @entry
-def vkGetAccelerationStructureDeviceAddressKHR(_: Device, info: Info) -> int:
+def vkGetAccelerationStructureDeviceAddressKHR(
+    _: Device, info: VkAccelerationStructureDeviceAddressInfoKHR
+) -> int:
     return required(AccelerationStructure, info.accelerationStructure).publish()
 
 
@@ -133,7 +141,7 @@ def vkWriteAccelerationStructuresPropertiesKHR(
     structures: list[AccelerationStructure],
     query: int,
     size: int,
-    data: Out,
+    data: Bytes,
     stride: int,
 ) -> None:
     command = "vkWriteAccelerationStructuresPropertiesKHR"
@@ -150,7 +158,9 @@ def vkWriteAccelerationStructuresPropertiesKHR(
 _WRITE = "vkCmdWriteAccelerationStructuresPropertiesKHR"
 
 
-def _write_queries(_: Execution, structures: list[Any], pool: QueryPool, first: int) -> None:
+def _write_queries(
+    _: Execution, structures: list[AccelerationStructure], pool: QueryPool, first: int
+) -> None:
     pool.write(first, [_measure(_WRITE, each, pool.type, "11684") for each in structures])
 
 

@@ -1,16 +1,24 @@
 """The layouts of descriptor sets and of pipelines."""
 
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from ...kernels.interface.root import Binding, Descriptor
 from ...kernels.limits import MAX_DESCRIPTORS
 from ...shim import vk
+from ...shim.structs import (
+    VkDescriptorSetLayoutBindingFlagsCreateInfo,
+    VkDescriptorSetLayoutCreateInfo,
+    VkDescriptorSetLayoutSupport,
+    VkDescriptorSetVariableDescriptorCountLayoutSupport,
+    VkPipelineLayoutCreateInfo,
+)
 from ..devices.device import Device
 from ..devices.properties import MAX_INLINE_BYTES
+from ..resources.views import Sampler
 from ..runtime.dispatch import destroys, entry
-from ..runtime.objects import DeviceChild, live, optional
-from ..runtime.structs import Info, Out, extension, items
+from ..runtime.objects import DeviceChild, optional, required
+from ..runtime.structs import extension, items
 
 INLINE = vk.DESCRIPTOR_TYPE_INLINE_UNIFORM_BLOCK
 DYNAMIC = (vk.DESCRIPTOR_TYPE_UNIFORM_BUFFER_DYNAMIC, vk.DESCRIPTOR_TYPE_STORAGE_BUFFER_DYNAMIC)
@@ -30,13 +38,13 @@ class Slot(NamedTuple):
 
 
 class DescriptorSetLayout(DeviceChild):
-    def __init__(self, device: Device, info: Info) -> None:
+    def __init__(self, device: Device, info: VkDescriptorSetLayoutCreateInfo) -> None:
         super().__init__(device)
         self.slots: dict[int, Slot] = {}
         self.size = 0
         self.variable: int | None = None  # the binding whose count each set chooses
-        self.samplers: list[Any] = []  # kept alive with the layout
-        given = extension(info, "VkDescriptorSetLayoutBindingFlagsCreateInfo")
+        self.samplers: list[Sampler] = []  # kept alive with the layout
+        given = extension(info, VkDescriptorSetLayoutBindingFlagsCreateInfo)
         flags = items(given.pBindingFlags, given.bindingCount) if given else []
         bindings = items(info.pBindings, info.bindingCount)
         for binding, flag in zip(bindings, flags, strict=False):
@@ -45,9 +53,10 @@ class DescriptorSetLayout(DeviceChild):
         for binding in sorted(bindings, key=lambda each: each.binding):
             kind, count = binding.descriptorType, binding.descriptorCount
             handles = items(binding.pImmutableSamplers, count) if kind in WITH_SAMPLER else []
-            self.samplers += [live[handle] for handle in handles]
-            samplers = [live[handle].descriptor for handle in handles]
-            slot = Slot(kind, Binding(self.size, count, kind == INLINE), samplers)
+            samplers = [required(Sampler, handle) for handle in handles]
+            self.samplers += samplers
+            place = Binding(self.size, count, kind == INLINE)
+            slot = Slot(kind, place, [each.descriptor for each in samplers])
             self.slots[binding.binding] = slot
             self.size += count * slot.unit + -count * slot.unit % Descriptor.SIZE
         self.dynamic_words = [
@@ -74,7 +83,7 @@ class DescriptorSetLayout(DeviceChild):
 
 
 class PipelineLayout(DeviceChild):
-    def __init__(self, device: Device, info: Info) -> None:
+    def __init__(self, device: Device, info: VkPipelineLayoutCreateInfo) -> None:
         handles = items(info.pSetLayouts, info.setLayoutCount)
         self.sets = [optional(DescriptorSetLayout, handle) for handle in handles]
         self.bindings = tuple(
@@ -89,16 +98,20 @@ destroys("vkDestroyDescriptorSetLayout", "vkDestroyPipelineLayout")
 
 
 @entry
-def vkCreateDescriptorSetLayout(device: Device, info: Info) -> DescriptorSetLayout:
+def vkCreateDescriptorSetLayout(
+    device: Device, info: VkDescriptorSetLayoutCreateInfo
+) -> DescriptorSetLayout:
     return DescriptorSetLayout(device, info)
 
 
 @entry
-def vkGetDescriptorSetLayoutSupport(device: Device, info: Info, support: Out) -> None:
+def vkGetDescriptorSetLayoutSupport(
+    device: Device, info: VkDescriptorSetLayoutCreateInfo, support: VkDescriptorSetLayoutSupport
+) -> None:
     layout = DescriptorSetLayout(device, info)
     layout.destroy()
     support.supported = layout.size <= MAX_DESCRIPTORS * Descriptor.SIZE
-    if variable := extension(support, "VkDescriptorSetVariableDescriptorCountLayoutSupport"):
+    if variable := extension(support, VkDescriptorSetVariableDescriptorCountLayoutSupport):
         variable.maxVariableDescriptorCount = 0
         if layout.variable is not None:
             last = layout.slots[layout.variable]
@@ -107,5 +120,5 @@ def vkGetDescriptorSetLayoutSupport(device: Device, info: Info, support: Out) ->
 
 
 @entry
-def vkCreatePipelineLayout(device: Device, info: Info) -> PipelineLayout:
+def vkCreatePipelineLayout(device: Device, info: VkPipelineLayoutCreateInfo) -> PipelineLayout:
     return PipelineLayout(device, info)

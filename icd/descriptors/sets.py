@@ -5,22 +5,27 @@ binding need nothing more.
 """
 
 from functools import cache
-from typing import Any
 
 from ...shim import vk
 from ...shim._bridge import ffi
+from ...shim.structs import (
+    Pointer,
+    VkDescriptorPoolCreateInfo,
+    VkDescriptorSetAllocateInfo,
+    VkDescriptorSetVariableDescriptorCountAllocateInfo,
+)
 from ..devices.device import Device
 from ..runtime.dispatch import destroys, entry
 from ..runtime.errors import VulkanError
 from ..runtime.objects import DeviceChild, required
-from ..runtime.structs import Info, Out, address, extension, items
+from ..runtime.structs import address, extension, items
 from .layouts import DescriptorSetLayout
 
 _SLACK = 2  # words; shaders read a little past the end of a block
 
 
 @cache
-def _zeros() -> Any:
+def _zeros() -> object:
     return ffi.new("char[]", 4096)
 
 
@@ -64,7 +69,7 @@ class DescriptorSet(DeviceChild):
 
 
 class DescriptorPool(DeviceChild):
-    def __init__(self, device: Device, info: Info) -> None:
+    def __init__(self, device: Device, info: VkDescriptorPoolCreateInfo) -> None:
         super().__init__(device)
         self.sets: set[DescriptorSet] = set()
         self.max_sets = info.maxSets  # sets have memory of their own, so nothing else runs out
@@ -82,7 +87,7 @@ destroys("vkDestroyDescriptorPool")
 
 
 @entry
-def vkCreateDescriptorPool(device: Device, info: Info) -> DescriptorPool:
+def vkCreateDescriptorPool(device: Device, info: VkDescriptorPoolCreateInfo) -> DescriptorPool:
     return DescriptorPool(device, info)
 
 
@@ -92,9 +97,11 @@ def vkResetDescriptorPool(_: Device, pool: DescriptorPool, flags: int) -> None:
 
 
 @entry
-def vkAllocateDescriptorSets(_: Device, info: Info, handles: Out) -> None:
+def vkAllocateDescriptorSets(
+    _: Device, info: VkDescriptorSetAllocateInfo, handles: Pointer[int]
+) -> None:
     pool, count = required(DescriptorPool, info.descriptorPool), info.descriptorSetCount
-    given = extension(info, "VkDescriptorSetVariableDescriptorCountAllocateInfo")
+    given = extension(info, VkDescriptorSetVariableDescriptorCountAllocateInfo)
     variable = (given and items(given.pDescriptorCounts, given.descriptorSetCount)) or [0] * count
     handles[0:count], sets = [0] * count, []
     try:

@@ -1,16 +1,25 @@
 """Writing, copying, pushing and binding descriptors."""
 
-from typing import Any
-
 from ...shim import vk
 from ...shim._bridge import ffi
+from ...shim.structs import (
+    Bytes,
+    VkCopyDescriptorSet,
+    VkDescriptorBufferInfo,
+    VkDescriptorImageInfo,
+    VkDescriptorUpdateTemplateCreateInfo,
+    VkWriteDescriptorSet,
+    VkWriteDescriptorSetAccelerationStructureKHR,
+    VkWriteDescriptorSetInlineUniformBlock,
+)
 from ..acceleration.structures import AccelerationStructure
 from ..devices.device import Device
 from ..execution.commands import CommandBuffer
 from ..resources.memory import Buffer
+from ..resources.views import BufferView, ImageView, Sampler
 from ..runtime.dispatch import destroys, entry
-from ..runtime.objects import DeviceChild, live, optional, required
-from ..runtime.structs import Info, address, extension, items, memory_at
+from ..runtime.objects import DeviceChild, optional, required
+from ..runtime.structs import address, items, memory_at, required_extension, struct_at
 from .layouts import DYNAMIC, INLINE, WITH_SAMPLER, PipelineLayout, Slot
 from .sets import DescriptorSet, SetMemory, nothing
 
@@ -22,7 +31,7 @@ _STRUCTURE = vk.DESCRIPTOR_TYPE_ACCELERATION_STRUCTURE_KHR
 def _words(slot: Slot, element: int, source: int) -> tuple[int, int]:
     """The descriptor for the info struct or handle at the address `source`."""
     if slot.type in _BUFFERS:
-        info = ffi.cast("VkDescriptorBufferInfo *", source)
+        info = struct_at(VkDescriptorBufferInfo, source)
         buffer = optional(Buffer, info.buffer)
         if not buffer:
             return nothing(), 0
@@ -31,14 +40,14 @@ def _words(slot: Slot, element: int, source: int) -> tuple[int, int]:
         handle = ffi.cast("uint64_t *", source)[0]
         if handle and slot.type == _STRUCTURE:
             return required(AccelerationStructure, handle).publish(), 0
-        return live[handle].descriptor if handle else nothing(), 0
-    info, view, sampler = ffi.cast("VkDescriptorImageInfo *", source), nothing(), nothing()
-    if slot.type != vk.DESCRIPTOR_TYPE_SAMPLER and info.imageView:
-        view = live[info.imageView].descriptor
+        return required(BufferView, handle).descriptor if handle else nothing(), 0
+    image, view, sampler = struct_at(VkDescriptorImageInfo, source), nothing(), nothing()
+    if slot.type != vk.DESCRIPTOR_TYPE_SAMPLER and image.imageView:
+        view = required(ImageView, image.imageView).descriptor
     if slot.samplers:
         sampler = slot.samplers[element]
-    elif slot.type in WITH_SAMPLER and info.sampler:
-        sampler = live[info.sampler].descriptor
+    elif slot.type in WITH_SAMPLER and image.sampler:
+        sampler = required(Sampler, image.sampler).descriptor
     return view, sampler
 
 
@@ -57,31 +66,27 @@ def _write(
             source += stride
 
 
-def _apply(memory: SetMemory, write: Info) -> None:
+def _sources(write: VkWriteDescriptorSet) -> object:
+    """The array that a write takes its descriptors from."""
     kind = write.descriptorType
     if kind == INLINE:
-        array, stride = extension(write, "VkWriteDescriptorSetInlineUniformBlock").pData, 1
-    else:
-        if kind == _STRUCTURE:
-            array = extension(
-                write, "VkWriteDescriptorSetAccelerationStructureKHR"
-            ).pAccelerationStructures
-        elif kind in _BUFFERS:
-            array = write.pBufferInfo
-        else:
-            array = write.pTexelBufferView if kind in _TEXEL_BUFFERS else write.pImageInfo
-        stride = ffi.sizeof(ffi.typeof(array).item)
-    _write(
-        memory,
-        write.dstBinding,
-        write.dstArrayElement,
-        write.descriptorCount,
-        address(array),
-        stride,
-    )
+        return required_extension(write, VkWriteDescriptorSetInlineUniformBlock).pData
+    if kind == _STRUCTURE:
+        listed = required_extension(write, VkWriteDescriptorSetAccelerationStructureKHR)
+        return listed.pAccelerationStructures
+    if kind in _BUFFERS:
+        return write.pBufferInfo
+    return write.pTexelBufferView if kind in _TEXEL_BUFFERS else write.pImageInfo
 
 
-def _copy(copy: Info) -> None:
+def _apply(memory: SetMemory, write: VkWriteDescriptorSet) -> None:
+    array = _sources(write)
+    stride = 1 if write.descriptorType == INLINE else ffi.sizeof(ffi.typeof(array).item)
+    place = write.dstBinding, write.dstArrayElement, write.descriptorCount
+    _write(memory, *place, address(array), stride)
+
+
+def _copy(copy: VkCopyDescriptorSet) -> None:
     source, target = (required(DescriptorSet, each).memory for each in (copy.srcSet, copy.dstSet))
     data = b""
     for slot, first, length in source.layout.spans(
@@ -99,7 +104,7 @@ def _copy(copy: Info) -> None:
 
 
 class DescriptorUpdateTemplate(DeviceChild):
-    def __init__(self, device: Device, info: Info) -> None:
+    def __init__(self, device: Device, info: VkDescriptorUpdateTemplateCreateInfo) -> None:
         super().__init__(device)
         self.bind_point = info.pipelineBindPoint
         self.entries = [
@@ -107,7 +112,7 @@ class DescriptorUpdateTemplate(DeviceChild):
             for each in items(info.pDescriptorUpdateEntries, info.descriptorUpdateEntryCount)
         ]
 
-    def apply(self, memory: SetMemory, data: Any) -> None:
+    def apply(self, memory: SetMemory, data: Bytes) -> None:
         for binding, element, count, offset, stride in self.entries:
             _write(memory, binding, element, count, address(data) + offset, stride)
 
@@ -116,7 +121,9 @@ destroys("vkDestroyDescriptorUpdateTemplate")
 
 
 @entry
-def vkUpdateDescriptorSets(_: Device, writes: list[Info], copies: list[Info]) -> None:
+def vkUpdateDescriptorSets(
+    _: Device, writes: list[VkWriteDescriptorSet], copies: list[VkCopyDescriptorSet]
+) -> None:
     for write in writes:
         _apply(required(DescriptorSet, write.dstSet).memory, write)
     for copy in copies:
@@ -124,13 +131,15 @@ def vkUpdateDescriptorSets(_: Device, writes: list[Info], copies: list[Info]) ->
 
 
 @entry
-def vkCreateDescriptorUpdateTemplate(device: Device, info: Info) -> DescriptorUpdateTemplate:
+def vkCreateDescriptorUpdateTemplate(
+    device: Device, info: VkDescriptorUpdateTemplateCreateInfo
+) -> DescriptorUpdateTemplate:
     return DescriptorUpdateTemplate(device, info)
 
 
 @entry
 def vkUpdateDescriptorSetWithTemplate(
-    _: Device, target: DescriptorSet, template: DescriptorUpdateTemplate, data: Any
+    _: Device, target: DescriptorSet, template: DescriptorUpdateTemplate, data: Bytes
 ) -> None:
     template.apply(target.memory, data)
 
@@ -167,8 +176,7 @@ def _pushed(
         if old and old.layout.slots == wanted.slots
         else SetMemory(wanted, wanted.counts(0))
     )
-    memory: SetMemory = sets[number]
-    return memory
+    return sets[number]
 
 
 @entry
@@ -177,7 +185,7 @@ def vkCmdPushDescriptorSet(
     bind_point: int,
     layout: PipelineLayout,
     number: int,
-    writes: list[Info],
+    writes: list[VkWriteDescriptorSet],
 ) -> None:
     memory = _pushed(commands, bind_point, layout, number)
     for write in writes:
@@ -190,6 +198,6 @@ def vkCmdPushDescriptorSetWithTemplate(
     template: DescriptorUpdateTemplate,
     layout: PipelineLayout,
     number: int,
-    data: Any,
+    data: Bytes,
 ) -> None:
     template.apply(_pushed(commands, template.bind_point, layout, number), data)

@@ -1,14 +1,18 @@
 """VK_EXT_debug_utils: messengers, and the names of objects."""
 
 from collections.abc import Sequence
-from typing import Any
 
 from ...shim import vk
 from ...shim._bridge import ffi
 from ...shim.registry import OBJECT_TYPES
+from ...shim.structs import (
+    VkDebugUtilsMessengerCallbackDataEXT,
+    VkDebugUtilsMessengerCreateInfoEXT,
+    VkDebugUtilsObjectNameInfoEXT,
+)
 from ..runtime.dispatch import destroys, entry, needs_nothing
 from ..runtime.objects import Object, live
-from ..runtime.structs import Info, text
+from ..runtime.structs import items, text
 from .instance import Instance
 
 _CALLBACK = "uint32_t (*)(uint32_t, uint32_t, void *, void *)"
@@ -20,7 +24,7 @@ def _object_type(item: Object) -> int:
 
 
 class DebugUtilsMessenger(Object):
-    def __init__(self, instance: Instance, info: Info) -> None:
+    def __init__(self, instance: Instance, info: VkDebugUtilsMessengerCreateInfoEXT) -> None:
         super().__init__()
         self.instance = instance
         self.severities, self.types = info.messageSeverity, info.messageType
@@ -40,17 +44,18 @@ class DebugUtilsMessenger(Object):
             return
         words = [vuid or "pumice", message, *(item.name for item in objects)]
         strings = [ffi.new("char[]", each.encode(errors="replace")) for each in words]
-        named = [
-            {
-                "sType": vk.STRUCTURE_TYPE_DEBUG_UTILS_OBJECT_NAME_INFO_EXT,
-                "objectType": _object_type(item),
-                "objectHandle": item.handle,
-                "pObjectName": name if item.name else ffi.NULL,
-            }
-            for item, name in zip(objects, strings[2:], strict=True)
-        ]
-        listed = ffi.new("VkDebugUtilsObjectNameInfoEXT[]", named)
-        data = ffi.new("VkDebugUtilsMessengerCallbackDataEXT *")
+        listed: VkDebugUtilsObjectNameInfoEXT = ffi.new(
+            "VkDebugUtilsObjectNameInfoEXT[]", len(objects)
+        )
+        for named, item, name in zip(
+            items(listed, len(objects)), objects, strings[2:], strict=True
+        ):
+            named.sType = vk.STRUCTURE_TYPE_DEBUG_UTILS_OBJECT_NAME_INFO_EXT
+            named.objectType, named.objectHandle = _object_type(item), item.handle
+            named.pObjectName = name if item.name else ffi.NULL
+        data: VkDebugUtilsMessengerCallbackDataEXT = ffi.new(
+            "VkDebugUtilsMessengerCallbackDataEXT *"
+        )
         data.sType = vk.STRUCTURE_TYPE_DEBUG_UTILS_MESSENGER_CALLBACK_DATA_EXT
         data.pMessageIdName, data.pMessage = strings[:2]
         data.objectCount, data.pObjects = len(objects), listed
@@ -58,12 +63,14 @@ class DebugUtilsMessenger(Object):
 
 
 @entry
-def vkCreateDebugUtilsMessengerEXT(instance: Instance, info: Info) -> DebugUtilsMessenger:
+def vkCreateDebugUtilsMessengerEXT(
+    instance: Instance, info: VkDebugUtilsMessengerCreateInfoEXT
+) -> DebugUtilsMessenger:
     return DebugUtilsMessenger(instance, info)
 
 
 @entry
-def vkSetDebugUtilsObjectNameEXT(_: Any, info: Info) -> None:
+def vkSetDebugUtilsObjectNameEXT(_: Object, info: VkDebugUtilsObjectNameInfoEXT) -> None:
     if named := live.get(info.objectHandle):
         named.name = text(info.pObjectName)
 

@@ -3,26 +3,34 @@
 import threading
 import time
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from ...shim import vk
 from ...shim.registry import FEATURE_STRUCTS
+from ...shim.structs import (
+    Pointer,
+    VkDeviceCreateInfo,
+    VkPhysicalDeviceFeatures2,
+    VkPrivateDataSlotCreateInfo,
+)
 from ..runtime.addresses import AddressMap
 from ..runtime.dispatch import destroys, entry
 from ..runtime.errors import Misuse, VulkanError, report
 from ..runtime.objects import DeviceChild, Dispatchable
-from ..runtime.structs import Info, Out, extension
+from ..runtime.structs import extension
 from .features import API_VERSION, DEVICE_EXTENSIONS, FEATURES
 from .instance import PhysicalDevice, enabled_extensions
 from .physical_device import known_structs, members
 
 if TYPE_CHECKING:
+    from ..acceleration.structures import AccelerationStructure
     from ..execution.queues import Queue
+    from ..pipelines.watch import Watch
 
 
-def _enabled_features(info: Info) -> frozenset[str]:
+def _enabled_features(info: VkDeviceCreateInfo) -> frozenset[str]:
     structs = list(known_structs(info, FEATURE_STRUCTS))
-    if core := extension(info, "VkPhysicalDeviceFeatures2"):
+    if core := extension(info, VkPhysicalDeviceFeatures2):
         structs.append(core.features)
     if info.pEnabledFeatures:
         structs.append(info.pEnabledFeatures)
@@ -34,7 +42,7 @@ def _enabled_features(info: Info) -> frozenset[str]:
 
 
 class Device(Dispatchable):
-    def __init__(self, physical_device: PhysicalDevice, info: Info) -> None:
+    def __init__(self, physical_device: PhysicalDevice, info: VkDeviceCreateInfo) -> None:
         self.extensions = enabled_extensions(info, DEVICE_EXTENSIONS)
         self.features = _enabled_features(info)
         super().__init__()
@@ -48,8 +56,8 @@ class Device(Dispatchable):
         self.lost = False
         self.allocations = AddressMap()
         self.buffers = AddressMap()
-        self.structures: dict[int, list[Any]] = {}  # by address
-        self.watch: Any = None  # made with the first pipeline
+        self.structures: dict[int, list[AccelerationStructure]] = {}  # by address
+        self.watch: Watch | None = None  # made with the first pipeline
         self.queues: dict[tuple[int, int], Queue] = {}  # by family and index
 
     def destroy(self) -> None:
@@ -69,7 +77,7 @@ class Device(Dispatchable):
             self.lost = True
             self.changed.notify_all()
 
-    def wait(self, ready: Callable[[], Any], nanoseconds: int | None = None) -> int:
+    def wait(self, ready: Callable[[], object], nanoseconds: int | None = None) -> int:
         """Waits until `ready`, which is called under the lock. Raises if the device is lost."""
         deadline = None if nanoseconds is None else time.monotonic() + nanoseconds * 1e-9
         with self.changed:
@@ -82,7 +90,7 @@ class Device(Dispatchable):
                 self.changed.wait(left and min(left, threading.TIMEOUT_MAX))
         raise VulkanError(vk.ERROR_DEVICE_LOST)
 
-    def change(self, target: Any, attribute: str, value: Any) -> None:
+    def change(self, target: object, attribute: str, value: object) -> None:
         """Sets something that a thread may be waiting for."""
         with self.changed:
             setattr(target, attribute, value)
@@ -105,13 +113,13 @@ def vkDeviceWaitIdle(device: Device) -> int:
 
 @entry
 def vkGetDeviceGroupPeerMemoryFeatures(
-    _: Device, heap: int, local: int, remote: int, features: Out
+    _: Device, heap: int, local: int, remote: int, features: Pointer[int]
 ) -> None:
     features[0] = 0xF  # every kind of access
 
 
 @entry
-def vkCreatePrivateDataSlot(device: Device, _: Info) -> PrivateDataSlot:
+def vkCreatePrivateDataSlot(device: Device, _: VkPrivateDataSlotCreateInfo) -> PrivateDataSlot:
     return PrivateDataSlot(device)
 
 
@@ -121,5 +129,7 @@ def vkSetPrivateData(_: Device, kind: int, handle: int, slot: PrivateDataSlot, v
 
 
 @entry
-def vkGetPrivateData(_: Device, kind: int, handle: int, slot: PrivateDataSlot, value: Out) -> None:
+def vkGetPrivateData(
+    _: Device, kind: int, handle: int, slot: PrivateDataSlot, value: Pointer[int]
+) -> None:
     value[0] = slot.values.get(handle, 0)

@@ -1,15 +1,28 @@
 """What each format can be used for, and the queries about that."""
 
 from functools import cache
-from typing import Any
+from typing import NamedTuple
 
 from ...kernels.images.formats import PLANES, Format
 from ...kernels.limits import MAX_IMAGE_BYTES
 from ...shim import vk
+from ...shim.structs import (
+    Pointer,
+    VkExternalImageFormatProperties,
+    VkFormatProperties,
+    VkFormatProperties2,
+    VkFormatProperties3,
+    VkImageFormatProperties,
+    VkImageFormatProperties2,
+    VkImageStencilUsageCreateInfo,
+    VkPhysicalDeviceExternalImageFormatInfo,
+    VkPhysicalDeviceImageFormatInfo2,
+    VkSamplerYcbcrConversionImageFormatProperties,
+)
 from ..runtime.dispatch import also, entry
-from ..runtime.structs import Info, Out, extension, fill
+from ..runtime.structs import clear, extension
 from .instance import PhysicalDevice
-from .properties import MAX_EXTENT, SAMPLE_COUNTS, properties
+from .properties import MAX_EXTENT, MAX_LAYERS, SAMPLE_COUNTS
 from .vertex_formats import VERTEX_FORMATS
 
 FORMAT_PLANES: dict[int, tuple[Format, ...]] = {
@@ -75,30 +88,46 @@ def _buffer_features(format_: Format) -> int:
     return _features(names + " STORAGE_TEXEL_BUFFER_ATOMIC" * (format_.name in _ATOMIC))
 
 
+class Features(NamedTuple):
+    image: int  # both tilings are the same in memory
+    buffer: int
+
+
 @cache
-def format_features(format_: int) -> dict[str, int]:
-    """Both tilings are the same in memory."""
+def format_features(format_: int) -> Features:
     planes = FORMAT_PLANES.get(format_)
     image, buffer = (_image_features(planes[0]), _buffer_features(planes[0])) if planes else (0, 0)
     if format_ in VERTEX_FORMATS:
         buffer |= vk.FORMAT_FEATURE_ACCELERATION_STRUCTURE_VERTEX_BUFFER_BIT_KHR
-    return {"linearTilingFeatures": image, "optimalTilingFeatures": image, "bufferFeatures": buffer}
+    return Features(image, buffer)
+
+
+def _fill_features(
+    target: VkFormatProperties | VkFormatProperties3, format_: int, mask: int
+) -> None:
+    features = format_features(format_)
+    target.linearTilingFeatures = target.optimalTilingFeatures = features.image & mask
+    target.bufferFeatures = features.buffer & mask
 
 
 @entry
-def vkGetPhysicalDeviceFormatProperties(_: PhysicalDevice, format_: int, target: Out) -> None:
-    fill(target, {name: bits & _FIRST_WORD for name, bits in format_features(format_).items()})
+def vkGetPhysicalDeviceFormatProperties(
+    _: PhysicalDevice, format_: int, target: VkFormatProperties
+) -> None:
+    _fill_features(target, format_, _FIRST_WORD)
 
 
 @entry
-def vkGetPhysicalDeviceFormatProperties2(device: PhysicalDevice, format_: int, target: Out) -> None:
+def vkGetPhysicalDeviceFormatProperties2(
+    device: PhysicalDevice, format_: int, target: VkFormatProperties2
+) -> None:
     vkGetPhysicalDeviceFormatProperties(device, format_, target.formatProperties)
-    if wide := extension(target, "VkFormatProperties3"):
-        fill(wide, format_features(format_))
+    if wide := extension(target, VkFormatProperties3):
+        _fill_features(wide, format_, -1)
 
 
 def _serves(format_: int, usage: int) -> bool:
-    features = format_features(format_)["optimalTilingFeatures"]
+    features = format_features(format_).image
     return bool(features) and all(features & needs for bit, needs in _NEEDS.items() if usage & bit)
 
 
@@ -117,9 +146,16 @@ def _compatible(format_: int) -> list[int]:
 
 @entry
 def vkGetPhysicalDeviceImageFormatProperties(
-    _: PhysicalDevice, format_: int, type_: int, tiling: int, usage: int, flags: int, target: Out
+    _: PhysicalDevice,
+    format_: int,
+    type_: int,
+    tiling: int,
+    usage: int,
+    flags: int,
+    target: VkImageFormatProperties,
 ) -> int:
-    target.maxExtent = [0, 0, 0]
+    extent = target.maxExtent
+    clear(extent)
     target.maxMipLevels = target.maxArrayLayers = target.sampleCounts = target.maxResourceSize = 0
     if not _serves(format_, 0) or flags & _SPARSE_OR_PROTECTED or tiling > vk.IMAGE_TILING_LINEAR:
         return vk.ERROR_FORMAT_NOT_SUPPORTED
@@ -132,11 +168,13 @@ def vkGetPhysicalDeviceImageFormatProperties(
     multisampled = (
         (type_, tiling) == (vk.IMAGE_TYPE_2D, vk.IMAGE_TILING_OPTIMAL)
         and not flags & vk.IMAGE_CREATE_CUBE_COMPATIBLE_BIT
-        and format_features(format_)["optimalTilingFeatures"] & _ATTACHMENT
+        and format_features(format_).image & _ATTACHMENT
     )
-    target.maxExtent = [MAX_EXTENT if axis <= type_ else 1 for axis in range(3)]
+    extent.width, extent.height, extent.depth = [
+        MAX_EXTENT if axis <= type_ else 1 for axis in range(3)
+    ]
     target.maxMipLevels = MAX_EXTENT.bit_length()
-    target.maxArrayLayers = 1 if type_ == vk.IMAGE_TYPE_3D else properties()["maxImageArrayLayers"]
+    target.maxArrayLayers = 1 if type_ == vk.IMAGE_TYPE_3D else MAX_LAYERS
     target.sampleCounts = SAMPLE_COUNTS if multisampled else vk.SAMPLE_COUNT_1_BIT
     target.maxResourceSize = MAX_IMAGE_BYTES
     return vk.SUCCESS
@@ -144,25 +182,24 @@ def vkGetPhysicalDeviceImageFormatProperties(
 
 @entry
 def vkGetPhysicalDeviceImageFormatProperties2(
-    device: PhysicalDevice, info: Info, target: Out
+    device: PhysicalDevice, info: VkPhysicalDeviceImageFormatInfo2, target: VkImageFormatProperties2
 ) -> int:
-    external = extension(info, "VkPhysicalDeviceExternalImageFormatInfo")
-    stencil = extension(info, "VkImageStencilUsageCreateInfo")
+    external = extension(info, VkPhysicalDeviceExternalImageFormatInfo)
+    stencil = extension(info, VkImageStencilUsageCreateInfo)
     format_ = vk.FORMAT_UNDEFINED if external and external.handleType else info.format
     usage = info.usage | (stencil.stencilUsage if stencil else 0)
-    if memory := extension(target, "VkExternalImageFormatProperties"):
-        memory.externalMemoryProperties = [0, 0, 0]
-    if conversion := extension(target, "VkSamplerYcbcrConversionImageFormatProperties"):
+    if memory := extension(target, VkExternalImageFormatProperties):
+        clear(memory.externalMemoryProperties)
+    if conversion := extension(target, VkSamplerYcbcrConversionImageFormatProperties):
         conversion.combinedImageSamplerDescriptorCount = 1
-    return int(
-        vkGetPhysicalDeviceImageFormatProperties(
-            device, format_, info.type, info.tiling, usage, info.flags, target.imageFormatProperties
-        )
+    return vkGetPhysicalDeviceImageFormatProperties(
+        device, format_, info.type, info.tiling, usage, info.flags, target.imageFormatProperties
     )
 
 
-def _nothing_sparse(*arguments: Any) -> None:
-    arguments[-2][0] = 0
+def _nothing_sparse(*arguments: Pointer[int]) -> None:
+    *_, count, _ = arguments
+    count[0] = 0
 
 
 also(

@@ -1,15 +1,26 @@
 """Instances."""
 
-from collections.abc import Iterable
-from typing import Any
+from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING
 
 from ...shim import vk
 from ...shim.registry import EXTENSION_VERSIONS
+from ...shim.structs import (
+    Bytes,
+    Pointer,
+    VkDeviceCreateInfo,
+    VkExtensionProperties,
+    VkInstanceCreateInfo,
+    VkPhysicalDeviceGroupProperties,
+)
 from ..runtime.dispatch import destroys, entry
 from ..runtime.errors import VulkanError
 from ..runtime.objects import Dispatchable
-from ..runtime.structs import Info, Out, enumerate_into, items, text
+from ..runtime.structs import enumerate_into, items, text
 from .features import API_VERSION, INSTANCE_EXTENSIONS
+
+if TYPE_CHECKING:
+    from .debug import DebugUtilsMessenger
 
 
 class PhysicalDevice(Dispatchable):
@@ -19,13 +30,13 @@ class PhysicalDevice(Dispatchable):
 
 
 class Instance(Dispatchable):
-    def __init__(self, info: Info) -> None:
+    def __init__(self, info: VkInstanceCreateInfo) -> None:
         self.extensions = enabled_extensions(info, INSTANCE_EXTENSIONS)
         super().__init__()
         self.instance = self
         application = info.pApplicationInfo
         self.version = (application and application.apiVersion) or 1 << 22
-        self.messengers: list[Any] = []
+        self.messengers: list[DebugUtilsMessenger] = []
         self.physical_device = PhysicalDevice(self)
 
     def destroy(self) -> None:
@@ -33,7 +44,9 @@ class Instance(Dispatchable):
         super().destroy()
 
 
-def enabled_extensions(info: Info, offered: Iterable[str]) -> frozenset[str]:
+def enabled_extensions(
+    info: VkInstanceCreateInfo | VkDeviceCreateInfo, offered: Iterable[str]
+) -> frozenset[str]:
     names = frozenset(map(text, items(info.ppEnabledExtensionNames, info.enabledExtensionCount)))
     if missing := names.difference(offered):
         message = f"the driver lacks {', '.join(sorted(missing))}"
@@ -41,17 +54,17 @@ def enabled_extensions(info: Info, offered: Iterable[str]) -> frozenset[str]:
     return names
 
 
-def list_extensions(layer: Any, names: Iterable[str], count: Out, target: Out) -> int:
-    if layer:
-        return vk.ERROR_LAYER_NOT_PRESENT
-    listed = [
-        {"extensionName": name.encode(), "specVersion": EXTENSION_VERSIONS[name]} for name in names
-    ]
-    return enumerate_into(count, target, listed)
+def list_extensions(
+    layer: Bytes, names: Sequence[str], count: Pointer[int], target: VkExtensionProperties
+) -> int:
+    def fill(listed: VkExtensionProperties, name: str) -> None:
+        listed.extensionName, listed.specVersion = name.encode(), EXTENSION_VERSIONS[name]
+
+    return vk.ERROR_LAYER_NOT_PRESENT if layer else enumerate_into(count, target, names, fill)
 
 
 @entry
-def vkCreateInstance(info: Info) -> Instance:
+def vkCreateInstance(info: VkInstanceCreateInfo) -> Instance:
     return Instance(info)
 
 
@@ -59,22 +72,30 @@ destroys("vkDestroyInstance")
 
 
 @entry
-def vkEnumerateInstanceVersion(version: Out) -> None:
+def vkEnumerateInstanceVersion(version: Pointer[int]) -> None:
     version[0] = API_VERSION
 
 
 @entry
-def vkEnumerateInstanceExtensionProperties(layer: Any, count: Out, target: Out) -> int:
+def vkEnumerateInstanceExtensionProperties(
+    layer: Bytes, count: Pointer[int], target: VkExtensionProperties
+) -> int:
     return list_extensions(layer, INSTANCE_EXTENSIONS, count, target)
 
 
 @entry
-def vkEnumeratePhysicalDevices(instance: Instance, count: Out, target: Out) -> int:
+def vkEnumeratePhysicalDevices(
+    instance: Instance, count: Pointer[int], target: Pointer[int]
+) -> int:
     return enumerate_into(count, target, [instance.physical_device.handle])
 
 
 @entry
-def vkEnumeratePhysicalDeviceGroups(instance: Instance, count: Out, target: Out) -> int:
-    handles = [instance.physical_device.handle] + [0] * (vk.MAX_DEVICE_GROUP_SIZE - 1)
-    group = {"physicalDeviceCount": 1, "physicalDevices": handles, "subsetAllocation": False}
-    return enumerate_into(count, target, [group])
+def vkEnumeratePhysicalDeviceGroups(
+    instance: Instance, count: Pointer[int], target: VkPhysicalDeviceGroupProperties
+) -> int:
+    def fill(group: VkPhysicalDeviceGroupProperties, only: PhysicalDevice) -> None:
+        group.physicalDeviceCount, group.subsetAllocation = 1, False
+        group.physicalDevices = [only.handle] + [0] * (vk.MAX_DEVICE_GROUP_SIZE - 1)
+
+    return enumerate_into(count, target, [instance.physical_device], fill)

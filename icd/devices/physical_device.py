@@ -1,21 +1,49 @@
 """What the physical device tells about itself."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
-from typing import Any
+from typing import Any, NamedTuple
 
 from ...shim import vk
 from ...shim._bridge import ffi
 from ...shim.registry import FEATURE_STRUCTS, PROPERTY_STRUCTS
+from ...shim.structs import (
+    Bytes,
+    Chained,
+    Pointer,
+    VkExtensionProperties,
+    VkExternalBufferProperties,
+    VkExternalFenceProperties,
+    VkExternalSemaphoreProperties,
+    VkPhysicalDeviceExternalBufferInfo,
+    VkPhysicalDeviceExternalFenceInfo,
+    VkPhysicalDeviceExternalSemaphoreInfo,
+    VkPhysicalDeviceFeatures,
+    VkPhysicalDeviceFeatures2,
+    VkPhysicalDeviceMemoryBudgetPropertiesEXT,
+    VkPhysicalDeviceMemoryProperties,
+    VkPhysicalDeviceMemoryProperties2,
+    VkPhysicalDeviceProperties,
+    VkPhysicalDeviceProperties2,
+    VkPhysicalDeviceToolProperties,
+    VkQueueFamilyProperties,
+    VkQueueFamilyProperties2,
+)
 from ..runtime.dispatch import entry
-from ..runtime.structs import Info, Out, chain, enumerate_into, extension, fill
+from ..runtime.structs import chain, clear, enumerate_into, extension
 from .features import DEVICE_EXTENSIONS, FEATURES
 from .instance import PhysicalDevice, list_extensions
 from .properties import heap_size, properties
 
-QUEUE_FAMILIES = (  # flags and count
-    (vk.QUEUE_GRAPHICS_BIT | vk.QUEUE_COMPUTE_BIT | vk.QUEUE_TRANSFER_BIT, 4),
-    (vk.QUEUE_COMPUTE_BIT | vk.QUEUE_TRANSFER_BIT, 4),
+
+class QueueFamily(NamedTuple):
+    flags: int
+    queues: int
+
+
+QUEUE_FAMILIES = (
+    QueueFamily(vk.QUEUE_GRAPHICS_BIT | vk.QUEUE_COMPUTE_BIT | vk.QUEUE_TRANSFER_BIT, 4),
+    QueueFamily(vk.QUEUE_COMPUTE_BIT | vk.QUEUE_TRANSFER_BIT, 4),
 )
 _MEMORY_FLAGS = (
     vk.MEMORY_PROPERTY_DEVICE_LOCAL_BIT
@@ -25,25 +53,29 @@ _MEMORY_FLAGS = (
 )
 
 
-def members(struct: Any) -> list[tuple[str, Any]]:
+def members(struct: object) -> list[tuple[str, Any]]:
+    """The name and cffi type of each."""
     type_ = ffi.typeof(struct)
     fields = (type_.item if type_.kind == "pointer" else type_).fields
     return [(name, field.type) for name, field in fields if name not in ("sType", "pNext")]
 
 
-def known_structs(info: Info, table: dict[int, Any]) -> Iterator[Any]:
+def known_structs(
+    info: Chained, table: Mapping[int, tuple[str, Sequence[str]]]
+) -> Iterator[object]:
     """The structs in a chain that are core, or come with one of the driver's extensions."""
     for link in chain(info):
-        name, origins = table.get(link.sType, (None, ()))
+        name, origins = table.get(link.sType, ("", ()))
         if name and (not origins or any(origin in DEVICE_EXTENSIONS for origin in origins)):
             yield ffi.cast(name + " *", link)
 
 
-def _fill_features(struct: Out) -> None:
-    fill(struct, {name: name in FEATURES for name, _ in members(struct)})
+def _fill_features(struct: object) -> None:
+    for name, _ in members(struct):
+        setattr(struct, name, name in FEATURES)
 
 
-def _fill_properties(struct: Out) -> None:
+def _fill_properties(struct: object) -> None:
     for name, type_ in members(struct):
         if type_.kind == "struct":
             _fill_properties(getattr(struct, name))
@@ -53,48 +85,54 @@ def _fill_properties(struct: Out) -> None:
 
 
 @entry
-def vkGetPhysicalDeviceFeatures(_: PhysicalDevice, features: Out) -> None:
+def vkGetPhysicalDeviceFeatures(_: PhysicalDevice, features: VkPhysicalDeviceFeatures) -> None:
     _fill_features(features)
 
 
 @entry
-def vkGetPhysicalDeviceFeatures2(_: PhysicalDevice, features: Out) -> None:
+def vkGetPhysicalDeviceFeatures2(_: PhysicalDevice, features: VkPhysicalDeviceFeatures2) -> None:
     for struct in (features.features, *known_structs(features, FEATURE_STRUCTS)):
         _fill_features(struct)
 
 
 @entry
-def vkGetPhysicalDeviceProperties(_: PhysicalDevice, target: Out) -> None:
+def vkGetPhysicalDeviceProperties(_: PhysicalDevice, target: VkPhysicalDeviceProperties) -> None:
     _fill_properties(target)
 
 
 @entry
-def vkGetPhysicalDeviceProperties2(_: PhysicalDevice, target: Out) -> None:
+def vkGetPhysicalDeviceProperties2(_: PhysicalDevice, target: VkPhysicalDeviceProperties2) -> None:
     for struct in (target.properties, *known_structs(target, PROPERTY_STRUCTS)):
         _fill_properties(struct)
 
 
-def _families() -> list[dict[str, Any]]:
-    granularity = {"width": 1, "height": 1, "depth": 1}
-    return [
-        {
-            "queueFlags": flags,
-            "queueCount": count,
-            "timestampValidBits": 64,
-            "minImageTransferGranularity": granularity,
-        }
-        for flags, count in QUEUE_FAMILIES
-    ]
+def _fill_family(target: VkQueueFamilyProperties, family: QueueFamily) -> None:
+    target.queueFlags, target.queueCount, target.timestampValidBits = (
+        family.flags,
+        family.queues,
+        64,
+    )
+    granularity = target.minImageTransferGranularity
+    granularity.width = granularity.height = granularity.depth = 1
 
 
 @entry
-def vkGetPhysicalDeviceQueueFamilyProperties(_: PhysicalDevice, count: Out, target: Out) -> None:
-    enumerate_into(count, target, _families())
+def vkGetPhysicalDeviceQueueFamilyProperties(
+    _: PhysicalDevice, count: Pointer[int], target: VkQueueFamilyProperties
+) -> None:
+    enumerate_into(count, target, QUEUE_FAMILIES, _fill_family)
 
 
 @entry
-def vkGetPhysicalDeviceQueueFamilyProperties2(_: PhysicalDevice, count: Out, target: Out) -> None:
-    enumerate_into(count, target, _families(), "queueFamilyProperties")
+def vkGetPhysicalDeviceQueueFamilyProperties2(
+    _: PhysicalDevice, count: Pointer[int], target: VkQueueFamilyProperties2
+) -> None:
+    enumerate_into(
+        count,
+        target,
+        QUEUE_FAMILIES,
+        lambda each, family: _fill_family(each.queueFamilyProperties, family),
+    )
 
 
 class Heap:
@@ -112,29 +150,36 @@ class Heap:
 
 
 @entry
-def vkGetPhysicalDeviceMemoryProperties(_: PhysicalDevice, target: Out) -> None:
+def vkGetPhysicalDeviceMemoryProperties(
+    _: PhysicalDevice, target: VkPhysicalDeviceMemoryProperties
+) -> None:
     target.memoryTypeCount = target.memoryHeapCount = 1
-    fill(target.memoryTypes[0], {"propertyFlags": _MEMORY_FLAGS, "heapIndex": 0})
-    fill(target.memoryHeaps[0], {"size": heap_size(), "flags": vk.MEMORY_HEAP_DEVICE_LOCAL_BIT})
+    type_, heap = target.memoryTypes[0], target.memoryHeaps[0]
+    type_.propertyFlags, type_.heapIndex = _MEMORY_FLAGS, 0
+    heap.size, heap.flags = heap_size(), vk.MEMORY_HEAP_DEVICE_LOCAL_BIT
 
 
 @entry
-def vkGetPhysicalDeviceMemoryProperties2(physical_device: PhysicalDevice, target: Out) -> None:
+def vkGetPhysicalDeviceMemoryProperties2(
+    physical_device: PhysicalDevice, target: VkPhysicalDeviceMemoryProperties2
+) -> None:
     vkGetPhysicalDeviceMemoryProperties(physical_device, target.memoryProperties)
-    if budget := extension(target, "VkPhysicalDeviceMemoryBudgetPropertiesEXT"):
+    if budget := extension(target, VkPhysicalDeviceMemoryBudgetPropertiesEXT):
         others = [0] * (vk.MAX_MEMORY_HEAPS - 1)
         budget.heapBudget, budget.heapUsage = [Heap.budget(), *others], [Heap.used, *others]
 
 
 @entry
 def vkEnumerateDeviceExtensionProperties(
-    _: PhysicalDevice, layer: Any, count: Out, target: Out
+    _: PhysicalDevice, layer: Bytes, count: Pointer[int], target: VkExtensionProperties
 ) -> int:
     return list_extensions(layer, DEVICE_EXTENSIONS, count, target)
 
 
 @entry
-def vkGetPhysicalDeviceToolProperties(_: PhysicalDevice, count: Out, target: Out) -> int:
+def vkGetPhysicalDeviceToolProperties(
+    _: PhysicalDevice, count: Pointer[int], target: VkPhysicalDeviceToolProperties
+) -> int:
     return enumerate_into(count, target, [])
 
 
@@ -142,19 +187,26 @@ def vkGetPhysicalDeviceToolProperties(_: PhysicalDevice, count: Out, target: Out
 
 
 @entry
-def vkGetPhysicalDeviceExternalBufferProperties(_: PhysicalDevice, info: Info, target: Out) -> None:
-    target.externalMemoryProperties = [0, 0, info.handleType]
+def vkGetPhysicalDeviceExternalBufferProperties(
+    _: PhysicalDevice, info: VkPhysicalDeviceExternalBufferInfo, target: VkExternalBufferProperties
+) -> None:
+    clear(target.externalMemoryProperties)
+    target.externalMemoryProperties.compatibleHandleTypes = info.handleType
 
 
 @entry
-def vkGetPhysicalDeviceExternalFenceProperties(_: PhysicalDevice, info: Info, target: Out) -> None:
+def vkGetPhysicalDeviceExternalFenceProperties(
+    _: PhysicalDevice, info: VkPhysicalDeviceExternalFenceInfo, target: VkExternalFenceProperties
+) -> None:
     target.exportFromImportedHandleTypes = target.compatibleHandleTypes = 0
     target.externalFenceFeatures = 0
 
 
 @entry
 def vkGetPhysicalDeviceExternalSemaphoreProperties(
-    _: PhysicalDevice, info: Info, target: Out
+    _: PhysicalDevice,
+    info: VkPhysicalDeviceExternalSemaphoreInfo,
+    target: VkExternalSemaphoreProperties,
 ) -> None:
     target.exportFromImportedHandleTypes = target.compatibleHandleTypes = 0
     target.externalSemaphoreFeatures = 0

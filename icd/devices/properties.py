@@ -1,9 +1,9 @@
 """The device's identity and limits, by member name, in whichever struct they appear."""
 
 import os
+from collections.abc import Sequence
 from contextlib import suppress
 from functools import cache
-from typing import Any
 
 from ...kernels.jit.cache import toolchain_digest
 from ...kernels.limits import (
@@ -33,6 +33,8 @@ from ...kernels.settings import settings
 from ...shim import vk
 from .features import API_VERSION
 
+Property = float | bytes | Sequence[float]
+
 VERSION = (0, 1, 0)
 
 # Serialized structures start with this, so it is the same in every release.
@@ -42,6 +44,8 @@ DEVICE_UUID = bytes.fromhex("70756d69-6365-4c50-8e21-6d0f93c4ab77".replace("-", 
 ALIGNMENT = 256  # of every allocation, buffer and image
 MAX_INLINE_BYTES = 4096
 MAX_EXTENT = 1 << (MAX_LEVELS - 1)
+MAX_LAYERS = 2048
+MAX_LAUNCH = 1 << 30  # invocations of a ray generation shader
 SAMPLE_COUNTS = vk.SAMPLE_COUNT_1_BIT | vk.SAMPLE_COUNT_4_BIT
 _STAGES = sum(
     getattr(vk, f"SHADER_STAGE_{name}")
@@ -61,7 +65,11 @@ def heap_size() -> int:
     return size
 
 
-def _each(value: Any, names: str) -> dict[str, Any]:
+def max_allocation() -> int:
+    return min(MAX_SIZE, heap_size())
+
+
+def _each(value: Property, names: str) -> dict[str, Property]:
     return dict.fromkeys(names.split(), value)
 
 
@@ -74,7 +82,7 @@ def _descriptor_limits(infix: str) -> dict[str, int]:
     return dict.fromkeys([*names, f"maxPerStage{infix}Resources"], MAX_DESCRIPTORS)
 
 
-def _identity() -> dict[str, Any]:
+def _identity() -> dict[str, Property]:
     types = {
         "cpu": vk.PHYSICAL_DEVICE_TYPE_CPU,
         "integrated": vk.PHYSICAL_DEVICE_TYPE_INTEGRATED_GPU,
@@ -95,17 +103,17 @@ def _identity() -> dict[str, Any]:
     }
 
 
-def _resources() -> dict[str, Any]:
+def _resources() -> dict[str, Property]:
     return {
         **_descriptor_limits(""),
         **_descriptor_limits("UpdateAfterBind"),
         **_each(MAX_DESCRIPTORS, "maxPerSetDescriptors maxSamplerAllocationCount"),
         **_each(2**32 - 1, "maxMemoryAllocationCount maxUpdateAfterBindDescriptorsInAllPools"),
         **_each(MAX_BUFFER_RANGE, "maxUniformBufferRange maxStorageBufferRange"),
-        **_each(min(MAX_SIZE, heap_size()), "maxMemoryAllocationSize maxBufferSize"),
+        **_each(max_allocation(), "maxMemoryAllocationSize maxBufferSize"),
         **_each(MAX_EXTENT, "maxImageDimension1D maxImageDimension2D maxImageDimensionCube"),
         "maxImageDimension3D": MAX_EXTENT,
-        "maxImageArrayLayers": 2048,
+        "maxImageArrayLayers": MAX_LAYERS,
         "maxTexelBufferElements": 1 << 27,
         "maxBoundDescriptorSets": MAX_SETS,
         "maxPushConstantsSize": PUSH_CONSTANT_BYTES,
@@ -131,7 +139,7 @@ def _resources() -> dict[str, Any]:
     }
 
 
-def _shaders() -> dict[str, Any]:
+def _shaders() -> dict[str, Property]:
     return {
         "maxComputeSharedMemorySize": MAX_SHARED_BYTES,
         "maxComputeWorkGroupCount": [2**31 - 1, 65535, 65535],
@@ -165,7 +173,7 @@ def _shaders() -> dict[str, Any]:
     }
 
 
-def _ray_tracing() -> dict[str, Any]:
+def _ray_tracing() -> dict[str, Property]:
     return {
         "maxGeometryCount": MAX_GEOMETRIES,
         "maxInstanceCount": MAX_INSTANCES,
@@ -176,12 +184,12 @@ def _ray_tracing() -> dict[str, Any]:
         "shaderGroupHandleAlignment": 1,
         "maxRayRecursionDepth": MAX_RECURSION,
         "maxShaderGroupStride": 1 << 16,
-        "maxRayDispatchInvocationCount": 1 << 30,
+        "maxRayDispatchInvocationCount": MAX_LAUNCH,
         "maxRayHitAttributeSize": HIT_ATTRIBUTE_BYTES,
     }
 
 
-def _drawing() -> dict[str, Any]:
+def _drawing() -> dict[str, Property]:
     return {
         **_each(MAX_LOCATIONS, "maxVertexInputAttributes maxVertexInputBindings"),
         **_each(4 * MAX_LOCATIONS, "maxVertexOutputComponents maxFragmentInputComponents"),
@@ -208,7 +216,7 @@ def _drawing() -> dict[str, Any]:
         "maxVertexInputAttributeOffset": 65535,
         "maxVertexInputBindingStride": 65536,
         "maxFragmentCombinedOutputResources": MAX_DESCRIPTORS,
-        "maxFramebufferLayers": 2048,
+        "maxFramebufferLayers": MAX_LAYERS,
         "maxMultiviewViewCount": 32,
         "maxViewportDimensions": [MAX_EXTENT] * 2,
         "viewportBoundsRange": [-2.0 * MAX_EXTENT, 2.0 * MAX_EXTENT - 1],
@@ -225,6 +233,6 @@ def _drawing() -> dict[str, Any]:
 
 
 @cache
-def properties() -> dict[str, Any]:
+def properties() -> dict[str, Property]:
     """Any member that is not here is 0."""
     return _identity() | _resources() | _shaders() | _ray_tracing() | _drawing()

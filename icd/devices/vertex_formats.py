@@ -1,11 +1,18 @@
 """The formats that acceleration structures take vertices in."""
 
+from typing import NamedTuple
+
 from ...kernels.bvh.building.components import Component
 from ...shim import vk
 
 
-def _table() -> dict[int, tuple[int, int, float]]:
-    """By format: how a component is stored, how many of them count, and what makes it 1."""
+class VertexEncoding(NamedTuple):
+    component: int = 0  # how one is stored
+    components: int = 0  # that count
+    divisor: float = 0  # what makes a normalized component 1
+
+
+def _table() -> dict[int, VertexEncoding]:
     encodings = {
         (64, "SFLOAT"): (Component.FLOAT64, 0),
         (32, "SFLOAT"): (Component.FLOAT32, 0),
@@ -21,7 +28,9 @@ def _table() -> dict[int, tuple[int, int, float]]:
         for channels in ("RGBA",) if bits == 10 else ("RG", "RGB", "RGBA"):
             name = "".join(f"{channel}{bits}" for channel in channels) + f"_{numeric}"
             name = f"A2B10G10R10_{numeric}_PACK32" if bits == 10 else name
-            table[getattr(vk, f"FORMAT_{name}")] = int(component), len(channels[:3]), float(divisor)
+            table[getattr(vk, f"FORMAT_{name}")] = VertexEncoding(
+                component, len(channels[:3]), divisor
+            )
     return table
 
 

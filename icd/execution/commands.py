@@ -5,25 +5,44 @@ Recording copies a command's arguments into Python objects, and resolves all bou
 
 from collections import defaultdict
 from collections.abc import Callable
-from typing import Any
+from typing import TYPE_CHECKING, NamedTuple, TypeVarTuple
 
 from ...kernels.limits import PUSH_CONSTANT_BYTES
+from ...shim.structs import (
+    Pointer,
+    VkCommandBufferAllocateInfo,
+    VkCommandBufferBeginInfo,
+    VkCommandPoolCreateInfo,
+)
 from ..devices.device import Device
 from ..runtime.dispatch import destroys, entry, needs_nothing
 from ..runtime.errors import VulkanError
 from ..runtime.objects import DeviceChild, Dispatchable, required
-from ..runtime.structs import Info, Out
 
-Command = tuple[str, Callable[..., None], tuple[Any, ...]]
+if TYPE_CHECKING:
+    from ...kernels.raster.state import Draw
+    from ..descriptors.sets import SetMemory
+    from ..graphics.passes import PassInstance
+    from ..graphics.rendering import Rendering
+    from ..pipelines.pipeline import Pipeline
+    from .queues import Queue
+
+_Arguments = TypeVarTuple("_Arguments")
+
+
+class Command(NamedTuple):
+    name: str  # to blame if it fails
+    action: Callable[..., None]  # takes the Execution, and then the arguments
+    arguments: tuple[object, ...]
 
 
 class Execution:
     """What commands pass on to one another while a queue runs them."""
 
-    rendering: Any = None  # the render pass under way
+    rendering: "Rendering | None" = None  # the render pass under way
     samples_passed = 0  # since an occlusion query began
 
-    def __init__(self, queue: Any) -> None:
+    def __init__(self, queue: "Queue") -> None:
         self.queue = queue
         self.device: Device = queue.device
 
@@ -32,8 +51,8 @@ class Bindings:
     """The pipeline and descriptor sets of one bind point."""
 
     def __init__(self) -> None:
-        self.pipeline: Any = None
-        self.sets: dict[int, Any] = {}
+        self.pipeline: Pipeline | None = None
+        self.sets: dict[int, SetMemory] = {}
 
 
 class CommandBuffer(Dispatchable):
@@ -48,17 +67,22 @@ class CommandBuffer(Dispatchable):
         self.error = 0  # the result of the first command that could not be recorded
         self.bindings: dict[int, Bindings] = defaultdict(Bindings)
         self.push_constants = bytearray(PUSH_CONSTANT_BYTES)
-        self.draw: Any = None  # the state of the next draw
-        self.rendering: Any = None
-        self.render_pass: Any = None
+        self.draw: Draw | None = None  # the state of the next draw
+        self.rendering: Rendering | None = None
+        self.render_pass: PassInstance | None = None
 
     def destroy(self) -> None:
         self.pool.buffers.discard(self)
         super().destroy()
 
-    def record(self, name: str, action: Callable[..., None], *arguments: Any) -> None:
-        """The queue will call `action(execution, *arguments)`, and blame `name` if it fails."""
-        self.commands.append((name, action, arguments))
+    def note_failure(self, result: int) -> None:
+        self.error = self.error or result
+
+    def record(
+        self, name: str, action: Callable[[Execution, *_Arguments], None], *arguments: *_Arguments
+    ) -> None:
+        """The queue will call `action(execution, *arguments)`."""
+        self.commands.append(Command(name, action, arguments))
 
 
 class CommandPool(DeviceChild):
@@ -77,7 +101,7 @@ needs_nothing("vkTrimCommandPool", "vkCmdSetDeviceMask")
 
 
 @entry
-def vkCreateCommandPool(device: Device, _: Info) -> CommandPool:
+def vkCreateCommandPool(device: Device, _: VkCommandPoolCreateInfo) -> CommandPool:
     return CommandPool(device)
 
 
@@ -88,7 +112,9 @@ def vkResetCommandPool(_: Device, pool: CommandPool, flags: int) -> None:
 
 
 @entry
-def vkAllocateCommandBuffers(_: Device, info: Info, handles: Out) -> None:
+def vkAllocateCommandBuffers(
+    _: Device, info: VkCommandBufferAllocateInfo, handles: Pointer[int]
+) -> None:
     pool = required(CommandPool, info.commandPool)
     for index in range(info.commandBufferCount):
         handles[index] = CommandBuffer(pool).handle
@@ -101,7 +127,7 @@ def vkFreeCommandBuffers(_: Device, pool: CommandPool, buffers: list[CommandBuff
 
 
 @entry
-def vkBeginCommandBuffer(commands: CommandBuffer, _: Info) -> None:
+def vkBeginCommandBuffer(commands: CommandBuffer, _: VkCommandBufferBeginInfo) -> None:
     commands.reset()
 
 
@@ -125,6 +151,6 @@ def vkCmdExecuteCommands(commands: CommandBuffer, buffers: list[CommandBuffer]) 
 
 @entry
 def vkCmdPushConstants(
-    commands: CommandBuffer, layout: Any, stages: int, offset: int, values: bytes
+    commands: CommandBuffer, layout: DeviceChild, stages: int, offset: int, values: bytes
 ) -> None:
     memoryview(commands.push_constants)[offset : offset + len(values)] = values

@@ -20,7 +20,8 @@ class DeferredOperation(DeviceChild):
         super().__init__(device)
         self.lock = threading.Lock()
         self.result = vk.SUCCESS
-        self.work: tuple[str, Work] | None = None  # until a thread takes it
+        self.command = ""
+        self.work: Work | None = None  # until a thread takes it
         self.team: Team | None = None  # until the work is complete
 
     def join(self) -> None:
@@ -32,9 +33,9 @@ class DeferredOperation(DeviceChild):
             help_team(address_of(team))
             return
         try:
-            result = work[1](address_of(team)) or vk.SUCCESS
+            result = work(address_of(team)) or vk.SUCCESS
         except BaseException as error:
-            result = report(self.instance, work[0], error)
+            result = report(self.instance, self.command, error)
         self.result, self.team = result, None
         dismiss(address_of(team))
 
@@ -54,7 +55,7 @@ def run_or_defer(
     help_team.load()
     dismiss.load()
     with operation.lock:
-        operation.work, operation.team = (command, work), Team.new()
+        operation.command, operation.work, operation.team = command, work, Team.new()
         operation.result = vk.NOT_READY
     return vk.OPERATION_DEFERRED_KHR
 

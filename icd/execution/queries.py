@@ -2,20 +2,21 @@
 
 import sys
 import time
-from typing import Any
+from collections.abc import Sequence
 
 from ...shim import vk
+from ...shim.structs import Bytes, VkQueryPoolCreateInfo
 from ..devices.device import Device
 from ..resources.memory import Buffer
 from ..runtime.dispatch import also, destroys, entry
 from ..runtime.errors import Misuse
 from ..runtime.objects import DeviceChild
-from ..runtime.structs import Info, Out, address, memory_at
+from ..runtime.structs import address, memory_at
 from .commands import CommandBuffer, Execution
 
 
 class QueryPool(DeviceChild):
-    def __init__(self, device: Device, info: Info) -> None:
+    def __init__(self, device: Device, info: VkQueryPoolCreateInfo) -> None:
         super().__init__(device)
         self.type = info.queryType
         self.values: list[int | None] = [None] * info.queryCount  # None until available
@@ -25,7 +26,7 @@ class QueryPool(DeviceChild):
             message = f"{self} has {len(self.values)} queries, not {first} + {count}"
             raise Misuse(vuid, message, self)
 
-    def write(self, first: int, values: list[Any]) -> None:
+    def write(self, first: int, values: Sequence[int | None]) -> None:
         with self.device.changed:
             self.values[first : first + len(values)] = values
             self.device.changed.notify_all()
@@ -52,12 +53,12 @@ destroys("vkDestroyQueryPool")
 
 
 @entry
-def vkCreateQueryPool(device: Device, info: Info) -> QueryPool:
+def vkCreateQueryPool(device: Device, info: VkQueryPoolCreateInfo) -> QueryPool:
     return QueryPool(device, info)
 
 
 @entry
-def vkResetQueryPool(_: Any, pool: QueryPool, first: int, count: int) -> None:
+def vkResetQueryPool(_: Device | Execution, pool: QueryPool, first: int, count: int) -> None:
     pool.check_range(first, count)
     pool.write(first, [None] * count)
 
@@ -69,7 +70,7 @@ def vkGetQueryPoolResults(
     first: int,
     count: int,
     size: int,
-    data: Out,
+    data: Bytes,
     stride: int,
     flags: int,
 ) -> int:

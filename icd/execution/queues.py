@@ -1,22 +1,34 @@
 """Queues. Each replays its submissions, in order, on a thread of its own."""
 
+import mmap
 import threading
 from collections import deque
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from ...kernels.threads.pool import join_thread, start_thread
 from ...shim import vk
 from ...shim._bridge import ffi, lib
+from ...shim.structs import (
+    Bytes,
+    VkDeviceCreateInfo,
+    VkDeviceQueueInfo2,
+    VkSubmitInfo,
+    VkSubmitInfo2,
+    VkTimelineSemaphoreSubmitInfo,
+)
 from ..devices.device import Device
 from ..runtime.dispatch import entry, lacks
 from ..runtime.errors import Misuse, VulkanError
-from ..runtime.objects import Dispatchable, live, required
-from ..runtime.structs import Info, address, extension, items
+from ..runtime.objects import Dispatchable, required
+from ..runtime.structs import address, extension, items
 from .commands import Command, CommandBuffer, Execution
-from .sync import Fence, Semaphore
+from .sync import Counter, Fence, Semaphore
 
-Point = tuple[Semaphore | Fence, int]  # reached when the object's value is at least this
+
+class Point(NamedTuple):
+    counter: Counter
+    value: int  # it is reached when the counter is at least this
 
 
 class Batch(NamedTuple):
@@ -32,7 +44,7 @@ class Queue(Dispatchable):
         self.pending: deque[Batch] = deque()  # a batch stays here until it is complete
         self.doorbell = threading.Lock()
         self.thread = 0
-        self.workspace: Any = None  # for drawing
+        self.workspace: mmap.mmap | None = None  # for drawing
         self.closed = False
 
     def submit(self, batches: list[Batch], fence: Fence | None = None) -> None:
@@ -40,7 +52,7 @@ class Queue(Dispatchable):
             raise VulkanError(vk.ERROR_DEVICE_LOST)
         if fence:
             last = batches.pop() if batches else Batch()
-            batches.append(last._replace(signals=[*last.signals, (fence, 1)]))
+            batches.append(last._replace(signals=[*last.signals, Point(fence, 1)]))
         if not self.thread:
             self.thread = start_thread(address(lib.run_thread), self.handle, "pumice queue")
         self.pending.extend(batches)
@@ -87,8 +99,8 @@ class Queue(Dispatchable):
             device.changed.notify_all()
 
 
-def _run_thread(handle: Any) -> Any:
-    live[address(handle)].serve()
+def _run_thread(handle: Bytes) -> object:
+    required(Queue, address(handle)).serve()
     return ffi.NULL
 
 
@@ -108,20 +120,20 @@ def _commands(handles: list[int]) -> list[Command]:
 
 def wait_points(handles: list[int], values: Sequence[int] = ()) -> list[Point]:
     semaphores = [required(Semaphore, handle) for handle in handles]
-    return [(each, each.to_wait(values, index)) for index, each in enumerate(semaphores)]
+    return [Point(each, each.to_wait(values, index)) for index, each in enumerate(semaphores)]
 
 
 def _signal_points(handles: list[int], values: Sequence[int]) -> list[Point]:
     semaphores = [required(Semaphore, handle) for handle in handles]
-    return [(each, each.to_signal(values, index)) for index, each in enumerate(semaphores)]
+    return [Point(each, each.to_signal(values, index)) for index, each in enumerate(semaphores)]
 
 
-def _batch(info: Info) -> Batch:
+def _batch(info: VkSubmitInfo) -> Batch:
     commands = _commands(items(info.pCommandBuffers, info.commandBufferCount))
     if not (info.waitSemaphoreCount or info.signalSemaphoreCount):
         return Batch((), commands)
     waited, signalled = [], []
-    if timeline := extension(info, "VkTimelineSemaphoreSubmitInfo"):
+    if timeline := extension(info, VkTimelineSemaphoreSubmitInfo):
         waited = items(timeline.pWaitSemaphoreValues, timeline.waitSemaphoreValueCount)
         signalled = items(timeline.pSignalSemaphoreValues, timeline.signalSemaphoreValueCount)
     return Batch(
@@ -131,7 +143,7 @@ def _batch(info: Info) -> Batch:
     )
 
 
-def _batch2(info: Info) -> Batch:
+def _batch2(info: VkSubmitInfo2) -> Batch:
     buffers = items(info.pCommandBufferInfos, info.commandBufferInfoCount)
     commands = _commands([each.commandBuffer for each in buffers])
     waits = items(info.pWaitSemaphoreInfos, info.waitSemaphoreInfoCount)
@@ -143,7 +155,7 @@ def _batch2(info: Info) -> Batch:
     )
 
 
-def create_queues(device: Device, info: Info) -> None:
+def create_queues(device: Device, info: VkDeviceCreateInfo) -> None:
     for family in items(info.pQueueCreateInfos, info.queueCreateInfoCount):
         for index in range(family.queueCount):
             device.queues[family.queueFamilyIndex, index] = Queue(device)
@@ -158,19 +170,19 @@ def vkGetDeviceQueue(device: Device, family: int, index: int) -> Queue:
 
 
 @entry
-def vkGetDeviceQueue2(device: Device, info: Info) -> Queue:
+def vkGetDeviceQueue2(device: Device, info: VkDeviceQueueInfo2) -> Queue:
     if info.flags:
         raise VulkanError(vk.ERROR_UNKNOWN)  # no queue is protected, so the handle stays null
     return device.queues[info.queueFamilyIndex, info.queueIndex]
 
 
 @entry
-def vkQueueSubmit(queue: Queue, infos: list[Info], fence: Fence | None) -> None:
+def vkQueueSubmit(queue: Queue, infos: list[VkSubmitInfo], fence: Fence | None) -> None:
     queue.submit([_batch(info) for info in infos], fence)
 
 
 @entry
-def vkQueueSubmit2(queue: Queue, infos: list[Info], fence: Fence | None) -> None:
+def vkQueueSubmit2(queue: Queue, infos: list[VkSubmitInfo2], fence: Fence | None) -> None:
     queue.submit([_batch2(info) for info in infos], fence)
 
 

@@ -1,13 +1,21 @@
 """Fences, semaphores, events and barriers."""
 
 from collections.abc import Sequence
-from typing import Any
 
 from ...shim import vk
+from ...shim.structs import (
+    Pointer,
+    VkEventCreateInfo,
+    VkFenceCreateInfo,
+    VkSemaphoreCreateInfo,
+    VkSemaphoreSignalInfo,
+    VkSemaphoreTypeCreateInfo,
+    VkSemaphoreWaitInfo,
+)
 from ..devices.device import Device
 from ..runtime.dispatch import also, destroys, entry, needs_nothing
 from ..runtime.objects import DeviceChild, required
-from ..runtime.structs import Info, Out, extension, items
+from ..runtime.structs import extension, items
 from .commands import CommandBuffer, Execution
 
 
@@ -37,10 +45,10 @@ class Event(Counter):
 class Semaphore(Counter):
     """A binary semaphore is a timeline on which the nth wait pairs with the nth signal."""
 
-    def __init__(self, device: Device, info: Info) -> None:
-        kind = extension(info, "VkSemaphoreTypeCreateInfo")
+    def __init__(self, device: Device, info: VkSemaphoreCreateInfo) -> None:
+        kind = extension(info, VkSemaphoreTypeCreateInfo)
         self.timeline = bool(kind and kind.semaphoreType == vk.SEMAPHORE_TYPE_TIMELINE)
-        super().__init__(device, kind.initialValue if self.timeline else 0)
+        super().__init__(device, kind.initialValue if kind and self.timeline else 0)
         self.signals = 0
 
     def to_wait(self, values: Sequence[int], index: int) -> int:
@@ -58,7 +66,7 @@ needs_nothing("vkCmdPipelineBarrier", "vkCmdPipelineBarrier2")
 
 
 @entry
-def vkCreateFence(device: Device, info: Info) -> Fence:
+def vkCreateFence(device: Device, info: VkFenceCreateInfo) -> Fence:
     return Fence(device, info.flags & vk.FENCE_CREATE_SIGNALED_BIT)
 
 
@@ -80,22 +88,22 @@ def vkWaitForFences(device: Device, fences: list[Fence], wait_all: int, timeout:
 
 
 @entry
-def vkCreateSemaphore(device: Device, info: Info) -> Semaphore:
+def vkCreateSemaphore(device: Device, info: VkSemaphoreCreateInfo) -> Semaphore:
     return Semaphore(device, info)
 
 
 @entry
-def vkGetSemaphoreCounterValue(_: Device, semaphore: Semaphore, value: Out) -> None:
+def vkGetSemaphoreCounterValue(_: Device, semaphore: Semaphore, value: Pointer[int]) -> None:
     value[0] = semaphore.poll()
 
 
 @entry
-def vkSignalSemaphore(_: Device, info: Info) -> None:
+def vkSignalSemaphore(_: Device, info: VkSemaphoreSignalInfo) -> None:
     required(Semaphore, info.semaphore).set(info.value)
 
 
 @entry
-def vkWaitSemaphores(device: Device, info: Info, timeout: int) -> int:
+def vkWaitSemaphores(device: Device, info: VkSemaphoreWaitInfo, timeout: int) -> int:
     count = info.semaphoreCount
     semaphores = [required(Semaphore, handle) for handle in items(info.pSemaphores, count)]
     points = list(zip(semaphores, items(info.pValues, count), strict=True))
@@ -104,7 +112,7 @@ def vkWaitSemaphores(device: Device, info: Info, timeout: int) -> int:
 
 
 @entry
-def vkCreateEvent(device: Device, _: Info) -> Event:
+def vkCreateEvent(device: Device, _: VkEventCreateInfo) -> Event:
     return Event(device)
 
 
@@ -132,17 +140,17 @@ def _wait_for_events(execution: Execution, events: list[Event]) -> None:
 
 
 @entry
-def vkCmdSetEvent(commands: CommandBuffer, event: Event, _: Any) -> None:
+def vkCmdSetEvent(commands: CommandBuffer, event: Event, _: object) -> None:
     commands.record("vkCmdSetEvent", _set_event, event, 1)
 
 
 @entry
-def vkCmdResetEvent(commands: CommandBuffer, event: Event, _: Any) -> None:
+def vkCmdResetEvent(commands: CommandBuffer, event: Event, _: object) -> None:
     commands.record("vkCmdResetEvent", _set_event, event, 0)
 
 
 @entry
-def vkCmdWaitEvents(commands: CommandBuffer, events: list[Event], *_: Any) -> None:
+def vkCmdWaitEvents(commands: CommandBuffer, events: list[Event], *_: object) -> None:
     commands.record("vkCmdWaitEvents", _wait_for_events, events)
 
 

@@ -4,18 +4,18 @@ import ctypes
 import mmap
 import struct
 from collections.abc import Callable, Iterable
-from typing import Any
 
 from ...kernels.language import address_of, duplicate
 from ...kernels.raster.draws import Workspace, run_draw
-from ...shim import vk
+from ...kernels.raster.state import Draw
 from ..execution.commands import CommandBuffer, Execution
 from ..execution.queries import QueryPool, write_for_views
-from ..pipelines.pipeline import fill_root
+from ..pipelines.pipeline import Bound, fill_root
 from ..resources.memory import Buffer
 from ..runtime.dispatch import also, entry
 from ..runtime.errors import Misuse
 from ..runtime.structs import memory_at
+from .pipelines import GraphicsPipeline
 from .state import state_of
 
 # Each draw is a count, an instance count, a first, a vertex offset if indexed, a first instance.
@@ -28,26 +28,24 @@ def _workspace(execution: Execution) -> Workspace:
     return Workspace.view(ctypes.addressof(ctypes.c_char.from_buffer(queue.workspace)))
 
 
-def _run(execution: Execution, model: Any, draws: Draws, pipeline: Any, *_: Any) -> None:
+def _run(execution: Execution, model: Draw, draws: Draws, bound: Bound[GraphicsPipeline]) -> None:
     if not execution.rendering:
         raise Misuse("vkCmdDraw-renderpass", "a draw lies outside any render pass")
-    draw, work = duplicate(model), _workspace(execution)
+    draw, work, pipeline = duplicate(model), _workspace(execution), bound.pipeline
     draw.targets = address_of(execution.rendering.targets)
     for draw.draw_index, numbers in enumerate(draws()):
         draw.count, draw.instance_count, draw.first, *offset, draw.first_instance = numbers
         draw.vertex_offset, draw.index_size = (offset[0], model.index_size) if offset else (0, 0)
         for view in execution.rendering.views:
             draw.view_index = view
-            execution.device.watch.run(
-                run_draw.native, pipeline.team, address_of(work), address_of(draw)
-            )
+            pipeline.watch.run(run_draw.native, pipeline.team, address_of(work), address_of(draw))
             execution.samples_passed += work.passed
 
 
 def _record(commands: CommandBuffer, name: str, draws: Draws) -> None:
     draw = duplicate(state_of(commands))
-    kept = fill_root(commands, vk.PIPELINE_BIND_POINT_GRAPHICS, draw.root)
-    commands.record(name, _run, draw, draws, *kept)
+    bound = fill_root(commands, GraphicsPipeline, draw.root)
+    commands.record(name, _run, draw, draws, bound)
 
 
 @entry

@@ -1,15 +1,41 @@
 """Render passes and framebuffers."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from ...shim import vk
+from ...shim.structs import (
+    VkAttachmentReference,
+    VkAttachmentReference2,
+    VkExtent2D,
+    VkFramebufferCreateInfo,
+    VkRenderPassAttachmentBeginInfo,
+    VkRenderPassBeginInfo,
+    VkRenderPassCreateInfo,
+    VkRenderPassCreateInfo2,
+    VkRenderPassMultiviewCreateInfo,
+    VkSubpassDescription,
+    VkSubpassDescription2,
+    VkSubpassDescriptionDepthStencilResolve,
+)
 from ..devices.device import Device
 from ..execution.commands import CommandBuffer
 from ..resources.views import ImageView
 from ..runtime.dispatch import also, destroys, entry
+from ..runtime.errors import Misuse
 from ..runtime.objects import DeviceChild, required
-from ..runtime.structs import Info, Out, extension, items
-from .rendering import Plane, Rendering, plane_of, rectangle, value_bytes
+from ..runtime.structs import extension, items
+from .rendering import (
+    Clear,
+    Plane,
+    Rendering,
+    Resolution,
+    plane_of,
+    rectangle,
+    value_bytes,
+    vkCmdEndRendering,
+)
+
+Reference = VkAttachmentReference | VkAttachmentReference2
 
 _UNUSED = vk.ATTACHMENT_UNUSED
 
@@ -26,58 +52,65 @@ class Subpass(NamedTuple):
     view_mask: int
 
 
-def _subpass(info: Info, view_mask: int) -> Subpass:
-    def numbers(references: Any, count: int) -> list[int]:
-        return [each.attachment for each in items(references, count)]
+def _numbers(references: Reference, count: int) -> list[int]:
+    return [references[index].attachment for index in range(count if references else 0)]
 
-    resolve = hasattr(info, "pNext") and extension(info, "VkSubpassDescriptionDepthStencilResolve")
-    depths = info.pDepthStencilAttachment, resolve and resolve.pDepthStencilResolveAttachment
+
+def _subpass(
+    info: VkSubpassDescription | VkSubpassDescription2,
+    view_mask: int,
+    resolve: VkSubpassDescriptionDepthStencilResolve | None = None,
+) -> Subpass:
+    depths = (
+        info.pDepthStencilAttachment,
+        resolve.pDepthStencilResolveAttachment if resolve else None,
+    )
     depth, depth_resolve = (each.attachment if each else _UNUSED for each in depths)
     return Subpass(
-        numbers(info.pInputAttachments, info.inputAttachmentCount),
-        numbers(info.pColorAttachments, info.colorAttachmentCount),
-        numbers(info.pResolveAttachments, info.colorAttachmentCount),
+        _numbers(info.pInputAttachments, info.inputAttachmentCount),
+        _numbers(info.pColorAttachments, info.colorAttachmentCount),
+        _numbers(info.pResolveAttachments, info.colorAttachmentCount),
         depth,
         depth_resolve,
         (bool(resolve and resolve.depthResolveMode), bool(resolve and resolve.stencilResolveMode)),
-        getattr(info, "viewMask", view_mask),
+        view_mask,
     )
 
 
 class RenderPass(DeviceChild):
-    def __init__(self, device: Device, info: Info) -> None:
+    def __init__(
+        self,
+        device: Device,
+        info: VkRenderPassCreateInfo | VkRenderPassCreateInfo2,
+        subpasses: list[Subpass],
+    ) -> None:
         super().__init__(device)
-        self.load_operations = [
-            (each.loadOp, each.stencilLoadOp)
-            for each in items(info.pAttachments, info.attachmentCount)
-        ]
-        multiview = extension(info, "VkRenderPassMultiviewCreateInfo")
-        masks = items(multiview.pViewMasks, multiview.subpassCount) if multiview else []
-        described = items(info.pSubpasses, info.subpassCount)
-        self.subpasses = list(map(_subpass, described, masks or [0] * len(described)))
+        attachments = (info.pAttachments[index] for index in range(info.attachmentCount))
+        self.load_operations = [(each.loadOp, each.stencilLoadOp) for each in attachments]
+        self.subpasses = subpasses
 
 
 class Framebuffer(DeviceChild):
-    def __init__(self, device: Device, info: Info) -> None:
+    def __init__(self, device: Device, info: VkFramebufferCreateInfo) -> None:
         imageless = info.flags & vk.FRAMEBUFFER_CREATE_IMAGELESS_BIT
         self.views = [] if imageless else _views(info)
         self.layers = info.layers
         super().__init__(device)
 
 
-def _views(info: Info) -> list[ImageView]:
+def _views(info: VkFramebufferCreateInfo | VkRenderPassAttachmentBeginInfo) -> list[ImageView]:
     return [
         required(ImageView, handle) for handle in items(info.pAttachments, info.attachmentCount)
     ]
 
 
 class PassInstance:
-    def __init__(self, info: Info) -> None:
+    def __init__(self, info: VkRenderPassBeginInfo) -> None:
         render_pass, framebuffer = (
             required(RenderPass, info.renderPass),
             required(Framebuffer, info.framebuffer),
         )
-        late = extension(info, "VkRenderPassAttachmentBeginInfo")
+        late = extension(info, VkRenderPassAttachmentBeginInfo)
         self.views, self.layers = (
             framebuffer.views or (_views(late) if late else []),
             framebuffer.layers,
@@ -109,7 +142,9 @@ class PassInstance:
         for source, target in pairs:
             if source and target:
                 rendering.resolves.append(
-                    (source, target, not (source.format.is_integer or source.format.is_depth))
+                    Resolution(
+                        source, target, not (source.format.is_integer or source.format.is_depth)
+                    )
                 )
         used = {
             *subpass.inputs,
@@ -121,7 +156,9 @@ class PassInstance:
         clears = []
         for (number, stencil), done in self.cleared.items():
             if number in used and (plane := self.plane(number, stencil)):
-                clears.append((plane, self.values[number], sorted(set(rendering.layers) - done)))
+                clears.append(
+                    Clear(plane, self.values[number], sorted(set(rendering.layers) - done))
+                )
                 done.update(rendering.layers)
         rendering.begin(commands, clears)
 
@@ -130,38 +167,51 @@ destroys("vkDestroyRenderPass", "vkDestroyFramebuffer")
 
 
 @entry
-def vkCreateRenderPass(device: Device, info: Info) -> RenderPass:
-    return RenderPass(device, info)
+def vkCreateRenderPass(device: Device, info: VkRenderPassCreateInfo) -> RenderPass:
+    multiview = extension(info, VkRenderPassMultiviewCreateInfo)
+    masks = items(multiview.pViewMasks, multiview.subpassCount) if multiview else []
+    described = items(info.pSubpasses, info.subpassCount)
+    return RenderPass(device, info, list(map(_subpass, described, masks or [0] * len(described))))
 
 
 @entry
-def vkCreateFramebuffer(device: Device, info: Info) -> Framebuffer:
+def vkCreateRenderPass2(device: Device, info: VkRenderPassCreateInfo2) -> RenderPass:
+    subpasses = [
+        _subpass(each, each.viewMask, extension(each, VkSubpassDescriptionDepthStencilResolve))
+        for each in items(info.pSubpasses, info.subpassCount)
+    ]
+    return RenderPass(device, info, subpasses)
+
+
+@entry
+def vkCreateFramebuffer(device: Device, info: VkFramebufferCreateInfo) -> Framebuffer:
     return Framebuffer(device, info)
 
 
 @entry
-def vkGetRenderAreaGranularity(_: Device, render_pass: RenderPass, granularity: Out) -> None:
+def vkGetRenderAreaGranularity(_: Device, render_pass: RenderPass, granularity: VkExtent2D) -> None:
     granularity.width = granularity.height = 1
 
 
 @entry
-def vkCmdBeginRenderPass(commands: CommandBuffer, info: Info, _: Any) -> None:
+def vkCmdBeginRenderPass(commands: CommandBuffer, info: VkRenderPassBeginInfo, _: object) -> None:
     commands.render_pass = PassInstance(info)
     commands.render_pass.begin_subpass(commands)
 
 
 @entry
-def vkCmdNextSubpass(commands: CommandBuffer, *_: Any) -> None:
-    commands.rendering.end(commands)
+def vkCmdNextSubpass(commands: CommandBuffer, *_: object) -> None:
+    if not commands.render_pass:
+        raise Misuse("vkCmdNextSubpass-renderpass", "no render pass has begun", commands)
+    vkCmdEndRendering(commands)
     commands.render_pass.begin_subpass(commands)
 
 
 @entry
-def vkCmdEndRenderPass(commands: CommandBuffer, *_: Any) -> None:
-    commands.rendering.end(commands)
+def vkCmdEndRenderPass(commands: CommandBuffer, *_: object) -> None:
+    vkCmdEndRendering(commands)
 
 
-also(vkCreateRenderPass, "vkCreateRenderPass2")
 also(vkCmdBeginRenderPass, "vkCmdBeginRenderPass2")
 also(vkCmdNextSubpass, "vkCmdNextSubpass2")
 also(vkCmdEndRenderPass, "vkCmdEndRenderPass2")

@@ -1,14 +1,21 @@
 """Graphics pipelines. Their shaders depend on no other state, so each is compiled once."""
 
-from typing import Any
-
 from ...kernels.images.texels import read_texels
 from ...kernels.language import address_of
 from ...kernels.limits import MAX_LOCATIONS
 from ...kernels.raster import state
 from ...kernels.raster.draws import run_draw
-from ...kernels.threads.pool import workers
 from ...shim import vk
+from ...shim.structs import (
+    Pointer,
+    VkGraphicsPipelineCreateInfo,
+    VkPipelineColorBlendStateCreateInfo,
+    VkPipelineDepthStencilStateCreateInfo,
+    VkPipelineInputAssemblyStateCreateInfo,
+    VkPipelineRasterizationStateCreateInfo,
+    VkPipelineRenderingCreateInfo,
+    VkPipelineVertexInputStateCreateInfo,
+)
 from ..descriptors.layouts import PipelineLayout
 from ..devices.device import Device
 from ..devices.formats import FORMAT_PLANES
@@ -18,7 +25,7 @@ from ..pipelines.shaders import PipelineCache, Request
 from ..runtime.dispatch import entry
 from ..runtime.errors import VulkanError
 from ..runtime.objects import optional, required
-from ..runtime.structs import Info, Out, extension, items
+from ..runtime.structs import extension, items
 from .passes import RenderPass
 from .rendering import rectangle
 from .state import FIELDS, state_of, viewport_values
@@ -26,14 +33,14 @@ from .state import FIELDS, state_of, viewport_values
 _DYNAMIC = {getattr(vk, f"DYNAMIC_STATE_{name}"): field for name, field in FIELDS.items()}
 
 
-def _attachments(info: Info) -> tuple[bool, bool]:
+def _attachments(info: VkGraphicsPipelineCreateInfo) -> tuple[bool, bool]:
     """Whether there are colours, and depth or stencil. If not, their state may be any pointer."""
     if render_pass := optional(RenderPass, info.renderPass):
         subpass = render_pass.subpasses[info.subpass]
         return any(
             each != vk.ATTACHMENT_UNUSED for each in subpass.colours
         ), subpass.depth != vk.ATTACHMENT_UNUSED
-    formats = extension(info, "VkPipelineRenderingCreateInfo")
+    formats = extension(info, VkPipelineRenderingCreateInfo)
     if not formats:
         return False, False
     colours = items(formats.pColorAttachmentFormats, formats.colorAttachmentCount)
@@ -41,12 +48,16 @@ def _attachments(info: Info) -> tuple[bool, bool]:
 
 
 class GraphicsPipeline(Pipeline):
-    def __init__(self, device: Device, cache: PipelineCache | None, info: Info) -> None:
+    bind_point = vk.PIPELINE_BIND_POINT_GRAPHICS
+
+    def __init__(
+        self, device: Device, cache: PipelineCache | None, info: VkGraphicsPipelineCreateInfo
+    ) -> None:
         given = info.pDynamicState
         listed = items(given.pDynamicStates, given.dynamicStateCount) if given else []
         self.dynamic = {_DYNAMIC.get(each) for each in listed}
         self.fixed = state.Fixed.new(samples=1, traits=state.MAY_TEST_FIRST)
-        self.values: dict[str, Any] = {}  # for the fields of a Draw
+        self.values: dict[str, object] = {}  # for the fields of a Draw
         layout = required(PipelineLayout, info.layout)
         requests = [
             Request(device, stage, layout) for stage in items(info.pStages, info.stageCount)
@@ -57,7 +68,6 @@ class GraphicsPipeline(Pipeline):
         self._read_rasterization(info.pRasterizationState)
         if "discards_all" in self.dynamic or not self.values["discards_all"]:
             self._read_output(info)
-        self.team = workers()
         run_draw.load()
         super().__init__(device, info, requests)
 
@@ -75,7 +85,11 @@ class GraphicsPipeline(Pipeline):
         if fragment := self.shaders.get("Fragment"):
             fixed.fragment_shader, fixed.traits = fragment.entry, fragment.traits
 
-    def _read_input(self, vertices: Info, assembly: Info) -> None:
+    def _read_input(
+        self,
+        vertices: VkPipelineVertexInputStateCreateInfo,
+        assembly: VkPipelineInputAssemblyStateCreateInfo,
+    ) -> None:
         if assembly.topology > state.TRIANGLE_FAN:
             message = f"topology {assembly.topology} needs geometry or tessellation shaders"
             raise VulkanError(vk.ERROR_FEATURE_NOT_PRESENT, message)
@@ -98,7 +112,7 @@ class GraphicsPipeline(Pipeline):
             strides=strides, topology=assembly.topology, restarts=assembly.primitiveRestartEnable
         )
 
-    def _read_rasterization(self, given: Info) -> None:
+    def _read_rasterization(self, given: VkPipelineRasterizationStateCreateInfo) -> None:
         self.fixed.depth_clamp = given.depthClampEnable
         self.values.update(
             discards_all=given.rasterizerDiscardEnable,
@@ -112,7 +126,7 @@ class GraphicsPipeline(Pipeline):
             ),
         )
 
-    def _read_output(self, info: Info) -> None:
+    def _read_output(self, info: VkGraphicsPipelineCreateInfo) -> None:
         if "viewport" not in self.dynamic:
             self.values["viewport"] = viewport_values(info.pViewportState.pViewports)
         if "scissor" not in self.dynamic:
@@ -134,7 +148,7 @@ class GraphicsPipeline(Pipeline):
         else:
             self.values.update(tests_depth=False, tests_stencil=False, tests_bounds=False)
 
-    def _read_blending(self, given: Info) -> None:
+    def _read_blending(self, given: VkPipelineColorBlendStateCreateInfo) -> None:
         self.values["blend_constants"] = tuple(given.blendConstants)
         for index, each in enumerate(items(given.pAttachments, given.attachmentCount)):
             self.fixed.blends[index] = state.Blend.new(
@@ -144,12 +158,11 @@ class GraphicsPipeline(Pipeline):
                 write_mask=each.colorWriteMask,
             )
 
-    def _read_tests(self, given: Info) -> None:
-        def of_faces(*members: str) -> tuple[int, ...]:
-            return tuple(
-                getattr(face, name) for face in (given.front, given.back) for name in members
-            )
-
+    def _read_tests(self, given: VkPipelineDepthStencilStateCreateInfo) -> None:
+        front, back = given.front, given.back
+        operations = [
+            (each.failOp, each.passOp, each.depthFailOp, each.compareOp) for each in (front, back)
+        ]
         self.values.update(
             tests_depth=given.depthTestEnable,
             writes_depth=given.depthWriteEnable,
@@ -157,16 +170,19 @@ class GraphicsPipeline(Pipeline):
             tests_bounds=given.depthBoundsTestEnable,
             depth_bounds=(given.minDepthBounds, given.maxDepthBounds),
             tests_stencil=given.stencilTestEnable,
-            stencil_operations=of_faces("failOp", "passOp", "depthFailOp", "compareOp"),
-            compare_masks=of_faces("compareMask"),
-            write_masks=of_faces("writeMask"),
-            references=of_faces("reference"),
+            stencil_operations=operations[0] + operations[1],
+            compare_masks=(front.compareMask, back.compareMask),
+            write_masks=(front.writeMask, back.writeMask),
+            references=(front.reference, back.reference),
         )
 
 
 @entry
 def vkCreateGraphicsPipelines(
-    device: Device, cache: PipelineCache | None, infos: list[Info], handles: Out
+    device: Device,
+    cache: PipelineCache | None,
+    infos: list[VkGraphicsPipelineCreateInfo],
+    handles: Pointer[int],
 ) -> int:
     command = "vkCreateGraphicsPipelines"
     return create_each(

@@ -1,25 +1,41 @@
 """Dynamic rendering, which each subpass of a render pass comes down to as well."""
 
 from collections.abc import Iterator, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
+from ...kernels.images.formats import Format
 from ...kernels.images.transfer import Box, encode_texel, fill_box
+from ...kernels.images.views import View
 from ...kernels.raster.state import Targets
 from ...shim import vk
 from ...shim._bridge import ffi
+from ...shim.structs import VkClearAttachment, VkClearRect, VkClearValue, VkRect2D, VkRenderingInfo
 from ..execution.commands import CommandBuffer, Execution
 from ..resources.views import ImageView
 from ..runtime.dispatch import entry
+from ..runtime.errors import Misuse
 from ..runtime.objects import optional
-from ..runtime.structs import Info, items
-from ..transfer.images import clear_words, filling, resolving, run_work
+from ..runtime.structs import items
+from ..transfer.images import Work, clear_words, filling, resolving, run_work
 
 
 class Plane(NamedTuple):
     """The colour, the depth or the stencil of an image view."""
 
-    view: Any
-    format: Any
+    view: View
+    format: Format
+
+
+class Clear(NamedTuple):
+    plane: Plane
+    value: bytes
+    layers: Sequence[int]
+
+
+class Resolution(NamedTuple):
+    source: Plane
+    target: Plane
+    averages: bool
 
 
 def plane_of(view: ImageView | None, stencil: bool = False) -> Plane | None:
@@ -27,7 +43,7 @@ def plane_of(view: ImageView | None, stencil: bool = False) -> Plane | None:
     return next((plane for plane in planes if plane.format.is_stencil == stencil), None)
 
 
-def rectangle(area: Info) -> tuple[int, int, int, int]:
+def rectangle(area: VkRect2D) -> tuple[int, int, int, int]:
     return area.offset.x, area.offset.y, area.extent.width, area.extent.height
 
 
@@ -44,7 +60,7 @@ class Rendering:
         self.colours, self.depth, self.stencil, self.view_mask = colours, depth, stencil, view_mask
         self.views = [view for view in range(32) if view_mask >> view & 1] or [0]
         self.layers = self.views if view_mask else range(layers)
-        self.resolves: list[tuple[Plane, Plane, bool]] = []  # source, target, whether to average
+        self.resolves: list[Resolution] = []
         self.targets = targets = Targets.new(area=area)
         for plane in filter(None, (*colours, depth, stencil)):
             for axis in (0, 1):
@@ -60,20 +76,18 @@ class Rendering:
 
     def clearing(
         self, plane: Plane, value: bytes, area: Sequence[int], layers: Sequence[int]
-    ) -> Iterator[Any]:
+    ) -> Iterator[Work]:
         for layer in layers:
             yield filling(
                 plane.view, clear_words(plane.format, value), (*area[:2], layer), (*area[2:], 1)
             )
 
-    def begin(
-        self, commands: CommandBuffer, clears: Sequence[tuple[Plane, bytes, Sequence[int]]]
-    ) -> None:
+    def begin(self, commands: CommandBuffer, clears: Sequence[Clear]) -> None:
         commands.rendering = self
         commands.record("vkCmdBeginRendering", setattr, "rendering", self)
         for plane, value, layers in clears:
             for work in self.clearing(plane, value, self.targets.area, layers):
-                commands.record("vkCmdBeginRendering", run_work, *work)
+                commands.record("vkCmdBeginRendering", run_work, work)
 
     def end(self, commands: CommandBuffer) -> None:
         x, y, width, height = self.targets.area
@@ -81,27 +95,32 @@ class Rendering:
             for layer in self.layers:
                 box = Box.new(start=(x, y, layer), extent=(width, height, 1))
                 work = resolving(target.view, source.view, box, (x, y, layer), averages)
-                commands.record("vkCmdEndRendering", run_work, *work)
+                commands.record("vkCmdEndRendering", run_work, work)
         commands.record("vkCmdEndRendering", setattr, "rendering", None)
 
 
-def value_bytes(value: Info) -> bytes:
+def under_way(rendering: Rendering | None) -> Rendering:
+    if not rendering:
+        raise Misuse("", "the command lies outside any render pass")
+    return rendering
+
+
+def value_bytes(value: VkClearValue) -> bytes:
     return bytes(ffi.buffer(ffi.addressof(value)))
 
 
 @entry
-def vkCmdBeginRendering(commands: CommandBuffer, info: Info) -> None:
+def vkCmdBeginRendering(commands: CommandBuffer, info: VkRenderingInfo) -> None:
     given = [
         *items(info.pColorAttachments, info.colorAttachmentCount),
         info.pDepthAttachment,
         info.pStencilAttachment,
     ]
 
-    def plane(index: int, member: str) -> Plane | None:
-        view = optional(ImageView, getattr(given[index], member)) if given[index] else None
-        return plane_of(view, index == len(given) - 1)
+    def plane(index: int, view: int) -> Plane | None:
+        return plane_of(optional(ImageView, view), index == len(given) - 1)
 
-    planes = [plane(index, "imageView") for index in range(len(given))]
+    planes = [plane(index, each.imageView) if each else None for index, each in enumerate(given)]
     rendering = Rendering(
         rectangle(info.renderArea), info.layerCount, info.viewMask, planes[:-2], *planes[-2:]
     )
@@ -112,23 +131,34 @@ def vkCmdBeginRendering(commands: CommandBuffer, info: Info) -> None:
             and each.loadOp == vk.ATTACHMENT_LOAD_OP_CLEAR
             and not info.flags & vk.RENDERING_RESUMING_BIT
         ):
-            clears.append((source, value_bytes(each.clearValue), rendering.layers))
+            clears.append(Clear(source, value_bytes(each.clearValue), rendering.layers))
         resolves = source and each.resolveMode and not info.flags & vk.RENDERING_SUSPENDING_BIT
-        if source and resolves and (target := plane(index, "resolveImageView")):
+        if source and resolves and (target := plane(index, each.resolveImageView)):
             rendering.resolves.append(
-                (source, target, each.resolveMode == vk.RESOLVE_MODE_AVERAGE_BIT)
+                Resolution(source, target, each.resolveMode == vk.RESOLVE_MODE_AVERAGE_BIT)
             )
     rendering.begin(commands, clears)
 
 
 @entry
 def vkCmdEndRendering(commands: CommandBuffer) -> None:
-    commands.rendering.end(commands)
+    under_way(commands.rendering).end(commands)
 
 
-def _clear(execution: Execution, attachments: list[Any], boxes: list[Any]) -> None:
+class _Cleared(NamedTuple):
+    aspects: int
+    colour: int
+    value: bytes
+
+
+class _Box(NamedTuple):
+    area: Sequence[int]
+    layers: Sequence[int]
+
+
+def _clear(execution: Execution, attachments: list[_Cleared], boxes: list[_Box]) -> None:
     """A secondary command buffer learns its attachments only when it runs."""
-    rendering = execution.rendering
+    rendering = under_way(execution.rendering)
     for aspects, index, value in attachments:
         planes = [
             rendering.colours[index]
@@ -142,21 +172,23 @@ def _clear(execution: Execution, attachments: list[Any], boxes: list[Any]) -> No
                 for work in rendering.clearing(
                     plane, value, area, rendering.views if rendering.view_mask else layers
                 ):
-                    run_work(execution, *work)
+                    run_work(execution, work)
 
 
 @entry
 def vkCmdClearAttachments(
-    commands: CommandBuffer, attachments: list[Info], rectangles: list[Info]
+    commands: CommandBuffer, attachments: list[VkClearAttachment], rectangles: list[VkClearRect]
 ) -> None:
     fill_box.load()
     encode_texel.load()
     cleared = [
-        (each.aspectMask, each.colorAttachment, value_bytes(each.clearValue))
+        _Cleared(each.aspectMask, each.colorAttachment, value_bytes(each.clearValue))
         for each in attachments
     ]
     boxes = [
-        (rectangle(each.rect), range(each.baseArrayLayer, each.baseArrayLayer + each.layerCount))
+        _Box(
+            rectangle(each.rect), range(each.baseArrayLayer, each.baseArrayLayer + each.layerCount)
+        )
         for each in rectangles
     ]
     commands.record("vkCmdClearAttachments", _clear, cleared, boxes)

@@ -1,13 +1,14 @@
 """The state that a command buffer keeps for its next draw, and the commands that set it."""
 
-from typing import Any
+from collections.abc import Sequence
 
-from ...kernels.raster.state import Draw
+from ...kernels.raster.state import Draw, Stream
 from ...shim import vk
+from ...shim.structs import Pointer, VkRect2D, VkViewport
 from ..execution.commands import CommandBuffer
 from ..resources.memory import Buffer
 from ..runtime.dispatch import also, entry, lacks, needs_nothing
-from ..runtime.structs import Info, items
+from ..runtime.structs import items
 from .rendering import rectangle
 
 # By the name of a dynamic state: the field of a Draw that it sets.
@@ -38,12 +39,12 @@ FIELDS = {
 }
 
 
-def state_of(commands: CommandBuffer) -> Any:
+def state_of(commands: CommandBuffer) -> Draw:
     commands.draw = commands.draw or Draw.new()
     return commands.draw
 
 
-def viewport_values(viewport: Info) -> tuple[float, ...]:
+def viewport_values(viewport: VkViewport) -> tuple[float, ...]:
     return (
         viewport.x,
         viewport.y,
@@ -55,7 +56,7 @@ def viewport_values(viewport: Info) -> tuple[float, ...]:
 
 
 def _define_setter(state: str, field: str) -> None:
-    def set_plainly(commands: CommandBuffer, *values: Any) -> None:
+    def set_plainly(commands: CommandBuffer, *values: float) -> None:
         setattr(state_of(commands), field, values if len(values) > 1 else values[0])
 
     def set_faces(commands: CommandBuffer, faces: int, *values: int) -> None:
@@ -79,25 +80,31 @@ needs_nothing("vkCmdSetLineWidth")  # without the wideLines feature, it is 1
 
 
 @entry
-def vkCmdSetViewport(commands: CommandBuffer, *first_and_viewports: Any) -> None:
-    state_of(commands).viewport = viewport_values(first_and_viewports[-1][0])
+def vkCmdSetViewportWithCount(commands: CommandBuffer, viewports: list[VkViewport]) -> None:
+    state_of(commands).viewport = viewport_values(viewports[0])
 
 
 @entry
-def vkCmdSetScissor(commands: CommandBuffer, *first_and_scissors: Any) -> None:
-    state_of(commands).scissor = rectangle(first_and_scissors[-1][0])
-
-
-also(vkCmdSetViewport, "vkCmdSetViewportWithCount")
-also(vkCmdSetScissor, "vkCmdSetScissorWithCount")
+def vkCmdSetViewport(commands: CommandBuffer, first: int, viewports: list[VkViewport]) -> None:
+    vkCmdSetViewportWithCount(commands, viewports)
 
 
 @entry
-def vkCmdSetBlendConstants(commands: CommandBuffer, constants: Any) -> None:
+def vkCmdSetScissorWithCount(commands: CommandBuffer, scissors: list[VkRect2D]) -> None:
+    state_of(commands).scissor = rectangle(scissors[0])
+
+
+@entry
+def vkCmdSetScissor(commands: CommandBuffer, first: int, scissors: list[VkRect2D]) -> None:
+    vkCmdSetScissorWithCount(commands, scissors)
+
+
+@entry
+def vkCmdSetBlendConstants(commands: CommandBuffer, constants: Pointer[float]) -> None:
     state_of(commands).blend_constants[:] = items(constants, 4)
 
 
-def _bind(stream: Any, buffer: Buffer | None, offset: int, size: int = vk.WHOLE_SIZE) -> None:
+def _bind(stream: Stream, buffer: Buffer | None, offset: int, size: int = vk.WHOLE_SIZE) -> None:
     stream.address, stream.size = (
         (buffer.at(offset), buffer.rest(offset, size)) if buffer else (0, 0)
     )
@@ -109,8 +116,8 @@ def vkCmdBindVertexBuffers(
     first: int,
     buffers: list[Buffer | None],
     offsets: list[int],
-    sizes: Any = (),
-    strides: Any = (),
+    sizes: Sequence[int] = (),
+    strides: Sequence[int] = (),
 ) -> None:
     draw = state_of(commands)
     for index, (buffer, offset) in enumerate(zip(buffers, offsets, strict=True)):

@@ -2,28 +2,51 @@
 
 import ctypes
 from collections.abc import Callable
-from typing import Any
+from typing import ClassVar, Generic, NamedTuple, TypeVar
 
+from ...kernels.interface.root import Root
 from ...kernels.language import address_of
 from ...kernels.limits import PUSH_CONSTANT_BYTES
+from ...kernels.threads.pool import workers
 from ...shim import vk
+from ...shim.structs import (
+    Chained,
+    Pointer,
+    VkComputePipelineCreateInfo,
+    VkGraphicsPipelineCreateInfo,
+    VkPipelineCreationFeedback,
+    VkPipelineCreationFeedbackCreateInfo,
+    VkRayTracingPipelineCreateInfoKHR,
+)
+from ..descriptors.sets import SetMemory
 from ..devices.device import Device
 from ..execution.commands import CommandBuffer
 from ..runtime.dispatch import destroys, entry
 from ..runtime.errors import Misuse, report
 from ..runtime.objects import DeviceChild
-from ..runtime.structs import Info, Out, extension, items
+from ..runtime.structs import extension, items
 from .shaders import Request
 from .watch import Watch
 
+_Info = TypeVar(
+    "_Info",
+    VkComputePipelineCreateInfo,
+    VkGraphicsPipelineCreateInfo,
+    VkRayTracingPipelineCreateInfoKHR,
+)
+_Pipeline = TypeVar("_Pipeline", bound="Pipeline")
+
 
 class Pipeline(DeviceChild):
-    def __init__(self, device: Device, info: Info, requests: list[Request]) -> None:
+    bind_point: ClassVar[int]
+
+    def __init__(self, device: Device, info: Chained, requests: list[Request]) -> None:
         """A subclass calls this last, once its stages are compiled."""
         super().__init__(device)
         with device.changed:
-            device.watch = device.watch or Watch(device)
-        if feedback := extension(info, "VkPipelineCreationFeedbackCreateInfo"):
+            self.watch = device.watch = device.watch or Watch(device)
+        self.team = workers()
+        if feedback := extension(info, VkPipelineCreationFeedbackCreateInfo):
             _give_feedback(feedback.pPipelineCreationFeedback, requests)
             stages = items(
                 feedback.pPipelineStageCreationFeedbacks,
@@ -36,7 +59,7 @@ class Pipeline(DeviceChild):
         """Sets the state that the pipeline holds."""
 
 
-def _give_feedback(target: Out, requests: list[Request]) -> None:
+def _give_feedback(target: VkPipelineCreationFeedback, requests: list[Request]) -> None:
     target.flags = vk.PIPELINE_CREATION_FEEDBACK_VALID_BIT
     if requests and all(request.from_cache for request in requests):
         target.flags |= vk.PIPELINE_CREATION_FEEDBACK_APPLICATION_PIPELINE_CACHE_HIT_BIT
@@ -44,7 +67,11 @@ def _give_feedback(target: Out, requests: list[Request]) -> None:
 
 
 def create_each(
-    command: str, device: Device, infos: list[Info], handles: Out, make: Callable[[Info], Pipeline]
+    command: str,
+    device: Device,
+    infos: list[_Info],
+    handles: Pointer[int],
+    make: Callable[[_Info], Pipeline],
 ) -> int:
     """One pipeline's failure leaves its handle null, and does not stop the others."""
     handles[0 : len(infos)], result = [0] * len(infos), vk.SUCCESS
@@ -59,16 +86,23 @@ def create_each(
     return result
 
 
-def fill_root(commands: CommandBuffer, bind_point: int, root: Any) -> tuple[Any, ...]:
-    """Copies the bound state into a launch. Gives the pipeline, and all else to keep alive."""
-    bindings = commands.bindings[bind_point]
-    if bindings.pipeline is None:
+class Bound(NamedTuple, Generic[_Pipeline]):
+    """What a recorded launch runs with, and so must keep alive."""
+
+    pipeline: _Pipeline
+    sets: tuple[SetMemory, ...]
+
+
+def fill_root(commands: CommandBuffer, kind: type[_Pipeline], root: Root) -> Bound[_Pipeline]:
+    """Copies the state that is bound for a kind of pipeline into a launch."""
+    bindings = commands.bindings[kind.bind_point]
+    if not isinstance(bindings.pipeline, kind):
         raise Misuse("", f"no pipeline is bound in {commands}", commands)
     for number, memory in bindings.sets.items():
         root.sets[number] = memory.address
     ctypes.memmove(root.push_constants, bytes(commands.push_constants), PUSH_CONSTANT_BYTES)
-    root.report = address_of(commands.device.watch.report)
-    return bindings.pipeline, *bindings.sets.values()
+    root.report = address_of(bindings.pipeline.watch.report)
+    return Bound(bindings.pipeline, tuple(bindings.sets.values()))
 
 
 destroys("vkDestroyPipeline")

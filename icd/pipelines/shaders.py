@@ -5,7 +5,6 @@ import struct
 import time
 import weakref
 from _blake2 import blake2b
-from typing import Any
 
 from ...kernels.interface.root import ENTRY, EXACT_BOUNDS, NO_BOUNDS, ROUGH_BOUNDS, TRAITS, Options
 from ...kernels.jit import cache
@@ -14,12 +13,20 @@ from ...kernels.language import library
 from ...kernels.settings import SettingError, settings
 from ...kernels.spirv.errors import ShaderError
 from ...shim import vk
+from ...shim.structs import (
+    Bytes,
+    Pointer,
+    VkPipelineCacheCreateInfo,
+    VkPipelineShaderStageCreateInfo,
+    VkShaderModuleCreateInfo,
+)
+from ..descriptors.layouts import PipelineLayout
 from ..devices.device import Device
 from ..devices.properties import properties
 from ..runtime.dispatch import destroys, entry
 from ..runtime.errors import VulkanError, log
 from ..runtime.objects import DeviceChild, optional
-from ..runtime.structs import Info, Out, address, extension, items, memory_at, read_bytes, text
+from ..runtime.structs import address, items, memory_at, read_bytes, required_extension, text
 
 _MODELS = {
     vk.SHADER_STAGE_VERTEX_BIT: "Vertex",
@@ -36,7 +43,7 @@ _ENTRY = struct.Struct("=16sQ")  # in a pipeline cache's data: a key, and the si
 
 
 class ShaderModule(DeviceChild):
-    def __init__(self, device: Device, info: Info) -> None:
+    def __init__(self, device: Device, info: VkShaderModuleCreateInfo) -> None:
         super().__init__(device)
         self.code = read_bytes(info.pCode, info.codeSize)
 
@@ -86,10 +93,15 @@ _loaded: "weakref.WeakValueDictionary[bytes, Shader]" = weakref.WeakValueDiction
 class Request:
     """A stage to compile, with all that it needs copied out of the application's structs."""
 
-    def __init__(self, device: Device, stage: Info, layout: Any) -> None:
+    def __init__(
+        self, device: Device, stage: VkPipelineShaderStageCreateInfo, layout: PipelineLayout
+    ) -> None:
         self.module = optional(ShaderModule, stage.module)
-        inline = extension(stage, "VkShaderModuleCreateInfo")
-        self.code = self.module.code if self.module else read_bytes(inline.pCode, inline.codeSize)
+        if self.module:
+            self.code = self.module.code
+        else:
+            inline = required_extension(stage, VkShaderModuleCreateInfo)
+            self.code = read_bytes(inline.pCode, inline.codeSize)
         if stage.stage not in _MODELS:
             raise VulkanError(
                 vk.ERROR_FEATURE_NOT_PRESENT, f"shader stage {stage.stage:#x} is not supported"
@@ -145,12 +157,12 @@ destroys("vkDestroyShaderModule", "vkDestroyPipelineCache")
 
 
 @entry
-def vkCreateShaderModule(device: Device, info: Info) -> ShaderModule:
+def vkCreateShaderModule(device: Device, info: VkShaderModuleCreateInfo) -> ShaderModule:
     return ShaderModule(device, info)
 
 
 @entry
-def vkCreatePipelineCache(device: Device, info: Info) -> PipelineCache:
+def vkCreatePipelineCache(device: Device, info: VkPipelineCacheCreateInfo) -> PipelineCache:
     return PipelineCache(device, read_bytes(info.pInitialData, info.initialDataSize))
 
 
@@ -161,7 +173,9 @@ def vkMergePipelineCaches(_: Device, target: PipelineCache, sources: list[Pipeli
 
 
 @entry
-def vkGetPipelineCacheData(_: Device, source: PipelineCache, size: Out, data: Out) -> int:
+def vkGetPipelineCacheData(
+    _: Device, source: PipelineCache, size: Pointer[int], data: Bytes
+) -> int:
     pieces = source.pieces()
     if not data:
         size[0] = sum(map(len, pieces))

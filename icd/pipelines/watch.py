@@ -6,7 +6,6 @@ import struct
 import threading
 from array import array
 from collections.abc import Callable, Iterable, Iterator
-from typing import Any
 
 from ...kernels.interface.root import PRINT_BYTES, Report
 from ...kernels.settings import settings
@@ -61,7 +60,7 @@ class Watch:
             self.prints = (ctypes.c_uint64 * (PRINT_BYTES // 8))()
             self.report.prints = ctypes.addressof(self.prints)
 
-    def run(self, launch: Callable[..., Any], *arguments: Any) -> None:
+    def run(self, launch: Callable[..., object], *arguments: int) -> None:
         if self.checked:
             self._run_checked(launch, arguments)
         else:
@@ -73,7 +72,7 @@ class Watch:
                 vk.ERROR_DEVICE_LOST, f"{message}, in invocation {tuple(report.invocation)}"
             )
 
-    def _run_checked(self, launch: Callable[..., Any], arguments: tuple[Any, ...]) -> None:
+    def _run_checked(self, launch: Callable[..., object], arguments: tuple[int, ...]) -> None:
         device, report = self.device, self.report
         with self.lock:  # queues take turns, since they share the report
             buffers = [

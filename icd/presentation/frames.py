@@ -4,9 +4,9 @@ import itertools
 import os
 import struct
 import zlib
-from typing import Any
 
 from ...kernels.settings import settings
+from ..devices.instance import Instance
 from ..runtime.errors import log
 
 _numbers = itertools.count()
@@ -29,7 +29,7 @@ def encode_png(pixels: bytes, width: int, height: int) -> bytes:
     return b"\x89PNG\r\n\x1a\n" + b"".join(_chunk(*each) for each in chunks)
 
 
-def save_frame(instance: Any, pixels: bytes, width: int, height: int) -> None:
+def save_frame(instance: Instance, pixels: bytes, width: int, height: int) -> None:
     path = os.path.join(settings().frames, f"frame-{next(_numbers):05}.png")
     try:
         os.makedirs(settings().frames, exist_ok=True)

@@ -1,14 +1,30 @@
 """Surfaces, and what can be presented on them."""
 
-from typing import Any
+from typing import TYPE_CHECKING
 
 from ...shim import vk
+from ...shim.structs import (
+    Pointer,
+    VkExtent2D,
+    VkHeadlessSurfaceCreateInfoEXT,
+    VkPhysicalDeviceSurfaceInfo2KHR,
+    VkRect2D,
+    VkSurfaceCapabilities2KHR,
+    VkSurfaceCapabilitiesKHR,
+    VkSurfaceFormat2KHR,
+    VkSurfaceFormatKHR,
+    VkXcbSurfaceCreateInfoKHR,
+    VkXlibSurfaceCreateInfoKHR,
+)
 from ..devices.instance import Instance, PhysicalDevice
 from ..devices.properties import MAX_EXTENT
 from ..runtime.dispatch import also, destroys, entry
 from ..runtime.errors import VulkanError
 from ..runtime.objects import Object, required
-from ..runtime.structs import Info, Out, address, enumerate_into, fill
+from ..runtime.structs import address, enumerate_into
+
+if TYPE_CHECKING:
+    from .xcb import Window
 
 _FORMATS = (vk.FORMAT_B8G8R8A8_UNORM, vk.FORMAT_B8G8R8A8_SRGB)
 _MODES = (vk.PRESENT_MODE_IMMEDIATE_KHR, vk.PRESENT_MODE_MAILBOX_KHR, vk.PRESENT_MODE_FIFO_KHR)
@@ -18,7 +34,7 @@ _DEPTHS = (24, 32)
 
 
 class Surface(Object):
-    def __init__(self, instance: Instance, window: Any = None) -> None:
+    def __init__(self, instance: Instance, window: "Window | None" = None) -> None:
         super().__init__()
         self.instance, self.window = instance, window
 
@@ -27,38 +43,38 @@ class Surface(Object):
         if not self.window:
             return None
         if size := self.window.size():
-            return size[0], size[1]
+            return size
         raise VulkanError(vk.ERROR_SURFACE_LOST_KHR)
 
 
-def _extent(size: tuple[int, int]) -> dict[str, int]:
-    return {"width": size[0], "height": size[1]}
+def _set_extent(extent: VkExtent2D, size: tuple[int, int]) -> None:
+    extent.width, extent.height = size
 
 
 destroys("vkDestroySurfaceKHR")
 
 
 @entry
-def vkCreateHeadlessSurfaceEXT(instance: Instance, _: Info) -> Surface:
+def vkCreateHeadlessSurfaceEXT(instance: Instance, _: VkHeadlessSurfaceCreateInfoEXT) -> Surface:
     return Surface(instance)
 
 
 @entry
-def vkCreateXcbSurfaceKHR(instance: Instance, info: Info) -> Surface:
+def vkCreateXcbSurfaceKHR(instance: Instance, info: VkXcbSurfaceCreateInfoKHR) -> Surface:
     from .xcb import Window
 
     return Surface(instance, Window(address(info.connection), info.window))
 
 
 @entry
-def vkCreateXlibSurfaceKHR(instance: Instance, info: Info) -> Surface:
+def vkCreateXlibSurfaceKHR(instance: Instance, info: VkXlibSurfaceCreateInfoKHR) -> Surface:
     from .xcb import Window, connection_of
 
     return Surface(instance, Window(connection_of(address(info.dpy)), info.window))
 
 
 @entry
-def vkGetPhysicalDeviceXcbPresentationSupportKHR(*_: Any) -> int:
+def vkGetPhysicalDeviceXcbPresentationSupportKHR(*_: object) -> int:
     return True
 
 
@@ -67,72 +83,72 @@ also(vkGetPhysicalDeviceXcbPresentationSupportKHR, "vkGetPhysicalDeviceXlibPrese
 
 @entry
 def vkGetPhysicalDeviceSurfaceSupportKHR(
-    _: PhysicalDevice, family: int, surface: Surface, supported: Out
+    _: PhysicalDevice, family: int, surface: Surface, supported: Pointer[int]
 ) -> None:
-    supported[0] = surface.size() is None or surface.window.depth in _DEPTHS
+    supported[0] = not surface.window or bool(surface.size() and surface.window.depth in _DEPTHS)
 
 
 @entry
 def vkGetPhysicalDeviceSurfaceCapabilitiesKHR(
-    _: PhysicalDevice, surface: Surface, target: Out
+    _: PhysicalDevice, surface: Surface, target: VkSurfaceCapabilitiesKHR
 ) -> None:
     size = surface.size()
-    capabilities = {
-        "minImageCount": 2,
-        "maxImageCount": 0,
-        "currentExtent": _extent(size or _ANY_SIZE),
-        "minImageExtent": _extent(size or (1, 1)),
-        "maxImageExtent": _extent(size or (MAX_EXTENT, MAX_EXTENT)),
-        "maxImageArrayLayers": 1,
-        "supportedTransforms": vk.SURFACE_TRANSFORM_IDENTITY_BIT_KHR,
-        "currentTransform": vk.SURFACE_TRANSFORM_IDENTITY_BIT_KHR,
-        "supportedCompositeAlpha": vk.COMPOSITE_ALPHA_OPAQUE_BIT_KHR
-        | vk.COMPOSITE_ALPHA_INHERIT_BIT_KHR,
-        "supportedUsageFlags": _USAGE,
-    }
-    fill(target, capabilities)
+    _set_extent(target.currentExtent, size or _ANY_SIZE)
+    _set_extent(target.minImageExtent, size or (1, 1))
+    _set_extent(target.maxImageExtent, size or (MAX_EXTENT, MAX_EXTENT))
+    target.minImageCount, target.maxImageCount, target.maxImageArrayLayers = 2, 0, 1
+    target.supportedTransforms = target.currentTransform = vk.SURFACE_TRANSFORM_IDENTITY_BIT_KHR
+    target.supportedCompositeAlpha = (
+        vk.COMPOSITE_ALPHA_OPAQUE_BIT_KHR | vk.COMPOSITE_ALPHA_INHERIT_BIT_KHR
+    )
+    target.supportedUsageFlags = _USAGE
 
 
 @entry
 def vkGetPhysicalDeviceSurfaceCapabilities2KHR(
-    device: PhysicalDevice, info: Info, target: Out
+    device: PhysicalDevice, info: VkPhysicalDeviceSurfaceInfo2KHR, target: VkSurfaceCapabilities2KHR
 ) -> None:
     vkGetPhysicalDeviceSurfaceCapabilitiesKHR(
         device, required(Surface, info.surface), target.surfaceCapabilities
     )
 
 
-def _formats() -> list[dict[str, int]]:
-    return [{"format": each, "colorSpace": vk.COLOR_SPACE_SRGB_NONLINEAR_KHR} for each in _FORMATS]
+def _fill_format(target: VkSurfaceFormatKHR, format_: int) -> None:
+    target.format, target.colorSpace = format_, vk.COLOR_SPACE_SRGB_NONLINEAR_KHR
 
 
 @entry
 def vkGetPhysicalDeviceSurfaceFormatsKHR(
-    _: PhysicalDevice, surface: Surface, count: Out, target: Out
+    _: PhysicalDevice, surface: Surface, count: Pointer[int], target: VkSurfaceFormatKHR
 ) -> int:
-    return enumerate_into(count, target, _formats())
+    return enumerate_into(count, target, _FORMATS, _fill_format)
 
 
 @entry
 def vkGetPhysicalDeviceSurfaceFormats2KHR(
-    _: PhysicalDevice, info: Info, count: Out, target: Out
+    _: PhysicalDevice,
+    info: VkPhysicalDeviceSurfaceInfo2KHR,
+    count: Pointer[int],
+    target: VkSurfaceFormat2KHR,
 ) -> int:
-    return enumerate_into(count, target, _formats(), "surfaceFormat")
+    return enumerate_into(
+        count, target, _FORMATS, lambda each, format_: _fill_format(each.surfaceFormat, format_)
+    )
 
 
 @entry
 def vkGetPhysicalDeviceSurfacePresentModesKHR(
-    _: PhysicalDevice, surface: Surface, count: Out, target: Out
+    _: PhysicalDevice, surface: Surface, count: Pointer[int], target: Pointer[int]
 ) -> int:
     return enumerate_into(count, target, _MODES)
 
 
 @entry
 def vkGetPhysicalDevicePresentRectanglesKHR(
-    _: PhysicalDevice, surface: Surface, count: Out, target: Out
+    _: PhysicalDevice, surface: Surface, count: Pointer[int], target: VkRect2D
 ) -> int:
-    whole = {
-        "offset": {"x": 0, "y": 0},
-        "extent": _extent(surface.size() or (MAX_EXTENT, MAX_EXTENT)),
-    }
-    return enumerate_into(count, target, [whole])
+    def fill(whole: VkRect2D, size: tuple[int, int]) -> None:
+        whole.offset.x = whole.offset.y = 0
+        _set_extent(whole.extent, size)
+
+    return enumerate_into(count, target, [surface.size() or (MAX_EXTENT, MAX_EXTENT)], fill)

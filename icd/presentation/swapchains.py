@@ -2,57 +2,59 @@
 
 from collections import deque
 from contextlib import suppress
-from types import SimpleNamespace
-from typing import Any
 
 from ...kernels.settings import settings
 from ...shim import vk
+from ...shim._bridge import ffi
+from ...shim.structs import (
+    Pointer,
+    VkAcquireNextImageInfoKHR,
+    VkDeviceGroupPresentCapabilitiesKHR,
+    VkImageCreateInfo,
+    VkPresentInfoKHR,
+    VkSwapchainCreateInfoKHR,
+)
 from ..devices.device import Device
-from ..execution.commands import Execution
+from ..execution.commands import Command, Execution
 from ..execution.queues import Batch, Queue, wait_points
 from ..execution.sync import Fence, Semaphore
-from ..resources.images import Image
+from ..resources.images import Image, ImageStore
 from ..resources.memory import DeviceMemory
 from ..runtime.dispatch import destroys, entry
 from ..runtime.errors import VulkanError
-from ..runtime.objects import DeviceChild, optional, required
-from ..runtime.structs import Info, Out, enumerate_into, items, memory_at
+from ..runtime.objects import optional, required
+from ..runtime.structs import enumerate_into, items, memory_at
 from .frames import save_frame
 from .surfaces import Surface
 
 
-class Swapchain(DeviceChild):
-    def __init__(self, device: Device, info: Info) -> None:
+class Swapchain(ImageStore):
+    def __init__(self, device: Device, info: VkSwapchainCreateInfoKHR) -> None:
         self.surface = required(Surface, info.surface)
         self.size = info.imageExtent.width, info.imageExtent.height
         self.status = self._compare_size()  # an error once it can present no more
         if self.status == vk.ERROR_SURFACE_LOST_KHR:
             raise VulkanError(self.status)
-        described = SimpleNamespace(
-            format=info.imageFormat,
-            imageType=vk.IMAGE_TYPE_2D,
-            extent=SimpleNamespace(width=self.size[0], height=self.size[1], depth=1),
-            mipLevels=1,
-            arrayLayers=1,
-            samples=1,
-        )
+        described: VkImageCreateInfo = ffi.new("VkImageCreateInfo *")
+        described.format, described.imageType = info.imageFormat, vk.IMAGE_TYPE_2D
+        described.extent.width, described.extent.height, described.extent.depth = *self.size, 1
+        described.mipLevels = described.arrayLayers = described.samples = 1
         self.images = [Image(device, described) for _ in range(info.minImageCount)]
-        for image in self.images:
-            image.bind(DeviceMemory(device, image.size), 0)
+        self.memories = [DeviceMemory(device, image.size) for image in self.images]
+        for image, memory in zip(self.images, self.memories, strict=True):
+            image.bind(memory, 0)
         self.free = deque(range(len(self.images)))
         self.queued = 0
-        self.context = self.surface.window and self.surface.window.new_context()
+        self.context = self.surface.window.new_context() if self.surface.window else 0
         super().__init__(device)
 
     def destroy(self) -> None:
         with suppress(VulkanError):
             self.device.wait(lambda: not self.queued)
-        if self.context:
+        if self.surface.window:
             self.surface.window.free_context(self.context)
-        for image in self.images:
-            assert image.memory
-            image.memory.destroy()
-            image.destroy()
+        for each in (*self.images, *self.memories):
+            each.destroy()
         super().destroy()
 
     def _compare_size(self) -> int:
@@ -67,7 +69,7 @@ class Swapchain(DeviceChild):
         pixels, (width, height) = self.images[index].address, self.size
         if settings().frames:
             save_frame(self.instance, bytes(memory_at(pixels, 4 * width * height)), width, height)
-        if self.context:
+        if self.surface.window:
             self.status = self.status or self._compare_size()
             self.surface.window.show(self.context, pixels, width, height)
         with self.device.changed:
@@ -80,12 +82,14 @@ destroys("vkDestroySwapchainKHR")
 
 
 @entry
-def vkCreateSwapchainKHR(device: Device, info: Info) -> Swapchain:
+def vkCreateSwapchainKHR(device: Device, info: VkSwapchainCreateInfoKHR) -> Swapchain:
     return Swapchain(device, info)
 
 
 @entry
-def vkGetSwapchainImagesKHR(_: Device, swapchain: Swapchain, count: Out, target: Out) -> int:
+def vkGetSwapchainImagesKHR(
+    _: Device, swapchain: Swapchain, count: Pointer[int], target: Pointer[int]
+) -> int:
     return enumerate_into(count, target, [image.handle for image in swapchain.images])
 
 
@@ -96,7 +100,7 @@ def vkAcquireNextImageKHR(
     timeout: int,
     semaphore: Semaphore | None,
     fence: Fence | None,
-    index: Out,
+    index: Pointer[int],
 ) -> int:
     if device.wait(lambda: swapchain.free or swapchain.status, timeout):
         return vk.TIMEOUT if timeout else vk.NOT_READY
@@ -111,7 +115,9 @@ def vkAcquireNextImageKHR(
 
 
 @entry
-def vkAcquireNextImage2KHR(device: Device, info: Info, index: Out) -> int:
+def vkAcquireNextImage2KHR(
+    device: Device, info: VkAcquireNextImageInfoKHR, index: Pointer[int]
+) -> int:
     signals = optional(Semaphore, info.semaphore), optional(Fence, info.fence)
     return vkAcquireNextImageKHR(
         device, required(Swapchain, info.swapchain), info.timeout, *signals, index
@@ -119,15 +125,15 @@ def vkAcquireNextImage2KHR(device: Device, info: Info, index: Out) -> int:
 
 
 @entry
-def vkQueuePresentKHR(queue: Queue, info: Info) -> int:
+def vkQueuePresentKHR(queue: Queue, info: VkPresentInfoKHR) -> int:
     swapchains = [
         required(Swapchain, each) for each in items(info.pSwapchains, info.swapchainCount)
     ]
-    commands: list[Any] = []
+    commands: list[Command] = []
     for at, swapchain in enumerate(swapchains):
         with queue.device.changed:
             swapchain.queued += 1
-        commands.append(("vkQueuePresentKHR", swapchain.present, (info.pImageIndices[at],)))
+        commands.append(Command("vkQueuePresentKHR", swapchain.present, (info.pImageIndices[at],)))
         if info.pResults:
             info.pResults[at] = swapchain.status
     queue.submit(
@@ -139,11 +145,15 @@ def vkQueuePresentKHR(queue: Queue, info: Info) -> int:
 
 
 @entry
-def vkGetDeviceGroupPresentCapabilitiesKHR(_: Device, target: Out) -> None:
+def vkGetDeviceGroupPresentCapabilitiesKHR(
+    _: Device, target: VkDeviceGroupPresentCapabilitiesKHR
+) -> None:
     target.presentMask = [1] + [0] * (vk.MAX_DEVICE_GROUP_SIZE - 1)
     target.modes = vk.DEVICE_GROUP_PRESENT_MODE_LOCAL_BIT_KHR
 
 
 @entry
-def vkGetDeviceGroupSurfacePresentModesKHR(_: Device, surface: Surface, modes: Out) -> None:
+def vkGetDeviceGroupSurfacePresentModesKHR(
+    _: Device, surface: Surface, modes: Pointer[int]
+) -> None:
     modes[0] = vk.DEVICE_GROUP_PRESENT_MODE_LOCAL_BIT_KHR

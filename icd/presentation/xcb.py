@@ -2,13 +2,14 @@
 
 import ctypes
 import struct
+from collections.abc import Callable
 from functools import cache
-from typing import Any
+from typing import cast
 
 _pointer, _word = ctypes.c_void_p, ctypes.c_uint32
 _Z_PIXMAP = 2
 _REQUEST_HEADER = 32
-_SIGNATURES: dict[str, tuple[Any, list[Any]]] = {
+_SIGNATURES: dict[str, tuple[type | None, list[type]]] = {
     "get_geometry": (_word, [_word]),
     "get_geometry_reply": (_pointer, [_word, _pointer]),
     "generate_id": (_word, []),
@@ -23,13 +24,13 @@ _libc = ctypes.CDLL(None)
 
 
 @cache
-def _function(name: str) -> Any:
+def _function(name: str) -> Callable[..., int]:
     function, (result, parameters) = (
         getattr(ctypes.CDLL("libxcb.so.1"), f"xcb_{name}"),
         _SIGNATURES[name],
     )
     function.restype, function.argtypes = result, [_pointer, *parameters]
-    return function
+    return cast(Callable[..., int], function)
 
 
 def connection_of(display: int) -> int:
@@ -45,10 +46,10 @@ class Window:
     def __init__(self, connection: int, window: int) -> None:
         self.connection, self.window, self.depth = connection, window, 0
 
-    def _call(self, name: str, *arguments: Any) -> Any:
+    def _call(self, name: str, *arguments: object) -> int:
         return _function(name)(self.connection, *arguments)
 
-    def _send(self, name: str, *arguments: Any) -> None:
+    def _send(self, name: str, *arguments: object) -> None:
         self._call("discard_reply", self._call(f"{name}_checked", *arguments))
 
     def size(self) -> tuple[int, int] | None:
@@ -65,7 +66,7 @@ class Window:
         return width, height
 
     def new_context(self) -> int:
-        context: int = self._call("generate_id")
+        context = self._call("generate_id")
         self._send("create_gc", context, self.window, 0, None)
         return context
 

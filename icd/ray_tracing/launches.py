@@ -3,32 +3,46 @@
 import math
 import struct
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import NamedTuple
 
 from ...kernels.language import address_of, duplicate
 from ...kernels.ray_tracing.frames import TABLE_NAMES, Launch
 from ...kernels.ray_tracing.launches import tile_count
 from ...kernels.settings import settings
 from ...kernels.threads.team import parallel
-from ...shim import vk
+from ...shim.structs import VkStridedDeviceAddressRegionKHR
 from ..devices.device import Device
-from ..devices.properties import properties
+from ..devices.properties import MAX_LAUNCH
 from ..execution.commands import CommandBuffer, Execution
 from ..pipelines.compute import divide
-from ..pipelines.pipeline import fill_root
+from ..pipelines.pipeline import Bound, fill_root
 from ..runtime.dispatch import entry
 from ..runtime.errors import Misuse
-from ..runtime.structs import Info, memory_at
+from ..runtime.structs import memory_at
+from .pipelines import RayTracingPipeline
 
-Region = tuple[int, int, int]  # address, stride and size
-Arguments = tuple[Sequence[Region], Sequence[int]]  # the four tables, and the launch's size
+Table = VkStridedDeviceAddressRegionKHR
+
+
+class Region(NamedTuple):
+    address: int
+    stride: int
+    size: int
+
+
+class Arguments(NamedTuple):
+    tables: Sequence[Region]
+    size: Sequence[int]
 
 
 def _run(
-    execution: Execution, model: Launch, arguments: Callable[[], Arguments], pipeline: Any, *_: Any
+    execution: Execution,
+    model: Launch,
+    arguments: Callable[[], Arguments],
+    bound: Bound[RayTracingPipeline],
 ) -> None:
     device, launch, (regions, size) = execution.device, duplicate(model), arguments()
-    if math.prod(size) > properties()["maxRayDispatchInvocationCount"]:
+    if math.prod(size) > MAX_LAUNCH:
         raise Misuse("vkCmdTraceRaysKHR-width-03641", f"a launch of {tuple(size)} is too large")
     for name, table, (start, stride, length) in zip(
         TABLE_NAMES, launch.tables, regions, strict=True
@@ -42,19 +56,21 @@ def _run(
         table.address, table.stride, table.size = start, stride, length
     launch.size[:] = size
     tasks, launch.share = divide(tile_count(*size))
-    device.watch.run(parallel.native, pipeline.team, pipeline.task, address_of(launch), tasks)
+    pipeline = bound.pipeline
+    pipeline.watch.run(parallel.native, pipeline.team, pipeline.task, address_of(launch), tasks)
 
 
 def _record(commands: CommandBuffer, name: str, arguments: Callable[[], Arguments]) -> None:
     launch = Launch.new()
-    pipeline, *kept = fill_root(commands, vk.PIPELINE_BIND_POINT_RAY_TRACING_KHR, launch.root)
+    bound = fill_root(commands, RayTracingPipeline, launch.root)
+    pipeline = bound.pipeline
     launch.groups, launch.group_mask = address_of(pipeline.table), len(pipeline.table) - 1
     launch.max_depth, launch.ray_flags = pipeline.max_depth, pipeline.ray_flags
-    commands.record(name, _run, launch, arguments, pipeline, *kept)
+    commands.record(name, _run, launch, arguments, bound)
 
 
-def _regions(tables: Sequence[Info]) -> list[Region]:
-    return [(table.deviceAddress, table.stride, table.size) for table in tables]
+def _regions(*tables: Table) -> list[Region]:
+    return [Region(table.deviceAddress, table.stride, table.size) for table in tables]
 
 
 def _read(device: Device, layout: str, start: int) -> tuple[int, ...]:
@@ -65,18 +81,32 @@ def _read(device: Device, layout: str, start: int) -> tuple[int, ...]:
 
 
 @entry
-def vkCmdTraceRaysKHR(commands: CommandBuffer, *tables_and_size: Any) -> None:
-    arguments = _regions(tables_and_size[:4]), tables_and_size[4:]
+def vkCmdTraceRaysKHR(
+    commands: CommandBuffer,
+    generation: Table,
+    miss: Table,
+    hit: Table,
+    callables: Table,
+    *size: int,
+) -> None:
+    arguments = Arguments(_regions(generation, miss, hit, callables), size)
     _record(commands, "vkCmdTraceRaysKHR", lambda: arguments)
 
 
 @entry
-def vkCmdTraceRaysIndirectKHR(commands: CommandBuffer, *tables_and_address: Any) -> None:
-    regions, start = _regions(tables_and_address[:4]), tables_and_address[4]
+def vkCmdTraceRaysIndirectKHR(
+    commands: CommandBuffer,
+    generation: Table,
+    miss: Table,
+    hit: Table,
+    callables: Table,
+    start: int,
+) -> None:
+    regions = _regions(generation, miss, hit, callables)
     _record(
         commands,
         "vkCmdTraceRaysIndirectKHR",
-        lambda: (regions, _read(commands.device, "=3I", start)),
+        lambda: Arguments(regions, _read(commands.device, "=3I", start)),
     )
 
 
@@ -84,7 +114,7 @@ def vkCmdTraceRaysIndirectKHR(commands: CommandBuffer, *tables_and_address: Any)
 def vkCmdTraceRaysIndirect2KHR(commands: CommandBuffer, start: int) -> None:
     def arguments() -> Arguments:
         words = _read(commands.device, "=11Q3I", start)
-        others = [(words[at], words[at + 2], words[at + 1]) for at in (2, 5, 8)]
-        return [(words[0], 0, words[1]), *others], words[11:]
+        others = [Region(words[at], words[at + 2], words[at + 1]) for at in (2, 5, 8)]
+        return Arguments([Region(words[0], 0, words[1]), *others], words[11:])
 
     _record(commands, "vkCmdTraceRaysIndirect2KHR", arguments)

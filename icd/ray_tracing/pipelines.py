@@ -1,15 +1,21 @@
 """Ray tracing pipelines. Each shader is compiled alone, so linking only fills a table."""
 
 from _blake2 import blake2b
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from ...kernels.bvh.tracing.query import SKIP_BOXES, SKIP_TRIANGLES
+from ...kernels.language.structs import StructArray
 from ...kernels.limits import GROUP_HANDLE_SIZE, MAX_RECURSION
 from ...kernels.ray_tracing import frames
 from ...kernels.ray_tracing.launches import run_tiles
-from ...kernels.threads.pool import workers
 from ...kernels.threads.team import parallel
 from ...shim import vk
+from ...shim.structs import (
+    Bytes,
+    Pointer,
+    VkRayTracingPipelineCreateInfoKHR,
+    VkRayTracingShaderGroupCreateInfoKHR,
+)
 from ..descriptors.layouts import PipelineLayout
 from ..devices.device import Device
 from ..execution.deferred import DeferredOperation, run_or_defer
@@ -18,14 +24,9 @@ from ..pipelines.shaders import PipelineCache, Request, Shader
 from ..runtime.dispatch import also, entry, needs_nothing
 from ..runtime.errors import Misuse
 from ..runtime.objects import required
-from ..runtime.structs import Info, Out, address, items, memory_at, read_bytes
+from ..runtime.structs import address, items, memory_at, read_bytes
 
 _TABLES = {"RayGeneration": frames.RAY_GENERATION, "Miss": frames.MISS, "Callable": frames.CALLABLE}
-_HIT_STAGES = {
-    "closestHitShader": "ClosestHit",
-    "anyHitShader": "AnyHit",
-    "intersectionShader": "Intersection",
-}
 _RAY_FLAGS = {
     vk.PIPELINE_CREATE_RAY_TRACING_SKIP_TRIANGLES_BIT_KHR: SKIP_TRIANGLES,
     vk.PIPELINE_CREATE_RAY_TRACING_SKIP_AABBS_BIT_KHR: SKIP_BOXES,
@@ -38,23 +39,29 @@ class ShaderGroup(NamedTuple):
     shaders: list[Shader | None]
 
 
-def _group(number: int, info: Info, requests: list[Request], shaders: list[Shader]) -> ShaderGroup:
-    def stage(member: str, models: Any) -> int | None:
-        index = getattr(info, member)
+def _group(
+    number: int,
+    info: VkRayTracingShaderGroupCreateInfoKHR,
+    requests: list[Request],
+    shaders: list[Shader],
+) -> ShaderGroup:
+    def stage(member: str, index: int, *models: str) -> int | None:
         if index == vk.SHADER_UNUSED_KHR and member != "generalShader":
             return None
         if index >= len(requests) or requests[index].options.model not in models:
             raise Misuse("", f"the {member} of group {number} is {index}, which is no such stage")
-        return int(index)
+        return index
 
     if info.type == vk.RAY_TRACING_SHADER_GROUP_TYPE_GENERAL_KHR:
-        indices = [stage("generalShader", _TABLES), None, None]
+        indices = [stage("generalShader", info.generalShader, *_TABLES), None, None]
         table = _TABLES[requests[info.generalShader].options.model]
     else:
-        indices, table = (
-            [stage(member, [model]) for member, model in _HIT_STAGES.items()],
-            frames.HIT,
-        )
+        indices = [
+            stage("closestHitShader", info.closestHitShader, "ClosestHit"),
+            stage("anyHitShader", info.anyHitShader, "AnyHit"),
+            stage("intersectionShader", info.intersectionShader, "Intersection"),
+        ]
+        table = frames.HIT
     keys = b"/".join(b"" if index is None else requests[index].key for index in indices)
     handle = blake2b(keys, digest_size=GROUP_HANDLE_SIZE).digest()
     if info.pShaderGroupCaptureReplayHandle:
@@ -64,7 +71,7 @@ def _group(number: int, info: Info, requests: list[Request], shaders: list[Shade
     )
 
 
-def _hash_table(groups: list[ShaderGroup]) -> Any:
+def _hash_table(groups: list[ShaderGroup]) -> StructArray[frames.Group]:
     table = frames.Group.new_array(2 << len(groups).bit_length())
     for group in {group.handle: group for group in groups}.values():
         slot = tag = memoryview(group.handle).cast("Q")[0]
@@ -76,7 +83,11 @@ def _hash_table(groups: list[ShaderGroup]) -> Any:
 
 
 class RayTracingPipeline(Pipeline):
-    def __init__(self, device: Device, cache: PipelineCache | None, info: Info) -> None:
+    bind_point = vk.PIPELINE_BIND_POINT_RAY_TRACING_KHR
+
+    def __init__(
+        self, device: Device, cache: PipelineCache | None, info: VkRayTracingPipelineCreateInfoKHR
+    ) -> None:
         self.max_depth = info.maxPipelineRayRecursionDepth
         if self.max_depth > MAX_RECURSION:
             vuid = "VkRayTracingPipelineCreateInfoKHR-maxPipelineRayRecursionDepth-03589"
@@ -93,7 +104,7 @@ class RayTracingPipeline(Pipeline):
                 self.groups += required(RayTracingPipeline, handle).groups
         self.table = _hash_table(self.groups)
         self.ray_flags = sum(flag for bit, flag in _RAY_FLAGS.items() if info.flags & bit)
-        self.team, self.task = workers(), run_tiles.address()
+        self.task = run_tiles.address()
         parallel.load()
         super().__init__(device, info, requests)
 
@@ -103,8 +114,8 @@ def vkCreateRayTracingPipelinesKHR(
     device: Device,
     operation: DeferredOperation | None,
     cache: PipelineCache | None,
-    infos: list[Info],
-    handles: Out,
+    infos: list[VkRayTracingPipelineCreateInfoKHR],
+    handles: Pointer[int],
 ) -> int | None:
     command = "vkCreateRayTracingPipelinesKHR"
 
@@ -118,7 +129,7 @@ def vkCreateRayTracingPipelinesKHR(
 
 @entry
 def vkGetRayTracingShaderGroupHandlesKHR(
-    _: Device, pipeline: RayTracingPipeline, first: int, count: int, size: int, data: Out
+    _: Device, pipeline: RayTracingPipeline, first: int, count: int, size: int, data: Bytes
 ) -> None:
     rule = "vkGetRayTracingShaderGroupHandlesKHR-"
     if first + count > len(pipeline.groups):

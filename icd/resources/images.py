@@ -5,13 +5,27 @@ from typing import NamedTuple
 from ...kernels.images.formats import Format
 from ...kernels.limits import MAX_IMAGE_BYTES
 from ...shim import vk
+from ...shim.structs import (
+    VkBindImageMemoryInfo,
+    VkBindImageMemorySwapchainInfoKHR,
+    VkDeviceImageMemoryRequirements,
+    VkImageCreateInfo,
+    VkImageMemoryRequirementsInfo2,
+    VkImageSubresource,
+    VkImageSubresourceLayers,
+    VkImageSubresourceRange,
+    VkMemoryRequirements2,
+    VkSubresourceLayout,
+)
 from ..devices.device import Device
 from ..devices.formats import FORMAT_PLANES
 from ..runtime.dispatch import destroys, entry
 from ..runtime.errors import VulkanError
-from ..runtime.objects import live, required
-from ..runtime.structs import Info, Out, dimensions, extension
+from ..runtime.objects import DeviceChild, required
+from ..runtime.structs import dimensions, extension
 from .memory import DeviceMemory, Resource, require_memory2
+
+Layers = VkImageSubresourceLayers | VkImageSubresourceRange
 
 _LEVEL_ALIGNMENT = 64
 
@@ -37,7 +51,7 @@ class Level(NamedTuple):
         return self.slice_pitch * self.extent[2] * self.samples
 
 
-def _lay_out(info: Info) -> tuple[list[list[Level]], int]:
+def _lay_out(info: VkImageCreateInfo) -> tuple[list[list[Level]], int]:
     """The levels of each plane, and the size of them all."""
     if info.format not in FORMAT_PLANES:
         raise VulkanError(vk.ERROR_FORMAT_NOT_SUPPORTED, f"format {info.format} is not supported")
@@ -53,7 +67,7 @@ def _lay_out(info: Info) -> tuple[list[list[Level]], int]:
 
 
 class Image(Resource):
-    def __init__(self, device: Device, info: Info) -> None:
+    def __init__(self, device: Device, info: VkImageCreateInfo) -> None:
         self.planes, self.size = _lay_out(info)
         if self.size > MAX_IMAGE_BYTES:
             message = f"an image of {self.size} bytes is over the limit of {MAX_IMAGE_BYTES}"
@@ -69,40 +83,52 @@ class Image(Resource):
             if aspects & (stencil if levels[0].format.is_stencil else ~stencil)
         ]
 
-    def layer_count(self, layers: Info) -> int:
-        return int(min(layers.layerCount, self.layers - layers.baseArrayLayer))
+    def layer_count(self, layers: Layers) -> int:
+        return min(layers.layerCount, self.layers - layers.baseArrayLayer)
+
+
+class ImageStore(DeviceChild):
+    """A swapchain, as far as an image that shares its memory needs to know."""
+
+    memories: list[DeviceMemory]
 
 
 destroys("vkDestroyImage")
 
 
 @entry
-def vkCreateImage(device: Device, info: Info) -> Image:
+def vkCreateImage(device: Device, info: VkImageCreateInfo) -> Image:
     return Image(device, info)
 
 
 @entry
-def vkGetImageMemoryRequirements2(_: Device, info: Info, target: Out) -> None:
+def vkGetImageMemoryRequirements2(
+    _: Device, info: VkImageMemoryRequirementsInfo2, target: VkMemoryRequirements2
+) -> None:
     require_memory2(required(Image, info.image).size, target)
 
 
 @entry
-def vkGetDeviceImageMemoryRequirements(_: Device, info: Info, target: Out) -> None:
+def vkGetDeviceImageMemoryRequirements(
+    _: Device, info: VkDeviceImageMemoryRequirements, target: VkMemoryRequirements2
+) -> None:
     require_memory2(_lay_out(info.pCreateInfo)[1], target)
 
 
 @entry
-def vkBindImageMemory2(_: Device, infos: list[Info]) -> None:
+def vkBindImageMemory2(_: Device, infos: list[VkBindImageMemoryInfo]) -> None:
     for info in infos:
         image = required(Image, info.image)
-        if shared := extension(info, "VkBindImageMemorySwapchainInfoKHR"):
-            image.bind(live[shared.swapchain].images[shared.imageIndex].memory, 0)
+        if shared := extension(info, VkBindImageMemorySwapchainInfoKHR):
+            image.bind(required(ImageStore, shared.swapchain).memories[shared.imageIndex], 0)
         else:
             image.bind(required(DeviceMemory, info.memory), info.memoryOffset)
 
 
 @entry
-def vkGetImageSubresourceLayout(_: Device, image: Image, part: Info, target: Out) -> None:
+def vkGetImageSubresourceLayout(
+    _: Device, image: Image, part: VkImageSubresource, target: VkSubresourceLayout
+) -> None:
     level = image.planes_in(part.aspectMask)[0][part.mipLevel]
     target.offset, target.size = (
         level.start + part.arrayLayer * level.layer_pitch,

@@ -3,17 +3,32 @@
 import ctypes
 import mmap
 import threading
-from typing import Any
 
 from ...shim import vk
 from ...shim._bridge import ffi
+from ...shim.structs import (
+    Bytes,
+    Pointer,
+    VkBindBufferMemoryInfo,
+    VkBufferCreateInfo,
+    VkBufferDeviceAddressInfo,
+    VkBufferMemoryRequirementsInfo2,
+    VkDeviceBufferMemoryRequirements,
+    VkDeviceMemoryOpaqueCaptureAddressInfo,
+    VkMemoryAllocateFlagsInfo,
+    VkMemoryAllocateInfo,
+    VkMemoryDedicatedRequirements,
+    VkMemoryOpaqueCaptureAddressAllocateInfo,
+    VkMemoryRequirements,
+    VkMemoryRequirements2,
+)
 from ..devices.device import Device
 from ..devices.physical_device import Heap
-from ..devices.properties import ALIGNMENT, heap_size, properties
+from ..devices.properties import ALIGNMENT, heap_size, max_allocation
 from ..runtime.dispatch import also, destroys, entry, needs_nothing
 from ..runtime.errors import Misuse, VulkanError
 from ..runtime.objects import DeviceChild, required
-from ..runtime.structs import Info, Out, extension, fill
+from ..runtime.structs import extension
 
 _SLACK = 64  # kernels read whole vectors, and so a little past the end
 _MAPPED_FROM = 1 << 16  # smaller allocations come from the C heap
@@ -63,7 +78,7 @@ class DeviceMemory(DeviceChild):
         self.padded = size + _SLACK + -(size + _SLACK) % ALIGNMENT
         self.mapped = size >= _MAPPED_FROM or replay_at is not None
         with _lock:
-            if size > min(properties()["maxMemoryAllocationSize"], heap_size() - Heap.used):
+            if size > min(max_allocation(), heap_size() - Heap.used):
                 self.address = 0
             elif replay_at is not None:
                 self.address = _map_for_replay(self.padded, replay_at)
@@ -118,8 +133,8 @@ class Resource(DeviceChild):
 
 
 class Buffer(Resource):
-    def __init__(self, device: Device, info: Info) -> None:
-        if info.size > properties()["maxBufferSize"]:
+    def __init__(self, device: Device, info: VkBufferCreateInfo) -> None:
+        if info.size > max_allocation():
             raise VulkanError(vk.ERROR_OUT_OF_DEVICE_MEMORY)
         super().__init__(device)
         self.size = info.size
@@ -142,13 +157,13 @@ def in_buffer(device: Device, start: int, size: int) -> bool:
     return device.buffers.holds(start, size) and device.allocations.holds(start, size)
 
 
-def require_memory(size: int, target: Out) -> None:
-    fill(target, {"size": size, "alignment": ALIGNMENT, "memoryTypeBits": 1})
+def require_memory(size: int, target: VkMemoryRequirements) -> None:
+    target.size, target.alignment, target.memoryTypeBits = size, ALIGNMENT, 1
 
 
-def require_memory2(size: int, target: Out) -> None:
+def require_memory2(size: int, target: VkMemoryRequirements2) -> None:
     require_memory(size, target.memoryRequirements)
-    if dedicated := extension(target, "VkMemoryDedicatedRequirements"):
+    if dedicated := extension(target, VkMemoryDedicatedRequirements):
         dedicated.prefersDedicatedAllocation = dedicated.requiresDedicatedAllocation = False
 
 
@@ -157,10 +172,10 @@ needs_nothing("vkUnmapMemory", "vkFlushMappedMemoryRanges", "vkInvalidateMappedM
 
 
 @entry
-def vkAllocateMemory(device: Device, info: Info) -> DeviceMemory:
-    flags = extension(info, "VkMemoryAllocateFlagsInfo")
+def vkAllocateMemory(device: Device, info: VkMemoryAllocateInfo) -> DeviceMemory:
+    flags = extension(info, VkMemoryAllocateFlagsInfo)
     if flags and flags.flags & vk.MEMORY_ALLOCATE_DEVICE_ADDRESS_CAPTURE_REPLAY_BIT:
-        replay = extension(info, "VkMemoryOpaqueCaptureAddressAllocateInfo")
+        replay = extension(info, VkMemoryOpaqueCaptureAddressAllocateInfo)
         return DeviceMemory(
             device, info.allocationSize, replay.opaqueCaptureAddress if replay else 0
         )
@@ -169,38 +184,46 @@ def vkAllocateMemory(device: Device, info: Info) -> DeviceMemory:
 
 @entry
 def vkMapMemory(
-    _: Device, memory: DeviceMemory, offset: int, size: int, flags: int, data: Out
+    _: Device, memory: DeviceMemory, offset: int, size: int, flags: int, data: Pointer[Bytes]
 ) -> None:
     data[0] = ffi.cast("void *", memory.address + offset)
 
 
 @entry
-def vkGetDeviceMemoryCommitment(_: Device, memory: DeviceMemory, size: Out) -> None:
+def vkGetDeviceMemoryCommitment(_: Device, memory: DeviceMemory, size: Pointer[int]) -> None:
     size[0] = memory.size
 
 
 @entry
-def vkGetDeviceMemoryOpaqueCaptureAddress(_: Device, info: Info) -> int:
+def vkGetDeviceMemoryOpaqueCaptureAddress(
+    _: Device, info: VkDeviceMemoryOpaqueCaptureAddressInfo
+) -> int:
     return required(DeviceMemory, info.memory).address
 
 
 @entry
-def vkCreateBuffer(device: Device, info: Info) -> Buffer:
+def vkCreateBuffer(device: Device, info: VkBufferCreateInfo) -> Buffer:
     return Buffer(device, info)
 
 
 @entry
-def vkGetBufferMemoryRequirements(_: Device, resource: Resource, target: Out) -> None:
+def vkGetBufferMemoryRequirements(
+    _: Device, resource: Resource, target: VkMemoryRequirements
+) -> None:
     require_memory(resource.size, target)
 
 
 @entry
-def vkGetBufferMemoryRequirements2(_: Device, info: Info, target: Out) -> None:
+def vkGetBufferMemoryRequirements2(
+    _: Device, info: VkBufferMemoryRequirementsInfo2, target: VkMemoryRequirements2
+) -> None:
     require_memory2(required(Buffer, info.buffer).size, target)
 
 
 @entry
-def vkGetDeviceBufferMemoryRequirements(_: Device, info: Info, target: Out) -> None:
+def vkGetDeviceBufferMemoryRequirements(
+    _: Device, info: VkDeviceBufferMemoryRequirements, target: VkMemoryRequirements2
+) -> None:
     require_memory2(info.pCreateInfo.size, target)
 
 
@@ -210,13 +233,13 @@ def vkBindBufferMemory(_: Device, resource: Resource, memory: DeviceMemory, offs
 
 
 @entry
-def vkBindBufferMemory2(_: Any, infos: list[Info]) -> None:
+def vkBindBufferMemory2(_: Device, infos: list[VkBindBufferMemoryInfo]) -> None:
     for info in infos:
         required(Buffer, info.buffer).bind(required(DeviceMemory, info.memory), info.memoryOffset)
 
 
 @entry
-def vkGetBufferDeviceAddress(_: Device, info: Info) -> int:
+def vkGetBufferDeviceAddress(_: Device, info: VkBufferDeviceAddressInfo) -> int:
     return required(Buffer, info.buffer).address
 
 

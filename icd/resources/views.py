@@ -1,25 +1,30 @@
 """Image views, buffer views and samplers. A descriptor holds the address of a kernel's struct."""
 
 from collections.abc import Sequence
-from typing import Any
 
 from ...kernels.images import views
 from ...kernels.images.formats import Format
 from ...kernels.images.texels import FLOAT_ONE, read_texels, write_texels
 from ...kernels.language import address_of
 from ...shim import vk
+from ...shim.structs import (
+    VkBufferViewCreateInfo,
+    VkImageViewCreateInfo,
+    VkSamplerCreateInfo,
+    VkSamplerReductionModeCreateInfo,
+)
 from ..devices.device import Device
 from ..devices.formats import FORMAT_PLANES
 from ..runtime.dispatch import destroys, entry, lacks
 from ..runtime.objects import DeviceChild, required
-from ..runtime.structs import Info, extension
+from ..runtime.structs import extension
 from .images import Image, Level
 from .memory import Buffer
 
 _BOUNDS = {"UNORM": 1, "SRGB": 1, "SNORM": 2}
 
 
-def make_view(format_: Format, base: int, extent: Sequence[int], samples: int = 1) -> Any:
+def make_view(format_: Format, base: int, extent: Sequence[int], samples: int = 1) -> views.View:
     """A view of one level."""
     writable = format_.channels and "SCALED" not in format_.numeric
     return views.View.new(
@@ -40,7 +45,7 @@ def make_view(format_: Format, base: int, extent: Sequence[int], samples: int = 
 
 def level_view(
     image: Image, level: Level, first: int, count: int, format_: Format | None = None
-) -> Any:
+) -> views.View:
     """Some layers of a level, or some slices if the image is 3D."""
     format_ = format_ or level.format
     width, height = (-(-each // (level.format.block // format_.block)) for each in level.extent[:2])
@@ -49,7 +54,7 @@ def level_view(
 
 
 class ImageView(DeviceChild):
-    def __init__(self, device: Device, info: Info) -> None:
+    def __init__(self, device: Device, info: VkImageViewCreateInfo) -> None:
         self.image = image = required(Image, info.image)
         part = info.subresourceRange
         self.planes = [levels[part.baseMipLevel :][: part.levelCount] for levels in image.planes]
@@ -63,13 +68,13 @@ class ImageView(DeviceChild):
         # As an attachment, it has all planes, whatever its aspects.
         self.views = [self._view(*pair) for pair in zip(self.planes, self.formats, strict=True)]
         view = self.views[-1 if part.aspectMask == vk.IMAGE_ASPECT_STENCIL_BIT else 0]
-        for component, name in enumerate("rgba"):
-            choices = (component, views.ZERO, views.ONE, 0, 1, 2, 3)
-            view.swizzle[component] = choices[getattr(info.components, name)]
+        mapping = info.components
+        for component, choice in enumerate((mapping.r, mapping.g, mapping.b, mapping.a)):
+            view.swizzle[component] = (component, views.ZERO, views.ONE, 0, 1, 2, 3)[choice]
         self.descriptor = address_of(view)
         super().__init__(device)
 
-    def _view(self, levels: list[Level], format_: Format) -> Any:
+    def _view(self, levels: list[Level], format_: Format) -> views.View:
         view = level_view(self.image, levels[0], self.first, self.count, format_)
         view.levels = len(levels)
         for index, level in enumerate(levels):
@@ -79,7 +84,7 @@ class ImageView(DeviceChild):
 
 
 class BufferView(DeviceChild):
-    def __init__(self, device: Device, info: Info) -> None:
+    def __init__(self, device: Device, info: VkBufferViewCreateInfo) -> None:
         buffer, (format_,) = required(Buffer, info.buffer), FORMAT_PLANES[info.format]
         count = buffer.rest(info.offset, info.range) // format_.size
         self.view = make_view(format_, buffer.at(info.offset), (count, 1, 1))
@@ -88,8 +93,8 @@ class BufferView(DeviceChild):
 
 
 class Sampler(DeviceChild):
-    def __init__(self, device: Device, info: Info) -> None:
-        reduction = extension(info, "VkSamplerReductionModeCreateInfo")
+    def __init__(self, device: Device, info: VkSamplerCreateInfo) -> None:
+        reduction = extension(info, VkSamplerReductionModeCreateInfo)
         self.state = views.Sampler.new(
             magnifies_linearly=info.magFilter,
             minifies_linearly=info.minFilter,
@@ -117,15 +122,15 @@ lacks("samplerYcbcrConversion", "vkCreateSamplerYcbcrConversion")
 
 
 @entry
-def vkCreateImageView(device: Device, info: Info) -> ImageView:
+def vkCreateImageView(device: Device, info: VkImageViewCreateInfo) -> ImageView:
     return ImageView(device, info)
 
 
 @entry
-def vkCreateBufferView(device: Device, info: Info) -> BufferView:
+def vkCreateBufferView(device: Device, info: VkBufferViewCreateInfo) -> BufferView:
     return BufferView(device, info)
 
 
 @entry
-def vkCreateSampler(device: Device, info: Info) -> Sampler:
+def vkCreateSampler(device: Device, info: VkSamplerCreateInfo) -> Sampler:
     return Sampler(device, info)

@@ -6,17 +6,19 @@ it, or None for success, or raises VulkanError.
 """
 
 from collections.abc import Callable
-from typing import Any, NoReturn, TypeVar
+from typing import Any, TypeVar
 
+from ...shim import vk
 from ...shim._bridge import ffi, lib
-from ...shim.registry import COMMANDS
+from ...shim.commands import Command, Parameter
+from ...shim.structs import Bytes
 from .errors import Misuse, report
 from .objects import Object, live
 from .structs import items, read_bytes
 
-_Function = TypeVar("_Function", bound=Callable[..., Any])
-functions: dict[str, Callable[..., Any]] = {}
-_entries: dict[str, Any] = {}
+_Function = TypeVar("_Function", bound=Callable[..., object])
+functions: dict[str, Callable[..., object]] = {}
+_entries: dict[str, Bytes] = {}
 
 
 def entry(function: _Function) -> _Function:
@@ -25,7 +27,7 @@ def entry(function: _Function) -> _Function:
     return function
 
 
-def also(function: Callable[..., Any], *names: str) -> None:
+def also(function: Callable[..., object], *names: str) -> None:
     """Lets a function serve further commands, whose arguments it can take as they are."""
     functions.update(dict.fromkeys(names, function))
 
@@ -48,44 +50,46 @@ def needs_nothing(*names: str) -> None:
 def lacks(feature: str, *names: str) -> None:
     """Defines commands that must exist, but that need a feature which the driver does not offer."""
 
-    def refuse(*_: Any) -> None:
+    def refuse(*_: object) -> None:
         raise Misuse("", f"the driver lacks the {feature} feature")
 
     also(refuse, *names)
 
 
-def _arguments(name: str, plan: list[tuple[str, int, Any]], given: tuple[Any, ...]) -> list[Any]:
+def _arguments(name: str, plan: list[Parameter], given: tuple[Any, ...]) -> list[object]:
     arguments = []
-    for kind, index, detail in plan:
-        value = given[index]
+    for kind, position, count_position, parameter in plan:
+        value = given[position]
         if kind == "value":
             pass
         elif kind == "object":
-            value = live[value] if value in live else _stale(value)
+            value = live[value] if value in live else _absent(value)
         elif kind == "required":
             if not value:
-                raise Misuse(f"{name}-{detail}-parameter", f"{detail} is null")
+                raise Misuse(f"{name}-{parameter}-parameter", f"{parameter} is null")
         elif kind == "bytes":
-            value = read_bytes(value, given[detail])
+            value = read_bytes(value, given[count_position])
         else:
-            value = items(value, given[detail])
+            value = items(value, given[count_position])
             if kind == "objects":
-                value = [live[each] if each in live else _stale(each) for each in value]
+                value = [live[each] if each in live else _absent(each) for each in value]
         arguments.append(value)
     return arguments
 
 
-def _stale(handle: int) -> NoReturn:
-    raise Misuse("", f"{handle:#x} is not the handle of a live object")
+def _absent(handle: int) -> Object | None:
+    if handle:
+        raise Misuse("", f"{handle:#x} is not the handle of a live object")
+    return None
 
 
-def _wrap(name: str, function: Callable[..., Any]) -> Callable[..., Any]:
-    _, _, first, returns, _, steps = COMMANDS[name]
-    plan = [step for step in steps if step[0] != "created"]
-    creates = len(plan) < len(steps)
+def _wrap(command: Command, function: Callable[..., Any]) -> Callable[..., object]:
+    name, returns = command.original, command.result
+    plan = [each for each in command.parameters if each.kind != "created"]
+    creates = len(plan) < len(command.rows)
     default = None if returns == "void" else ffi.NULL if returns.startswith("PFN") else 0
 
-    def call(*given: Any) -> Any:
+    def call(*given: Any) -> object:
         try:
             if creates:
                 given[-1][0] = 0
@@ -94,19 +98,19 @@ def _wrap(name: str, function: Callable[..., Any]) -> Callable[..., Any]:
             return function(*_arguments(name, plan, given)) or default
         except BaseException as error:
             owner = live.get(given[0]) if isinstance(given[0], int) else None
-            result = report(owner and owner.instance, name, error)
-            if first == "VkCommandBuffer" and owner:
-                owner.error = owner.error or result
+            result = report(owner.instance if owner else None, name, error)
+            if owner:
+                owner.note_failure(result)
             return result if returns == "VkResult" else default
 
     return call
 
 
-def entry_point(name: str) -> Any:
+def entry_point(command: Command) -> Bytes | None:
     """The C function for a command or its alias, or None if the driver lacks it."""
-    original, index, _, returns, _, _ = COMMANDS[name]
-    if original not in _entries and original in functions:
-        failure = {"error": -13} if returns == "VkResult" else {}  # VK_ERROR_UNKNOWN
-        ffi.def_extern(name=original, **failure)(_wrap(original, functions[original]))
-        _entries[original] = lib.entries[index]
-    return _entries.get(original)
+    name = command.original
+    if name not in _entries and name in functions:
+        failure = {"error": vk.ERROR_UNKNOWN} if command.result == "VkResult" else {}
+        ffi.def_extern(name=name, **failure)(_wrap(command, functions[name]))
+        _entries[name] = lib.entries[command.number]
+    return _entries.get(name)

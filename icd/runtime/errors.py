@@ -3,10 +3,14 @@
 import os
 from collections.abc import Sequence
 from contextlib import suppress
-from typing import Any
+from typing import TYPE_CHECKING
 
 from ...kernels.settings import LOG_LEVELS, settings
 from ...shim import vk
+
+if TYPE_CHECKING:
+    from ..devices.instance import Instance
+    from .objects import Object
 
 _SEVERITIES = {
     "error": vk.DEBUG_UTILS_MESSAGE_SEVERITY_ERROR_BIT_EXT,
@@ -18,7 +22,7 @@ _SEVERITIES = {
 class VulkanError(Exception):
     """Ends a command with a result code. Without a message, it is an ordinary answer."""
 
-    def __init__(self, result: int, message: str = "", *objects: Any, vuid: str = "") -> None:
+    def __init__(self, result: int, message: str = "", *objects: "Object", vuid: str = "") -> None:
         super().__init__(message)
         self.result, self.objects, self.vuid = result, objects, vuid
 
@@ -26,13 +30,17 @@ class VulkanError(Exception):
 class Misuse(VulkanError):
     """The application broke a rule, named by its VUID where the specification has one."""
 
-    def __init__(self, vuid: str, message: str, *objects: Any) -> None:
+    def __init__(self, vuid: str, message: str, *objects: "Object") -> None:
         prefixed = vuid and f"VUID-{vuid}"
         super().__init__(vk.ERROR_VALIDATION_FAILED, message, *objects, vuid=prefixed)
 
 
 def log(
-    instance: Any, level: str, message: str, objects: Sequence[Any] = (), vuid: str = ""
+    instance: "Instance | None",
+    level: str,
+    message: str,
+    objects: Sequence["Object"] = (),
+    vuid: str = "",
 ) -> None:
     """Writes to standard error, and tells the instance's debug messengers."""
     if LOG_LEVELS.index(level) <= LOG_LEVELS.index(settings().log):
@@ -43,7 +51,7 @@ def log(
         messenger.send(_SEVERITIES[level], message, objects, vuid)
 
 
-def report(instance: Any, command: str, error: BaseException) -> int:
+def report(instance: "Instance | None", command: str, error: BaseException) -> int:
     """Tells of an exception in a command, and gives the result code that stands for it."""
     if isinstance(error, VulkanError):
         if str(error):
@@ -70,7 +78,7 @@ def report(instance: Any, command: str, error: BaseException) -> int:
     return vk.ERROR_UNKNOWN
 
 
-def shader_printed(instance: Any, message: str) -> None:
+def shader_printed(instance: "Instance", message: str) -> None:
     with suppress(OSError):
         os.write(2, message.removesuffix("\n").encode(errors="replace") + b"\n")
     for messenger in list(instance.messengers):

@@ -1,26 +1,27 @@
 """Handles, and the Python objects behind them."""
 
 import itertools
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, TypeVar
 
 from ...shim._bridge import ffi
 from .errors import Misuse
 
 if TYPE_CHECKING:
     from ..devices.device import Device
+    from ..devices.instance import Instance
 
 _LOADER_MAGIC = 0x01CDC0DE
 _Kind = TypeVar("_Kind", bound="Object")
 
 # No address looks like one of these, and none is used twice, so mix-ups and stale handles show.
 _handles = itertools.count(0x5000_0000_0000_0001)
-live: dict[int, Any] = {0: None}
+live: dict[int, "Object"] = {}
 
 
 class Object:
     """Its class's name, with Vk before it, is its type in Vulkan, less any suffix."""
 
-    instance: Any = None
+    instance: "Instance"
     name = ""  # from VK_EXT_debug_utils
 
     def __init__(self) -> None:
@@ -32,6 +33,9 @@ class Object:
 
     def destroy(self) -> None:
         live.pop(self.handle, None)
+
+    def note_failure(self, result: int) -> None:
+        """Called when a command on this object fails."""
 
     def __str__(self) -> str:
         return f"Vk{type(self).__name__} " + (f'"{self.name}"' if self.name else hex(self.handle))

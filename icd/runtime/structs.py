@@ -1,44 +1,58 @@
 """Reading and filling the application's structs and arrays."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
+from collections.abc import Callable, Iterator, Sequence
+from typing import TypeVar, cast
 
 from ...shim import vk
 from ...shim._bridge import ffi
 from ...shim.registry import STRUCTURE_TYPES
+from ...shim.structs import Bytes, Chained, Pointer, VkExtent3D, VkOffset3D
+from .errors import Misuse
 
-Info = Any  # a pointer to a Vulkan struct, valid only during the call that was given it
-Out = Any  # a pointer for the driver to write through
+_Item = TypeVar("_Item")
+_Value = TypeVar("_Value")
+Triple = tuple[int, int, int]
 
 
-def chain(info: Info) -> Iterator[Any]:
+def struct_at(kind: type[_Item], place: object) -> _Item:
+    """The struct at an address, or behind a pointer of another type."""
+    struct: _Item = ffi.cast(f"{kind} *", place)
+    return struct
+
+
+def chain(info: Chained) -> Iterator[Chained]:
     """The structs that follow through pNext."""
-    link = info.pNext
-    while link:
-        link = ffi.cast("VkBaseOutStructure *", link)
+    link = info
+    while link.pNext:
+        link = ffi.cast("VkBaseOutStructure *", link.pNext)
         yield link
-        link = link.pNext
 
 
-def extension(info: Info, name: str) -> Any:
-    """The struct of that name in the chain, or None."""
+def extension(info: Chained, kind: type[_Item]) -> _Item | None:
+    """The struct of that kind in the chain, if there is one."""
     if info.pNext:
-        wanted = STRUCTURE_TYPES[name]
+        wanted = STRUCTURE_TYPES[str(kind)]
         for link in chain(info):
             if link.sType == wanted:
-                return ffi.cast(name + " *", link)
+                return struct_at(kind, link)
     return None
 
 
-def items(pointer: Any, count: int) -> list[Any]:
+def required_extension(info: Chained, kind: type[_Item]) -> _Item:
+    if found := extension(info, kind):
+        return found
+    raise Misuse("", f"a {kind} is missing from a pNext chain")
+
+
+def items(pointer: Pointer[_Item], count: int) -> list[_Item]:
     return list(ffi.unpack(pointer, count)) if count and pointer else []
 
 
-def text(pointer: Any) -> str:
+def text(pointer: Bytes) -> str:
     return str(ffi.string(pointer).decode(errors="replace")) if pointer else ""
 
 
-def address(pointer: Any) -> int:
+def address(pointer: object) -> int:
     return int(ffi.cast("uintptr_t", pointer))
 
 
@@ -46,35 +60,37 @@ def memory_at(start: int, size: int) -> memoryview:
     return memoryview(ffi.buffer(ffi.cast("char *", start), size))
 
 
-def read_bytes(pointer: Any, size: int) -> bytes:
+def read_bytes(pointer: object, size: int) -> bytes:
     return bytes(ffi.buffer(pointer, size)) if size else b""
 
 
-def xyz(value: Info) -> tuple[int, int, int]:
+def clear(struct: object) -> None:
+    """Zeroes a struct that lies within another, and so has no pNext."""
+    ffi.buffer(ffi.addressof(struct))[:] = bytes(ffi.sizeof(struct))
+
+
+def xyz(value: VkOffset3D) -> Triple:
     return value.x, value.y, value.z
 
 
-def dimensions(extent: Info) -> tuple[int, int, int]:
+def dimensions(extent: VkExtent3D) -> Triple:
     return extent.width, extent.height, extent.depth
 
 
-def fill(struct: Out, values: Mapping[str, Any]) -> None:
-    for name, value in values.items():
-        if isinstance(value, dict):
-            fill(getattr(struct, name), value)
-        else:
-            setattr(struct, name, value)
-
-
-def enumerate_into(count: Out, target: Out, values: Sequence[Any], member: str = "") -> int:
-    """Vulkan's two-call enumeration. A dict fills a struct, or its one `member`."""
+def enumerate_into(
+    count: Pointer[int],
+    target: Pointer[_Item],
+    values: Sequence[_Value],
+    fill: Callable[[_Item, _Value], None] | None = None,
+) -> int:
+    """Vulkan's two-call enumeration: of structs that `fill` writes, or else of numbers."""
     if not target:
         count[0] = len(values)
         return vk.SUCCESS
     count[0] = min(count[0], len(values))
     for index, value in enumerate(values[: count[0]]):
-        if isinstance(value, dict):
-            fill(target[index], {member: value} if member else value)
+        if fill:
+            fill(target[index], value)
         else:
-            target[index] = value
+            target[index] = cast(_Item, value)
     return vk.INCOMPLETE if count[0] < len(values) else vk.SUCCESS

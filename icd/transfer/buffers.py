@@ -1,18 +1,18 @@
 """Copying, filling and updating buffers."""
 
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Sequence
 
 from ...kernels.bulk import copy_memory, fill_memory
 from ...kernels.threads.pool import workers
+from ...shim.structs import VkBufferCopy, VkBufferCopy2, VkCopyBufferInfo2
 from ..execution.commands import CommandBuffer, Execution
 from ..resources.memory import Buffer
 from ..runtime.dispatch import entry
 from ..runtime.objects import required
-from ..runtime.structs import Info, items, memory_at
+from ..runtime.structs import items, memory_at
 
 
-def run_kernel(_: Execution, kernel: Callable[..., Any], team: int, *arguments: Any) -> None:
+def run_kernel(_: Execution, kernel: Callable[..., object], team: int, *arguments: int) -> None:
     kernel(team, *arguments)
 
 
@@ -22,7 +22,10 @@ def _write(_: Execution, start: int, data: bytes) -> None:
 
 @entry
 def vkCmdCopyBuffer(
-    commands: CommandBuffer, source: Buffer, target: Buffer, regions: list[Info]
+    commands: CommandBuffer,
+    source: Buffer,
+    target: Buffer,
+    regions: Sequence[VkBufferCopy | VkBufferCopy2],
 ) -> None:
     for region in regions:
         size = region.size
@@ -31,7 +34,7 @@ def vkCmdCopyBuffer(
 
 
 @entry
-def vkCmdCopyBuffer2(commands: CommandBuffer, info: Info) -> None:
+def vkCmdCopyBuffer2(commands: CommandBuffer, info: VkCopyBufferInfo2) -> None:
     source, target = required(Buffer, info.srcBuffer), required(Buffer, info.dstBuffer)
     vkCmdCopyBuffer(commands, source, target, items(info.pRegions, info.regionCount))
 

@@ -62,7 +62,7 @@ from .operations import (
     unlikely,
     unrolled,
 )
-from .structs import Struct, address_of, array, duplicate
+from .structs import Struct, address_of, array, duplicate, overwrite
 from .types import (
     Address,
     Mask8,
@@ -166,6 +166,7 @@ __all__ = [
     "minimum",
     "multiply_add",
     "outlined",
+    "overwrite",
     "permute",
     "pointer",
     "prefetch",

@@ -9,9 +9,9 @@ A kernel holds a struct by reference. Python sees the same bytes through `new` a
 
 import ctypes
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, MutableSequence
 from functools import cache
-from typing import Any, ClassVar, NamedTuple, Self
+from typing import Any, ClassVar, NamedTuple, Self, TypeVar, cast
 
 from .types import Type
 from .values import Value, offset_by, size_of
@@ -24,6 +24,10 @@ _C_TYPES: dict[tuple[str, int], Any] = {
     **{("i", bits): getattr(ctypes, f"c_int{bits}") for bits in (8, 16, 32, 64)},
     **{("u", bits): getattr(ctypes, f"c_uint{bits}") for bits in (8, 16, 32, 64)},
 }
+
+
+_Struct = TypeVar("_Struct", bound="Struct")
+StructArray = MutableSequence  # of fixed length
 
 
 class Field(NamedTuple):
@@ -89,9 +93,10 @@ class Struct:
         return instance
 
     @classmethod
-    def new_array(cls, count: int) -> Any:
+    def new_array(cls, count: int) -> "StructArray[Self]":
         """In Python: `count` zeroed structs in a row."""
-        return (c_type(cls) * count)()
+        structs: StructArray[Self] = (c_type(cls) * count)()
+        return structs
 
     @classmethod
     def view(cls, address: int) -> Self:
@@ -110,6 +115,12 @@ def address_of(memory: Any) -> int:
     return ctypes.addressof(memory)
 
 
-def duplicate(struct: Any) -> Any:
+def duplicate(struct: _Struct) -> _Struct:
     """In Python: a copy of a struct, in memory of its own."""
-    return type(struct).from_buffer_copy(struct)
+    twin: Any = type(struct)
+    return cast(_Struct, twin.from_buffer_copy(struct))
+
+
+def overwrite(struct: Any, *fields: float) -> None:
+    """In Python: sets a struct's first fields, in order, which is quicker than by name."""
+    struct.__init__(*fields)

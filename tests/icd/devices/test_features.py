@@ -2,8 +2,10 @@
 
 from pumice.icd.devices.features import DEVICE_EXTENSIONS, FEATURES
 from pumice.icd.devices.physical_device import members
+from pumice.icd.devices.properties import properties
 from pumice.shim._bridge import ffi
-from pumice.shim.registry import COMMANDS, FEATURE_STRUCTS
+from pumice.shim.commands import command_named
+from pumice.shim.registry import COMMANDS, FEATURE_STRUCTS, PROPERTY_STRUCTS
 
 
 def test_every_command_of_the_core_and_each_extension_exists(bare):
@@ -16,7 +18,7 @@ def test_every_command_of_the_core_and_each_extension_exists(bare):
         if first in ("VkDevice", "VkQueue", "VkCommandBuffer") and offered & set(origins)
     ]
     assert len(wanted) > 250
-    assert [name for name in wanted if not entry_point(name)] == []
+    assert [name for name in wanted if not entry_point(command_named(name))] == []
 
 
 def test_every_feature_is_a_member_of_some_struct():
@@ -24,3 +26,12 @@ def test_every_feature_is_a_member_of_some_struct():
     assert (
         FEATURES - {name for each in structs for name, _ in members(ffi.new(f"{each} *"))} == set()
     )
+
+
+def test_every_property_is_a_member_of_some_struct():
+    structs = [
+        *("VkPhysicalDeviceProperties", "VkPhysicalDeviceLimits"),
+        *(name for name, _ in PROPERTY_STRUCTS.values()),
+    ]
+    known = {name for each in structs for name, _ in members(ffi.new(f"{each} *"))}
+    assert properties().keys() - known == set()

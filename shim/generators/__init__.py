@@ -1,0 +1,1 @@
+"""What the build step writes from Khronos's registries. None of this is installed."""

@@ -1,0 +1,62 @@
+"""The C side: cffi's declarations, the entry of each command, and a header for probe.c."""
+
+import re
+
+from vulkan_object.vulkan_object import Command
+
+from .registry import Registry
+
+
+def bridge_declarations(registry: Registry) -> str:
+    """What cffi is told: the types, and for each command a Python callback and its C entry."""
+    lines = list(registry.type_declarations())
+    for command in registry.originals():
+        lines.append(f'extern "Python" {registry.prototype(command, command.name)};')
+        lines.append(f"typedef {registry.prototype(command, f'(*PFN_{command.name})')};")
+    lines += ['extern "Python" void *run_thread(void *);', "extern void *const entries[];"]
+    lines += ['extern "Python" void *physical_device_command(uint64_t, const char *);']
+    return "\n".join(lines)
+
+
+def _after_shutdown(command: Command) -> str:
+    """A Python host may tear its device down after its interpreter, and abort if a wait fails."""
+    if command.name == "vkGetSemaphoreCounterValue":
+        return "*pValue = UINT64_MAX, 0"
+    if command.returnType != "VkResult" or re.search("Wait|Reset|Free|FenceStatus", command.name):
+        return "0"
+    return "-4 /* device lost */"
+
+
+def bridge_source(registry: Registry) -> str:
+    """The C entries. Each guards the floating-point mode, and a Python that has shut down."""
+    lines = ["#include <stdint.h>", '#include "float_mode.h"', *registry.type_declarations()]
+    for command in registry.originals():
+        call = f"{command.name}({', '.join(parameter.name for parameter in command.params)})"
+        if command.returnType == "void":
+            refusal, run, result = "", call, ""
+        else:
+            refusal = _after_shutdown(command)
+            run, result = f"__auto_type outcome = {call}", "outcome"
+        lines += [
+            f"typedef {registry.prototype(command, f'(*PFN_{command.name})')};",
+            f"static {registry.prototype(command, command.name)};",
+            f"static {registry.prototype(command, 'enter_' + command.name)} {{",
+            f"    if (!Py_IsInitialized()) return {refusal};",
+            f"    FloatMode host; enter_default_mode(&host); {run}; restore_mode(&host);",
+            f"    return {result};",
+            "}",
+        ]
+    entries = ", ".join(f"enter_{command.name}" for command in registry.originals())
+    return "\n".join([*lines, f"static void *const entries[] = {{{entries}}};"])
+
+
+def c_header(registry: Registry) -> str:
+    """Vulkan's types and constants, for a C program that is built without Vulkan's headers."""
+    lines = ["#include <stdint.h>", *registry.type_declarations()]
+    lines += [
+        f"typedef {registry.prototype(each, f'(*PFN_{each.name})')};"
+        for each in registry.originals()
+    ]
+    lines += [f"#define {name} {value}" for name, value in registry.constants().items()]
+    lines += [f"#define TYPE_OF_{name} {each.sType}" for name, each in registry.structs.items()]
+    return "\n".join(lines) + "\n"

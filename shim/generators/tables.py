@@ -1,0 +1,92 @@
+"""The Python side: Vulkan's constants, and what dispatch and the feature tables need to know."""
+
+import re
+from pprint import pformat
+
+from vulkan_object.vulkan_object import Command
+
+from .registry import LEFT_OUT, Registry
+
+HEADING = '"""Generated from the Vulkan registry."""'
+_STEP = "tuple[str, int, int, str]"
+_EXTENDING = "dict[int, tuple[str, tuple[str, ...]]]"
+
+
+def constants_module(registry: Registry) -> str:
+    """Every enumerant and constant, without its VK_ prefix."""
+    lines = [HEADING]
+    for name, value in registry.constants().items():
+        if re.search(r"(?<!_NV|AMD|ARM|COM|DIA|NVX|WEI)$", name) and not LEFT_OUT.search(name):
+            lines.append(f"{name.removeprefix('VK_')} = {value}")
+    return "\n".join(lines) + "\n"
+
+
+def _parameters(registry: Registry, command: Command) -> tuple[tuple[str, int, int, str], ...]:
+    """The rows of shim/commands.py's Parameter. Counts and the allocator are left out."""
+    names = [parameter.name for parameter in command.params]
+    rows, dropped = [], {"pAllocator"}
+    for index, parameter in enumerate(command.params):
+        is_handle = parameter.type in registry.all.handles
+        length = names.index(parameter.length) if parameter.length in names else -1
+        if not parameter.pointer:
+            kind = "object" if is_handle else "value"
+        elif parameter.const and length >= 0:
+            kind = "objects" if is_handle else "bytes" if parameter.type == "void" else "array"
+            dropped.add(parameter.length)
+        elif parameter.const and parameter.type in registry.struct_names and not parameter.optional:
+            kind = "required"
+        else:
+            kind = "created" if is_handle and not parameter.length else "value"
+        rows.append((kind, index, length, parameter.name))
+    return tuple(row for row in rows if row[-1] not in dropped)
+
+
+def _commands(registry: Registry) -> dict[str, object]:
+    """The rows of shim/commands.py's Command."""
+    order = [command.name for command in registry.originals()]
+    commands: dict[str, object] = {}
+    for command in registry.commands:
+        original = command.alias or command.name
+        if original in order:
+            version = command.version.name[-3:].replace("_", ".") if command.version else "1.0"
+            commands[command.name] = (
+                original,
+                order.index(original),
+                command.params[0].type,
+                command.returnType,
+                tuple(command.extensions) or (version,),
+                _parameters(registry, command),
+            )
+    return commands
+
+
+def _extending(registry: Registry, base: str, types: dict[str, int]) -> dict[int, object]:
+    """By sType: a struct's name, and the extensions that bring it, if it is not core."""
+    return {
+        types[struct.sType]: (name, () if struct.version else tuple(struct.extensions))
+        for name, struct in registry.structs.items()
+        if base in struct.extends
+    }
+
+
+def tables_module(registry: Registry) -> str:
+    types = {field.name: field.value for field in registry.all.enums["VkStructureType"].fields}
+    command = f"tuple[str, int, str, str, tuple[str, ...], tuple[{_STEP}, ...]]"
+    tables = {
+        f"COMMANDS: dict[str, {command}]": _commands(registry),
+        "STRUCTURE_TYPES: dict[str, int]": {
+            name: types[struct.sType] for name, struct in registry.structs.items() if struct.sType
+        },
+        f"FEATURE_STRUCTS: {_EXTENDING}": _extending(registry, "VkPhysicalDeviceFeatures2", types),
+        f"PROPERTY_STRUCTS: {_EXTENDING}": _extending(
+            registry, "VkPhysicalDeviceProperties2", types
+        ),
+        "EXTENSION_VERSIONS: dict[str, int]": {
+            name: extension.specVersionValue for name, extension in registry.extensions.items()
+        },
+        "OBJECT_TYPES: dict[str, str]": {
+            name: handle.type[3:] for name, handle in registry.all.handles.items()
+        },
+    }
+    lines = [f"{name} = {pformat(table, width=200)}" for name, table in tables.items()]
+    return "\n".join([HEADING, *lines]) + "\n"
