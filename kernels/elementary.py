@@ -5,10 +5,11 @@ Each reduces its argument to a small interval, and sums a Taylor series there.
 
 import math
 from collections.abc import Sequence
-from typing import Any
 
 from .language import (
     INFINITY,
+    Operand,
+    Value,
     as_kind,
     clamp,
     copy_sign,
@@ -38,14 +39,14 @@ def _pieces(constant: float) -> list[float]:
     return [first, second, constant - first - second]
 
 
-def _series(x: Any, coefficients: Sequence[float]) -> Any:
+def _series(x: Value, coefficients: Sequence[float]) -> Value:
     total = x.ty(coefficients[-1])
     for coefficient in coefficients[-2::-1]:
         total = multiply_add(total, x, coefficient)
     return total
 
 
-def _reduced(x: Any, period: float) -> tuple[Any, Any]:
+def _reduced(x: Value, period: float) -> tuple[Value, Value]:
     """How many periods x is nearest to, and what is left."""
     count = round_even(x * (1 / period))
     for piece in _pieces(period):
@@ -53,13 +54,13 @@ def _reduced(x: Any, period: float) -> tuple[Any, Any]:
     return count, x
 
 
-def power_of_two(exponent: Any) -> Any:
+def power_of_two(exponent: Value) -> Value:
     """For integers within the normal range of the float that is as wide."""
     mantissa_bits, bias = {16: (10, 15), 32: (23, 127), 64: (52, 1023)}[exponent.ty.bits]
     return as_kind((exponent + bias) << mantissa_bits, "f")
 
 
-def _sine_after_quarters(x: Any, extra: int) -> Any:
+def _sine_after_quarters(x: Value, extra: int) -> Value:
     count, rest = _reduced(x, math.pi / 2)
     # Far from 0 the reduction fails; the result must still lie between -1 and 1.
     rest = clamp(rest, -1.0, 1.0) + (x - x)
@@ -69,16 +70,16 @@ def _sine_after_quarters(x: Any, extra: int) -> Any:
 
 
 @generic
-def sin(x: Any) -> Any:
+def sin(x: Value) -> Value:
     return select(x == 0, x, _sine_after_quarters(x, 0))
 
 
 @generic
-def cos(x: Any) -> Any:
+def cos(x: Value) -> Value:
     return _sine_after_quarters(x, 1)
 
 
-def _scaled_exponential(x: Any, count: Any, rest: Any) -> Any:
+def _scaled_exponential(x: Value, count: Value, rest: Value) -> Value:
     """2^count * e^rest, in two steps, so that it can overflow and go denormal."""
     whole = x.ty.of("i")(count)
     half = whole >> 1
@@ -87,19 +88,19 @@ def _scaled_exponential(x: Any, count: Any, rest: Any) -> Any:
 
 
 @generic
-def exp2(x: Any) -> Any:
+def exp2(x: Value) -> Value:
     limited = clamp(x, -160.0, 130.0)
     count = round_even(limited)
     return _scaled_exponential(x, count, (limited - count) * LN2)
 
 
 @generic
-def exp(x: Any) -> Any:
+def exp(x: Value) -> Value:
     return _scaled_exponential(x, *_reduced(clamp(x, -110.0, 90.0), LN2))
 
 
 @inline
-def _logarithm(x: Any, of_two: float, of_e: float) -> Any:
+def _logarithm(x: Value, of_two: float, of_e: float) -> Value:
     tiny = x < 2.0**-126
     bits = as_kind(select(tiny, x * 2.0**24, x), "i")
     exponent = (bits - 0x3F3504F3) >> 23  # leaves the rest between 1 / sqrt(2) and sqrt(2)
@@ -112,21 +113,21 @@ def _logarithm(x: Any, of_two: float, of_e: float) -> Any:
 
 
 @generic
-def log2(x: Any) -> Any:
+def log2(x: Value) -> Value:
     return _logarithm(x, 1.0, 1 / LN2)
 
 
 @generic
-def log(x: Any) -> Any:
+def log(x: Value) -> Value:
     return _logarithm(x, LN2, 1.0)
 
 
-def power(x: Any, y: Any) -> Any:
+def power(x: Value, y: Operand) -> Value:
     return select(y == 0, 1.0, exp2(y * log2(x)))
 
 
 @generic
-def atan2(y: Any, x: Any) -> Any:
+def atan2(y: Value, x: Value) -> Value:
     low, high = min(abs(x), abs(y)), max(abs(y), abs(x))
     ratio = select(low == high, select(high == 0, high, 1.0), low / high)
     far = ratio > math.sqrt(2) - 1
@@ -138,44 +139,44 @@ def atan2(y: Any, x: Any) -> Any:
     return select(is_nan(x) | is_nan(y), NAN, copy_sign(angle, y))
 
 
-def _other_leg(x: Any) -> Any:
+def _other_leg(x: Value) -> Value:
     return sqrt((1 - x) * (1 + x))
 
 
-def asin(x: Any) -> Any:
+def asin(x: Value) -> Value:
     return atan2(x, _other_leg(x))
 
 
-def acos(x: Any) -> Any:
+def acos(x: Value) -> Value:
     return atan2(_other_leg(x), x)
 
 
 @generic
-def sinh(x: Any) -> Any:
+def sinh(x: Value) -> Value:
     grown = exp(abs(x))
     near_zero = x * _series(-(x * x), _SINE)
     return select(abs(x) < 0.5, near_zero, copy_sign((grown - 1 / grown) * 0.5, x))
 
 
-def cosh(x: Any) -> Any:
+def cosh(x: Value) -> Value:
     grown = exp(abs(x))
     return (grown + 1 / grown) * 0.5
 
 
-def tanh(x: Any) -> Any:
+def tanh(x: Value) -> Value:
     return select(abs(x) > 10, copy_sign(1.0, x), sinh(x) / cosh(x))
 
 
-def asinh(x: Any) -> Any:
+def asinh(x: Value) -> Value:
     size = abs(x)
     value = select(size > 1e9, log(size) + LN2, log(size + sqrt(size * size + 1)))
     return select(size < 1e-3, x, copy_sign(value, x))
 
 
-def acosh(x: Any) -> Any:
+def acosh(x: Value) -> Value:
     return select(x > 1e9, log(x) + LN2, log(x + sqrt((x - 1) * (x + 1))))
 
 
-def atanh(x: Any) -> Any:
+def atanh(x: Value) -> Value:
     near_zero = x * _series(x * x, _AREA_TANGENT)
     return select(abs(x) < 0.125, near_zero, log((1 + x) / (1 - x)) * 0.5)

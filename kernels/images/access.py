@@ -1,10 +1,11 @@
 """Reads and writes texels by their integer coordinates. Outside the image, nothing is touched."""
 
-from typing import Any
-
 from ..language import (
     Mask8,
+    Operand,
     Ptr,
+    Rows,
+    Value,
     any_lane,
     call_pointer,
     exported,
@@ -22,7 +23,9 @@ from .views import ONE, ZERO, View, level_extent, read_at, texel_offsets
 
 
 @inline
-def locate_texels(view: View, point: Any, level: Any, sample: Any, is_volume: Any) -> Any:
+def locate_texels(
+    view: View, point: Rows, level: Value, sample: Operand, is_volume: int
+) -> tuple[u32x8, Value]:
     """Each texel's offset on its level, and whether there is such a texel."""
     x, y, z = point
     extent = level_extent(view, level & 15, is_volume)

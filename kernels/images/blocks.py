@@ -1,17 +1,15 @@
 """Decodes one texel in each lane from a block of BC1 to BC5. BC6H and BC7 are in bptc.py."""
 
-from typing import Any
-
-from ..language import as_kind, f32x8, i32x8, maximum, select, u32x8, u64x8
+from ..language import Value, as_kind, f32x8, i32x8, maximum, select, u32x8, u64x8
 from .bptc import decode_bptc
 from .formats import Format
 
 
-def _number(bits: Any) -> Any:
+def _number(bits: Value) -> Value:
     return f32x8(i32x8(bits))
 
 
-def _colour(ends: Any, codes: Any, within: Any, may_be_clear: bool) -> list[Any]:
+def _colour(ends: Value, codes: Value, within: Value, may_be_clear: bool) -> list[Value]:
     first, second, code = ends & 0xFFFF, ends >> 16, (codes >> (2 * within)) & 3
     halves = (first <= second) & may_be_clear
     weight = select(code < 2, _number(code), select(halves, f32x8(0.5), _number(code - 1) / 3))
@@ -22,7 +20,7 @@ def _colour(ends: Any, codes: Any, within: Any, may_be_clear: bool) -> list[Any]
     return [*channels, _number(~clear)]
 
 
-def _single_channel(low: Any, high: Any, within: Any, signed: bool) -> Any:
+def _single_channel(low: Value, high: Value, within: Value, signed: bool) -> Value:
     ends = [as_kind(low << shift, "i" if signed else "u") >> 24 for shift in (24, 16)]
     start, end = (maximum(_number(each) / (127 if signed else 255), -1.0) for each in ends)
     code = u32x8((u64x8(high) << 32 | u64x8(low)) >> u64x8(16 + 3 * within)) & 7
@@ -32,7 +30,7 @@ def _single_channel(low: Any, high: Any, within: Any, signed: bool) -> Any:
     return select(~sevenths & (code >= 6), extreme, start * (1 - weight) + end * weight)
 
 
-def decode_block(format_: Format, words: list[Any], within: Any) -> list[Any]:
+def decode_block(format_: Format, words: list[Value], within: Value) -> list[Value]:
     signed = format_.numeric in ("SNORM", "SFLOAT")
     match format_.layout:
         case "BC1_RGB" | "BC1_RGBA":

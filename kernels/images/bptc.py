@@ -2,10 +2,12 @@
 
 import re
 import struct
-from typing import Any
+from collections.abc import Iterable
 
 from ..language import (
     Ptr,
+    Rows,
+    Value,
     as_kind,
     count_bits,
     f32x4,
@@ -102,7 +104,7 @@ _BC6_MODES = {
 _BC6_ROW = 80  # bytes: the four widths, then for each header bit, its field * 16 + its place
 
 
-def _bc6_table() -> Any:
+def _bc6_table() -> Ptr[u8]:
     rows = [b""] * 32
     for mode, (widths, fields) in _BC6_MODES.items():
         rows[mode] = bytes(widths)
@@ -113,7 +115,7 @@ def _bc6_table() -> Any:
     return table(b"".join(row.ljust(_BC6_ROW, b"\0") for row in rows), u8)
 
 
-def _words(text: Any) -> Any:
+def _words(text: Iterable[str]) -> Ptr[u32]:
     values = [int(word, 16) for word in text]
     return table(struct.pack(f"={len(values)}I", *values), u32)
 
@@ -154,7 +156,7 @@ def _decode_bc7(block: Ptr[u32x4], texel: u32) -> f32x4:
     rotation, swapped = _bits(block, mode + 1, row[2]), _bits(block, mode + 3, row[3])
     start, subset = mode + 1 + row[1] + row[2] + row[3], _subset(subsets, partition, texel)
     lows, low_count = start + 2 * subsets * (3 * colour + alpha), row[6] | row[7]
-    ends: list[Any] = []
+    ends: list[Value] = []
     for end in (2 * subset, 2 * subset + 1):
         fields = [
             _bits(block, start + (2 * subsets * at + end) * colour, colour) for at in unrolled(3)
@@ -176,7 +178,7 @@ def _decode_bc7(block: Ptr[u32x4], texel: u32) -> f32x4:
     return with_lane(with_lane(result, 3, result[other]), other, result[3])
 
 
-def _extended(value: Any, bits: Any) -> Any:
+def _extended(value: Value, bits: Value) -> Value:
     return (value << (32 - bits)) >> (32 - bits)
 
 
@@ -199,7 +201,7 @@ def _decode_bc6(block: Ptr[u32x4], texel: u32, signed: bool) -> f32x4:
     fields, indices = local(i32x4, 4), select(subsets == 1, u32(65), 82)
     for end in unrolled(4):
         fields[end] = 0
-    for at in range(start, min(indices, 77)):
+    for at in range(u32(start), u32(min(indices, 77))):
         goal = u32(row[4 + at - start])
         Ptr[u32](fields)[goal >> 4] |= _bits(block, at, 1) << (goal & 15)
     partition, first = _bits(block, 77, 5), fields[0]
@@ -215,7 +217,7 @@ def _decode_bc6(block: Ptr[u32x4], texel: u32, signed: bool) -> f32x4:
 
 
 @inline
-def decode_bptc(words: Any, within: Any, is_float: bool, signed: bool) -> Any:
+def decode_bptc(words: Rows, within: Value, is_float: bool, signed: bool) -> Rows:
     block, texels = local(u32x4, 2), local(f32x4, 8)
     block[1] = 0
     for lane in range(8):

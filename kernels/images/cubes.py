@@ -1,18 +1,25 @@
 """Cube maps: from a direction to a face, and from a texel over an edge to its neighbour."""
 
-from typing import Any
+from typing import NamedTuple
 
-from ..language import f32x8, i32x8, inline, select
+from ..language import Mask8, Rows, f32x8, i32x8, inline, select
+
+
+class Face(NamedTuple):
+    """By its major axis, which is z if it is neither x nor y."""
+
+    along_x: Mask8
+    along_y: Mask8
+    backward: Mask8
 
 
 @inline
-def choose_face(direction: Any) -> Any:
-    """Whether the major axis is x, whether it is y, and whether it points backward."""
+def choose_face(direction: Rows) -> Face:
     x, y, z = [abs(part) for part in direction]
     along_z = (z >= x) & (z >= y)
     along_y = ~along_z & (y >= x)
     along_x = ~(along_z | along_y)
-    return (
+    return Face(
         along_x,
         along_y,
         select(along_x, direction[0], select(along_y, direction[1], direction[2])) < 0,
@@ -20,13 +27,13 @@ def choose_face(direction: Any) -> Any:
 
 
 @inline
-def face_number(face: Any) -> i32x8:
+def face_number(face: Face) -> i32x8:
     along_x, along_y, backward = face
     return select(along_x, i32x8(0), select(along_y, i32x8(2), 4)) + i32x8(backward)
 
 
 @inline
-def on_face(face: Any, vector: Any) -> Any:
+def on_face(face: Face, vector: Rows) -> Rows:
     """A vector's parts along the face's s, its t and its outward normal."""
     (along_x, along_y, backward), (x, y, z) = face, vector
     sign = select(backward, f32x8(-1), 1.0)
@@ -35,7 +42,7 @@ def on_face(face: Any, vector: Any) -> Any:
 
 
 @inline
-def across_edge(number: i32x8, x: i32x8, y: i32x8, size: i32x8) -> Any:
+def across_edge(number: i32x8, x: i32x8, y: i32x8, size: i32x8) -> tuple[i32x8, i32x8, i32x8]:
     """The face and texel that continue a face. Past a corner, it is one of the three there."""
     s, t, normal = f32x8(2 * x + 1 - size), f32x8(2 * y + 1 - size), f32x8(size)
     along_x, along_y, sign = number < 2, number >> 1 == 1, f32x8(1 - 2 * (number & 1))

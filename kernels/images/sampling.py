@@ -1,16 +1,20 @@
 """Samples an image in eight lanes, by the specification's chapter on sampling."""
 
-from typing import Any
+from collections.abc import Sequence
+from typing import NamedTuple
 
 from .. import elementary
 from ..language import (
     INFINITY,
     Mask8,
     Ptr,
+    Rows,
     Struct,
+    Value,
     any_lane,
     array,
     as_kind,
+    boolean,
     ceil,
     clamp,
     exported,
@@ -76,6 +80,12 @@ class _Place(Struct):
     face: i32x8
 
 
+class _Footprint(NamedTuple):
+    lod: f32x8  # before any bias
+    taps: f32x8
+    line: Rows  # that the taps lie on
+
+
 @inline
 def _locate(view: View, lookup: Lookup, place: _Place, kind: int) -> None:
     layers = view.extent[2] // (6 if kind == CUBE else 1)
@@ -92,7 +102,7 @@ def _locate(view: View, lookup: Lookup, place: _Place, kind: int) -> None:
 
 
 @inline
-def _gradients(lookup: Lookup, kind: int) -> Any:
+def _gradients(lookup: Lookup, kind: int) -> Sequence[Rows]:
     pair = [[lookup.gradients[first + axis] for axis in unrolled(min(kind, 3))] for first in (0, 3)]
     if kind != CUBE:
         return pair
@@ -100,13 +110,14 @@ def _gradients(lookup: Lookup, kind: int) -> Any:
     face = choose_face(point)
     at = on_face(face, point)
     scale = 0.5 / (at[2] * at[2])
-    pair = [on_face(face, gradient) for gradient in pair]
-    return [[(step[axis] * at[2] - at[axis] * step[2]) * scale for axis in (0, 1)] for step in pair]
+    steps = [on_face(face, gradient) for gradient in pair]
+    return [
+        [(step[axis] * at[2] - at[axis] * step[2]) * scale for axis in (0, 1)] for step in steps
+    ]
 
 
 @inline
-def _footprint(view: View, sampler: Sampler, lookup: Lookup, kind: int) -> Any:
-    """The level of detail before any bias, the number of taps, and the line that they lie on."""
+def _footprint(view: View, sampler: Sampler, lookup: Lookup, kind: int) -> _Footprint:
     pair = _gradients(lookup, kind)
     scaled = [[part * f32(view.extent[axis]) for axis, part in enumerate(each)] for each in pair]
     squares = [sum([part * part for part in each]) for each in scaled]
@@ -115,7 +126,7 @@ def _footprint(view: View, sampler: Sampler, lookup: Lookup, kind: int) -> Any:
         ratio = clamp(min(sqrt(longer / min(*squares)), sqrt(longer)), 1.0, sampler.anisotropy)
         longer, taps = longer / (ratio * ratio), ceil(ratio - 0.01)
     line = [select(squares[0] > squares[1], x, y) for x, y in zip(*pair, strict=True)]
-    return 0.5 * elementary.log2(longer), taps, line
+    return _Footprint(0.5 * elementary.log2(longer), taps, line)
 
 
 @inline
@@ -139,8 +150,8 @@ def _read_corner(
     lookup: Lookup,
     texel: Ptr[u32x8],
     start: u32x8,
-    extent: Any,
-    at: Any,
+    extent: Rows,
+    at: Rows,
     mask: Mask8,
 ) -> None:
     x, y, z = [u32x8(part) for part in at]
@@ -191,7 +202,7 @@ def _filter(
     axes, texel, mask = 2 if kind == CUBE else kind, local(u32x8, 4), weight > 0
     extent = level_extent(view, level, kind == 3)
     start = gather(u32x8, view.starts, i32x8(level * 4), mask) if view.levels > 1 else u32x8(0)
-    sides: list[Any] = []
+    sides: list[tuple[Value, ...]] = []
     for axis in unrolled(axes):
         size = i32x8(extent[axis])
         at = place.point[axis] * select(sampler.unnormalized != 0, f32x8(1), f32x8(size))
@@ -221,7 +232,7 @@ def _filter(
 
 
 @inline
-def _choose_levels(view: View, sampler: Sampler, lod: f32x8) -> Any:
+def _choose_levels(view: View, sampler: Sampler, lod: f32x8) -> tuple[f32x8, f32x8]:
     """The finer of two levels, and the share of the coarser."""
     depth = clamp(lod, 0.0, f32(view.levels - 1))
     if sampler.blends_levels:
@@ -230,7 +241,7 @@ def _choose_levels(view: View, sampler: Sampler, lod: f32x8) -> Any:
 
 
 @inline
-def _is_null(view: View, lookup: Lookup) -> Any:
+def _is_null(view: View, lookup: Lookup) -> boolean:
     if not view.levels:
         fill_bytes(lookup.texel, 0, 4 * u32x8.size)
     return view.levels == 0
@@ -292,6 +303,6 @@ def query_lod(view: View, sampler: Sampler, lookup: Lookup, mask: Mask8, kind: i
     """Leaves the level that would be read, and the level of detail before its clamps."""
     if _is_null(view, lookup):
         return
-    lod = _footprint(view, sampler, lookup, kind)[0] + sampler.bias
+    lod = _footprint(view, sampler, lookup, kind).lod + sampler.bias
     level, coarser = _choose_levels(view, sampler, clamp(lod, sampler.min_lod, sampler.max_lod))
     lookup.texel[0], lookup.texel[1] = as_kind(level + coarser, "u"), as_kind(lod, "u")

@@ -5,7 +5,6 @@ and so is compiled once for all formats.
 """
 
 import struct
-from typing import Any
 
 from .. import elementary
 from ..language import (
@@ -13,6 +12,8 @@ from ..language import (
     Address,
     Mask8,
     Ptr,
+    Rows,
+    Value,
     all_lanes,
     as_kind,
     clamp,
@@ -49,18 +50,18 @@ FLOAT_ONE = 0x3F800000
 _SHARED_EXPONENT = "E5B9G9R9"
 
 
-def _linear_from_srgb(codes: Any) -> Any:
+def _linear_from_srgb(codes: Value) -> Value:
     levels = [code / 255 for code in range(256)]
     values = [x / 12.92 if x <= 0.04045 else ((x + 0.055) / 1.055) ** 2.4 for x in levels]
     return gather(f32x8, table(struct.pack("=256f", *values), f32), codes * 4, Mask8(True))
 
 
-def _srgb_from_linear(value: Any) -> Any:
+def _srgb_from_linear(value: Value) -> Value:
     curve = 1.055 * elementary.power(value, 1 / 2.4) - 0.055
     return select(value <= 0.0031308, value * 12.92, curve)
 
 
-def _decode(numeric: str, field: Any, bits: int) -> Any:
+def _decode(numeric: str, field: Value, bits: int) -> Value:
     """One channel, from its bits to a 32-bit integer or float."""
     signed = as_kind(field << (32 - bits), "i") >> (32 - bits)
     match numeric:
@@ -81,7 +82,7 @@ def _decode(numeric: str, field: Any, bits: int) -> Any:
     return f32x8(as_kind(u16x8(field if bits == 16 else field << (15 - bits)), "f"))
 
 
-def _encode(numeric: str, word: Any, bits: int) -> Any:
+def _encode(numeric: str, word: Value, bits: int) -> Value:
     value, top = as_kind(word, "f"), 2**bits - 1
     if bits == 32:
         return word
@@ -102,7 +103,7 @@ def _encode(numeric: str, word: Any, bits: int) -> Any:
     return u32x8(as_kind(f16.lanes(8)(value), "u"))
 
 
-def _unsigned_float(value: Any, mantissa: int) -> Any:
+def _unsigned_float(value: Value, mantissa: int) -> Value:
     """Five bits of exponent and no sign. Scaling makes their denormals those of a float32."""
     largest, dropped = (2 - 2.0**-mantissa) * 2**15, 23 - mantissa
     bits = as_kind(clamp(value, 0.0, largest) * 2.0**-112, "u")
@@ -112,7 +113,7 @@ def _unsigned_float(value: Any, mantissa: int) -> Any:
     )
 
 
-def _encode_shared_exponent(words: list[Any]) -> Any:
+def _encode_shared_exponent(words: list[Value]) -> Value:
     values = [clamp(as_kind(word, "f"), 0.0, 511.0 * 2**7) for word in words]
     largest = maximum(*values)
     exponent = maximum((as_kind(largest, "i") >> 23) - 111, 0)
@@ -127,7 +128,7 @@ def _numeric(format_: Format, component: int) -> str:
     return "UNORM" if (format_.numeric, component) == ("SRGB", 3) else format_.numeric
 
 
-def _decode_texel(format_: Format, words: list[Any], within: Any) -> list[Any]:
+def _decode_texel(format_: Format, words: list[Value], within: Value) -> list[Value]:
     if not format_.channels:
         values = decode_block(format_, words, within)
         if format_.numeric == "SRGB":
@@ -143,7 +144,7 @@ def _decode_texel(format_: Format, words: list[Any], within: Any) -> list[Any]:
     return [_decode(_numeric(format_, each.component), field, each.bits) for field, each in pairs]
 
 
-def _encode_texel(format_: Format, components: list[Any]) -> list[Any]:
+def _encode_texel(format_: Format, components: list[Value]) -> list[Value]:
     if format_.layout == "R64":
         return components[:2]
     if format_.layout == _SHARED_EXPONENT:
@@ -173,7 +174,7 @@ def read_texels(
 
 
 @inline
-def _store_texel(target: Address, words: Any, size: int) -> None:
+def _store_texel(target: Address, words: Rows, size: int) -> None:
     for index, word in enumerate(words):
         store(target, 4 * index, number("u", 8 * min(size - 4 * index, 4))(word))
 

@@ -1,10 +1,9 @@
 """Copies, fills, blits and resolves boxes of texels, on all cores."""
 
-from typing import Any
-
 from ..language import (
     Address,
     Ptr,
+    Rows,
     Struct,
     array,
     copy_bytes,
@@ -77,7 +76,7 @@ def _share_out(team: Team, task: Address, box: Box) -> None:
 
 
 @inline
-def _rows_of(box: Box, task: u32) -> Any:
+def _rows_of(box: Box, task: u32) -> tuple[u32, u32]:
     return task * box.rows, min((task + 1) * box.rows, box.extent[1] * box.extent[2])
 
 
@@ -113,13 +112,13 @@ def _fill_rows(copy: Copy, task: u32) -> None:
 
 
 @inline
-def _eight_texels(box: Box, start: Ptr[u32], row: u32, column: u32) -> Any:
+def _eight_texels(box: Box, start: Ptr[u32], row: u32, column: u32) -> Rows:
     x = lane_indices(u32x8) + (start[0] + column)
     return x, start[1] + row % box.extent[1], start[2] + row // box.extent[1]
 
 
 @inline
-def _put(view: View, box: Box, texels: Ptr[u32x8], point: Any) -> None:
+def _put(view: View, box: Box, texels: Ptr[u32x8], point: Rows) -> None:
     offsets, inside = locate_texels(view, point, u32(0), u32(0), False)
     write_at(view, texels, offsets, inside & (point[0] < box.start[0] + box.extent[0]))
 

@@ -4,17 +4,18 @@ Levels follow one another. Within a level lie slices, then rows, then texels, wi
 A slice is a layer, a depth, or one sample of a layer.
 """
 
-from typing import Any
-
 from ..language import (
     Address,
     Mask8,
     Ptr,
+    Rows,
     Struct,
+    Value,
     array,
     call_pointer,
     f32,
     inline,
+    maximum,
     select,
     u8,
     u32,
@@ -66,27 +67,29 @@ class Sampler(Struct):
 
 
 @inline
-def level_extent(view: View, level: Any, is_volume: Any) -> Any:
-    extent = [max(view.extent[axis] >> level, min(view.extent[axis], 1)) for axis in (0, 1, 2)]
+def level_extent(view: View, level: Value, is_volume: int) -> Rows:
+    extent = [maximum(view.extent[axis] >> level, min(view.extent[axis], 1)) for axis in (0, 1, 2)]
     return [*extent[:2], extent[2] if is_volume else view.extent[2] + (level & 0)]
 
 
 @inline
-def texel_offsets(view: View, extent: Any, x: Any, y: Any, z: Any) -> u32x8:
+def texel_offsets(view: View, extent: Rows, x: Value, y: Value, z: Value) -> u32x8:
     shift = u32(view.block_shift)
     across, down = [(size + ((1 << shift) - 1)) >> shift for size in extent[:2]]
     return ((z * down + (y >> shift)) * across + (x >> shift)) * view.texel_size
 
 
 @inline
-def read_at(view: View, texels: Ptr[u32x8], offsets: u32x8, x: Any, y: Any, mask: Mask8) -> None:
+def read_at(
+    view: View, texels: Ptr[u32x8], offsets: u32x8, x: Value, y: Value, mask: Mask8
+) -> None:
     """Lanes outside `mask` get some texel of the view."""
     within = u32x8((y & 3) * 4 + (x & 3))
     call_pointer(view.read, None, texels, view.base, select(mask, offsets, 0), within)
 
 
 @inline
-def compare(operation: u32, first: Any, second: Any) -> Any:
+def compare(operation: u32, first: Value, second: Value) -> Value:
     return (
         (first < second) & (operation & LESS != 0)
         | (first == second) & (operation & EQUAL != 0)

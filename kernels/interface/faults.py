@@ -1,11 +1,10 @@
 """How a running shader tells of a fault, checks an address, and prints."""
 
-from typing import Any
-
 from ..bvh.format.layout import MAGIC, Header
 from ..language import (
     Address,
     Mask8,
+    Value,
     atomic_add,
     boolean,
     cold,
@@ -27,7 +26,7 @@ from ..language import (
 from .root import PRINT_BYTES, Ranges, Report
 
 
-def text(message: str) -> Any:
+def text(message: str) -> Value:
     return table(message.encode() + b"\0", u8)
 
 

@@ -5,7 +5,6 @@ import re
 import threading
 from collections.abc import Callable
 from functools import cache
-from typing import Any
 
 import llvmlite.binding as llvm
 
@@ -35,7 +34,7 @@ def target() -> tuple[str, frozenset[str]]:
 
 
 @cache
-def _machine(level: int) -> Any:
+def _machine(level: int) -> llvm.TargetMachine:
     cpu, features = target()
     flags = llvm.get_host_cpu_features().flatten() if settings().cpu == "host" else ""
     if "avx2" in features:
@@ -60,7 +59,7 @@ def compile_ir(name: str, text: str, level: int) -> bytes:
         return bytes(machine.emit_object(parsed))
 
 
-def _optimize(module: Any, machine: Any, level: int) -> None:
+def _optimize(module: llvm.ModuleRef, machine: llvm.TargetMachine, level: int) -> None:
     options = llvm.create_pipeline_tuning_options(speed_level=level)
     # Kernels and shaders spell out their own vectors.
     options.loop_vectorization = options.slp_vectorization = False

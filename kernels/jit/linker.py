@@ -9,9 +9,12 @@ import mmap
 import os
 import struct
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from ..settings import settings
+
+if TYPE_CHECKING:
+    from llvmlite.binding import LLJIT, ResourceTracker
 
 Resolver = Callable[[str], int]
 
@@ -85,7 +88,7 @@ class Code(NamedTuple):
     """Loaded functions by name. They stay valid for as long as `owner` is referenced."""
 
     functions: dict[str, int]
-    owner: Any
+    owner: object
 
 
 def system_symbol(name: str) -> int:
@@ -165,7 +168,7 @@ def link_with_llvm(file: ObjectFile, imports: dict[str, int]) -> Code:
 
 
 class _Loaded:
-    def __init__(self, tracker: Any, engine: Any) -> None:
+    def __init__(self, tracker: "ResourceTracker", engine: "LLJIT") -> None:
         self.tracker, self.engine = tracker, engine
 
     def __del__(self) -> None:

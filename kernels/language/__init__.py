@@ -23,6 +23,7 @@ from .memory import (
 from .operations import (
     FLOAT_MAX,
     INFINITY,
+    Number,
     across,
     all_lanes,
     any_lane,
@@ -67,6 +68,7 @@ from .types import (
     Address,
     Mask8,
     Ptr,
+    Type,
     boolean,
     f16,
     f32,
@@ -92,7 +94,7 @@ from .types import (
     u64,
     u64x8,
 )
-from .values import copy_bytes, shuffle, splat, with_lane
+from .values import Operand, Rows, Value, copy_bytes, shuffle, splat, with_lane
 
 # fmt: off
 __all__ = [
@@ -100,8 +102,13 @@ __all__ = [
     "INFINITY",
     "Address",
     "Mask8",
+    "Number",
+    "Operand",
     "Ptr",
+    "Rows",
     "Struct",
+    "Type",
+    "Value",
     "across",
     "address_of",
     "all_lanes",

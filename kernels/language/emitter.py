@@ -5,9 +5,9 @@ which matters because shaders are translated while the application waits.
 """
 
 import threading
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import cast
 
 from .types import Type
 
@@ -20,7 +20,7 @@ class Module:
         self.features = features
         self.declarations: dict[str, str] = {}
         self.functions: list[Function] = []
-        self.symbols: dict[Any, str] = {}
+        self.symbols: dict[Hashable, str] = {}
 
     def declare(self, name: str, result: str, parameters: str) -> None:
         if name not in self.declarations:
@@ -51,6 +51,7 @@ class Module:
         function = Function(
             self, f'define {linkage} {returned} @"{name}"({listed}) nounwind {attributes}'
         )
+        function.parameters = parameters
         self.functions.append(function)
         outer, _state.function = _state.function, function
         try:
@@ -68,6 +69,7 @@ class Function:
     def __init__(self, module: Module, heading: str) -> None:
         self.module = module
         self.heading = heading
+        self.parameters: list[Type] = []
         self.allocations: list[str] = []
         self.lines: list[str] = []
         self.block: str | None = "entry"
@@ -111,7 +113,7 @@ class Function:
 
 
 class _State(threading.local):
-    function: Any = None
+    function: Function | None = None
 
 
 _state = _State()
@@ -119,8 +121,7 @@ _state = _State()
 
 def current() -> Function:
     """The function that this thread is emitting."""
-    function: Function = _state.function
-    return function
+    return cast(Function, _state.function)
 
 
 def emitting() -> bool:

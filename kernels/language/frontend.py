@@ -145,7 +145,7 @@ class _Lowering:
             write(self.place(target), value)
 
     def on_Return(self, node: ast.Return) -> None:
-        value = self.visit(node.value) if node.value else None
+        value: Any = self.visit(node.value) if node.value else None
         self.exit.arrive({"result": coerce(value, self.result) if self.result else value})
 
     def on_If(self, node: ast.If) -> None:

@@ -1,17 +1,19 @@
 """The decorators that make a Python function a kernel."""
 
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Hashable, Mapping
 from functools import wraps
-from typing import Any, cast
+from typing import Any, TypeVar, cast
 
 from .emitter import Module, current
 from .structs import Struct
 from .types import Address, Ptr, Type
-from .values import Value, call, coerce, unify
+from .values import Operand, Value, call, coerce, received, unify
+
+_Function = TypeVar("_Function", bound=Callable[..., object])
 
 
-def run_time_type(annotation: Any) -> Type | None:
+def run_time_type(annotation: object) -> Type | None:
     """The type that an annotation names, or None for a compile-time parameter."""
     if isinstance(annotation, type) and issubclass(annotation, Struct):
         return cast(Type, Ptr[annotation])
@@ -27,7 +29,9 @@ class Kernel:
 
     attributes = ""
 
-    def __init__(self, function: Callable[..., Any], annotations: Any = None) -> None:
+    def __init__(
+        self, function: Callable[..., object], annotations: Mapping[str, object] | None = None
+    ) -> None:
         self.function = function
         self.__doc__ = function.__doc__
         annotations = dict(annotations or function.__annotations__)
@@ -41,24 +45,24 @@ class Kernel:
         values = [coerce(argument, type_) for argument, type_ in pairs if type_]
         return call(symbol, self.result, *values, declare=False)
 
-    def pointer(self, *fixed: Any) -> Any:
+    def pointer(self, *fixed: Hashable) -> Value:
         """In a kernel: the address of this function, for `call_pointer`."""
         return Value(Address, self.symbol(fixed))
 
-    def symbol(self, fixed: tuple[Any, ...]) -> str:
+    def symbol(self, fixed: tuple[Hashable, ...]) -> str:
         module = current().module
         if (self, fixed) not in module.symbols:
             name = f"{self.function.__name__}.{len(module.symbols)}"
             self.define(module, name, fixed, "internal")
         return module.symbols[self, fixed]
 
-    def define(self, module: Module, name: str, fixed: tuple[Any, ...], linkage: str) -> None:
+    def define(self, module: Module, name: str, fixed: tuple[Hashable, ...], linkage: str) -> None:
         from .frontend import lower
 
         module.symbols[self, fixed] = f'@"{name}"'
         with module.define(name, self.result, self.types, linkage, self.attributes) as function:
             given = iter(fixed)
-            passed = (Value(type_, f"%p{index}") for index, type_ in enumerate(self.types))
+            passed = iter(received())
             arguments = {
                 parameter: next(passed if type_ else given)
                 for parameter, type_ in self.parameters.items()
@@ -87,14 +91,14 @@ class Outlined(Kernel):
 class External(Kernel):
     """A function of the C library, by its name and signature."""
 
-    def symbol(self, fixed: tuple[Any, ...]) -> str:
+    def symbol(self, fixed: tuple[Hashable, ...]) -> str:
         return self.declare(self.function.__name__)
 
 
 kernel, cold, outlined, external = Kernel, Cold, Outlined, External
 
 
-def inline(function: Callable[..., Any]) -> Callable[..., Any]:
+def inline(function: _Function) -> _Function:
     """A kernel that is expanded where it is called, so it can take and return any object."""
     code = function.__code__
     names = code.co_varnames[: code.co_argcount]
@@ -114,15 +118,15 @@ def inline(function: Callable[..., Any]) -> Callable[..., Any]:
                 arguments[name] = coerce(argument, type_)
         return lower(function, arguments, run_time_type(annotations["return"]))
 
-    return expand
+    return cast(_Function, expand)
 
 
-def generic(function: Callable[..., Any]) -> Callable[..., Any]:
+def generic(function: Callable[..., Value]) -> Callable[..., Value]:
     """A kernel whose operands and result share one type. Each type gets a function of its own."""
     kernels: dict[Type, Kernel] = {}
 
     @wraps(function)
-    def call_for_type(*operands: Any) -> Any:
+    def call_for_type(*operands: Operand) -> Value:
         values = unify(*operands)
         type_ = values[0].ty
         if type_ not in kernels:

@@ -2,11 +2,25 @@
 
 from collections.abc import Callable
 from functools import reduce
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar, cast
 
 from .emitter import current
 from .types import KernelError, Type, boolean, f32x8, i32x8, number, u32
-from .values import Value, call, coerce, convert, emit, intrinsic, shuffle, splat, unify
+from .values import (
+    Operand,
+    Rows,
+    Value,
+    call,
+    coerce,
+    convert,
+    emit,
+    intrinsic,
+    shuffle,
+    splat,
+    unify,
+)
+
+Number = TypeVar("Number", int, Value)  # for formulas that serve Python and kernels alike
 
 INFINITY = float("inf")
 FLOAT_MAX = 3.4028234663852886e38
@@ -17,18 +31,18 @@ def has_feature(name: str) -> bool:
     return name in current().module.features
 
 
-def select(condition: Any, chosen: Any, otherwise: Any) -> Any:
+def select(condition: Value | bool, chosen: Operand, otherwise: Operand) -> Value:
     """`chosen if condition else otherwise`, lane by lane and without a branch."""
     if not isinstance(condition, Value):
-        return chosen if condition else otherwise
+        return cast(Value, chosen if condition else otherwise)
     chosen, otherwise = unify(chosen, otherwise)
     if count := condition.ty.count:
         chosen, otherwise = splat(chosen, count), splat(otherwise, count)
     return emit(chosen.ty, f"select {condition}, {chosen}, {otherwise}, !unpredictable !{{}}")
 
 
-def _extreme(name: str, better: Callable[[Any, Any], Any]) -> Callable[..., Any]:
-    def pair(first: Any, second: Any) -> Any:
+def _extreme(name: str, better: Callable[[Any, Any], Any]) -> Callable[..., Value]:
+    def pair(first: Operand, second: Operand) -> Operand:
         if not (isinstance(first, Value) or isinstance(second, Value)):
             return first if better(first, second) else second
         first, second = unify(first, second)
@@ -36,7 +50,7 @@ def _extreme(name: str, better: Callable[[Any, Any], Any]) -> Callable[..., Any]
             return select(better(first, second), first, second)
         return intrinsic(("s" if first.ty.kind == "i" else "u") + name, first, second)
 
-    return lambda *operands: reduce(pair, operands)
+    return lambda *operands: cast(Value, reduce(pair, operands))
 
 
 # If either operand is NaN these give the second, which is one instruction on x86.
@@ -44,81 +58,81 @@ minimum = _extreme("min", lambda first, second: first < second)
 maximum = _extreme("max", lambda first, second: first > second)
 
 
-def clamp(value: Any, low: Any, high: Any) -> Any:
+def clamp(value: Operand, low: Operand, high: Operand) -> Value:
     """Limits a value to a range. NaN becomes `low`."""
     return minimum(maximum(value, low), high)
 
 
-def multiply_add(first: Any, second: Any, addend: Any) -> Any:
+def multiply_add(first: Operand, second: Operand, addend: Operand) -> Value:
     """Fused where the CPU can, so use it only where either rounding will do."""
     return intrinsic("fmuladd", *unify(first, second, addend))
 
 
-def sqrt(value: Any) -> Any:
-    return intrinsic("sqrt", value)
+def sqrt(value: Operand) -> Value:
+    return intrinsic("sqrt", *unify(value))
 
 
-def floor(value: Any) -> Any:
-    return intrinsic("floor", value)
+def floor(value: Operand) -> Value:
+    return intrinsic("floor", *unify(value))
 
 
-def ceil(value: Any) -> Any:
+def ceil(value: Value) -> Value:
     return intrinsic("ceil", value)
 
 
-def round_even(value: Any) -> Any:
+def round_even(value: Value) -> Value:
     return intrinsic("roundeven", value)
 
 
-def copy_sign(magnitude: Any, sign: Any) -> Any:
+def copy_sign(magnitude: Operand, sign: Value) -> Value:
     return intrinsic("copysign", *unify(magnitude, sign))
 
 
-def is_nan(value: Any) -> Any:
+def is_nan(value: Value) -> Value:
     return value != value
 
 
-def is_finite(value: Any) -> Any:
+def is_finite(value: Value) -> Value:
     return abs(value) < INFINITY
 
 
-def bit_cast(value: Any, type_: Type) -> Any:
+def bit_cast(value: Value, type_: Type) -> Value:
     if value.ty.ir == type_.ir:
         return value if value.ty is type_ else Value(type_, value.ir)
     return emit(type_, f"bitcast {value} to {type_.ir}")
 
 
-def as_kind(value: Any, kind: str) -> Any:
+def as_kind(value: Value, kind: str) -> Value:
     """The same bits as floats ("f"), signed ("i") or unsigned ("u") integers."""
     return bit_cast(value, value.ty.of(kind))
 
 
-def count_bits(value: Any) -> Any:
+def count_bits(value: Value) -> Value:
     return intrinsic("ctpop", value)
 
 
-def lowest_bit(value: Any) -> Any:
+def lowest_bit(value: Value) -> Value:
     """The index of the lowest set bit of a value that is not 0."""
     return intrinsic("cttz", value, boolean(True))
 
 
-def bit_length(value: Any) -> Any:
+def bit_length(value: Value) -> Value:
     return value.ty.bits - intrinsic("ctlz", value, boolean(False))
 
 
-def rotate_left(value: Any, count: Any) -> Any:
+def rotate_left(value: Value, count: Operand) -> Value:
     return intrinsic("fshl", value, value, coerce(count, value.ty))
 
 
-def round_up(value: Any, multiple: int) -> Any:
+def round_up(value: Number, multiple: int) -> Number:
     return (value + (multiple - 1)) // multiple * multiple
 
 
 class SetBits(NamedTuple):
-    bits: Any
+    bits: Value
 
 
-def set_bits(bits: Any) -> Any:
+def set_bits(bits: Value) -> Any:
     """For a `for` loop over the indices of the set bits, from the lowest."""
     return SetBits(bits)
 
@@ -128,38 +142,38 @@ def unrolled(*bounds: int) -> range:
     return range(*bounds)
 
 
-def pointer(place: Any) -> Any:
+def pointer(place: object) -> Any:
     """The address of a field or an element, as in `pointer(node.count)`."""
     raise KernelError("pointer() only works inside a kernel")
 
 
-def unlikely(condition: Any) -> Any:
+def unlikely(condition: Value | bool) -> Value:
     return call("@llvm.expect.i1", boolean, convert(condition, boolean), boolean(False))
 
 
-def lane_indices(type_: Type) -> Any:
+def lane_indices(type_: Type) -> Value:
     return type_(*range(type_.count))
 
 
-def mask_bits(mask: Any) -> Any:
+def mask_bits(mask: Value) -> Value:
     """A vector of truth values as the low bits of a u32."""
     return u32(bit_cast(mask, number("u", mask.ty.count)))
 
 
-def bits_mask(bits: Any, count: int = 8) -> Any:
+def bits_mask(bits: Operand, count: int = 8) -> Value:
     """The inverse of `mask_bits`."""
     return (u32(bits) & u32.lanes(count)(*(1 << lane for lane in range(count)))) != 0
 
 
-def any_lane(mask: Any) -> Any:
+def any_lane(mask: Value) -> Value:
     return mask_bits(mask) != 0
 
 
-def all_lanes(mask: Any) -> Any:
+def all_lanes(mask: Value) -> Value:
     return mask_bits(mask) == (1 << mask.ty.count) - 1
 
 
-def across(combine: Callable[[Any, Any], Any], vector: Any) -> Any:
+def across(combine: Callable[[Value, Value], Value], vector: Value) -> Value:
     """Combines all lanes, and gives the result in every lane."""
     count = vector.ty.count
     for shift in reversed(range(count.bit_length() - 1)):
@@ -168,19 +182,19 @@ def across(combine: Callable[[Any, Any], Any], vector: Any) -> Any:
     return vector
 
 
-def lowest_lane(vector: Any) -> Any:
+def lowest_lane(vector: Value) -> Value:
     return across(minimum, vector)[0]
 
 
-def highest_lane(vector: Any) -> Any:
+def highest_lane(vector: Value) -> Value:
     return across(maximum, vector)[0]
 
 
-def lane_sum(vector: Any) -> Any:
+def lane_sum(vector: Value) -> Value:
     return across(lambda first, second: first + second, vector)[0]
 
 
-def running_sum(vector: Any) -> Any:
+def running_sum(vector: Value) -> Value:
     """Each lane plus all before it."""
     count = vector.ty.count
     for shift in (1 << bit for bit in range(count.bit_length() - 1)):
@@ -189,11 +203,11 @@ def running_sum(vector: Any) -> Any:
     return vector
 
 
-def concatenate(low: Any, high: Any) -> Any:
+def concatenate(low: Value, high: Value) -> Value:
     return shuffle(low, range(2 * low.ty.count), high)
 
 
-def permute(vector: Any, indices: Any) -> Any:
+def permute(vector: Value, indices: Value) -> Value:
     """Lane i of the result is lane `indices[i] % count` of the vector."""
     count = vector.ty.count
     if has_feature("avx2") and (count, vector.ty.bits) == (8, 32):
@@ -203,19 +217,19 @@ def permute(vector: Any, indices: Any) -> Any:
     return vector.ty(*(vector[indices[lane]] for lane in range(count)))
 
 
-def transpose(rows: list[Any]) -> list[Any]:
+def transpose(rows: Rows) -> list[Value]:
     """Turns eight vectors of four lanes into four vectors of eight."""
     paired = [concatenate(rows[index], rows[index + 4]) for index in range(4)]
     return _transpose_halves(paired)
 
 
-def transpose_back(columns: list[Any]) -> list[Any]:
+def transpose_back(columns: Rows) -> list[Value]:
     """Turns four vectors of eight lanes into eight vectors of four."""
     paired = _transpose_halves(columns)
     return [pair[:4] for pair in paired] + [pair[4:] for pair in paired]
 
 
-def _transpose_halves(rows: list[Any]) -> list[Any]:
+def _transpose_halves(rows: Rows) -> list[Value]:
     low, high = (0, 8, 1, 9, 4, 12, 5, 13), (2, 10, 3, 11, 6, 14, 7, 15)
     first, second = (0, 1, 8, 9, 4, 5, 12, 13), (2, 3, 10, 11, 6, 7, 14, 15)
     return [

@@ -13,8 +13,8 @@ from collections.abc import Callable, MutableSequence
 from functools import cache
 from typing import Any, ClassVar, NamedTuple, Self, TypeVar, cast
 
-from .types import Type
-from .values import Value, offset_by, size_of
+from .types import Target, Type
+from .values import Operand, Value, offset_by, size_of
 
 _C_TYPES: dict[tuple[str, int], Any] = {
     ("f", 32): ctypes.c_float,
@@ -31,7 +31,7 @@ StructArray = MutableSequence  # of fixed length
 
 
 class Field(NamedTuple):
-    type: Any
+    type: Target
     offset: int
     count: int  # type: ignore[assignment]  # of an array; 0 for a single value
 
@@ -41,11 +41,11 @@ def array(count: int) -> Any:
     return count
 
 
-def alignment_of(target: Any) -> int:
+def alignment_of(target: Target) -> int:
     return int(target.element.size if isinstance(target, Type) else target.ALIGNMENT)
 
 
-def _make_c_type(target: Any) -> Any:
+def _make_c_type(target: Target) -> Any:
     """The ctypes twin of a type or struct. Pointers become plain addresses."""
     if isinstance(target, Type):
         element = _C_TYPES[target.kind, target.bits]
@@ -57,7 +57,7 @@ def _make_c_type(target: Any) -> Any:
     return type(target.__name__, (ctypes.Structure,), {"_fields_": fields})
 
 
-c_type: Callable[[Any], Any] = cache(_make_c_type)
+c_type: Callable[..., Any] = cache(_make_c_type)
 
 
 class Struct:
@@ -81,13 +81,12 @@ class Struct:
         cls.SIZE = end + -end % cls.ALIGNMENT
 
     @classmethod
-    def at(cls, base: Any, offset: Any = 0) -> Self:
+    def at(cls, base: Any, offset: Operand = 0) -> Self:
         """In a kernel: the struct that lies `offset` bytes after the pointer `base`."""
-        reference: Self = offset_by(base, offset, cls)
-        return reference
+        return cast(Self, offset_by(base, offset, cls))
 
     @classmethod
-    def new(cls, **fields: Any) -> Self:
+    def new(cls, **fields: object) -> Self:
         """In Python: a zeroed struct in memory of its own."""
         instance: Self = c_type(cls)(**fields)
         return instance

@@ -1,13 +1,17 @@
 """The types of the kernel language: scalars, SIMD vectors and pointers.
 
 Each type exists once, so `is` compares them. The front end checks kernels when it compiles
-them; to mypy every one of these types is `Any`.
+them; to mypy every one of these types is `Any`, and `Value` is a value of whichever type.
 """
 
 import struct
-from functools import cache
-from typing import Any
+from typing import TYPE_CHECKING, Any, Union
 
+if TYPE_CHECKING:
+    from .structs import Struct
+    from .values import Operand, Value
+
+Target = Union["Type", type["Struct"]]  # what a pointer can point at
 Kind = str  # "f" float, "i" signed, "u" unsigned, "b" truth value, "p" pointer
 
 
@@ -37,7 +41,7 @@ class Type:
             return f"Ptr[{getattr(self.target, '__name__', self.target)}]"
         return f"{self.kind}{self.bits}" + (f"x{self.count}" if self.count else "")
 
-    def __call__(self, *parts: Any) -> Any:
+    def __call__(self, *parts: "Operand") -> "Value":
         from .values import construct
 
         return construct(self, parts)
@@ -50,7 +54,7 @@ class Type:
         """The same number of lanes, with another element."""
         return number(kind, bits or self.bits, self.count)
 
-    def literal(self, constant: Any) -> str:
+    def literal(self, constant: float) -> str:
         """A Python number in LLVM's notation, repeated in every lane of a vector."""
         if self.count:
             return f"splat ({self.element.ir} {self.element.literal(constant)})"
@@ -70,6 +74,7 @@ class Type:
 
 
 _numbers: dict[tuple[Kind, int, int], Type] = {}
+_pointers: dict[Target, Type] = {}
 
 
 def number(kind: Kind, bits: int, count: int = 0) -> Type:
@@ -77,13 +82,12 @@ def number(kind: Kind, bits: int, count: int = 0) -> Type:
     return _numbers.get(key) or _numbers.setdefault(key, Type(kind, bits, count))
 
 
-@cache
-def pointer_to(target: Any) -> Type:
-    return Type("p", 64, target=target)
+def pointer_to(target: Target) -> Type:
+    return _pointers.get(target) or _pointers.setdefault(target, Type("p", 64, target=target))
 
 
 class _PointerSyntax:
-    def __getitem__(self, target: Any) -> Type:
+    def __getitem__(self, target: Target) -> Type:
         return pointer_to(target)
 
 

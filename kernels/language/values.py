@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from .emitter import current
-from .types import KernelError, Type, i64, number, pointer_to, u64
+from .types import KernelError, Target, Type, i64, number, pointer_to, u64
 
 _ARITHMETIC = {
     # operator: float, signed, unsigned
@@ -29,13 +29,15 @@ _ARITHMETIC = {
 _COLUMN = {"f": 0, "i": 1, "u": 2, "b": 2, "p": 2}
 
 
-def _operator(symbol: str, reflected: bool = False) -> Callable[[Any, Any], Any]:
-    def apply(left: Any, right: Any) -> Any:
-        if isinstance(right, tuple):
-            return NotImplemented
+def _operator(symbol: str, reflected: bool = False) -> Callable[["Value", "Operand"], "Value"]:
+    def apply(left: "Value", right: "Operand") -> "Value":
         return _binary(symbol, right, left) if reflected else _binary(symbol, left, right)
 
     return apply
+
+
+# To mypy, `min` and `max` need comparisons that may give a bool.
+_comparison: Callable[[str], Callable[["Value", object], Any]] = _operator  # type: ignore[assignment]
 
 
 class Value:
@@ -71,34 +73,34 @@ class Value:
     __xor__, __rxor__ = _operator("^"), _operator("^", True)
     __lshift__, __rlshift__ = _operator("<<"), _operator("<<", True)
     __rshift__, __rrshift__ = _operator(">>"), _operator(">>", True)
-    __eq__, __ne__ = _operator("=="), _operator("!=")
-    __lt__, __le__ = _operator("<"), _operator("<=")
-    __gt__, __ge__ = _operator(">"), _operator(">=")
+    __eq__, __ne__ = _comparison("=="), _comparison("!=")
+    __lt__, __le__ = _comparison("<"), _comparison("<=")
+    __gt__, __ge__ = _comparison(">"), _comparison(">=")
     __iter__ = None
 
-    def __neg__(self) -> Any:
+    def __neg__(self) -> "Value":
         return emit(self.ty, f"fneg {self}") if self.ty.kind == "f" else 0 - self
 
-    def __invert__(self) -> Any:
+    def __invert__(self) -> "Value":
         return self ^ -1
 
-    def __abs__(self) -> Any:
+    def __abs__(self) -> "Value":
         if self.ty.kind == "f":
             return intrinsic("fabs", self)
         return intrinsic("abs", self, constant(number("b", 1), False))
 
-    def __getitem__(self, index: Any) -> Any:
+    def __getitem__(self, index: "Operand | slice") -> Any:
         """An element behind a pointer, a lane of a vector, or a slice of its lanes."""
-        if self.ty.kind == "p":
-            return read(self + index)
         if isinstance(index, slice):
             return shuffle(self, range(self.ty.count)[index])
+        if self.ty.kind == "p":
+            return read(self + index)
         return emit(self.ty.element, f"extractelement {self}, {_index(index)}")
 
-    def __setitem__(self, index: Any, value: Any) -> None:
+    def __setitem__(self, index: "Operand", value: "Operand") -> None:
         write(self + index, value)
 
-    def __setattr__(self, name: str, value: Any) -> None:
+    def __setattr__(self, name: str, value: "Operand") -> None:
         write(field_pointer(self, name), value)
 
     def __getattr__(self, name: str) -> Any:
@@ -107,15 +109,23 @@ class Value:
         return read_field(self, name)
 
 
+Operand = Value | float  # a Python number takes the type of what it is used with
+Rows = Sequence[Value]  # such as x, y and z, each a vector over the lanes
+
 # Assigning to an attribute writes a field, so a value's own slots are set this way.
 _set_constant, _set_ir, _set_type = (vars(Value)[name].__set__ for name in Value.__slots__)
 
 
-def emit(type_: Type, instruction: str) -> Any:
+def emit(type_: Type, instruction: str) -> Value:
     return Value(type_, current().assign(instruction))
 
 
-def constant(type_: Type, value: Any) -> Any:
+def received() -> list[Any]:
+    """The arguments of the function that is being emitted."""
+    return [Value(type_, f"%p{index}") for index, type_ in enumerate(current().parameters)]
+
+
+def constant(type_: Type, value: float) -> Value:
     return Value(type_, type_.literal(value), value)
 
 
@@ -131,13 +141,13 @@ def call(symbol: str, result: Type | None, *arguments: Value, declare: bool = Tr
     return None
 
 
-def intrinsic(name: str, *arguments: Value) -> Any:
+def intrinsic(name: str, *arguments: Value) -> Value:
     """Calls an LLVM intrinsic that returns the type of its first argument."""
     type_ = arguments[0].ty
     return call(f"@llvm.{name}.{type_.suffix}", type_, *arguments)
 
 
-def shuffle(first: Value, lanes: Sequence[int], second: Value | None = None) -> Any:
+def shuffle(first: Value, lanes: Sequence[int], second: Value | None = None) -> Value:
     """Picks lanes by constant index; those of `second` follow those of `first`."""
     other = f"{first.ty.ir} poison" if second is None else second
     picks = ", ".join(f"i32 {lane}" for lane in lanes)
@@ -147,18 +157,18 @@ def shuffle(first: Value, lanes: Sequence[int], second: Value | None = None) -> 
     )
 
 
-def with_lane(vector: Value, index: Any, value: Any) -> Any:
+def with_lane(vector: Value, index: Operand, value: Operand) -> Value:
     lane = coerce(value, vector.ty.element)
     return emit(vector.ty, f"insertelement {vector}, {lane}, {_index(index)}")
 
 
-def _index(index: Any) -> str:
+def _index(index: Operand) -> str:
     if not isinstance(index, Value):
         return f"i32 {index}"
     return str(index)
 
 
-def splat(value: Value, count: int) -> Any:
+def splat(value: Value, count: int) -> Value:
     if value.ty.count == count:
         return value
     if value.ty.count or value.ty.kind == "p":
@@ -172,7 +182,7 @@ def splat(value: Value, count: int) -> Any:
     )
 
 
-def convert(value: Any, type_: Type) -> Any:
+def convert(value: Operand, type_: Type) -> Value:
     """Converts by value, as a C cast does."""
     if not isinstance(value, Value):
         return constant(type_, value)
@@ -202,7 +212,7 @@ def convert(value: Any, type_: Type) -> Any:
     return emit(type_, f"{operation} {value} to {type_.ir}")
 
 
-def coerce(value: Any, type_: Type) -> Any:
+def coerce(value: Operand, type_: Type) -> Value:
     """The conversions that need no cast: from literals, and within one family of types."""
     if isinstance(value, Value) and value.ty is not type_:
         kinds = {value.ty.kind, type_.kind}
@@ -211,7 +221,7 @@ def coerce(value: Any, type_: Type) -> Any:
     return convert(value, type_)
 
 
-def construct(type_: Type, parts: Sequence[Any]) -> Any:
+def construct(type_: Type, parts: Sequence[Operand]) -> Value:
     """What calling a type does: converts one value, or fills a vector lane by lane."""
     if len(parts) == 1:
         return convert(parts[0], type_)
@@ -225,7 +235,7 @@ def construct(type_: Type, parts: Sequence[Any]) -> Any:
     return vector
 
 
-def unify(*operands: Any) -> list[Any]:
+def unify(*operands: Operand) -> list[Value]:
     """Brings operands to one type: the widest element, and the lanes of any vector."""
     types = [operand.ty for operand in operands if isinstance(operand, Value)]
     if not types:
@@ -236,7 +246,7 @@ def unify(*operands: Any) -> list[Any]:
     return [coerce(operand, widest) for operand in operands]
 
 
-def _binary(symbol: str, left: Any, right: Any) -> Any:
+def _binary(symbol: str, left: Operand, right: Operand) -> Value:
     if isinstance(left, Value) and left.ty.kind == "p" and symbol in "+-":
         return advance(left, right if symbol == "+" else -coerce(right, i64))
     if not (isinstance(left, Value) and isinstance(right, Value) and left.ty is right.ty):
@@ -248,18 +258,18 @@ def _binary(symbol: str, left: Any, right: Any) -> Any:
     return emit(result, f"{instruction} {left}, {right.ir}")
 
 
-def size_of(target: Any) -> int:
+def size_of(target: Target) -> int:
     return int(target.size if isinstance(target, Type) else target.SIZE)
 
 
-def offset_by(pointer: Value, offset: Any, target: Any) -> Any:
+def offset_by(pointer: Value, offset: Operand, target: Target) -> Value:
     """A pointer to a `target` that lies `offset` bytes after `pointer`."""
     if not isinstance(offset, Value) and offset == 0:
         return Value(pointer_to(target), pointer.ir)
     return emit(pointer_to(target), f"getelementptr i8, {pointer}, {coerce(offset, u64)}")
 
 
-def advance(pointer: Value, count: Any) -> Any:
+def advance(pointer: Value, count: Operand) -> Value:
     target = pointer.ty.target
     if not isinstance(count, Value):
         return offset_by(pointer, count * size_of(target), target)
@@ -275,7 +285,7 @@ def read(pointer: Value) -> Any:
     return emit(target, f"load {target.ir}, {pointer}, align 1")
 
 
-def write(pointer: Value, value: Any) -> None:
+def write(pointer: Value, value: Operand) -> None:
     target = pointer.ty.target
     if isinstance(target, Type):
         current().lines.append(f"store {coerce(value, target)}, {pointer}, align 1")
@@ -283,12 +293,12 @@ def write(pointer: Value, value: Any) -> None:
         copy_bytes(pointer, value, target.SIZE)
 
 
-def copy_bytes(target: Any, source: Any, size: Any) -> None:
+def copy_bytes(target: Any, source: Any, size: Operand) -> None:
     volatile = constant(number("b", 1), False)
     call("@llvm.memcpy.p0.p0.i64", None, target, source, coerce(size, u64), volatile)
 
 
-def field_pointer(owner: Value, name: str) -> Any:
+def field_pointer(owner: Value, name: str) -> Value:
     field = getattr(owner.ty.target, "FIELDS", {}).get(name)
     if field is None:
         raise KernelError(f"{owner.ty} has no field {name}")

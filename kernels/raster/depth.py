@@ -1,10 +1,10 @@
 """The depth bounds, stencil and depth tests."""
 
-from typing import Any
-
 from ..images.views import View, compare
 from ..language import (
     Mask8,
+    Rows,
+    Type,
     as_kind,
     bits_mask,
     clamp,
@@ -34,7 +34,7 @@ _ROW_ORDER = (0, 1, 4, 5, 2, 3, 6, 7)  # from lanes to two rows of four, and bac
 
 
 @inline
-def _rows(draw: Draw, view: View, fragments: Fragments, sample: u32) -> Any:
+def _rows(draw: Draw, view: View, fragments: Fragments, sample: u32) -> Rows:
     width, height, y = view.extent[0], view.extent[1], u32(fragments.y)
     first = (draw.view_index * view.samples + sample) * height
     starts = [(first + row) * width + u32(fragments.x) for row in (y, min(y + 1, height - 1))]
@@ -42,12 +42,12 @@ def _rows(draw: Draw, view: View, fragments: Fragments, sample: u32) -> Any:
 
 
 @inline
-def _read(rows: Any, type_: Any) -> u32x8:
+def _read(rows: Rows, type_: Type) -> u32x8:
     return u32x8(shuffle(concatenate(*[load(type_.lanes(4), row) for row in rows]), _ROW_ORDER))
 
 
 @inline
-def _write(rows: Any, type_: Any, values: u32x8, mask: Mask8) -> None:
+def _write(rows: Rows, type_: Type, values: u32x8, mask: Mask8) -> None:
     narrow, mask = type_.lanes(8)(shuffle(values, _ROW_ORDER)), shuffle(mask, _ROW_ORDER)
     masked_store(rows[0], narrow[:4], mask[:4])
     masked_store(rows[1], narrow[4:], mask[4:])
@@ -99,7 +99,7 @@ def _test_sample(draw: Draw, fragments: Fragments, sample: u32, mask: Mask8) -> 
         if draw.tests_depth:
             depth = fragments.depth
             if draw.fixed.traits & (WRITES_DEPTH | TESTS_FIRST) != WRITES_DEPTH:
-                depth = plane_values(fragments, sample_place(draw, sample))[0]
+                depth = plane_values(fragments, sample_place(draw, sample)).depth
             new = _quantized(clamped_depth(draw, depth), bits)
             deep = ~compare(draw.depth_comparison, i32x8(new), i32x8(old))
     if draw.tests_stencil and draw.targets.stencil.levels:

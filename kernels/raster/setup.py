@@ -1,12 +1,12 @@
 """From a primitive's shaded vertices to a convex polygon on the screen."""
 
-from typing import Any
-
 from ..language import (
     INFINITY,
     Ptr,
+    Rows,
     all_lanes,
     any_lane,
+    boolean,
     clamp,
     f32,
     f32x4,
@@ -18,6 +18,7 @@ from ..language import (
     is_finite,
     kernel,
     local,
+    maximum,
     round_even,
     select,
     sqrt,
@@ -94,7 +95,7 @@ def _widen(points: Ptr[f64x8], count: u32, size: f32) -> None:
     else:
         second = points[1]
         dx, dy = second[0] - first[0], second[1] - first[1]
-        side = f64x8(dy, -dx, 0, 0, 0, 0, 0, 0) * (0.5 / max(sqrt(dx * dx + dy * dy), 1e-30))
+        side = f64x8(dy, -dx, 0, 0, 0, 0, 0, 0) * (0.5 / maximum(sqrt(dx * dx + dy * dy), 1e-30))
         points[0], points[1], points[2], points[3] = (
             first + side,
             second + side,
@@ -104,7 +105,7 @@ def _widen(points: Ptr[f64x8], count: u32, size: f32) -> None:
 
 
 @inline
-def _is_culled(draw: Draw, vertices: Any) -> Any:
+def _is_culled(draw: Draw, vertices: Rows) -> boolean:
     for row in range(CULL_DISTANCES, CULL_DISTANCES + draw.fixed.cull_count):
         if max(*[vertex[8 * row] for vertex in vertices]) < 0:
             return True
@@ -112,7 +113,7 @@ def _is_culled(draw: Draw, vertices: Any) -> Any:
 
 
 @inline
-def _faces_away(draw: Draw, polygon: Polygon) -> Any:
+def _faces_away(draw: Draw, polygon: Polygon) -> boolean:
     """Sets which side shows, and tells whether that side is culled."""
     area, last = i64(0), polygon.corners[polygon.count - 1]
     for index in range(polygon.count):
@@ -143,7 +144,7 @@ def _bound(draw: Draw, packet: Packet, lane: u32) -> None:
 
 
 @inline
-def set_up(draw: Draw, packet: Packet, lane: u32, vertices: Any) -> None:
+def set_up(draw: Draw, packet: Packet, lane: u32, vertices: Rows) -> None:
     """Fills in a polygon and its bounds, unless nothing of it can show."""
     points, polygon, count = local(f64x8, _ROOM), packet.polygons[lane], corner_count(draw)
     nearest, farthest = f64x8(INFINITY), f64x8(-INFINITY)

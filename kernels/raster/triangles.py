@@ -1,9 +1,11 @@
 """Finds the samples that a triangle covers, with exact edge functions and the top-left rule."""
 
-from typing import Any
+from collections.abc import Sequence
+from typing import NamedTuple
 
 from ..language import (
     Ptr,
+    Rows,
     as_kind,
     f32,
     f32x4,
@@ -29,6 +31,14 @@ from .state import LANE_X, LANE_Y, SAMPLE_POSITIONS, TRIANGLES, Corner, Draw, Fr
 _SUBPIXELS = 1 << SUBPIXEL_BITS
 
 
+class _Edge(NamedTuple):
+    """Its function is 0 or more inside."""
+
+    x_step: i64  # per subpixel
+    y_step: i64
+    start: i64x8  # in the corners of eight pixels
+
+
 @inline
 def _depth_bias(draw: Draw, slope: f32, depth: f32) -> f32:
     constant, limit, factor = [draw.depth_bias[at] for at in unrolled(3)]
@@ -41,7 +51,7 @@ def _depth_bias(draw: Draw, slope: f32, depth: f32) -> f32:
 
 
 @inline
-def _fit_planes(draw: Draw, fragments: Fragments, corners: Any, area: i64) -> None:
+def _fit_planes(draw: Draw, fragments: Fragments, corners: Sequence[Corner], area: i64) -> None:
     a, b, c = corners
     start, second, third = [f64x4(load(f32x4, corner.values)) for corner in corners]
     second, third = [(each - start) * (_SUBPIXELS / f64(area)) for each in (second, third)]
@@ -56,20 +66,20 @@ def _fit_planes(draw: Draw, fragments: Fragments, corners: Any, area: i64) -> No
 
 
 @inline
-def _edge(start: Corner, end: Corner, sign: i64, left: i32, top: i32) -> Any:
-    """Its steps per subpixel, and its values in eight pixels' corners. Inside is 0 or more."""
+def _edge(start: Corner, end: Corner, sign: i64, left: i32, top: i32) -> _Edge:
     dx, dy = i64(end.x - start.x) * sign, i64(end.y - start.y) * sign
     x = i64x8((i32x8(*LANE_X) + left) * _SUBPIXELS - start.x)
     y = i64x8((i32x8(*LANE_Y) + top) * _SUBPIXELS - start.y)
     owns_ties = (dy < 0) | (dy == 0) & (dx > 0)
-    return -dy, dx, y * dx - x * dy - i64(~owns_ties)
+    return _Edge(-dy, dx, y * dx - x * dy - i64(~owns_ties))
 
 
 @inline
-def _covered(edges: Any, values: Any, position: Any) -> u32:
+def _covered(edges: Sequence[_Edge], values: Rows, position: Sequence[float]) -> u32:
     x, y = [int(part * _SUBPIXELS) for part in position]
     a, b, c = [
-        value + (edge[0] * x + edge[1] * y) for edge, value in zip(edges, values, strict=True)
+        value + (edge.x_step * x + edge.y_step * y)
+        for edge, value in zip(edges, values, strict=True)
     ]
     return mask_bits(a | b | c >= 0)
 
@@ -86,7 +96,7 @@ def draw_triangle(
     left, top, right, bottom = [box[at] for at in unrolled(4)]
     sign, multisampled = select(area < 0, i64(-1), 1), draw.fixed.samples > 1
     edges = [_edge(*pair, sign, left & ~1, top & ~1) for pair in ((a, b), (b, c), (c, a))]
-    starts = [edge[2] for edge in edges]
+    starts = [edge.start for edge in edges]
     for y in range(top & ~1, bottom, 2):
         values, rows = starts, i32x8(*LANE_Y) + y
         for x in range(left & ~1, right, 4):
@@ -102,5 +112,5 @@ def draw_triangle(
                 inside = (columns >= left) & (columns < right) & (rows >= top) & (rows < bottom)
                 fragments.x, fragments.y = x, y
                 shade(draw, fragments, coverage & mask_bits(inside) * 0x01010101)
-            values = [values[at] + edges[at][0] * (4 * _SUBPIXELS) for at in unrolled(3)]
-        starts = [starts[at] + edges[at][1] * (2 * _SUBPIXELS) for at in unrolled(3)]
+            values = [values[at] + edges[at].x_step * (4 * _SUBPIXELS) for at in unrolled(3)]
+        starts = [starts[at] + edges[at].y_step * (2 * _SUBPIXELS) for at in unrolled(3)]

@@ -1,14 +1,14 @@
 """Assembles primitives from a draw's vertices, and fetches their attributes."""
 
-from typing import Any
-
 from ..language import (
     Address,
     Mask8,
     Ptr,
+    Rows,
     Struct,
     any_lane,
     array,
+    boolean,
     call_pointer,
     exported,
     fill_bytes,
@@ -38,7 +38,7 @@ def corner_count(draw: Draw) -> u32:
 
 
 @inline
-def _vertex_at(draw: Draw, position: u32) -> Any:
+def _vertex_at(draw: Draw, position: u32) -> tuple[u32, boolean]:
     """The vertex, and whether it is none but a restart."""
     at, size, indices = u64(draw.first) + position, draw.index_size, draw.indices
     if not size:
@@ -51,7 +51,7 @@ def _vertex_at(draw: Draw, position: u32) -> Any:
 
 
 @inline
-def _primitive(topology: u32, run: u32, recent: Any, vertex: u32) -> Any:
+def _primitive(topology: u32, run: u32, recent: Rows, vertex: u32) -> tuple[boolean, Rows]:
     """Whether `vertex` completes a primitive, and its corners, the provoking one first."""
     first, older, last = recent
     if topology == TRIANGLES:

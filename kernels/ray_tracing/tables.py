@@ -1,10 +1,9 @@
 """Finds shaders in the binding tables and calls them, once for all lanes that share one."""
 
-from typing import Any
-
 from ..interface.faults import record_fault, text
 from ..language import (
     Address,
+    Value,
     bits_mask,
     call_pointer,
     cold,
@@ -36,7 +35,7 @@ _OUTSIDE, _INVALID, _OVERFLOW = range(3)
 _UNKNOWN = 1  # in place of a shader's address
 
 
-def _message(fault: int, table: int) -> Any:
+def _message(fault: int, table: int) -> Value:
     return text(_FAULTS[fault].format(TABLE_NAMES[table]))
 
 

@@ -1,7 +1,6 @@
 """Compiles one entry point of a SPIR-V module."""
 
 from importlib import import_module
-from typing import Any
 
 from ..interface.root import TRAITS, Options
 from ..language import u64
@@ -9,6 +8,7 @@ from ..language.emitter import Module
 from ..language.library import compile_module
 from ..settings import SettingError
 from .errors import ShaderError
+from .stages.stage import Stage
 
 _INSTRUCTION_FAMILIES = """arithmetic atomics composites glsl images memory printing
 ray_queries subgroups""".split()
@@ -26,9 +26,10 @@ for _family in _INSTRUCTION_FAMILIES:
 def compile_shader(code: bytes, options: Options, label: str) -> bytes:
     """The object file. Whatever goes wrong on the way is the module's fault, and is named."""
     module, name = _STAGES.get(options.model, _RAY_STAGE)
-    stage: Any = None
+    stage: Stage | None = None
 
     def emit(target: Module) -> None:
+        assert stage
         stage.emit(target)
         with target.define(TRAITS, u64, []) as function:
             function.end(f"ret {u64(stage.traits())}")

@@ -3,12 +3,12 @@
 The partition is stable and the bins are exact, so a split is the same however it is shared out.
 """
 
-from typing import Any
-
 from ...language import (
     INFINITY,
     Ptr,
+    Rows,
     Struct,
+    Value,
     boolean,
     copy_bytes,
     f32,
@@ -80,7 +80,7 @@ def _fill_bins(plan: _Plan, begin: u32, end: u32, bins: Bins, count: int) -> Non
 
 
 @inline
-def _areas(boxes: Any) -> f32x8:
+def _areas(boxes: Rows) -> f32x8:
     x, y, z, _ = transpose([extent(box) for box in boxes])
     return half_area(x, y, z)
 
@@ -102,7 +102,7 @@ def _choose(plan: _Plan, bins: Bins, count: int) -> None:
             box = max(box, boxes[index])
         box, before = empty_box(), u32(0)
         for group in range(0, count, 8):
-            left_boxes: list[Any] = []
+            left_boxes: list[Value] = []
             for index in unrolled(8):
                 box = max(box, boxes[group + index])
                 left_boxes = [*left_boxes, box]

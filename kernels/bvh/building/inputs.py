@@ -1,12 +1,12 @@
 """Reads the application's triangles, boxes and instances."""
 
-from typing import Any
-
 from ...language import (
     Address,
     Ptr,
+    Rows,
     Struct,
     array,
+    boolean,
     exported,
     f16,
     f32,
@@ -60,7 +60,7 @@ class Instance(Struct):
 
 
 @inline
-def vertex_indices(geometry: Geometry, triangle: u32) -> Any:
+def vertex_indices(geometry: Geometry, triangle: u32) -> Rows:
     first = u64(triangle) * 3
     if geometry.index_size == 4:
         return [Ptr[u32](geometry.indices)[first + corner] for corner in unrolled(3)]
@@ -72,7 +72,7 @@ def vertex_indices(geometry: Geometry, triangle: u32) -> Any:
 
 
 @inline
-def is_plain(geometry: Geometry) -> Any:
+def is_plain(geometry: Geometry) -> boolean:
     """Whether vertices are three floats that need no transform."""
     return (
         (geometry.component == Component.FLOAT32)
@@ -82,7 +82,7 @@ def is_plain(geometry: Geometry) -> Any:
 
 
 @inline
-def triangle_vertices(geometry: Geometry, indices: Any) -> Any:
+def triangle_vertices(geometry: Geometry, indices: Rows) -> Rows:
     places = [geometry.data + index * geometry.stride for index in indices]
     if unlikely(not is_plain(geometry)):
         return [_decode_vertex(geometry, place) for place in places]
@@ -114,7 +114,7 @@ def _decode_vertex(geometry: Geometry, source: Address) -> f32x4:
 
 
 @inline
-def box_corners(geometry: Geometry, index: u32) -> Any:
+def box_corners(geometry: Geometry, index: u32) -> tuple[f32x4, f32x4]:
     source = geometry.data + index * geometry.stride
     return load_point(source), load_point(source + 12)
 

@@ -1,11 +1,11 @@
 """The leaves of a top level, and their boxes in world space."""
 
-from typing import Any
-
 from ...language import (
     FLOAT_MAX,
     INFINITY,
     Address,
+    Rows,
+    Value,
     all_lanes,
     concatenate,
     f32x4,
@@ -16,6 +16,8 @@ from ...language import (
     kernel,
     lane_sum,
     load,
+    maximum,
+    minimum,
     multiply_add,
     select,
     shuffle,
@@ -40,8 +42,8 @@ def world_box(instance: Instance, bottom: Header) -> f32x8:
     planes = read_planes(bottom, root)
     used = used_slots(root) & (planes[0] <= planes[1])
     centers = [planes[row] * 0.5 + planes[row + 1] * 0.5 for row in (0, 2, 4)]
-    radii = [min(planes[row + 1] * 0.5 - planes[row] * 0.5, FLOAT_MAX) for row in (0, 2, 4)]
-    moved: list[Any] = []
+    radii = [minimum(planes[row + 1] * 0.5 - planes[row] * 0.5, FLOAT_MAX) for row in (0, 2, 4)]
+    moved: list[Value] = []
     for row in unrolled(3):
         matrix = instance.transform + 4 * row
         center, radius, magnitude = f32x8(matrix[3]), f32x8(0), f32x8(abs(matrix[3]))
@@ -53,17 +55,17 @@ def world_box(instance: Instance, bottom: Header) -> f32x8:
         low, high = max(center - radius, -FLOAT_MAX), min(center + radius, FLOAT_MAX)
         moved = [*moved, select(used, low, INFINITY), select(used, high, -INFINITY)]
     box = plane_box(moved)
-    padding = max(longest(extent(box * _ROUNDING)), 0.0)
+    padding = maximum(longest(extent(box * _ROUNDING)), 0.0)
     return min(box + concatenate(padding, padding), FLOAT_MAX)
 
 
-def _cross(first: Any, second: Any) -> Any:
+def _cross(first: f64x4, second: f64x4) -> f64x4:
     turned = first * shuffle(second, (1, 2, 0, 3)) - shuffle(first, (1, 2, 0, 3)) * second
     return shuffle(turned, (1, 2, 0, 3))
 
 
 @inline
-def _store_columns(target: Address, columns: Any) -> None:
+def _store_columns(target: Address, columns: Rows) -> None:
     store(target, 0, shuffle(columns[0], (0, 1, 2, 4), columns[1]))
     store(target, 16, shuffle(columns[1], (1, 2, 4, 5), columns[2]))
     store(target, 32, shuffle(columns[2], (2, 4, 5, 6), columns[3]))
@@ -80,7 +82,7 @@ def write_instance(leaf: InstanceLeaf, instance: Instance, bottom: Header) -> f3
     shifts = [columns[axis] * f64x4(rows[axis][3]) for axis in unrolled(3)]
     inverse = [f32x4(column) for column in (*columns, -(shifts[0] + shifts[1] + shifts[2]))]
     total = abs(inverse[0]) + abs(inverse[1]) + abs(inverse[2]) + abs(inverse[3])
-    usable = all_lanes(is_finite(total)) and bottom
+    usable = all_lanes(is_finite(total)) & (Address(bottom) != 0)
 
     _store_columns(leaf.to_object, [select(usable, column, 0.0) for column in inverse])
     forward = [f32x4(rows[0][at], rows[1][at], rows[2][at], 0) for at in unrolled(4)]

@@ -1,6 +1,6 @@
 """Writes leaves from the application's geometry."""
 
-from typing import Any
+from typing import NamedTuple
 
 from ...language import (
     Address,
@@ -47,6 +47,7 @@ from ..format.layout import (
 from ..format.nodes import children_of, follow, node_at
 from ..format.triangles import (
     DRAFT_SIZE,
+    Corners,
     bounds_of,
     coordinates,
     corners_of,
@@ -60,6 +61,12 @@ from ..format.triangles import (
 from .inputs import box_corners, instance_at, is_plain, triangle_vertices, vertex_indices
 from .instances import write_instance
 from .job import Job, geometry_of
+
+
+class _Draft(NamedTuple):
+    box: f32x8
+    rows: Corners
+    sources: Ptr[u32x4]  # of each triangle: its three indices, and its geometry
 
 
 @inline
@@ -88,8 +95,8 @@ def _read_triangles(
 
 
 @inline
-def _draft_triangles(job: Job, ordinals: Ptr[u32], count: u32, draft: TriangleLeaf) -> Any:
-    """Starts a plain leaf. Gives its box, its rows, and each corner's index and geometry."""
+def _draft_triangles(job: Job, ordinals: Ptr[u32], count: u32, draft: TriangleLeaf) -> _Draft:
+    """Starts a plain leaf."""
     vertices, sources = local(f32x4, 3 * WIDTH), local(u32x4, WIDTH)
     opaque = _read_triangles(job, ordinals, count, vertices, sources)
     rows = [
@@ -107,11 +114,11 @@ def _draft_triangles(job: Job, ordinals: Ptr[u32], count: u32, draft: TriangleLe
                 rows[corner][axis],
                 bits_mask(used),
             )
-    return padded(bounds_of(rows, live)), rows, sources
+    return _Draft(padded(bounds_of(rows, live)), rows, sources)
 
 
 @inline
-def _corners(job: Job, rows: Any, sources: Ptr[u32x4], count: u32) -> u16x8:
+def _corners(job: Job, rows: Corners, sources: Ptr[u32x4], count: u32) -> u16x8:
     """Which corners compaction may merge. If they can move, only the same index will do."""
     if not job.flags & ALLOW_COMPACTION:
         return UNSHARED
@@ -136,7 +143,7 @@ def _create_triangles(job: Job, leaf: TriangleLeaf, ordinals: Ptr[u32], count: u
 def _update_triangles(job: Job, leaf: TriangleLeaf) -> f32x8:
     draft, ordinals = TriangleLeaf.at(local(u64, DRAFT_SIZE // 8)), local(u32x8)
     draft, ordinals[0] = draft if leaf.base & SHARED else leaf, ordinals_of(leaf)
-    box, _, _ = _draft_triangles(job, Ptr[u32](ordinals), leaf.count, draft)
+    box = _draft_triangles(job, Ptr[u32](ordinals), leaf.count, draft).box
     leaf.live = draft.live
     if leaf.base & SHARED:
         share_vertices(draft, corners_of(leaf), coordinates(leaf), leaf.row)

@@ -3,13 +3,12 @@
 A key is a 30-bit Morton code above the primitive's ordinal.
 """
 
-from typing import Any
-
 from ...language import (
     Ptr,
     Struct,
     as_kind,
     bit_length,
+    boolean,
     fill_bytes,
     i32x8,
     inline,
@@ -42,15 +41,15 @@ class _Pass(Struct):
 
 
 @inline
-def sorts_by_code(job: Job, count: u32) -> Any:
+def sorts_by_code(job: Job, count: u32) -> boolean:
     return (job.flags & PREFER_FAST_BUILD != 0) & (count > SOLO_LIMIT)
 
 
-def sorted_keys(job: Any) -> Any:
+def sorted_keys(job: Job) -> Ptr[u64]:
     return Ptr[u64](job.references[0])
 
 
-def _spread(bits: Any) -> Any:
+def _spread(bits: u32x8) -> u32x8:
     """Puts two zeros after each of ten bits."""
     for shift, mask in ((16, 0x030000FF), (8, 0x0300F00F), (4, 0x030C30C3), (2, 0x09249249)):
         bits = (bits | (bits << shift)) & mask
@@ -113,7 +112,7 @@ def sort_by_code(job: Job, whole: Range) -> None:
 
 
 @inline
-def split_by_code(job: Job, whole: Range, halve: Any) -> u32:
+def split_by_code(job: Job, whole: Range, halve: boolean) -> u32:
     """Where the highest bit in which the range's codes differ turns to 1."""
     keys, first, count = sorted_keys(job), whole.begin, whole.end - whole.begin
     differing = (keys[first] ^ keys[whole.end - 1]) >> 32

@@ -1,7 +1,5 @@
 """Lays the wide nodes out breadth first, as the hierarchy chose them, and links them."""
 
-from typing import Any
-
 from ...language import (
     Ptr,
     Struct,
@@ -73,7 +71,7 @@ def _deal_nodes(level: _Level, task: u32) -> None:
 
 
 @inline
-def _link_node(job: Job, index: u32, nodes: u32, leaf_units: u32) -> Any:
+def _link_node(job: Job, index: u32, nodes: u32, leaf_units: u32) -> tuple[u32, u32]:
     """Takes and gives how many nodes there are so far, and how far their leaves reach."""
     plan = job.plans[index]
     counts = plan.ends - plan.begins

@@ -3,14 +3,14 @@
 These boxes only guide the choice of splits. The tree's own boxes come from the refit.
 """
 
-from typing import Any
-
 from ...language import (
     Address,
     Ptr,
     as_kind,
+    boolean,
     clamp,
     f32x4,
+    f32x8,
     inline,
     is_nan,
     kernel,
@@ -29,12 +29,12 @@ _REACH = 2.0**46  # keeps every sum of areas finite
 _NORMAL = 1 << 30  # makes an ordinal a normal float, which costs no arithmetic extra
 
 
-def ordinal_in(reference: Any) -> Any:
+def ordinal_in(reference: f32x8) -> u32:
     return as_kind(reference, "u")[3] & ORDINAL_MASK
 
 
 @inline
-def _primitive_box(job: Job, kind: int, geometry: Geometry, index: u32) -> Any:
+def _primitive_box(job: Job, kind: int, geometry: Geometry, index: u32) -> tuple[boolean, f32x8]:
     """Whether a primitive is active, and its box."""
     if kind == TRIANGLES:
         a, b, c = triangle_vertices(geometry, vertex_indices(geometry, index))

@@ -3,11 +3,10 @@
 Every step is one-to-one in the word that it takes in, so a change to any one word always shows.
 """
 
-from typing import Any
-
 from ...language import (
     Address,
     Struct,
+    Value,
     atomic_add,
     copy_bytes,
     exported,
@@ -42,17 +41,17 @@ class _Copy(Struct):
     checksum: u64
 
 
-def _absorb(lanes: Any, words: Any) -> Any:
+def _absorb(lanes: Value, words: Value) -> Value:
     return rotate_left(lanes + words * WORD_FACTOR, ROTATION) * LANE_FACTOR
 
 
-def _scramble(value: Any) -> Any:
+def _scramble(value: Value) -> Value:
     value = (value ^ (value >> 32)) * FOLD_FACTOR
     return value ^ (value >> 29)
 
 
 @inline
-def _copy_stripe(target: Address, source: Address, lanes: Any) -> Any:
+def _copy_stripe(target: Address, source: Address, lanes: list[Value]) -> list[Value]:
     words = [load(u32x8, source, 32 * part) for part in unrolled(4)]
     for part in unrolled(4):
         store(target, 32 * part, words[part])

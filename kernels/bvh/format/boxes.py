@@ -3,18 +3,18 @@
 With the low corner negated, the union of two boxes is a single `max`.
 """
 
-from typing import Any
-
 from ...language import (
     FLOAT_MAX,
     INFINITY,
     Address,
+    Value,
     concatenate,
     f32,
     f32x4,
     f32x8,
     inline,
     load,
+    maximum,
     shuffle,
     with_lane,
 )
@@ -24,29 +24,29 @@ from ...language import (
 LEAF_PADDING = 2.0**-20
 
 
-def empty_box() -> Any:
+def empty_box() -> f32x8:
     return f32x8(-INFINITY)
 
 
-def box_between(low: Any, high: Any) -> Any:
+def box_between(low: f32x4, high: f32x4) -> f32x8:
     return concatenate(-low, high)
 
 
-def extent(box: Any) -> Any:
+def extent(box: f32x8) -> f32x4:
     return box[4:] + box[:4]
 
 
-def doubled_center(box: Any) -> Any:
+def doubled_center(box: f32x8) -> f32x8:
     """The box that holds just the point low + high."""
     return box - shuffle(box, (4, 5, 6, 7, 0, 1, 2, 3))
 
 
-def without_spares(box: Any) -> Any:
+def without_spares(box: f32x8) -> f32x8:
     return shuffle(box, (0, 1, 2, 8, 4, 5, 6, 8), f32x8(0))
 
 
 @inline
-def half_area(x: Any, y: Any, z: Any) -> Any:
+def half_area(x: Value, y: Value, z: Value) -> Value:
     return x * (y + z) + y * z
 
 
@@ -62,7 +62,7 @@ def longest(size: f32x4) -> f32x4:
 def padded(box: f32x8) -> f32x8:
     """The box of a leaf as its parent stores it."""
     box = min(FLOAT_MAX, box)
-    padding = max(longest(extent(box * LEAF_PADDING)), 0.0)
+    padding = maximum(longest(extent(box * LEAF_PADDING)), 0.0)
     return min(max(box + concatenate(padding, padding), -INFINITY), FLOAT_MAX)
 
 

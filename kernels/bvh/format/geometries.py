@@ -1,7 +1,5 @@
 """The geometry table, which turns an ordinal into a geometry and a primitive."""
 
-from typing import Any
-
 from ...language import Address, Ptr, inline, load, select, u32, u64
 from .layout import Header
 
@@ -19,7 +17,7 @@ def find_geometry(firsts: Address, stride: int, count: u32, ordinal: u32) -> u32
 
 
 @inline
-def locate_primitive(bottom: Header, ordinal: u32) -> Any:
+def locate_primitive(bottom: Header, ordinal: u32) -> tuple[u32, u32]:
     """Its geometry, and its index there."""
     firsts = Address(bottom) + bottom.geometries
     geometry = find_geometry(firsts, u32.size, bottom.geometry_count, ordinal)

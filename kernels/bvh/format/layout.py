@@ -10,6 +10,8 @@ from typing import Any
 
 from ...language import Ptr, Struct, array, f32, f32x8, round_up, u8, u8x8, u32, u32x8, u64
 
+Size = Any  # a Python number or a run-time value, since these formulas serve both
+
 MAGIC = 0x48564250  # "PBVH" in little-endian memory
 
 TRIANGLES, BOXES, INSTANCES = 1, 2, 3
@@ -116,11 +118,11 @@ class InstanceLeaf(Struct):
     to_world: Ptr[f32] = array(12)
 
 
-def triangle_leaf_size(count: Any, row: Any, ordinal_size: Any) -> Any:
+def triangle_leaf_size(count: Size, row: Size, ordinal_size: Size) -> Size:
     return round_up(TriangleLeaf.SIZE + 12 * row + (2 + ordinal_size) * count, 8)
 
 
-def geometry_table_size(count: Any) -> Any:
+def geometry_table_size(count: Size) -> Size:
     """The table holds the first ordinal of each geometry, and ends the leaves' slack."""
     return round_up(4 * count + LEAF_SLACK, 8)
 

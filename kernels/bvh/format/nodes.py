@@ -1,12 +1,12 @@
 """Reading and writing the boxes of a node's children, in either encoding."""
 
-from typing import Any
-
 from ...language import (
     FLOAT_MAX,
     INFINITY,
     Address,
+    Mask8,
     Ptr,
+    Rows,
     as_kind,
     ceil,
     clamp,
@@ -36,12 +36,12 @@ from ...language import (
 from .layout import EMPTY, LEAF, LINK_UNIT, Header, PackedNode, WideNode
 
 
-def follow(header: Any, link: Any) -> Any:
+def follow(header: Header, link: u32) -> Address:
     """The node or leaf that a link names."""
     return Address(header) + u64(link & ~LEAF) * LINK_UNIT
 
 
-def children_of(node: Any) -> Any:
+def children_of(node: Address) -> Ptr[u32]:
     """Both encodings start with the links."""
     return Ptr[u32](node)
 
@@ -63,7 +63,7 @@ def unpack_plane(node: PackedNode, axis: int, quantized: u8x8) -> f32x8:
 
 
 @inline
-def read_planes(header: Header, node: Address) -> Any:
+def read_planes(header: Header, node: Address) -> Rows:
     """The six rows of planes; a slot that is not used has low above high."""
     if not header.packed:
         return [WideNode.at(node).planes[row] for row in unrolled(6)]
@@ -72,7 +72,7 @@ def read_planes(header: Header, node: Address) -> Any:
 
 
 @inline
-def planes_of(boxes: Ptr[f32x8]) -> Any:
+def planes_of(boxes: Ptr[f32x8]) -> Rows:
     """Eight boxes as six rows of planes."""
     lows = transpose([boxes[slot][:4] for slot in unrolled(8)])
     highs = transpose([boxes[slot][4:] for slot in unrolled(8)])
@@ -80,7 +80,7 @@ def planes_of(boxes: Ptr[f32x8]) -> Any:
 
 
 @inline
-def write_planes(header: Header, node: Address, planes: Any) -> None:
+def write_planes(header: Header, node: Address, planes: Rows) -> None:
     if header.packed:
         for axis in unrolled(3):
             _pack_axis(PackedNode.at(node), axis, planes[2 * axis], planes[2 * axis + 1])
@@ -113,11 +113,11 @@ def _pack_axis(node: PackedNode, axis: u32, low: f32x8, high: f32x8) -> None:
 
 
 @inline
-def used_slots(node: Address) -> Any:
+def used_slots(node: Address) -> Mask8:
     return Ptr[u32x8](node)[0] != EMPTY
 
 
-def plane_box(planes: Any) -> Any:
+def plane_box(planes: Rows) -> f32x8:
     """The union of the boxes in six rows of planes."""
     low = f32x4(*(lowest_lane(row) for row in planes[0::2]), 0)
     return concatenate(-low, f32x4(*(highest_lane(row) for row in planes[1::2]), 0))

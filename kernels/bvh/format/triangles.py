@@ -1,13 +1,17 @@
 """Reading and writing leaves of triangles, in the plain and the shared form."""
 
-from typing import Any
+from collections.abc import Sequence
+from typing import NamedTuple
 
 from ...language import (
     INFINITY,
     Address,
+    Mask8,
     Ptr,
+    Rows,
     bit_length,
     bits_mask,
+    boolean,
     concatenate,
     copy_bytes,
     count_bits,
@@ -50,23 +54,33 @@ from .layout import (
 DRAFT_SIZE = triangle_leaf_size(WIDTH, 3 * WIDTH, 4) + 64
 
 
-def coordinates(leaf: Any) -> Any:
+Corners = Sequence[Rows]  # of eight triangles: by corner, then by axis
+
+
+class _PackedShape(NamedTuple):
+    shares: boolean  # whether its vertices will be shared
+    row: u32
+    base: u32  # ordinal
+    width: u32  # log2 of the bytes in an ordinal
+
+
+def coordinates(leaf: TriangleLeaf) -> Ptr[f32]:
     return Ptr[f32](Address(leaf) + TriangleLeaf.SIZE)
 
 
-def corners_of(leaf: Any) -> Any:
+def corners_of(leaf: TriangleLeaf) -> Ptr[u16]:
     return Ptr[u16](coordinates(leaf) + 3 * u32(leaf.row))
 
 
-def _ordinal_bytes(leaf: Any) -> Any:
+def _ordinal_bytes(leaf: TriangleLeaf) -> Address:
     return Address(corners_of(leaf) + u32(leaf.count))
 
 
-def used_lanes(leaf: Any) -> Any:
+def used_lanes(leaf: TriangleLeaf) -> Mask8:
     return lane_indices(u32x8) < u32(leaf.count)
 
 
-def leaf_size(leaf: Any) -> Any:
+def leaf_size(leaf: TriangleLeaf) -> u32:
     return triangle_leaf_size(u32(leaf.count), u32(leaf.row), 1 << (leaf.base >> WIDTH_SHIFT))
 
 
@@ -88,7 +102,7 @@ def ordinals_of(leaf: TriangleLeaf) -> u32x8:
 
 
 @inline
-def vertex_at(leaf: TriangleLeaf, lane: u32, corner: u32) -> Any:
+def vertex_at(leaf: TriangleLeaf, lane: u32, corner: u32) -> Rows:
     index = corner * leaf.count + lane
     if leaf.base & SHARED:
         index = (u32(corners_of(leaf)[lane]) >> (4 * corner)) & 15
@@ -96,7 +110,7 @@ def vertex_at(leaf: TriangleLeaf, lane: u32, corner: u32) -> Any:
 
 
 @inline
-def live_triangles(rows: Any) -> u32:
+def live_triangles(rows: Corners) -> u32:
     """Which triangles have an area. `rows[corner][axis]` holds eight triangles' coordinates.
 
     Rounding in the ray test could give a line some width, so lines are ruled out here. If the
@@ -118,7 +132,7 @@ def live_triangles(rows: Any) -> u32:
 
 
 @inline
-def bounds_of(rows: Any, live: u32) -> f32x8:
+def bounds_of(rows: Corners, live: u32) -> f32x8:
     """The box of the live triangles."""
     a, b, c = rows
     sides = (
@@ -133,7 +147,7 @@ def bounds_of(rows: Any, live: u32) -> f32x8:
 
 
 @inline
-def find_corners(keys: Any, count: u32) -> u16x8:
+def find_corners(keys: Corners, count: u32) -> u16x8:
     """Numbers the distinct vertices. `keys[corner][part]` tells them apart, for eight triangles."""
     spilled, corners = local(u32x8, 9), local(u16, WIDTH)
     for corner in unrolled(3):
@@ -170,8 +184,8 @@ def finish_leaf(draft: TriangleLeaf, corners: u16x8, ordinals: u32x8, width: u32
 
 
 @inline
-def _packed_shape(leaf: TriangleLeaf) -> Any:
-    """For a plain leaf: whether it will share, its row, base ordinal and ordinals' width."""
+def _packed_shape(leaf: TriangleLeaf) -> _PackedShape:
+    """What compaction makes of a plain leaf."""
     used = used_lanes(leaf)
     corners = u32x8(load(u16x8, corners_of(leaf)))
     highest = max(corners & 15, (corners >> 4) & 15, (corners >> 8) & 15)
@@ -180,13 +194,14 @@ def _packed_shape(leaf: TriangleLeaf) -> Any:
     ordinals = ordinals_of(leaf)
     base = lowest_lane(select(used, ordinals, ORDINAL_MASK))
     span = bit_length(highest_lane(select(used, ordinals, 0)) - base)
-    return shares, select(shares, vertices, u32(leaf.row)), base, u32(span > 8) + u32(span > 16)
+    row = select(shares, vertices, u32(leaf.row))
+    return _PackedShape(shares, row, base, u32(span > 8) + u32(span > 16))
 
 
 @kernel
 def packed_size(leaf: TriangleLeaf) -> u32:
-    _, row, _, width = _packed_shape(leaf)
-    return triangle_leaf_size(u32(leaf.count), row, 1 << width)
+    shape = _packed_shape(leaf)
+    return triangle_leaf_size(u32(leaf.count), shape.row, 1 << shape.width)
 
 
 @inline

@@ -5,12 +5,11 @@ then tested against eight rays at once, with the same arithmetic as for one. Onl
 are taken here: a ray that meets any other candidate drops out, and starts over by itself.
 """
 
-from typing import Any
-
 from ...language import (
     INFINITY,
     Address,
     Mask8,
+    Rows,
     as_kind,
     bits_mask,
     boolean,
@@ -42,7 +41,7 @@ from .descent import next_leaf, stack_entry
 from .query import FIRST_HIT, FLIP_FACING, MISSED, PAUSED, TRIANGLE, Query, assign, terminate
 from .slabs import SlabRay, slab_terms, spread_terms
 from .walk import bottom_level, is_skipped, walk_bottom
-from .watertight import TriangleHits, hit_with_rays, sheared_rays
+from .watertight import ShearedRay, TriangleHits, hit_with_rays, sheared_rays
 
 _FEWEST = 3  # rays that are worth a bundle
 # A bundle's width, in the edges of an average triangle, and of an average instance.
@@ -50,7 +49,7 @@ _WIDEST_BELOW, _WIDEST_ABOVE = 12.0, 1.0
 
 
 @inline
-def _extremes(rows: Any, mask: Mask8) -> Any:
+def _extremes(rows: Rows, mask: Mask8) -> tuple[f32x4, f32x4]:
     lows = [lowest_lane(select(mask, row, INFINITY)) for row in rows]
     return f32x4(*lows, 0), f32x4(*[highest_lane(select(mask, row, -INFINITY)) for row in rows], 0)
 
@@ -62,7 +61,7 @@ def _length(vector: f32x4) -> f32:
 
 
 @inline
-def _same_signs(direction: Any, lanes: u32) -> boolean:
+def _same_signs(direction: Rows, lanes: u32) -> boolean:
     agree = count_bits(lanes) >= _FEWEST
     for row in direction:
         negative = mask_bits(as_kind(row, "i") < 0) & lanes
@@ -71,7 +70,9 @@ def _same_signs(direction: Any, lanes: u32) -> boolean:
 
 
 @inline
-def _bound_rays(header: Header, origin: Any, direction: Any, lanes: u32) -> Any:
+def _bound_rays(
+    header: Header, origin: Rows, direction: Rows, lanes: u32
+) -> tuple[boolean, SlabRay]:
     """Whether the rays stay close within a structure, and a slab ray that bounds them."""
     first, last = _extremes(origin, bits_mask(lanes))
     low, high = _extremes(direction, bits_mask(lanes))
@@ -82,19 +83,19 @@ def _bound_rays(header: Header, origin: Any, direction: Any, lanes: u32) -> Any:
     far = slab_terms(select(backward, last, first), select(backward, high, low))
     widest = select(header.kind == INSTANCES, f32(_WIDEST_ABOVE), _WIDEST_BELOW)
     close = width * sqrt(f32(header.active_count)) < size * widest
-    return close, spread_terms((*near[:2], *far[2:]), low)
+    return close, spread_terms(near._replace(far_scale=far.far_scale, far_shift=far.far_shift), low)
 
 
 @inline
-def _meet_bounds(header: Header, origin: Any, direction: Any, near: f32x8, far: f32x8) -> u32:
+def _meet_bounds(header: Header, origin: Rows, direction: Rows, near: f32x8, far: f32x8) -> u32:
     for axis in unrolled(3):
         terms, backward = (
             slab_terms(origin[axis], direction[axis]),
             as_kind(direction[axis], "i") < 0,
         )
         low, high = -header.bounds[axis], header.bounds[axis + 4]
-        near = max(multiply_add(select(backward, high, low), *terms[:2]), near)
-        far = min(multiply_add(select(backward, low, high), *terms[2:]), far)
+        near = max(terms.near(select(backward, high, low)), near)
+        far = min(terms.far(select(backward, low, high)), far)
     return mask_bits(near <= far)
 
 
@@ -129,10 +130,10 @@ def _take_leaf(
     bottom: Header,
     instance: InstanceLeaf,
     leaf: TriangleLeaf,
-    sheared: Any,
+    sheared: ShearedRay,
     lanes: u32,
     packed: bool,
-) -> Any:
+) -> tuple[u32, u32]:
     """Gives the lanes that go on, and those that drop out."""
     dropped = u32(0)
     for which in set_bits(u32(leaf.live)):
@@ -161,7 +162,7 @@ def _walk_together(
     bottom: Header,
     instance: InstanceLeaf,
     ray: SlabRay,
-    sheared: Any,
+    sheared: ShearedRay,
     lanes: u32,
     packed: bool,
 ) -> u32:

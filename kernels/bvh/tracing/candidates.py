@@ -1,9 +1,8 @@
 """What becomes of one ray's hits: culled, committed, or offered to the shader."""
 
-from typing import Any
-
 from ...language import (
     INFINITY,
+    Value,
     as_kind,
     bits_mask,
     boolean,
@@ -13,7 +12,6 @@ from ...language import (
     lowest_bit,
     lowest_lane,
     mask_bits,
-    multiply_add,
     select,
     u32,
     u64,
@@ -59,7 +57,7 @@ def opacity(flags: u32, instance: InstanceLeaf, stored: u32) -> u32:
 
 
 @inline
-def cull(flags: u32, instance: InstanceLeaf, lanes: u32, opaque: u32, front: Any) -> u32:
+def cull(flags: u32, instance: InstanceLeaf, lanes: u32, opaque: u32, front: Value | None) -> u32:
     """The lanes that the ray's flags leave. Boxes have no `front`."""
     if flags & (CULL_OPAQUE | CULL_NOT_OPAQUE | CULL_FRONT | CULL_BACK):
         if flags & CULL_OPAQUE:
@@ -153,11 +151,11 @@ def offer_box(
     direction: f32x4,
 ) -> boolean:
     """Tests the exact box, so that a ray has the same candidates in either encoding."""
-    near_scale, near_shift, far_scale, far_shift = slab_terms(origin, direction)
+    terms = slab_terms(origin, direction)
     low, high = load(f32x4, leaf.low), load(f32x4, leaf.high)
     backward = as_kind(direction, "i") < 0
-    near = multiply_add(select(backward, high, low), near_scale, near_shift)
-    far = multiply_add(select(backward, low, high), far_scale, far_shift)
+    near = terms.near(select(backward, high, low))
+    far = terms.far(select(backward, low, high))
     far = select((direction == 0) & (origin >= low) & (origin <= high), INFINITY, far)
     enters = max(near[0], near[1], near[2], query.t_min[lane])
     if not enters <= min(far[0], far[1], far[2], query.committed.t[lane]):

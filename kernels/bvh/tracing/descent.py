@@ -1,10 +1,9 @@
 """Finds the leaves that a ray enters, the nearest first."""
 
-from typing import Any
-
 from ...language import (
     Address,
     Ptr,
+    Value,
     as_kind,
     f32,
     f32x8,
@@ -24,7 +23,7 @@ from .slabs import SlabRay, entered_children
 _CACHE_LINE = 64
 
 
-def stack_entry(link: Any, distance: Any) -> Any:
+def stack_entry(link: u32, distance: f32) -> u64:
     """Entries compare as their distances do."""
     return u64(as_kind(distance, "u")) << 32 | u64(link)
 
@@ -38,8 +37,8 @@ def next_leaf(
     t_max: f32,
     stack: Ptr[u64],
     top: Ptr[u64],
-    visits: Any = None,
-) -> Any:
+    visits: Value | None = None,
+) -> tuple[Address, Ptr[u64]]:
     """Descends to the nearest leaf left that the ray enters. Gives it, or null, and the new top."""
     distances = Ptr[f32](local(f32x8))
     while top != stack:
@@ -76,7 +75,7 @@ def _fetch_ahead(header: Header, link: u32, start: int, end: int) -> None:
 @inline
 def _push_farther(
     header: Header, node: Address, distances: Ptr[f32], slot: u32, others: u32, top: Ptr[u64]
-) -> Any:
+) -> tuple[u32, Ptr[u64]]:
     """Stacks all entered children but the nearest, which it gives, the farthest first."""
     nearest, floor = stack_entry(children_of(node)[slot], distances[slot]), top
     for other in set_bits(others):

@@ -1,11 +1,11 @@
 """What a shader can ask about a hit. Lanes without one read zeros."""
 
-from typing import Any
-
 from ...language import (
     Address,
     Mask8,
     Ptr,
+    Type,
+    Value,
     f32,
     f32x8,
     gather,
@@ -24,25 +24,25 @@ from .query import TRIANGLE, Hits
 _LOW_24 = 0xFFFFFF
 
 
-def _from_instance(hits: Any, mask: Any, type_: Any, field: str, index: int = 0) -> Any:
+def _from_instance(hits: Hits, mask: Mask8, type_: Type, field: str, index: int = 0) -> Value:
     instances = hits.instance
     start = Address(InstanceLeaf.offset_of(field) + 4 * index)
     return gather(type_, start, instances, mask & (instances != 0))
 
 
-def instance_id(hits: Any, mask: Any) -> Any:
+def instance_id(hits: Hits, mask: Mask8) -> u32x8:
     return _from_instance(hits, mask, u32x8, "ordinal")
 
 
-def custom_index(hits: Any, mask: Any) -> Any:
+def custom_index(hits: Hits, mask: Mask8) -> u32x8:
     return _from_instance(hits, mask, u32x8, "index_and_mask") & _LOW_24
 
 
-def record_offset(hits: Any, mask: Any) -> Any:
+def record_offset(hits: Hits, mask: Mask8) -> u32x8:
     return _from_instance(hits, mask, u32x8, "offset_and_flags") & _LOW_24
 
 
-def matrix(hits: Any, mask: Any, field: str) -> Any:
+def matrix(hits: Hits, mask: Mask8, field: str) -> list[list[Value]]:
     """`to_object` or `to_world`, as four columns of three."""
     return [
         [_from_instance(hits, mask, f32x8, field, 3 * column + row) for row in range(3)]
@@ -50,7 +50,7 @@ def matrix(hits: Any, mask: Any, field: str) -> Any:
     ]
 
 
-def in_object_space(hits: Any, mask: Any, vector: Any, is_point: bool) -> Any:
+def in_object_space(hits: Hits, mask: Mask8, vector: Ptr[f32x8], is_point: bool) -> list[Value]:
     """Rounds as the walk does."""
     columns = matrix(hits, mask, "to_object")
     result = columns[3] if is_point else [f32x8(0)] * 3
@@ -70,7 +70,7 @@ def _fetch_positions(hits: Hits, mask: Mask8, target: Ptr[f32]) -> None:
                 target[8 * (3 * corner + axis) + lane] = vertex[axis]
 
 
-def positions(hits: Any, mask: Any) -> Any:
+def positions(hits: Hits, mask: Mask8) -> list[list[Value]]:
     rows = local(f32x8, 9)
     _fetch_positions(hits, mask, rows)
     return [[rows[3 * corner + axis] for axis in range(3)] for corner in range(3)]

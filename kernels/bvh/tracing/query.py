@@ -3,12 +3,12 @@
 Each field holds one value per lane, so a shader reads and writes it as a vector.
 """
 
-from typing import Any
-
 from ...language import (
     Address,
     Mask8,
+    Operand,
     Ptr,
+    Rows,
     Struct,
     array,
     f32x8,
@@ -20,6 +20,7 @@ from ...language import (
     u64x8,
     unrolled,
 )
+from ...language.memory import Place
 from ...limits import LANES
 from ..format.layout import MAX_DEPTH, WIDTH
 
@@ -74,7 +75,7 @@ class Query(Struct):
     walks: Ptr[Walk] = array(LANES)
 
 
-def assign(owner: Any, field: str, value: Any, mask: Any) -> None:
+def assign(owner: Place, field: str, value: Operand, mask: Mask8) -> None:
     """Sets a field in the lanes of `mask`."""
     place = Address(owner) + owner.ty.target.offset_of(field)
     vector = Ptr[owner.ty.target.FIELDS[field].type](place)
@@ -88,9 +89,9 @@ def start_query(
     structure: u64x8,
     flags: u32x8,
     cull_mask: u32x8,
-    origin: Any,
+    origin: Rows,
     t_min: f32x8,
-    direction: Any,
+    direction: Rows,
     t_max: f32x8,
 ) -> None:
     """A ray that is not a ray, or has nothing to hit, is finished at once."""

@@ -4,10 +4,13 @@ Each distance is one multiply-add, and errs outward by more than that can round 
 ray that touches a box enters it.
 """
 
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from typing import NamedTuple
 
 from ...language import (
     Address,
+    Rows,
+    Value,
     as_kind,
     copy_sign,
     f32,
@@ -18,6 +21,7 @@ from ...language import (
     mask_bits,
     multiply_add,
     u8x8,
+    u32,
     u64,
     unrolled,
 )
@@ -28,31 +32,44 @@ SLACK = 2.0**-21
 _STEEPEST = 2.0**120  # bounds origin / direction, so that no distance is NaN
 
 
-class SlabRay(NamedTuple):
-    """Per axis: distance = plane * scale + shift."""
+class SlabTerms(NamedTuple):
+    """distance = plane * scale + shift, in vectors of any length."""
 
-    near_scale: Any
-    near_shift: Any
-    far_scale: Any
-    far_shift: Any
-    negative: Any  # 1 where the high plane is the near one
+    near_scale: Value
+    near_shift: Value
+    far_scale: Value
+    far_shift: Value
+
+    def near(self, plane: Value) -> Value:
+        return multiply_add(plane, self.near_scale, self.near_shift)
+
+    def far(self, plane: Value) -> Value:
+        return multiply_add(plane, self.far_scale, self.far_shift)
+
+
+class SlabRay(NamedTuple):
+    terms: Sequence[SlabTerms]  # by axis, spread over eight lanes
+    negative: Rows  # by axis: 1 where the high plane is the near one
 
 
 @inline
-def slab_terms(origin: Any, direction: Any) -> Any:
-    """The first four fields of a SlabRay, for vectors of any length."""
-    limit = _STEEPEST / max(abs(origin), 1.0)
+def slab_terms(origin: Value, direction: Value) -> SlabTerms:
+    limit = _STEEPEST / max(abs(origin), origin.ty(1))
     scale = copy_sign(min(abs(1.0 / direction), limit), direction)
     near_scale, far_scale = scale * (1 - SLACK), scale * (1 + SLACK)
     margin = abs(origin * scale) * SLACK
-    return near_scale, -(origin * near_scale) - margin, far_scale, margin - origin * far_scale
+    return SlabTerms(
+        near_scale, -(origin * near_scale) - margin, far_scale, margin - origin * far_scale
+    )
 
 
 @inline
-def spread_terms(terms: Any, direction: f32x4) -> SlabRay:
-    terms = [[f32x8(term[axis]) for axis in unrolled(3)] for term in terms]
+def spread_terms(terms: SlabTerms, direction: f32x4) -> SlabRay:
     signs = u64(mask_bits(as_kind(direction, "i") < 0))
-    return SlabRay._make([*terms, [(signs >> axis) & 1 for axis in unrolled(3)]])
+    return SlabRay(
+        [SlabTerms._make([f32x8(term[axis]) for term in terms]) for axis in unrolled(3)],
+        [(signs >> axis) & 1 for axis in unrolled(3)],
+    )
 
 
 @inline
@@ -61,7 +78,7 @@ def slab_ray(origin: f32x4, direction: f32x4) -> SlabRay:
 
 
 @inline
-def node_planes(node: Address, packed: bool, axis: int, negative: u64) -> Any:
+def node_planes(node: Address, packed: bool, axis: int, negative: u64) -> Rows:
     """The near and the far planes of the children along one axis."""
     layout, row = (PackedNode, u8x8) if packed else (WideNode, f32x8)
     planes = node + (layout.offset_of("planes") + 2 * axis * row.size)
@@ -70,16 +87,12 @@ def node_planes(node: Address, packed: bool, axis: int, negative: u64) -> Any:
 
 
 @inline
-def entered_children(node: Address, packed: bool, ray: SlabRay, t_min: f32, t_max: f32) -> Any:
+def entered_children(
+    node: Address, packed: bool, ray: SlabRay, t_min: f32, t_max: f32
+) -> tuple[u32, f32x8]:
     """A bit for each box that the ray enters between t_min and t_max, and where it does."""
     planes = [node_planes(node, packed, axis, ray.negative[axis]) for axis in unrolled(3)]
-    x, y, z = [
-        multiply_add(planes[axis][0], ray.near_scale[axis], ray.near_shift[axis])
-        for axis in unrolled(3)
-    ]
-    near = max(max(x, y), max(z, t_min))
-    x, y, z = [
-        multiply_add(planes[axis][1], ray.far_scale[axis], ray.far_shift[axis])
-        for axis in unrolled(3)
-    ]
-    return mask_bits(near <= min(min(x, y), min(z, t_max))), near
+    x, y, z = [terms.near(near) for terms, (near, _) in zip(ray.terms, planes, strict=True)]
+    enters = max(max(x, y), max(z, t_min))
+    x, y, z = [terms.far(far) for terms, (_, far) in zip(ray.terms, planes, strict=True)]
+    return mask_bits(enters <= min(min(x, y), min(z, t_max))), enters

@@ -14,6 +14,7 @@ from ...language import (
     lane_sum,
     local,
     mask_bits,
+    maximum,
     select,
     set_bits,
     u32,
@@ -42,7 +43,7 @@ def survey_structure(header: Header, survey: Survey) -> None:
     for index in range(header.node_count):
         node = node_at(header, index)
         planes, used = read_planes(header, node), used_slots(node)
-        sides = [max(f64x8(planes[row + 1]) - f64x8(planes[row]), 0.0) for row in (0, 2, 4)]
+        sides = [maximum(f64x8(planes[row + 1]) - f64x8(planes[row]), 0.0) for row in (0, 2, 4)]
         areas, is_leaf = select(used, half_area(*sides), 0.0), Ptr[u32x8](node)[0] & LEAF != 0
         survey.node_area += lane_sum(select(is_leaf, 0.0, areas))
         survey.leaf_area += lane_sum(select(is_leaf, areas, 0.0))

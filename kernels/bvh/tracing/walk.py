@@ -4,12 +4,11 @@ Opaque triangles are committed on the way; at any other candidate the walk pause
 call takes it up again.
 """
 
-from typing import Any
-
 from ...language import (
     INFINITY,
     Address,
     Ptr,
+    Rows,
     boolean,
     f32,
     f32x4,
@@ -42,7 +41,7 @@ from .watertight import hit_triangles, sheared_ray
 
 
 @inline
-def _world_ray(query: Query, lane: u32) -> Any:
+def _world_ray(query: Query, lane: u32) -> Rows:
     return [
         f32x4(vector[0][lane], vector[1][lane], vector[2][lane], 0)
         for vector in (query.origin, query.direction)
@@ -50,7 +49,7 @@ def _world_ray(query: Query, lane: u32) -> Any:
 
 
 @inline
-def _object_ray(query: Query, lane: u32, instance: InstanceLeaf) -> Any:
+def _object_ray(query: Query, lane: u32, instance: InstanceLeaf) -> tuple[f32x4, f32x4]:
     columns = [load(f32x4, instance.to_object, 12 * column) for column in unrolled(4)]
     origin, direction = columns[3], f32x4(0)
     for axis in unrolled(3):

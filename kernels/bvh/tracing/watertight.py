@@ -7,10 +7,15 @@ the triangles around an edge or a vertex exactly one owns the hit, and only that
 An opaque triangle takes a hit that it does not own as well, so the rim of a mesh counts as inside.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from ...language import (
+    Operand,
     Ptr,
+    Rows,
+    Type,
+    Value,
+    boolean,
     cold,
     f32,
     f32x4,
@@ -32,26 +37,26 @@ from ...language import (
     unrolled,
 )
 from ..format.layout import SHARED, TriangleLeaf
-from ..format.triangles import coordinates, corners_of
+from ..format.triangles import Corners, coordinates, corners_of
 
 # Edge functions outside this range go to float64, where they neither vanish nor overflow.
 _SMALLEST, _LARGEST = 2.0**-120, 2.0**120
 
 
 class ShearedRay(NamedTuple):
-    axes: Any  # which of x, y, z serve as the ray's x, y, z
-    origin: Any  # in that order
-    shear: Any  # -x / z and -y / z of the direction
-    z_scale: Any  # 1 / z
+    axes: Rows  # which of x, y, z serve as the ray's x, y, z
+    origin: Rows  # in that order
+    shear: Rows  # -x / z and -y / z of the direction
+    z_scale: Value  # 1 / z
 
 
 class TriangleHits(NamedTuple):
-    lanes: Any
-    owned: Any
-    t: Any
-    u: Any
-    v: Any
-    front: Any  # a bit for each lane
+    lanes: u32
+    owned: u32
+    t: f32x8
+    u: f32x8
+    v: f32x8
+    front: u32  # a bit for each lane
 
 
 @inline
@@ -64,7 +69,7 @@ def sheared_ray(origin: f32x4, direction: f32x4) -> ShearedRay:
 
 
 @inline
-def sheared_rays(origin: Any, direction: Any, lanes: u32) -> Any:
+def sheared_rays(origin: Rows, direction: Rows, lanes: u32) -> tuple[boolean, ShearedRay]:
     """Whether the rays in `lanes` have the same longest axis, and if so, their shears."""
     x, y, z = [abs(row) for row in direction]
     longest = select(z >= max(x, y), u32x8(2), u32x8(y > x))
@@ -75,7 +80,7 @@ def sheared_rays(origin: Any, direction: Any, lanes: u32) -> Any:
 
 
 @inline
-def _shear(z: u64, start: Any, step: Any) -> ShearedRay:
+def _shear(z: u64, start: Value, step: Value) -> ShearedRay:
     axes = [(0x9 >> (2 * z)) & 3, (0x12 >> (2 * z)) & 3, z]  # (z + 1) % 3, (z + 2) % 3, z
     z_scale = 1.0 / step[z]
     shear = [-step[axis] * z_scale for axis in axes[:2]]
@@ -83,7 +88,7 @@ def _shear(z: u64, start: Any, step: Any) -> ShearedRay:
 
 
 @inline
-def _project(leaf: TriangleLeaf, ray: ShearedRay, first: Any, type_: Any = f32x8) -> Any:
+def _project(leaf: TriangleLeaf, ray: ShearedRay, first: Operand, type_: Type = f32x8) -> Rows:
     """Eight vertices of the leaf, from the `first`, in the ray's space; or one, in eight rays'."""
     rows = [coordinates(leaf) + (axis * leaf.row + first) for axis in ray.axes]
     x, y, z = [load(type_, row) - start for row, start in zip(rows, ray.origin, strict=True)]
@@ -91,7 +96,7 @@ def _project(leaf: TriangleLeaf, ray: ShearedRay, first: Any, type_: Any = f32x8
 
 
 @inline
-def _corners(leaf: TriangleLeaf, ray: ShearedRay, packed: bool) -> Any:
+def _corners(leaf: TriangleLeaf, ray: ShearedRay, packed: bool) -> Corners:
     if packed and leaf.base & SHARED:
         low, high = _project(leaf, ray, 0), _project(leaf, ray, 8)
         corners = u32x8(load(u16x8, corners_of(leaf)))
@@ -105,7 +110,7 @@ def _corners(leaf: TriangleLeaf, ray: ShearedRay, packed: bool) -> Any:
     return [_project(leaf, ray, corner * u64(leaf.count)) for corner in unrolled(3)]
 
 
-def _edge(start: Any, end: Any) -> Any:
+def _edge(start: Rows, end: Rows) -> Value:
     return start[0] * end[1] - start[1] * end[0]
 
 
@@ -157,7 +162,9 @@ def hit_with_rays(
 
 
 @inline
-def _intersect(corners: Any, lanes: u32, ray: ShearedRay, t_min: Any, t_max: Any) -> TriangleHits:
+def _intersect(
+    corners: Corners, lanes: u32, ray: ShearedRay, t_min: Value, t_max: Value
+) -> TriangleHits:
     a, b, c = corners
     weights = [_edge(b, c), _edge(c, a), _edge(a, b)]
     lowest, highest = min(*weights), max(*weights)

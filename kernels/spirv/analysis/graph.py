@@ -1,9 +1,10 @@
 """A shader as one control-flow graph, with its blocks in structured order."""
 
-from typing import Any
+from collections.abc import Sequence
+from functools import reduce
 
 from ..errors import ShaderError
-from ..reading.types import Shape
+from ..reading.types import VOID, Shape
 
 
 class Instruction:
@@ -12,15 +13,15 @@ class Instruction:
     def __init__(
         self,
         op: str,
-        shape: Any,
+        shape: Shape,
         result: int,
         ids: list[int],
-        literals: Any = (),
+        literals: Sequence[int] = (),
         origin: int = 0,
         line: str = "",
     ) -> None:
         self.op, self.result, self.ids, self.literals = op, result, ids, literals
-        self.shape: Shape = shape
+        self.shape = shape
         self.origin = origin  # the result's id in the module, which decorations name
         self.line = line  # "file:line", where the module tells
 
@@ -47,7 +48,7 @@ class Block:
         self.loop = loop
         self.phis: list[Phi] = []
         self.body: list[Instruction] = []
-        self.end = Instruction("Unreachable", None, 0, [])
+        self.end = Instruction("Unreachable", VOID, 0, [])
         self.successors: list[Block] = []  # of a switch: the default, then the cases
         self.predecessors: list[Block] = []
         self.index = 0
@@ -116,18 +117,19 @@ def connect(blocks: list[Block]) -> list[Block]:
         (left[-1].after if left else dominator.children).append(block)
 
     for block in reversed(blocks):
-        onward: list[Any] = block.onward() or [None]
-        meeting = onward[0]
-        for other in onward[1:]:
-            while meeting and other is not meeting:
-                if other is None:
-                    meeting = None
-                elif other.index < meeting.index:
-                    other = other.reconvergence
-                else:
-                    meeting = meeting.reconvergence
-        block.reconvergence = meeting
+        onward: Sequence[Block | None] = block.onward() or [None]
+        block.reconvergence = reduce(_meeting, onward)
     return blocks
+
+
+def _meeting(first: Block | None, second: Block | None) -> Block | None:
+    """The nearest block that post-dominates both."""
+    while first and second and first is not second:
+        if second.index < first.index:
+            second = second.reconvergence
+        else:
+            first = first.reconvergence
+    return first and second
 
 
 def _settle_loops(blocks: list[Block]) -> None:

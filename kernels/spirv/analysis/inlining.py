@@ -4,9 +4,9 @@ import itertools
 from collections.abc import Iterator
 
 from ..errors import ShaderError
-from ..reading.grammar import NO_RESULT, TERMINATORS, split_operands
+from ..reading.grammar import TERMINATORS, has_result, split_operands
 from ..reading.module import Function, Module, Raw
-from ..reading.types import Shape
+from ..reading.types import VOID, Shape
 from .graph import Block, Instruction, Loop, Phi, connect
 
 MAX_INSTRUCTIONS = 2_000_000
@@ -45,12 +45,14 @@ class _Expansion:
             words[1]: self.module.shapes[words[0]]
             for block in self.function.blocks.values()
             for op, words in block
-            if op not in NO_RESULT and len(words) > 1 and words[0] in self.module.shapes
+            if has_result(op) and len(words) > 1 and words[0] in self.module.shapes
         }
         self.line = ""
 
     def rename(self, id_: int) -> int:
         if id_ not in self.names:
+            if id_ in self.module.refusals:
+                raise ShaderError(self.module.refusals[id_])
             self.names[id_] = id_ if id_ in self.program.globals else self.program.new_id()
         return self.names[id_]
 
@@ -69,8 +71,8 @@ class _Expansion:
 
     def merge_of(self, label: int) -> Raw:
         code = self.function.blocks[label]
-        merges = (raw for raw in reversed(code) if raw[0] in ("LoopMerge", "SelectionMerge"))
-        return next(merges, ("", []))
+        merges = (raw for raw in reversed(code) if raw.op in ("LoopMerge", "SelectionMerge"))
+        return next(merges, Raw("", []))
 
     def structured_order(self) -> list[int]:
         """Reverse postorder, with each construct before its continue target and merge block."""
@@ -100,21 +102,21 @@ class _Expansion:
             if op == "LoopMerge":
                 block.loop = Loop(block, block.loop)
                 open_loops.append((words[0], block.loop))
-        caller.end, caller.successors = Instruction("Branch", None, 0, []), [firsts[order[0]]]
+        caller.end, caller.successors = Instruction("Branch", VOID, 0, []), [firsts[order[0]]]
 
         lasts: dict[int, Block] = {}
         phis: list[tuple[Phi, list[int]]] = []
         for label in order:
             *body, (op, words) = self.function.blocks[label]
             block = lasts[label] = self.expand(firsts[label], body, phis)
-            labels, cases = self.targets((op, words))
+            labels, cases = self.targets(Raw(op, words))
             if after and op in ("Return", "ReturnValue"):
                 if returned:
                     returned.inputs[block] = self.rename(words[0])
-                block.end, block.successors = Instruction("Branch", None, 0, []), [after]
+                block.end, block.successors = Instruction("Branch", VOID, 0, []), [after]
             else:
                 ids = [self.rename(words[0])] if op in ("BranchConditional", "Switch") else []
-                block.end = Instruction(op, None, 0, ids, cases, line=self.line)
+                block.end = Instruction(op, VOID, 0, ids, cases, line=self.line)
                 block.successors = [firsts[each] for each in labels]
         for phi, words in phis:
             for value, label in zip(words[::2], words[1::2], strict=True):
@@ -131,17 +133,17 @@ class _Expansion:
         for op, words in body:
             if op in _SKIPPED or self.is_debug_info(op, words):
                 continue
-            shape, origin, result = None, 0, 0
-            if op not in NO_RESULT:
+            shape, origin, result = VOID, 0, 0
+            if has_result(op):
                 if not words or words[0] not in self.module.shapes:
-                    raise ShaderError(f"Op{op} is not supported, or has no valid result type")
+                    raise ShaderError(f"Op{op} has no valid result type")
                 shape, origin, words = self.module.shapes[words[0]], words[1], words[2:]
                 result = self.rename(origin)
                 program.shapes[result] = shape
-            if shape and op == "Phi":
+            if op == "Phi":
                 block.phis.append(Phi(shape, result))
                 phis.append((block.phis[-1], words))
-            elif shape and op == "FunctionCall":
+            elif op == "FunctionCall":
                 block = self.call(block, Phi(shape, result), words)
             else:
                 ids, literals = split_operands(op, words)
@@ -170,5 +172,5 @@ class _Expansion:
         name = module.strings[words[2]]
         if name == "NonSemantic.Shader.DebugInfo.100" and words[3] == _DEBUG_LINE:
             file = module.strings.get(module.debug_info[words[4]][2], "")
-            self.line = f"{file}:{module.constant(words[5])}"
+            self.line = f"{file}:{module.number(words[5])}"
         return name.startswith("NonSemantic.") and name != "NonSemantic.DebugPrintf"

@@ -5,6 +5,7 @@ Phis are made where a value is looked for, and dropped again if trivial (Braun e
 """
 
 from collections import Counter
+from typing import NamedTuple
 
 from ..errors import ShaderError
 from ..reading.types import Shape
@@ -14,7 +15,10 @@ from .inlining import Program
 _MAX_LEAVES = 64
 _CHAINS = ("AccessChain", "InBoundsAccessChain", "CopyObject")
 
-Place = tuple[int, list[int]]  # a variable and indices into it
+
+class Place(NamedTuple):
+    variable: int
+    path: list[int]  # indices into it
 
 
 def _is_promotable(shape: Shape) -> bool:
@@ -43,7 +47,7 @@ def _find_places(program: Program) -> dict[int, Place]:
     for instruction in program.instructions():
         op, ids = instruction.op, instruction.ids
         if op == "Variable":
-            places[instruction.result] = instruction.result, []
+            places[instruction.result] = Place(instruction.result, [])
             declarations[instruction.result] = instruction
             writes[instruction.result] += len(ids)
             target = instruction.shape.element
@@ -54,8 +58,10 @@ def _find_places(program: Program) -> dict[int, Place]:
                 continue
             variable, path = places[id_]
             if op in _CHAINS and position == 0:
-                indices = [constants[each][1] if each in constants else -1 for each in ids[1:]]
-                places[instruction.result] = variable, path + indices
+                indices = [
+                    program.module.number(each) if each in constants else -1 for each in ids[1:]
+                ]
+                places[instruction.result] = Place(variable, path + indices)
                 if not _within(program.shapes[id_].element, indices):
                     in_memory.add(variable)
             elif op == "Store" and position == 0:
@@ -71,7 +77,7 @@ def _find_places(program: Program) -> dict[int, Place]:
                 declaration.ids, store.op, store.ids = store.ids[1:], "Nop", []
             if declaration.ids[0] in constants:
                 declaration.op = "ConstantTable"
-    return {id_: place for id_, place in places.items() if place[0] not in in_memory}
+    return {id_: place for id_, place in places.items() if place.variable not in in_memory}
 
 
 def _within(shape: Shape, indices: list[int]) -> bool:

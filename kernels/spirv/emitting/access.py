@@ -8,7 +8,7 @@
 """
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from ...interface.faults import outside_buffers
 from ...interface.root import EXACT_BOUNDS
@@ -16,6 +16,7 @@ from ...language import (
     Address,
     Mask8,
     Ptr,
+    Type,
     all_lanes,
     any_lane,
     as_kind,
@@ -44,7 +45,7 @@ from ...language import (
 )
 from ...language.values import emit
 from ...limits import LANES
-from ..reading.trees import leaves_of
+from ..reading.trees import Leaf, Mask, Tree, leaves_of
 from ..reading.types import Shape
 from .lanes import is_wide, lane_numbers, only_if, resized, widened
 from .pointers import Pointer, long_offset
@@ -56,18 +57,18 @@ if TYPE_CHECKING:
 _HALF_RANGE = 1 << 31
 
 
-def _zeros() -> Any:
+def _zeros() -> Leaf:
     return table(bytes(32), u8)
 
 
-def _load_constant(type_: Any, address: Any) -> Any:
+def _load_constant(type_: Type, address: Leaf) -> Leaf:
     return emit(type_, f"load {type_.ir}, {Address(address)}, align 1, !invariant.load !{{}}")
 
 
-def read_words(type_: Any, address: Any, count: int, mask: Any) -> list[Any]:
+def read_words(type_: Type, address: Leaf, count: int, mask: Mask | None) -> list[Leaf]:
     """Reads from the driver's own tables, which do not change under a shader."""
     places = [address + index * type_.size for index in range(count)]
-    if is_wide(address):
+    if mask is not None and is_wide(address):
         return [gather(type_.lanes(LANES), Address(0), place, mask) for place in places]
     return [_load_constant(type_, place) for place in places]
 
@@ -90,19 +91,19 @@ def _store_rows(source: Ptr[u32x8], addresses: u64x8, mask: Mask8, count: int) -
 
 
 @kernel
-def _load_lanes(target: Address, addresses: u64x8, mask: Mask8, type_: object) -> None:
+def _load_lanes(target: Address, addresses: u64x8, mask: Mask8, type_: Type) -> None:
     values = Ptr[type_](target)
     for lane in set_bits(mask_bits(mask)):
         values[lane] = load(values.ty.target, Address(addresses[lane]))
 
 
 @kernel
-def _store_lanes(source: Address, addresses: u64x8, mask: Mask8, type_: object) -> None:
+def _store_lanes(source: Address, addresses: u64x8, mask: Mask8, type_: Type) -> None:
     for lane in set_bits(mask_bits(mask)):
         store(Address(addresses[lane]), 0, Ptr[type_](source)[lane])
 
 
-def _spilled(values: list[Any]) -> Any:
+def _spilled(values: list[Leaf]) -> Leaf:
     memory = local(values[0].ty, max(len(values), 4))
     for index, value in enumerate(values):
         memory[index] = value
@@ -126,19 +127,19 @@ class _Run:
         self.is_regular = not (is_wide(pointer.base) or is_wide(self.offset))
         self.allowed = self._check(translator)
 
-    def lane_offsets(self) -> Any:
+    def lane_offsets(self) -> Leaf:
         return self.offset + lane_numbers() * self.step if self.step else self.offset
 
-    def start(self) -> Any:
+    def start(self) -> Leaf:
         """The address in the first lane, if the run is regular. Inactive, it may lie before 0."""
         return self.pointer.base + long_offset(self.offset)
 
-    def addresses(self) -> Any:
+    def addresses(self) -> Leaf:
         if self.is_regular:
             return u64x8(*(lane * self.step for lane in range(LANES))) + self.start()
         return widened(self.pointer.base + long_offset(self.lane_offsets()))
 
-    def _check(self, translator: "Translator") -> Any:
+    def _check(self, translator: "Translator") -> Leaf | None:
         """Where the access is within bounds, or None if that is not to be checked."""
         pointer, stage = self.pointer, translator.stage
         if pointer.physical and translator.options.checked:
@@ -156,7 +157,7 @@ class _Run:
             stage.check(~allowed, message, pointer.base + resized(offsets, u64), pointer.limit)
         return allowed
 
-    def load(self, mask: Any) -> list[Any]:
+    def load(self, mask: Mask) -> list[Leaf]:
         type_, count = self.type, len(self.shapes)
         if (
             self.is_regular
@@ -191,7 +192,7 @@ class _Run:
         offsets = widened(self.lane_offsets()) - _HALF_RANGE
         return [gather(self.wide, Address(self.pointer.base + _HALF_RANGE), offsets, mask)]
 
-    def store(self, values: list[Any], mask: Any) -> None:
+    def store(self, values: list[Leaf], mask: Mask) -> None:
         mask = mask if self.allowed is None else mask & self.allowed
         if self.is_regular and self.pointer.per_lane:
             place = Ptr[self.wide](self.start())
@@ -231,7 +232,7 @@ def _runs(translator: "Translator", pointer: Pointer) -> Iterator[_Run]:
         yield _Run(translator, pointer, start, shapes)
 
 
-def scalar_access(translator: "Translator", pointer: Pointer) -> tuple[Any, Any]:
+def scalar_access(translator: "Translator", pointer: Pointer) -> tuple[Leaf, Mask]:
     """For atomics: each lane's address, and the lanes that may use theirs."""
     (run,) = _runs(translator, pointer)
     return (
@@ -240,7 +241,7 @@ def scalar_access(translator: "Translator", pointer: Pointer) -> tuple[Any, Any]
     )
 
 
-def load_value(translator: "Translator", pointer: Pointer) -> Any:
+def load_value(translator: "Translator", pointer: Pointer) -> Tree:
     leaves = iter(
         [
             word != 0 if shape.leaf is boolean else as_kind(word, shape.leaf.kind)
@@ -251,7 +252,7 @@ def load_value(translator: "Translator", pointer: Pointer) -> Any:
     return pointer.shape.build(lambda _: next(leaves))
 
 
-def store_value(translator: "Translator", pointer: Pointer, value: Any) -> None:
+def store_value(translator: "Translator", pointer: Pointer, value: Tree) -> None:
     mask = translator.mask if pointer.per_lane else translator.stage.effective(translator.mask)
     leaves = leaves_of(value)
     for run in _runs(translator, pointer):

@@ -1,9 +1,7 @@
 """LLVM's switched-resume coroutines, as far as barriers need them."""
 
-from typing import Any
-
 from ... import libc
-from ...language import Address, boolean, i8, round_up, u64
+from ...language import Address, Value, boolean, i8, round_up, u64
 from ...language.emitter import current
 from ...language.values import call, emit
 from .lanes import only_if
@@ -15,7 +13,7 @@ _ALIGNMENT = 64
 class Coroutine:
     """Makes the current function one. Its frame is allocated at first need, and then reused."""
 
-    def __init__(self, frame: Any) -> None:
+    def __init__(self, frame: Value) -> None:
         function = current()
         declare = function.module.declare
         declare("@llvm.coro.id", "token", "i32, ptr, ptr, ptr")
@@ -47,9 +45,9 @@ class Coroutine:
         function.end(f"ret {self.handle}")
 
 
-def is_done(handle: Any) -> Any:
+def is_done(handle: Value) -> Value:
     return call("@llvm.coro.done", boolean, handle)
 
 
-def resume(handle: Any) -> None:
+def resume(handle: Value) -> None:
     call("@llvm.coro.resume", None, handle)

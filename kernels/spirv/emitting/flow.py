@@ -9,38 +9,39 @@ import operator
 from collections import defaultdict
 from collections.abc import Iterator
 from functools import reduce
-from typing import Any
 
-from ...language import Mask8, any_lane, boolean, select
+from ...language import Mask8, Operand, Type, any_lane, boolean, select
 from ...language.emitter import current
 from ...language.values import emit
 from ...limits import LANES
 from ..analysis.divergence import mixes_lanes
 from ..analysis.graph import Block, Loop
-from ..reading.trees import zip_leaves
+from ..reading.trees import Leaf, Mask, Nested, zip_leaves
 from .lanes import freeze, narrowed, only_if, widened
 from .pointers import map_values
-from .translator import Translator
+from .translator import Result, Translator
+
+Steps = Iterator["Steps"]  # each is run to its end before the next is asked for
 
 
 class Cell:
     """A variable on the stack, which LLVM will keep in a register. It starts as 0."""
 
-    def __init__(self, type_: Any) -> None:
+    def __init__(self, type_: Type) -> None:
         self.type = type_
         function = current()
         self.name = function.allocate(type_.ir, 32)
         function.allocations.append(f"store {type_.ir} zeroinitializer, ptr {self.name}")
 
-    def get(self) -> Any:
+    def get(self) -> Leaf:
         return emit(self.type, f"load {self.type.ir}, ptr {self.name}")
 
-    def set(self, value: Any, mask: Any = None) -> None:
+    def set(self, value: Operand, mask: Mask | None = None) -> None:
         value = self.type(value) if mask is None else select(mask, self.type(value), self.get())
         current().lines.append(f"store {value}, ptr {self.name}")
 
 
-def _wide_cell(type_: Any) -> Cell:
+def _wide_cell(type_: Type) -> Cell:
     return Cell(type_.lanes(LANES))
 
 
@@ -48,8 +49,8 @@ class Flow:
     def __init__(self, translator: Translator) -> None:
         self.translator, self.divergence = translator, translator.divergence
         self.arrivals: dict[Block | Loop, Cell] = {}
-        self.phis: dict[int, Any] = {}
-        self.exports: dict[tuple[int, bool], Any] = {}
+        self.phis: dict[int, Nested[Cell]] = {}
+        self.exports: dict[tuple[int, bool], object] = {}
         # Values that are used outside their loop, and whether lanes leave it apart.
         self.exported: dict[int, set[bool]] = defaultdict(set)
         for block in translator.program.blocks:
@@ -67,7 +68,7 @@ class Flow:
         if home and home.loop and home.loops_left_for(user):
             self.exported[id_].add(self.divergence.leaves_divergent_loop(id_, user))
 
-    def run(self, mask: Any) -> None:
+    def run(self, mask: Mask) -> None:
         """Generators stand in for recursion, since blocks can nest thousands deep."""
         self.translator.exported_value = self._exported_value
         stack = [self._nest(self.translator.program.blocks[0], mask)]
@@ -83,7 +84,7 @@ class Flow:
         self.arrivals[key] = Cell(type_)
         self.arrivals[key].set(False)
 
-    def _enter(self, block: Block, mask: Any) -> Iterator[Any]:
+    def _enter(self, block: Block, mask: Mask) -> Steps:
         """Runs a block's nest if any of its dominator's lanes, `mask`, arrived."""
         if block not in self.arrivals:
             yield self._nest(block, mask)
@@ -102,7 +103,7 @@ class Flow:
             if block not in certain:
                 self._expect(block)
 
-    def _nest(self, block: Block, mask: Any) -> Iterator[Any]:
+    def _nest(self, block: Block, mask: Mask) -> Steps:
         if not (block.loop and block.is_header):
             yield from self._run_block(block, mask)
             return
@@ -123,7 +124,7 @@ class Flow:
         for later in loop.after:
             yield self._enter(later, mask)
 
-    def _run_block(self, block: Block, mask: Any) -> Iterator[Any]:
+    def _run_block(self, block: Block, mask: Mask) -> Steps:
         translator = self.translator
         translator.block, translator.mask = block, mask
         self._expect_all(block.children, block)
@@ -140,14 +141,14 @@ class Flow:
     def _export(self, id_: int) -> None:
         for apart in self.exported.get(id_, ()):
 
-            def keep(leaf: Any, apart: bool = apart) -> Cell:
+            def keep(leaf: Leaf, apart: bool = apart) -> Cell:
                 cell = Cell(widened(leaf).ty if apart else leaf.ty)
                 cell.set(leaf, self.translator.mask if apart else None)
                 return cell
 
             self.exports[id_, apart] = map_values(keep, self.translator.values[id_])
 
-    def _exported_value(self, id_: int) -> Any:
+    def _exported_value(self, id_: int) -> Result | None:
         """The value as the current block sees it, if that lies outside the value's loop."""
         if id_ not in self.exported:
             return None
@@ -157,7 +158,7 @@ class Flow:
         apart = self.divergence.leaves_divergent_loop(id_, block)
         return map_values(Cell.get, self.exports[id_, apart], Cell)
 
-    def _leave(self, block: Block, mask: Any) -> None:
+    def _leave(self, block: Block, mask: Mask) -> None:
         end, translator = block.end, self.translator
         if not end.ids:
             if block.successors:
@@ -165,7 +166,7 @@ class Flow:
             else:
                 translator.translate(end)
             return
-        selector = freeze(translator.data(end.ids[0]))
+        selector = freeze(translator.leaf(end.ids[0]))
         varying = block in self.divergence.branching
         if not varying:
             selector = narrowed(selector, mask)
@@ -174,7 +175,7 @@ class Flow:
             conditions = [~reduce(operator.or_, matches, boolean(False)), *matches]
         else:
             conditions = [selector, ~selector]
-        taken: dict[Block, Any] = {}
+        taken: dict[Block, Leaf] = {}
         for target, condition in zip(block.successors, conditions, strict=True):
             taken[target] = taken[target] | condition if target in taken else condition
         for target, condition in taken.items():
@@ -184,12 +185,12 @@ class Flow:
                 with only_if(condition):
                     self._take(block, target, mask)
 
-    def _take(self, source: Block, target: Block, lanes: Any) -> None:
+    def _take(self, source: Block, target: Block, lanes: Mask) -> None:
         backward = target.index <= source.index
         blends = not backward and mixes_lanes(target)
         for phi in target.phis:
 
-            def assign(cell: Cell, leaf: Any) -> None:
+            def assign(cell: Cell, leaf: Leaf) -> None:
                 if not cell.type.count:
                     leaf = narrowed(leaf, self.translator.mask)
                 cell.set(leaf, lanes if blends else None)

@@ -2,9 +2,10 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any
 
 from ...language import (
+    Operand,
+    Type,
     as_kind,
     f32,
     inline,
@@ -19,34 +20,36 @@ from ...language import (
 from ...language.emitter import current
 from ...language.values import emit
 from ...limits import LANES
-from ..reading.trees import zip_leaves
+from ..reading.trees import Leaf, Mask, Vector
+
+Action = Callable[[Vector, Mask], Vector]  # takes uniform keys and their lanes
 
 
-def is_wide(leaf: Any) -> bool:
+def is_wide(leaf: Leaf) -> bool:
     return bool(leaf.ty.count)
 
 
-def widened(leaf: Any) -> Any:
+def widened(leaf: Leaf) -> Leaf:
     return splat(leaf, LANES)
 
 
-def narrowed(leaf: Any, mask: Any) -> Any:
+def narrowed(leaf: Leaf, mask: Mask) -> Leaf:
     """The value in the first active lane."""
     return leaf[lowest_bit(mask_bits(mask) | 1 << (LANES - 1))] if is_wide(leaf) else leaf
 
 
-def resized(leaf: Any, element: Any) -> Any:
+def resized(leaf: Leaf, element: Type) -> Leaf:
     """Converts a leaf, which stays as wide as it is."""
     return element.lanes(leaf.ty.count)(leaf)
 
 
-def freeze(leaf: Any) -> Any:
+def freeze(leaf: Leaf) -> Leaf:
     """Makes a value that was never written an ordinary number, which is safe to act on."""
     return leaf if leaf.constant is not None else emit(leaf.ty, f"freeze {leaf}")
 
 
 @contextmanager
-def only_if(condition: Any) -> Iterator[None]:
+def only_if(condition: Leaf) -> Iterator[None]:
     """What is emitted inside runs only if the condition holds."""
     function = current()
     inside, after = function.label(), function.label()
@@ -58,7 +61,7 @@ def only_if(condition: Any) -> Iterator[None]:
 
 
 @inline
-def lane_by_lane(mask: Any, type_: Any, action: Any) -> Any:
+def lane_by_lane(mask: Mask, type_: Type, action: Callable[[Leaf], Operand]) -> Leaf:
     """Runs `action(lane)` for each active lane in turn, and collects what it gives."""
     results = type_.lanes(LANES)(0)
     for lane in set_bits(mask_bits(mask)):
@@ -66,12 +69,12 @@ def lane_by_lane(mask: Any, type_: Any, action: Any) -> Any:
     return results
 
 
-def _blend(mask: Any, new: Any, old: Any) -> Any:
-    return zip_leaves(lambda one, other: select(mask, one, other), new, old)
+def _blend(mask: Mask, new: Vector, old: Vector) -> Vector:
+    return [select(mask, one, other) for one, other in zip(new, old, strict=True)]
 
 
 @inline
-def _each_distinct(keys: Any, mask: Any, results: Any, action: Any) -> Any:
+def _each_distinct(keys: Sequence[Leaf], mask: Mask, results: Vector, action: Action) -> Vector:
     while mask_bits(mask):
         chosen = [narrowed(key, mask) for key in keys]
         alike = mask
@@ -83,8 +86,8 @@ def _each_distinct(keys: Any, mask: Any, results: Any, action: Any) -> Any:
 
 
 def for_each_distinct(
-    keys: Sequence[Any], mask: Any, result_types: Sequence[Any], action: Callable[[Any, Any], Any]
-) -> Any:
+    keys: Sequence[Leaf], mask: Mask, result_types: Sequence[Type], action: Action
+) -> Vector:
     """Runs `action(uniform keys, their lanes)` until all lanes are served. It gives a list."""
     if not any(map(is_wide, keys)):
         return action(list(keys), mask)
@@ -92,11 +95,11 @@ def for_each_distinct(
     return _each_distinct([freeze(key) for key in keys], mask, results, action)
 
 
-def lane_numbers() -> Any:
+def lane_numbers() -> Leaf:
     return u32.lanes(LANES)(*range(LANES))
 
 
-def as_word(leaf: Any, signed: bool) -> Any:
+def as_word(leaf: Leaf, signed: bool) -> Leaf:
     """A leaf of up to 32 bits, widened by its value, as the bits of a u32."""
     if leaf.ty.kind == "f":
         return as_kind(resized(leaf, f32), "u")

@@ -1,20 +1,25 @@
 """The kinds of pointer that a shader can hold, and access chains through them."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 from ...language import as_kind, i64, minimum, select, u32, u64
 from ...language.values import Value
 from ...limits import LANES, MAX_BUFFER_RANGE
-from ..reading.trees import zip_leaves
+from ..reading.trees import Leaf, Tree, as_vector, zip_leaves
 from ..reading.types import MatrixLayout, Shape
 from .lanes import lane_numbers, resized
 
 NO_LIMIT = 0xFFFFFFFF
 _BEFORE = 2**32 - MAX_BUFFER_RANGE  # how far before its base an inactive lane may point
 
-Ramp = tuple[Any, int]  # a leaf that is known to be a scalar plus its lane times a constant
+
+class Ramp(NamedTuple):
+    """A leaf that is known to be a scalar, plus its lane times a constant."""
+
+    start: Leaf
+    step: int
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,10 +30,10 @@ class Pointer:
     """
 
     shape: Shape
-    base: Any
-    offset: Any
+    base: Leaf
+    offset: Leaf
     step: int = 0
-    limit: Any = None  # the size of its buffer, if accesses are to be checked against it
+    limit: Leaf | None = None  # the size of its buffer, if accesses are to be checked against it
     matrix: MatrixLayout | None = None
     per_lane: bool = False
     physical: bool = False
@@ -42,16 +47,16 @@ class Pointer:
             self, shape=shape.members[index], offset=offset, matrix=shape.member_layout(index)
         )
 
-    def element(self, index: Any, ramp: Ramp | None) -> "Pointer":
+    def element(self, index: Leaf, ramp: Ramp | None) -> "Pointer":
         shape = self.shape
         if self.clamps and shape.count and not ramp:
             index = minimum(index, min(shape.count, 1 << index.ty.bits) - 1)
         return replace(self.moved(index, ramp, shape.step(self.matrix)), shape=shape.element)
 
-    def moved(self, index: Any, ramp: Ramp | None, stride: int) -> "Pointer":
+    def moved(self, index: Leaf, ramp: Ramp | None, stride: int) -> "Pointer":
         step = self.step
-        if ramp and not self.per_lane and abs(step + ramp[1] * stride) * LANES < _BEFORE:
-            index, step = ramp[0], step + ramp[1] * stride
+        if ramp and not self.per_lane and abs(step + ramp.step * stride) * LANES < _BEFORE:
+            index, step = ramp.start, step + ramp.step * stride
         index = as_kind(index, "i")
         if self.physical:
             return replace(
@@ -65,7 +70,7 @@ class DescriptorPointer:
     """Points at a descriptor, or an array of them."""
 
     shape: Shape
-    address: Any
+    address: Leaf
     name: str  # for messages
     count: int
 
@@ -75,15 +80,19 @@ class ValuePointer:
     """Points into an input that is at hand as a value."""
 
     shape: Shape
-    value: Any
-    source: Any = None  # what a fragment's input is interpolated from
+    value: Tree
+    variable: int = 0  # the input of a fragment that it is interpolated from
+    path: Sequence[Leaf] = ()  # and the indices into that
 
 
-def long_offset(offset: Any) -> Any:
+AnyPointer = Pointer | DescriptorPointer | ValuePointer
+
+
+def long_offset(offset: Leaf) -> Leaf:
     return resized(offset + _BEFORE, u64) - _BEFORE
 
 
-def choose(parts: list[Any], index: Any) -> Any:
+def choose(parts: Sequence[Tree], index: Leaf) -> Tree:
     """The part at an index that may differ between lanes."""
     if index.constant is not None:
         return parts[min(index.constant, len(parts) - 1)]
@@ -94,7 +103,7 @@ def choose(parts: list[Any], index: Any) -> Any:
     return chosen
 
 
-def map_values(function: Callable[[Any], Any], value: Any, kind: type = Value) -> Any:
+def map_values(function: Callable[[Any], object], value: Any, kind: type = Value) -> Any:
     """Applies a function to the run-time parts of any value or pointer."""
     if isinstance(value, list):
         return [map_values(function, part, kind) for part in value]
@@ -104,14 +113,15 @@ def map_values(function: Callable[[Any], Any], value: Any, kind: type = Value) -
     return function(value) if isinstance(value, kind) else value
 
 
-def pointer_from_data(shape: Shape, data: Any, bounded: bool) -> Pointer:
+def pointer_from_data(shape: Shape, data: Tree, bounded: bool) -> Pointer:
     if shape.storage == "PhysicalStorageBuffer":
-        return Pointer(shape.element, data, u32(0), physical=True)
+        return Pointer(shape.element, as_vector(data)[0], u32(0), physical=True)
     target = shape.element.packed() if shape.storage == "Workgroup" else shape.element
-    return Pointer(target, data[0], data[1], limit=data[2] if bounded else None)
+    base, offset, limit = as_vector(data)
+    return Pointer(target, base, offset, limit=limit if bounded else None)
 
 
-def pointer_as_data(pointer: Pointer) -> Any:
+def pointer_as_data(pointer: Pointer) -> Tree:
     offset = pointer.offset + lane_numbers() * pointer.step if pointer.step else pointer.offset
     if pointer.physical:
         return pointer.base + resized(as_kind(offset, "i"), u64)

@@ -1,67 +1,79 @@
 """The state that instructions are translated in, and the table of their handlers."""
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, TypeVar, cast
 
 from ...interface.root import NO_BOUNDS
-from ...language import Mask8, boolean, u32
+from ...language import Mask8, Type, boolean, u32
 from ...language.values import Value
 from ...limits import MAX_DESCRIPTORS
 from ..analysis.divergence import Divergence
 from ..analysis.graph import Instruction
 from ..errors import ShaderError
-from ..reading.trees import zip_leaves
+from ..reading.trees import Bits, Leaf, Mask, Tree, Vector, as_vector, zip_leaves
 from ..reading.types import Shape
-from .pointers import DescriptorPointer, Pointer, Ramp, pointer_as_data, pointer_from_data
+from .pointers import (
+    AnyPointer,
+    DescriptorPointer,
+    Pointer,
+    Ramp,
+    ValuePointer,
+    pointer_as_data,
+    pointer_from_data,
+)
 
 if TYPE_CHECKING:
     from ..stages.stage import Stage
 
-Handler = Callable[..., Any]  # takes the translator, the instruction, and its operands' values
+Result = Tree | AnyPointer
+Handler = Callable[
+    ..., Result | None
+]  # takes the translator, the instruction, and its operands' values
+_Handler = TypeVar("_Handler", bound=Handler)
 _handlers: dict[str, tuple[Handler, bool]] = {}
 
 
-def handles(*ops: str, raw: bool = False) -> Callable[[Handler], Handler]:
+def handles(*ops: str, raw: bool = False) -> Callable[[_Handler], _Handler]:
     """Registers a handler. A `raw` one is given its operands' ids in place of their values."""
 
-    def register(handler: Handler) -> Handler:
+    def register(handler: _Handler) -> _Handler:
         _handlers.update(dict.fromkeys(ops, (handler, raw)))
         return handler
 
     return register
 
 
-def componentwise(table: dict[str, Callable[..., Any]]) -> None:
+def componentwise(table: dict[str, Callable[..., Leaf]]) -> None:
     """Registers instructions that do the same to each component of their operands."""
     for op, function in table.items():
         handles(op)(lambda _, __, *values, function=function: zip_leaves(function, *values))
 
 
-def leaf_constant(type_: Any, bits: int) -> Any:
+def leaf_constant(type_: Type, bits: int) -> Leaf:
     if type_.kind != "f":
         return type_(bool(bits) if type_ is boolean else bits)
     return Value(type_, f"bitcast (i{type_.bits} {bits} to {type_.ir})", bits)
 
 
-def constant_value(shape: Shape, bits: Any) -> Any:
+def constant_value(shape: Shape, bits: Bits | None) -> Tree:
     if bits is None:
         return shape.build(lambda type_: type_(0))
     if isinstance(bits, list):
         shapes = shape.members or shape.parts
         return [constant_value(*pair) for pair in zip(shapes, bits, strict=True)]
-    return leaf_constant(shape.leaf, bits)
+    return leaf_constant(shape.leaf, cast(int, bits))
 
 
 class Translator:
     def __init__(self, stage: "Stage", divergence: Divergence) -> None:
         self.stage, self.divergence = stage, divergence
         self.program, self.module, self.options = stage.program, stage.module, stage.options
-        self.values: dict[int, Any] = {}
+        self.values: dict[int, Result] = {}
         self.ramps: dict[str, Ramp] = {}  # by a leaf's name
         self.block = self.program.blocks[0]
         self.instruction = self.block.end
-        self.mask: Any = Mask8(True)  # the lanes that run the current block; never none
-        self.exported_value: Callable[[int], Any] = lambda _: None
+        self.mask: Mask = Mask8(True)  # the lanes that run the current block; never none
+        self.exported_value: Callable[[int], Result | None] = lambda _: None
 
     @property
     def bounded(self) -> bool:
@@ -73,7 +85,7 @@ class Translator:
     def decoration(self, instruction: Instruction, name: str) -> int | None:
         return self.module.decorations.get(instruction.origin, {}).get(name)
 
-    def value(self, id_: int) -> Any:
+    def value(self, id_: int) -> Result:
         if (exported := self.exported_value(id_)) is not None:
             return exported
         if id_ not in self.values:
@@ -84,30 +96,44 @@ class Translator:
             self.values[id_] = constant_value(*self.module.constants[id_])
         return self.values[id_]
 
-    def data(self, id_: int) -> Any:
+    def data(self, id_: int) -> Tree:
         """The value as leaves alone, even if it is a pointer."""
         value = self.value(id_)
         if isinstance(value, DescriptorPointer):
             if value.shape.lists_buffers:
                 return [value.address, u32(0), u32(value.count)]
             value = self.stage.open_buffer(self, value)
+        if isinstance(value, ValuePointer):
+            raise ShaderError("a pointer to an input is used as a value")
         return pointer_as_data(value) if isinstance(value, Pointer) else value
 
-    def pointer(self, id_: int) -> Any:
+    def leaf(self, id_: int) -> Leaf:
+        value = self.data(id_)
+        if not isinstance(value, Value):
+            raise ShaderError("a composite is used as a scalar")
+        return value
+
+    def vector(self, id_: int) -> Vector:
+        return as_vector(self.data(id_))
+
+    def pointer(self, id_: int) -> AnyPointer:
         value = self.value(id_)
-        if isinstance(value, list | Value):
+        if not isinstance(value, AnyPointer):
             target = self.shape_of(id_).element
             if isinstance(value, list) and target.lists_buffers:
                 return DescriptorPointer(
-                    target, value[0], "a variable pointer", target.count or MAX_DESCRIPTORS
+                    target,
+                    as_vector(value)[0],
+                    "a variable pointer",
+                    target.count or MAX_DESCRIPTORS,
                 )
             return pointer_from_data(self.shape_of(id_), value, self.bounded)
         return value
 
-    def ramp(self, leaf: Any) -> Ramp | None:
+    def ramp(self, leaf: Leaf) -> Ramp | None:
         return self.ramps.get(leaf.ir)
 
-    def run(self, op: str, instruction: Instruction, ids: list[int]) -> Any:
+    def run(self, op: str, instruction: Instruction, ids: list[int]) -> Result | None:
         if op not in _handlers:
             raise ShaderError(f"{op if '.' in op else 'Op' + op} is not supported")
         handler, raw = _handlers[op]
@@ -115,4 +141,6 @@ class Translator:
 
     def translate(self, instruction: Instruction) -> None:
         self.instruction = instruction
-        self.values[instruction.result] = self.run(instruction.op, instruction, instruction.ids)
+        result = self.run(instruction.op, instruction, instruction.ids)
+        if result is not None:
+            self.values[instruction.result] = result

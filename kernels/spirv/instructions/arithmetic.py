@@ -3,10 +3,10 @@
 import operator
 from collections.abc import Callable
 from functools import reduce
-from typing import Any
 
 from ...language import (
     INFINITY,
+    Value,
     as_kind,
     copy_sign,
     count_bits,
@@ -21,11 +21,12 @@ from ...language.types import number
 from ...language.values import emit, intrinsic, unify
 from ..analysis.graph import Instruction
 from ..emitting.lanes import freeze, is_wide, resized
+from ..emitting.pointers import Ramp
 from ..emitting.translator import Translator, componentwise, handles
 from ..reading.constants import signed as signed_constant
-from ..reading.trees import zip_leaves
+from ..reading.tables import ROUNDING_MODES
+from ..reading.trees import Leaf, Tree, Vector, as_vector, zip_leaves
 
-_TOWARD_ZERO = 1  # an FPRoundingMode
 _LONGEST_RAMP = 1 << 16
 
 
@@ -34,8 +35,8 @@ def contraction(translator: Translator, instruction: Instruction) -> str:
     return "contract" if translator.stage.contracts and not exact else ""
 
 
-def _float_operation(name: str) -> Callable[..., Any]:
-    def apply(first: Any, second: Any, flags: str = "contract") -> Any:
+def _float_operation(name: str) -> Callable[..., Leaf]:
+    def apply(first: Leaf, second: Leaf, flags: str = "contract") -> Leaf:
         first, second = unify(first, second)
         return emit(first.ty, f"{name} {flags} {first}, {second.ir}")
 
@@ -46,41 +47,41 @@ add, subtract, multiply = map(_float_operation, ("fadd", "fsub", "fmul"))
 
 
 @handles("FAdd", "FSub", "FMul", "VectorTimesScalar", "MatrixTimesScalar")
-def _fusable(translator: Translator, instruction: Instruction, first: Any, second: Any) -> Any:
+def _fusable(translator: Translator, instruction: Instruction, first: Tree, second: Tree) -> Tree:
     operation = {"FAdd": add, "FSub": subtract}.get(instruction.op, multiply)
     flags = contraction(translator, instruction)
     return zip_leaves(lambda a, b: operation(a, b, flags), first, second)
 
 
-def as_signed(function: Callable[..., Any]) -> Callable[..., Any]:
+def as_signed(function: Callable[..., Leaf]) -> Callable[..., Leaf]:
     """Makes a function see its integer operands as signed."""
 
-    def apply(*leaves: Any) -> Any:
+    def apply(*leaves: Leaf) -> Leaf:
         result = function(*(as_kind(leaf, "i") for leaf in leaves))
         return as_kind(result, "u") if result.ty.kind == "i" else result
 
     return apply
 
 
-def _shift_count(value: Any, count: Any) -> Any:
+def _shift_count(value: Leaf, count: Leaf) -> Leaf:
     return resized(count, value.ty.element) & (value.ty.bits - 1)
 
 
-def _shift_left(value: Any, count: Any) -> Any:
+def _shift_left(value: Leaf, count: Leaf) -> Leaf:
     return value << _shift_count(value, count)
 
 
 @handles("IAdd", "ISub", "IMul", "ShiftLeftLogical")
-def _linear(translator: Translator, instruction: Instruction, first: Any, second: Any) -> Any:
+def _linear(translator: Translator, instruction: Instruction, first: Tree, second: Tree) -> Tree:
     """These keep track of ramps, so that accesses at consecutive indices are seen to be such."""
     op = instruction.op
     function = {"IAdd": operator.add, "ISub": operator.sub, "IMul": operator.mul}.get(
         op, _shift_left
     )
 
-    def apply(*leaves: Any) -> Any:
+    def apply(*leaves: Leaf) -> Leaf:
         result = function(*leaves)
-        ramps = [translator.ramp(leaf) if is_wide(leaf) else (leaf, 0) for leaf in leaves]
+        ramps = [translator.ramp(leaf) if is_wide(leaf) else Ramp(leaf, 0) for leaf in leaves]
         if is_wide(result) and ramps[0] and ramps[1]:
             (a, a_step), (b, b_step) = ramps[0], ramps[1]
             step = None
@@ -93,13 +94,13 @@ def _linear(translator: Translator, instruction: Instruction, first: Any, second
             elif op == "IMul" and not a_step and a.constant is not None:
                 step = b_step * signed_constant(a.constant, 32)
             if step is not None and abs(step) < _LONGEST_RAMP:
-                translator.ramps[result.ir] = function(a, b), step
+                translator.ramps[result.ir] = Ramp(function(a, b), step)
         return result
 
     return zip_leaves(apply, first, second)
 
 
-def _divisor(dividend: Any, divisor: Any) -> Any:
+def _divisor(dividend: Leaf, divisor: Leaf) -> Leaf:
     """The CPU traps where SPIR-V only leaves the result undefined."""
     divisor = freeze(divisor)
     traps = divisor == 0
@@ -108,51 +109,51 @@ def _divisor(dividend: Any, divisor: Any) -> Any:
     return select(traps, divisor.ty(1), divisor)
 
 
-def _divide(dividend: Any, divisor: Any) -> Any:
+def _divide(dividend: Leaf, divisor: Leaf) -> Leaf:
     dividend = freeze(dividend)
     return dividend // _divisor(dividend, divisor)
 
 
-def _remainder(dividend: Any, divisor: Any) -> Any:
+def _remainder(dividend: Leaf, divisor: Leaf) -> Leaf:
     dividend = freeze(dividend)
     return dividend % _divisor(dividend, divisor)
 
 
-def _modulo(dividend: Any, divisor: Any) -> Any:
+def _modulo(dividend: Leaf, divisor: Leaf) -> Leaf:
     remainder = _remainder(dividend, divisor)
     return select((remainder != 0) & ((remainder ^ divisor) < 0), remainder + divisor, remainder)
 
 
-def _compare_floats(predicate: str) -> Callable[..., Any]:
-    def apply(first: Any, second: Any) -> Any:
+def _compare_floats(predicate: str) -> Callable[..., Leaf]:
+    def apply(first: Leaf, second: Leaf) -> Leaf:
         first, second = unify(first, second)
         return emit(first.ty.of("b", 1), f"fcmp {predicate} {first}, {second.ir}")
 
     return apply
 
 
-def _low_bits(value: Any, count: Any) -> Any:
+def _low_bits(value: Leaf, count: Leaf) -> Leaf:
     """A mask of `count` ones, which may be all."""
     count = resized(count, value.ty.element)
     return select(count >= value.ty.bits, value.ty(-1), _shift_left(value.ty(1), count) - 1)
 
 
-def _insert_field(base: Any, insert: Any, offset: Any, count: Any) -> Any:
+def _insert_field(base: Leaf, insert: Leaf, offset: Leaf, count: Leaf) -> Leaf:
     field = _shift_left(_low_bits(base, count), offset)
     return base & ~field | _shift_left(insert, offset) & field
 
 
-def _extract_field(base: Any, offset: Any, count: Any) -> Any:
+def _extract_field(base: Leaf, offset: Leaf, count: Leaf) -> Leaf:
     return (base >> _shift_count(base, offset)) & _low_bits(base, count)
 
 
-def _extract_signed_field(base: Any, offset: Any, count: Any) -> Any:
+def _extract_signed_field(base: Leaf, offset: Leaf, count: Leaf) -> Leaf:
     ones = _low_bits(base, count)
     sign = ones ^ (ones >> 1)
     return (_extract_field(base, offset, count) ^ sign) - sign
 
 
-def _quantize(value: Any) -> Any:
+def _quantize(value: Leaf) -> Leaf:
     rounded = resized(resized(value, f16), f32)
     return select(abs(rounded) < 2.0**-14, copy_sign(0.0, value), rounded)
 
@@ -197,12 +198,12 @@ componentwise(
 
 
 @handles("Any", "All")
-def _reduce(_: Translator, instruction: Instruction, vector: Any) -> Any:
+def _reduce(_: Translator, instruction: Instruction, vector: Vector) -> Leaf:
     return reduce(operator.or_ if instruction.op == "Any" else operator.and_, vector)
 
 
 @handles("BitCount")
-def _bit_count(_: Translator, instruction: Instruction, value: Any) -> Any:
+def _bit_count(_: Translator, instruction: Instruction, value: Tree) -> Tree:
     return zip_leaves(lambda leaf: resized(count_bits(leaf), instruction.shape.scalar.leaf), value)
 
 
@@ -210,19 +211,17 @@ def _bit_count(_: Translator, instruction: Instruction, value: Any) -> Any:
     *"""ConvertFToU ConvertFToS ConvertSToF ConvertUToF UConvert SConvert FConvert ConvertPtrToU
     ConvertUToPtr""".split()
 )
-def _convert(translator: Translator, instruction: Instruction, value: Any) -> Any:
+def _convert(translator: Translator, instruction: Instruction, value: Tree) -> Tree:
     op, target = instruction.op, instruction.shape.scalar.leaf
+    rounding = ROUNDING_MODES[translator.decoration(instruction, "FPRoundingMode") or 0]
 
-    def convert(leaf: Any) -> Any:
+    def convert(leaf: Leaf) -> Leaf:
         if op in ("ConvertSToF", "SConvert"):
             leaf = as_kind(leaf, "i")
         if op == "ConvertFToS":
             return as_kind(resized(leaf, target.of("i")), "u")
         result = resized(leaf, target)
-        if (
-            op == "FConvert"
-            and translator.decoration(instruction, "FPRoundingMode") == _TOWARD_ZERO
-        ):
+        if op == "FConvert" and rounding == "RTZ":
             grew = abs(resized(result, leaf.ty.element)) > abs(leaf)
             return as_kind(as_kind(result, "u") - resized(grew, target.of("u")), "f")
         return result
@@ -231,7 +230,7 @@ def _convert(translator: Translator, instruction: Instruction, value: Any) -> An
 
 
 @handles("IAddCarry", "ISubBorrow")
-def _with_carry(_: Translator, instruction: Instruction, first: Any, second: Any) -> Any:
+def _with_carry(_: Translator, instruction: Instruction, first: Tree, second: Tree) -> Tree:
     adds = instruction.op == "IAddCarry"
     result = zip_leaves(operator.add if adds else operator.sub, first, second)
     pair = (result, first) if adds else (first, second)
@@ -239,10 +238,10 @@ def _with_carry(_: Translator, instruction: Instruction, first: Any, second: Any
 
 
 @handles("UMulExtended", "SMulExtended")
-def _multiply_extended(_: Translator, instruction: Instruction, first: Any, second: Any) -> Any:
+def _multiply_extended(_: Translator, instruction: Instruction, first: Tree, second: Tree) -> Tree:
     kind = "i" if instruction.op[0] == "S" else "u"
 
-    def high(*leaves: Any) -> Any:
+    def high(*leaves: Leaf) -> Leaf:
         word = leaves[0].ty.element
         a, b = (resized(as_kind(leaf, kind), number(kind, 2 * word.bits)) for leaf in leaves)
         return resized((a * b) >> word.bits, word)
@@ -251,16 +250,21 @@ def _multiply_extended(_: Translator, instruction: Instruction, first: Any, seco
 
 
 @handles("SDot", "UDot", "SUDot", "SDotAccSat", "UDotAccSat", "SUDotAccSat")
-def _integer_dot(_: Translator, instruction: Instruction, *operands: Any) -> Any:
+def _integer_dot(_: Translator, instruction: Instruction, *operands: Tree) -> Leaf:
     op, target = instruction.op, instruction.shape.leaf
     vectors = []
     for vector, is_signed in zip(operands, (op[0] == "S", op.startswith("SD")), strict=False):
-        if not isinstance(vector, list):
+        if isinstance(vector, Value):
             vector = [resized(vector >> shift, u8) for shift in range(0, 32, 8)]
         vectors.append(
-            [resized(as_kind(leaf, "i" if is_signed else "u"), target) for leaf in vector]
+            [
+                resized(as_kind(leaf, "i" if is_signed else "u"), target)
+                for leaf in as_vector(vector)
+            ]
         )
     total = reduce(operator.add, map(operator.mul, *vectors))
     if len(operands) == 2:
         return total
-    return intrinsic("uadd.sat" if op[0] == "U" else "sadd.sat", *unify(total, operands[2]))
+    return intrinsic(
+        "uadd.sat" if op[0] == "U" else "sadd.sat", *unify(total, *as_vector(operands[2]))
+    )

@@ -1,13 +1,13 @@
 """Atomic instructions, one lane after another."""
 
 from collections.abc import Callable
-from typing import Any
 
 from ...language import Ptr, atomic, atomic_load, compare_exchange
 from ..analysis.graph import Instruction
 from ..emitting.access import scalar_access
 from ..emitting.lanes import is_wide, lane_by_lane
 from ..emitting.translator import Translator, handles
+from ..reading.trees import Leaf
 from .memory import memory_pointer
 
 _OPERATIONS = {
@@ -30,13 +30,13 @@ _OPERATIONS = {
 }
 
 
-def _perform(translator: Translator, target: int, act: Callable[..., Any], *ids: int) -> Any:
+def _perform(translator: Translator, target: int, act: Callable[..., Leaf], *ids: int) -> Leaf:
     pointer = memory_pointer(translator, target)
     type_ = pointer.shape.leaf
-    operands = [translator.data(id_) for id_ in ids]
+    operands = [translator.leaf(id_) for id_ in ids]
     addresses, mask = scalar_access(translator, pointer)
 
-    def in_lane(lane: Any) -> Any:
+    def in_lane(lane: Leaf) -> Leaf:
         values = [operand[lane] if is_wide(operand) else operand for operand in operands]
         return act(Ptr[type_](addresses[lane]), *values)
 
@@ -44,7 +44,7 @@ def _perform(translator: Translator, target: int, act: Callable[..., Any], *ids:
 
 
 @handles(*_OPERATIONS, raw=True)
-def _modify(translator: Translator, instruction: Instruction, target: int, *ids: int) -> Any:
+def _modify(translator: Translator, instruction: Instruction, target: int, *ids: int) -> Leaf:
     operation = _OPERATIONS[instruction.op]
     return _perform(
         translator, target, lambda place, value=1: atomic(operation, place, value), *ids[2:]
@@ -52,10 +52,10 @@ def _modify(translator: Translator, instruction: Instruction, target: int, *ids:
 
 
 @handles("AtomicLoad", raw=True)
-def _load(translator: Translator, _: Instruction, target: int, *__: int) -> Any:
+def _load(translator: Translator, _: Instruction, target: int, *__: int) -> Leaf:
     return _perform(translator, target, atomic_load)
 
 
 @handles("AtomicCompareExchange", "AtomicCompareExchangeWeak", raw=True)
-def _compare_exchange(translator: Translator, _: Instruction, target: int, *ids: int) -> Any:
+def _compare_exchange(translator: Translator, _: Instruction, target: int, *ids: int) -> Leaf:
     return _perform(translator, target, compare_exchange, ids[4], ids[3])

@@ -8,8 +8,19 @@ from ...language import as_kind, select
 from ..analysis.graph import Instruction
 from ..emitting.lanes import resized
 from ..emitting.pointers import choose
-from ..emitting.translator import Translator, handles
-from ..reading.trees import as_list, extract, insert, leaves_of, zip_leaves
+from ..emitting.translator import Result, Translator, handles
+from ..reading.trees import (
+    Leaf,
+    Matrix,
+    Tree,
+    Vector,
+    as_vector,
+    extract,
+    insert,
+    leaves_of,
+    zip_leaves,
+)
+from ..reading.types import Shape
 from .arithmetic import add, contraction, multiply
 
 
@@ -19,59 +30,61 @@ def _nothing(_: Translator, __: Instruction) -> None:
 
 
 @handles("Undef")
-def _undefined(_: Translator, instruction: Instruction) -> Any:
+def _undefined(_: Translator, instruction: Instruction) -> Tree:
     return instruction.shape.build(lambda type_: type_(0))
 
 
 @handles("CopyObject", "CopyLogical", raw=True)
-def _copy(translator: Translator, _: Instruction, source: int) -> Any:
+def _copy(translator: Translator, _: Instruction, source: int) -> Result:
     return translator.value(source)
 
 
 @handles("CompositeConstruct")
-def _construct(_: Translator, instruction: Instruction, *parts: Any) -> Any:
+def _construct(_: Translator, instruction: Instruction, *parts: Tree) -> Tree:
     return list(leaves_of(list(parts)) if instruction.shape.kind == "Vector" else parts)
 
 
 @handles("CompositeExtract")
-def _extract(_: Translator, instruction: Instruction, whole: Any) -> Any:
+def _extract(_: Translator, instruction: Instruction, whole: Tree) -> Tree:
     return extract(whole, instruction.literals)
 
 
 @handles("CompositeInsert")
-def _insert(_: Translator, instruction: Instruction, part: Any, whole: Any) -> Any:
+def _insert(_: Translator, instruction: Instruction, part: Tree, whole: Tree) -> Tree:
     return insert(whole, instruction.literals, part)
 
 
 @handles("VectorShuffle")
-def _shuffle(_: Translator, instruction: Instruction, first: Any, second: Any) -> Any:
+def _shuffle(_: Translator, instruction: Instruction, first: Vector, second: Vector) -> Vector:
     both = [*first, *second]
     return [both[index if index < len(both) else 0] for index in instruction.literals]
 
 
 @handles("VectorExtractDynamic")
-def _extract_dynamic(_: Translator, __: Instruction, vector: Any, index: Any) -> Any:
+def _extract_dynamic(_: Translator, __: Instruction, vector: Vector, index: Leaf) -> Tree:
     return choose(vector, index)
 
 
 @handles("VectorInsertDynamic")
-def _insert_dynamic(_: Translator, __: Instruction, vector: Any, part: Any, index: Any) -> Any:
+def _insert_dynamic(
+    _: Translator, __: Instruction, vector: Vector, part: Leaf, index: Leaf
+) -> Vector:
     return [select(index == position, part, old) for position, old in enumerate(vector)]
 
 
 @handles("Select")
-def _select(_: Translator, __: Instruction, condition: Any, chosen: Any, otherwise: Any) -> Any:
+def _select(_: Translator, __: Instruction, condition: Tree, chosen: Tree, otherwise: Tree) -> Tree:
     return zip_leaves(select, condition, chosen, otherwise)
 
 
 @handles("Bitcast")
-def _bitcast(_: Translator, instruction: Instruction, value: Any) -> Any:
+def _bitcast(_: Translator, instruction: Instruction, value: Tree) -> Tree:
     return regroup_bits(value, instruction.shape)
 
 
-def regroup_bits(value: Any, shape: Any) -> Any:
+def regroup_bits(value: Tree, shape: Shape) -> Tree:
     """The same bits as another scalar or vector; the first component has the lowest."""
-    target, words = shape.scalar.leaf, [as_kind(leaf, "u") for leaf in as_list(value)]
+    target, words = shape.scalar.leaf, [as_kind(leaf, "u") for leaf in as_vector(value)]
     word, bits = target.of("u"), words[0].ty.bits
     if bits > target.bits:
         words = [resized(each >> at, word) for each in words for at in range(0, bits, target.bits)]
@@ -86,22 +99,22 @@ def regroup_bits(value: Any, shape: Any) -> Any:
     return leaves if shape.is_composite else leaves[0]
 
 
-def dot(first: Sequence[Any], second: Sequence[Any], flags: str) -> Any:
+def dot(first: Sequence[Leaf], second: Sequence[Leaf], flags: str) -> Leaf:
     products = [multiply(a, b, flags) for a, b in zip(first, second, strict=True)]
     return reduce(lambda total, product: add(total, product, flags), products)
 
 
-def _transposed(matrix: Any) -> Any:
+def _transposed(matrix: Matrix) -> Matrix:
     return [list(row) for row in zip(*matrix, strict=True)]
 
 
 @handles("Transpose")
-def _transpose(_: Translator, __: Instruction, matrix: Any) -> Any:
+def _transpose(_: Translator, __: Instruction, matrix: Matrix) -> Matrix:
     return _transposed(matrix)
 
 
 @handles("Dot", "VectorTimesMatrix", "MatrixTimesVector", "MatrixTimesMatrix", "OuterProduct")
-def _product(translator: Translator, instruction: Instruction, left: Any, right: Any) -> Any:
+def _product(translator: Translator, instruction: Instruction, left: Any, right: Any) -> Tree:
     flags = contraction(translator, instruction)
     match instruction.op:
         case "Dot":

@@ -3,11 +3,12 @@
 import math
 from collections.abc import Callable
 from functools import reduce
-from typing import Any
 
 from ... import elementary
 from ...language import (
     INFINITY,
+    Type,
+    Value,
     as_kind,
     bit_length,
     ceil,
@@ -30,32 +31,24 @@ from ...language.values import intrinsic
 from ..analysis.graph import Instruction
 from ..emitting.access import store_value
 from ..emitting.lanes import resized
-from ..emitting.translator import Translator, componentwise, handles
-from ..reading.opcodes import numbered
-from ..reading.trees import as_list, zip_leaves
+from ..emitting.translator import Result, Translator, componentwise, handles
+from ..reading.tables import GLSL_INSTRUCTIONS
+from ..reading.trees import Leaf, Matrix, Tree, Vector, as_vector, zip_leaves
 from ..reading.types import Shape
 from .arithmetic import as_signed
 from .composites import dot, regroup_bits
 from .memory import memory_pointer
 
 SET = "GLSL.std.450"
-_NAMES = numbered(
-    """1 Round RoundEven Trunc FAbs SAbs FSign SSign Floor Ceil Fract Radians Degrees Sin Cos Tan
-    Asin Acos Atan Sinh Cosh Tanh Asinh Acosh Atanh Atan2 Pow Exp Log Exp2 Log2 Sqrt InverseSqrt
-    Determinant MatrixInverse Modf ModfStruct FMin UMin SMin FMax UMax SMax FClamp UClamp SClamp
-    FMix IMix Step SmoothStep Fma Frexp FrexpStruct Ldexp PackSnorm4x8 PackUnorm4x8 PackSnorm2x16
-    PackUnorm2x16 PackHalf2x16 PackDouble2x32 UnpackSnorm2x16 UnpackUnorm2x16 UnpackHalf2x16
-    UnpackSnorm4x8 UnpackUnorm4x8 UnpackDouble2x32 Length Distance Cross Normalize FaceForward
-    Reflect Refract FindILsb FindSMsb FindUMsb InterpolateAtCentroid InterpolateAtSample
-    InterpolateAtOffset NMin NMax NClamp"""
-)
 _FORMATS = {16: (10, 15), 32: (23, 127), 64: (52, 1023)}  # mantissa bits and exponent bias
 
 
 @handles("ExtInst", raw=True)
-def _extended(translator: Translator, instruction: Instruction, set_: int, *ids: int) -> Any:
+def _extended(
+    translator: Translator, instruction: Instruction, set_: int, *ids: int
+) -> Result | None:
     name, index = translator.module.strings[set_], instruction.literals[0]
-    member = _NAMES.get(index, index) if name == SET else index
+    member = GLSL_INSTRUCTIONS.get(index, index) if name == SET else index
     return translator.run(f"{name}.{member}", instruction, list(ids))
 
 
@@ -63,22 +56,22 @@ def _glsl(*names: str) -> list[str]:
     return [f"{SET}.{name}" for name in names]
 
 
-def _in_float32(function: Callable[..., Any]) -> Callable[..., Any]:
+def _in_float32(function: Callable[..., Leaf]) -> Callable[..., Leaf]:
     return lambda *leaves: resized(
         function(*(resized(leaf, f32) for leaf in leaves)), leaves[0].ty.element
     )
 
 
-def _sign(value: Any) -> Any:
+def _sign(value: Leaf) -> Leaf:
     return select(value > 0, 1, select(value < 0, -1, value))
 
 
-def _smooth_step(low: Any, high: Any, value: Any) -> Any:
+def _smooth_step(low: Leaf, high: Leaf, value: Leaf) -> Leaf:
     t = clamp((value - low) / (high - low), 0.0, 1.0)
     return t * t * (3 - 2 * t)
 
 
-def _ignoring_nan(extreme: Callable[..., Any]) -> Callable[..., Any]:
+def _ignoring_nan(extreme: Callable[..., Leaf]) -> Callable[..., Leaf]:
     """GPUs do this for FMin and FMax too, and programs have come to rely on it."""
     return lambda first, second: select(is_nan(second), first, extreme(first, second))
 
@@ -86,7 +79,7 @@ def _ignoring_nan(extreme: Callable[..., Any]) -> Callable[..., Any]:
 float_minimum, float_maximum = _ignoring_nan(minimum), _ignoring_nan(maximum)
 
 
-def _load_exponent(value: Any, exponent: Any) -> Any:
+def _load_exponent(value: Leaf, exponent: Leaf) -> Leaf:
     """In three steps, since the power alone may lie outside the format."""
     bias = _FORMATS[value.ty.bits][1]
     exponent = resized(as_kind(exponent, "i"), number("i", max(exponent.ty.bits, 32)))
@@ -97,15 +90,15 @@ def _load_exponent(value: Any, exponent: Any) -> Any:
     return value
 
 
-def _lowest_set_bit(value: Any) -> Any:
+def _lowest_set_bit(value: Leaf) -> Leaf:
     return bit_length(value & -value) - 1
 
 
-def _highest_signed_bit(value: Any) -> Any:
+def _highest_signed_bit(value: Leaf) -> Leaf:
     return bit_length(value ^ (value >> (value.ty.bits - 1))) - 1
 
 
-_TRANSCENDENTAL: dict[str, Callable[..., Any]] = {
+_TRANSCENDENTAL: dict[str, Callable[..., Leaf]] = {
     **{
         name: getattr(elementary, name.lower())
         for name in """Sin Cos Asin Acos Sinh Cosh Tanh Asinh Acosh Atanh Atan2 Exp Log Exp2
@@ -115,7 +108,7 @@ _TRANSCENDENTAL: dict[str, Callable[..., Any]] = {
     "Atan": lambda x: elementary.atan2(x, 1.0),
     "Pow": elementary.power,
 }
-_SIMPLE: dict[str, Callable[..., Any]] = {
+_SIMPLE: dict[str, Callable[..., Leaf]] = {
     **{name: _in_float32(function) for name, function in _TRANSCENDENTAL.items()},
     **dict.fromkeys(("Round", "RoundEven"), round_even),
     "Trunc": lambda x: intrinsic("trunc", x),
@@ -153,12 +146,12 @@ _SIMPLE: dict[str, Callable[..., Any]] = {
 componentwise({f"{SET}.{name}": function for name, function in _SIMPLE.items()})
 
 
-def _split_whole(value: Any, _: Any) -> tuple[Any, Any]:
+def _split_whole(value: Leaf, _: Type) -> tuple[Leaf, Leaf]:
     whole = intrinsic("trunc", value)
     return copy_sign(select(abs(value) == INFINITY, 0.0, value - whole), value), whole
 
 
-def _split_exponent(value: Any, integer: Any) -> tuple[Any, Any]:
+def _split_exponent(value: Leaf, integer: Type) -> tuple[Leaf, Leaf]:
     mantissa_bits, bias = _FORMATS[value.ty.bits]
     tiny = abs(value) < 2.0 ** (1 - bias)
     bits = as_kind(select(tiny, value * 2.0**mantissa_bits, value), "i")
@@ -171,48 +164,48 @@ def _split_exponent(value: Any, integer: Any) -> tuple[Any, Any]:
 
 
 @handles(*_glsl("Modf", "ModfStruct", "Frexp", "FrexpStruct"), raw=True)
-def _split(translator: Translator, instruction: Instruction, value: int, *target: int) -> Any:
+def _split(translator: Translator, instruction: Instruction, value: int, *target: int) -> Tree:
     pointer = memory_pointer(translator, *target) if target else None
     second = (pointer.shape if pointer else instruction.shape.members[1]).scalar.leaf
     function = _split_whole if second.kind == "f" else _split_exponent
-    pairs = zip_leaves(lambda leaf: function(leaf, second), translator.data(value))
-    parts = [zip_leaves(lambda pair, index=index: pair[index], pairs) for index in (0, 1)]
+    halves = zip(*(function(leaf, second) for leaf in translator.vector(value)), strict=True)
+    parts: list[Tree] = [list(half) if len(half) > 1 else half[0] for half in halves]
     if not pointer:
         return parts
     store_value(translator, pointer, parts[1])
     return parts[0]
 
 
-def _dot(first: Any, second: Any) -> Any:
-    return dot(as_list(first), as_list(second), "contract")
+def _dot(first: Tree, second: Tree) -> Leaf:
+    return dot(as_vector(first), as_vector(second), "contract")
 
 
-def _scaled(vector: Any, factor: Any) -> Any:
+def _scaled(vector: Tree, factor: Leaf) -> Tree:
     return zip_leaves(lambda leaf: leaf * factor, vector)
 
 
-def _difference(first: Any, second: Any) -> Any:
+def _difference(first: Tree, second: Tree) -> Tree:
     return zip_leaves(lambda a, b: a - b, first, second)
 
 
-def _length(vector: Any) -> Any:
-    return sqrt(_dot(vector, vector)) if isinstance(vector, list) else abs(vector)
+def _length(vector: Tree) -> Leaf:
+    return sqrt(_dot(vector, vector)) if not isinstance(vector, Value) else abs(vector)
 
 
-def _normalize(vector: Any) -> Any:
+def _normalize(vector: Tree) -> Tree:
     return _scaled(vector, 1 / _length(vector))
 
 
-def _cross(a: Any, b: Any) -> Any:
+def _cross(a: Vector, b: Vector) -> Vector:
     return [a[i] * b[j] - b[i] * a[j] for i, j in ((1, 2), (2, 0), (0, 1))]
 
 
-def _face_forward(normal: Any, incident: Any, reference: Any) -> Any:
+def _face_forward(normal: Tree, incident: Tree, reference: Tree) -> Tree:
     facing = _dot(reference, incident) < 0
     return zip_leaves(lambda leaf: select(facing, leaf, -leaf), normal)
 
 
-def _refract(incident: Any, normal: Any, eta: Any) -> Any:
+def _refract(incident: Tree, normal: Tree, eta: Leaf) -> Tree:
     cosine = _dot(normal, incident)
     eta = resized(eta, cosine.ty.element)
     k = 1 - eta * eta * (1 - cosine * cosine)
@@ -220,24 +213,24 @@ def _refract(incident: Any, normal: Any, eta: Any) -> Any:
     return zip_leaves(lambda leaf: select(k < 0, 0.0, leaf), bent)
 
 
-def _cofactor(matrix: Any, column: int, row: int) -> Any:
+def _cofactor(matrix: Matrix, column: int, row: int) -> Leaf:
     minor = [each[:row] + each[row + 1 :] for at, each in enumerate(matrix) if at != column]
     return -_determinant(minor) if (column + row) % 2 else _determinant(minor)
 
 
-def _determinant(matrix: Any) -> Any:
+def _determinant(matrix: Matrix) -> Leaf:
     if len(matrix) == 1:
         return matrix[0][0]
     terms = [matrix[column][0] * _cofactor(matrix, column, 0) for column in range(len(matrix))]
     return reduce(lambda total, term: total + term, terms)
 
 
-def _inverse(matrix: Any) -> Any:
+def _inverse(matrix: Matrix) -> Matrix:
     scale, indices = 1 / _determinant(matrix), range(len(matrix))
     return [[_cofactor(matrix, row, column) * scale for row in indices] for column in indices]
 
 
-_GEOMETRIC: dict[str, Callable[..., Any]] = {
+_GEOMETRIC: dict[str, Callable[..., Tree]] = {
     "Length": _length,
     "Distance": lambda first, second: _length(_difference(first, second)),
     "Normalize": _normalize,
@@ -251,13 +244,13 @@ _GEOMETRIC: dict[str, Callable[..., Any]] = {
 
 
 @handles(*_glsl(*_GEOMETRIC))
-def _geometric(_: Translator, instruction: Instruction, *operands: Any) -> Any:
-    return _GEOMETRIC[_NAMES[instruction.literals[0]]](*operands)
+def _geometric(_: Translator, instruction: Instruction, *operands: Tree) -> Tree:
+    return _GEOMETRIC[GLSL_INSTRUCTIONS[instruction.literals[0]]](*operands)
 
 
-@handles(*_glsl(*(name for name in _NAMES.values() if name.startswith("Pack"))))
-def _pack(_: Translator, instruction: Instruction, vector: Any) -> Any:
-    name, bits = _NAMES[instruction.literals[0]], 32 // len(vector)
+@handles(*_glsl(*(name for name in GLSL_INSTRUCTIONS.values() if name.startswith("Pack"))))
+def _pack(_: Translator, instruction: Instruction, vector: Vector) -> Tree:
+    name, bits = GLSL_INSTRUCTIONS[instruction.literals[0]], 32 // len(vector)
     if "Half" in name:
         vector = [resized(leaf, f16) for leaf in vector]
     elif "norm" in name:
@@ -267,14 +260,14 @@ def _pack(_: Translator, instruction: Instruction, vector: Any) -> Any:
     return regroup_bits(vector, instruction.shape)
 
 
-@handles(*_glsl(*(name for name in _NAMES.values() if name.startswith("Unpack"))))
-def _unpack(_: Translator, instruction: Instruction, word: Any) -> Any:
-    name, count = _NAMES[instruction.literals[0]], instruction.shape.count
+@handles(*_glsl(*(name for name in GLSL_INSTRUCTIONS.values() if name.startswith("Unpack"))))
+def _unpack(_: Translator, instruction: Instruction, word: Leaf) -> Tree:
+    name, count = GLSL_INSTRUCTIONS[instruction.literals[0]], instruction.shape.count
     if "Double" in name:
         return regroup_bits(word, instruction.shape)
     kind, bits = "f" if "Half" in name else "i" if "Snorm" in name else "u", 32 // count
     fields = Shape("Vector", element=Shape("Int", leaf=number(kind, bits)), count=count)
-    values = [resized(leaf, f32) for leaf in regroup_bits(word, fields)]
+    values = [resized(leaf, f32) for leaf in as_vector(regroup_bits(word, fields))]
     if kind == "f":
         return values
     return [maximum(value / (2 ** (bits - (kind == "i")) - 1), -1.0) for value in values]

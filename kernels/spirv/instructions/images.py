@@ -1,6 +1,7 @@
 """Image instructions. Lanes that use the same image and sampler are served together."""
 
-from typing import Any
+from collections.abc import Sequence
+from typing import NamedTuple
 
 from ...images.access import fetch_texels, locate_texels, write_at
 from ...images.sampling import Lookup, gather_image, query_lod, sample_image
@@ -10,39 +11,60 @@ from ..analysis.graph import Instruction
 from ..emitting.lanes import as_word, for_each_distinct, narrowed, resized, widened
 from ..emitting.pointers import Pointer
 from ..emitting.translator import Translator, handles
-from ..reading.opcodes import numbered
-from ..reading.trees import as_list
-from ..reading.types import Shape
+from ..errors import ShaderError
+from ..reading.grammar import image_operands
+from ..reading.trees import Leaf, Mask, Tree, Vector, as_vector
+from ..reading.types import ImageKind, Shape
 from .derivatives import gradient
 from .memory import load_through
 
-_KINDS = {0: 1, 1: 2, 2: 3, 3: CUBE, 5: 1, 6: 2}  # by Dim: 1D, 2D, 3D, Cube, Buffer, SubpassData
-_SUBPASS_DATA = 6
-# The image operands that take ids, by their bit.
-_OPERANDS = numbered(
-    "Bias Lod Grad Offset Offset Offsets Sample MinLod Available Visible 16 Offsets"
-)
+_KINDS = {"1D": 1, "2D": 2, "3D": 3, "Cube": CUBE, "Buffer": 1, "SubpassData": 2}
 
 
-def _operands(instruction: Instruction, values: tuple[Any, ...]) -> dict[str, Any]:
-    bits, rest = instruction.literals[0] if instruction.literals else 0, iter(values)
-    return {
-        name: [next(rest), next(rest)] if name == "Grad" else next(rest)
-        for bit, name in _OPERANDS.items()
-        if bits >> bit & 1
-    }
+class Given(NamedTuple):
+    """The image operands of an instruction."""
+
+    lod: Leaf | None = None  # or the bias
+    gradients: Sequence[Vector] = ()  # along x and along y
+    offset: Sequence[Leaf] = ()
+    offsets: Sequence[Vector] = ()  # of the four texels of a gather
+    sample: Leaf | None = None
+    min_lod: Leaf | None = None
 
 
-def _image_shape(translator: Translator, instruction: Instruction) -> Shape:
+def _operands(instruction: Instruction, values: Sequence[Tree]) -> Given:
+    given, rest = Given(), iter(values)
+    for name, words in image_operands(instruction.literals[0] if instruction.literals else 0):
+        parts = [as_vector(next(rest)) for _ in range(words)]
+        match name:
+            case "Bias" | "Lod":
+                given = given._replace(lod=parts[0][0])
+            case "Grad":
+                given = given._replace(gradients=parts)
+            case "ConstOffset" | "Offset":
+                given = given._replace(offset=parts[0])
+            case "ConstOffsets" | "Offsets":
+                given = given._replace(offsets=[as_vector(each) for each in parts[0]])
+            case "Sample":
+                given = given._replace(sample=parts[0][0])
+            case "MinLod":
+                given = given._replace(min_lod=parts[0][0])
+    return given
+
+
+def _image_kind(translator: Translator, instruction: Instruction) -> ImageKind:
     shape = translator.shape_of(instruction.ids[0])
-    return shape if shape.kind == "Image" else shape.element
+    image = (shape if shape.kind == "Image" else shape.element).image
+    if image.dimension not in _KINDS:
+        raise ShaderError(f"images of the dimension {image.dimension} are not supported")
+    return image
 
 
-def _integer(leaf: Any) -> Any:
-    return resized(as_kind(leaf, "i"), u32)
+def _integer(leaf: Leaf | None) -> Leaf:
+    return u32(0) if leaf is None else resized(as_kind(leaf, "i"), u32)
 
 
-def _from_words(shape: Shape, words: list[Any]) -> Any:
+def _from_words(shape: Shape, words: Vector) -> Tree:
     """A result from four 32-bit components. A 64-bit texel lies in the first two."""
     leaf = shape.scalar.leaf
     if leaf.bits == 64:
@@ -52,33 +74,31 @@ def _from_words(shape: Shape, words: list[Any]) -> Any:
 
 
 @handles("SampledImage")
-def _combine(_: Translator, __: Instruction, image: Any, sampler: Any) -> Any:
+def _combine(_: Translator, __: Instruction, image: Leaf, sampler: Leaf) -> Tree:
     return [image, sampler]
 
 
 @handles("Image")
-def _image_of(_: Translator, __: Instruction, sampled: Any) -> Any:
+def _image_of(_: Translator, __: Instruction, sampled: Vector) -> Leaf:
     return sampled[0]
 
 
-def _fill_lookup(
-    op: str, image: Shape, point: list[Any], reference: Any, given: dict[str, Any]
-) -> Any:
-    lookup, axes = local(Lookup), min(_KINDS[image.image[0]], 3)
-    point = [resized(leaf, f32) for leaf in point]
+def _fill_lookup(op: str, image: ImageKind, point: Vector, reference: Leaf, given: Given) -> Lookup:
+    lookup, axes = local(Lookup), min(_KINDS[image.dimension], 3)
+    point, gradients = [resized(leaf, f32) for leaf in point], given.gradients
     if "Proj" in op:
         point, reference = [leaf / point[axes] for leaf in point], reference / point[axes]
     if "Implicit" in op or op == "ImageQueryLod":
-        given["Grad"] = [[gradient(leaf, axis) for leaf in point[:axes]] for axis in "xy"]
+        gradients = [[gradient(leaf, axis) for leaf in point[:axes]] for axis in "xy"]
     for axis in range(axes):
         lookup.point[axis] = point[axis]
-        lookup.offsets[axis] = _integer(as_list(given["Offset"])[axis]) if "Offset" in given else 0
-        for index, along in enumerate(given.get("Grad", ())):
-            lookup.gradients[3 * index + axis] = as_list(along)[axis]
-    arrayed = image.image[2] and len(point) > axes
+        lookup.offsets[axis] = _integer(given.offset[axis]) if given.offset else 0
+        for index, along in enumerate(gradients):
+            lookup.gradients[3 * index + axis] = along[axis]
+    arrayed = image.arrayed and len(point) > axes
     lookup.layer, lookup.reference = point[axes] if arrayed else 0.0, reference
-    lookup.lod = given.get("Lod", given.get("Bias", 0.0))
-    lookup.min_lod = given.get("MinLod", -INFINITY)
+    lookup.lod = 0.0 if given.lod is None else given.lod
+    lookup.min_lod = -INFINITY if given.min_lod is None else given.min_lod
     return lookup
 
 
@@ -92,19 +112,21 @@ def _fill_lookup(
     *("ImageGather", "ImageDrefGather", "ImageQueryLod"),
 )
 def _sample(
-    translator: Translator, instruction: Instruction, sampled: Any, point: Any, *rest: Any
-) -> Any:
-    op, image = instruction.op, _image_shape(translator, instruction)
-    kind, fixed = _KINDS[image.image[0]], int("Dref" in op or "Gather" in op)
+    translator: Translator, instruction: Instruction, sampled: Vector, point: Tree, *rest: Tree
+) -> Tree:
+    op, image = instruction.op, _image_kind(translator, instruction)
+    kind, fixed = _KINDS[image.dimension], int("Dref" in op or "Gather" in op)
     given = _operands(instruction, rest[fixed:])
-    lookup = _fill_lookup(op, image, as_list(point), rest[0] if "Dref" in op else f32(0), given)
+    lookup = _fill_lookup(
+        op, image, as_vector(point), as_vector(rest[0])[0] if "Dref" in op else f32(0), given
+    )
 
-    def look(keys: Any, mask: Any) -> list[Any]:
+    def look(keys: Vector, mask: Mask) -> list[Leaf]:
         arguments = View.at(Address(keys[0])), Sampler.at(Address(keys[1])), lookup, mask
-        component = narrowed(rest[0], mask) if op == "ImageGather" else 0
-        if "Offsets" in given:
+        component = narrowed(as_vector(rest[0])[0], mask) if op == "ImageGather" else 0
+        if given.offsets:
             texels = []
-            for offset in given["Offsets"]:
+            for offset in given.offsets:
                 lookup.offsets[0], lookup.offsets[1] = map(_integer, offset)
                 gather_image(*arguments, component, kind)
                 texels.append(lookup.texel[3])
@@ -114,7 +136,7 @@ def _sample(
         elif op == "ImageQueryLod":
             query_lod(*arguments, kind)
         else:
-            sample_image(*arguments, kind, int("Grad" in given))
+            sample_image(*arguments, kind, int(bool(given.gradients) or "Implicit" in op))
         return [lookup.texel[index] for index in range(4)]
 
     return _from_words(
@@ -122,29 +144,30 @@ def _sample(
     )
 
 
-def _texel_point(translator: Translator, image: Shape, point: Any, offset: Any = ()) -> list[Any]:
+def _texel_point(
+    translator: Translator, image: ImageKind, point: Tree, offset: Sequence[Leaf] = ()
+) -> Vector:
     """x, y and the slice."""
-    dimension, _, arrayed = image.image[:3]
-    if dimension == _SUBPASS_DATA:
+    if image.dimension == "SubpassData":
         return translator.stage.own_texel()
-    axes, given = min(_KINDS[dimension], 3), [*map(_integer, as_list(point))]
-    for axis, step in enumerate(offset if offset == () else as_list(offset)):
+    axes, given = min(_KINDS[image.dimension], 3), [*map(_integer, as_vector(point))]
+    for axis, step in enumerate(offset):
         given[axis] = given[axis] + _integer(step)
-    slices = given[2:3] if axes == 3 else given[axes : axes + arrayed]
+    slices = given[2:3] if axes == 3 else given[axes : axes + image.arrayed]
     return [given[0], given[1] if axes > 1 else u32(0), *slices, u32(0)][:3]
 
 
 @handles("ImageFetch", "ImageRead")
 def _fetch(
-    translator: Translator, instruction: Instruction, view: Any, point: Any, *rest: Any
-) -> Any:
-    image, given = _image_shape(translator, instruction), _operands(instruction, rest)
-    point = _texel_point(translator, image, point, given.get("Offset", ()))
-    level, sample = (_integer(given.get(name, u32(0))) for name in ("Lod", "Sample"))
-    texel, is_volume = local(u32x8, 4), int(_KINDS[image.image[0]] == 3)
+    translator: Translator, instruction: Instruction, view: Leaf, point: Tree, *rest: Tree
+) -> Tree:
+    image, given = _image_kind(translator, instruction), _operands(instruction, rest)
+    place = _texel_point(translator, image, point, given.offset)
+    level, sample = _integer(given.lod), _integer(given.sample)
+    texel, is_volume = local(u32x8, 4), int(_KINDS[image.dimension] == 3)
 
-    def fetch(keys: Any, mask: Any) -> list[Any]:
-        fetch_texels(View.at(Address(keys[0])), texel, *point, level, sample, mask, is_volume)
+    def fetch(keys: Vector, mask: Mask) -> list[Leaf]:
+        fetch_texels(View.at(Address(keys[0])), texel, *place, level, sample, mask, is_volume)
         return [texel[index] for index in range(4)]
 
     return _from_words(
@@ -154,19 +177,24 @@ def _fetch(
 
 @handles("ImageWrite")
 def _write(
-    translator: Translator, instruction: Instruction, view: Any, point: Any, value: Any, *rest: Any
+    translator: Translator,
+    instruction: Instruction,
+    view: Leaf,
+    point: Tree,
+    value: Tree,
+    *rest: Tree,
 ) -> None:
-    image, given = _image_shape(translator, instruction), _operands(instruction, rest)
-    point, texel, leaves = _texel_point(translator, image, point), local(u32x8, 4), as_list(value)
+    image, given = _image_kind(translator, instruction), _operands(instruction, rest)
+    place, texel, leaves = _texel_point(translator, image, point), local(u32x8, 4), as_vector(value)
     if leaves[0].ty.bits == 64:
         leaves = [resized(leaves[0], u32), resized(leaves[0] >> 32, u32)]
     signed = translator.shape_of(instruction.ids[2]).scalar.signed
     for index, leaf in enumerate([*leaves, *[u32(0)] * 4][:4]):
         texel[index] = as_word(leaf, signed)
 
-    def write(keys: Any, mask: Any) -> list[Any]:
-        target, sample = View.at(Address(keys[0])), _integer(given.get("Sample", u32(0)))
-        offsets, inside = locate_texels(target, point, u32(0), sample, False)
+    def write(keys: Vector, mask: Mask) -> list[Leaf]:
+        target, sample = View.at(Address(keys[0])), _integer(given.sample)
+        offsets, inside = locate_texels(target, place, u32(0), sample, False)
         write_at(target, texel, offsets, translator.stage.effective(mask) & inside)
         return []
 
@@ -175,35 +203,38 @@ def _write(
 
 @handles("ImageTexelPointer", raw=True)
 def _texel_pointer(
-    translator: Translator, instruction: Instruction, variable: int, *ids: int
-) -> Any:
+    translator: Translator, instruction: Instruction, variable: int, place: int, sample: int
+) -> Pointer:
     """Outside the image, the pointer has no bytes to reach."""
-    point, sample = map(translator.data, ids)
-    point = _texel_point(translator, _image_shape(translator, instruction), point)
+    point = _texel_point(translator, _image_kind(translator, instruction), translator.data(place))
 
-    def locate(keys: Any, mask: Any) -> list[Any]:
+    def locate(keys: Vector, mask: Mask) -> list[Leaf]:
         view = View.at(Address(keys[0]))
-        offsets, inside = locate_texels(view, point, u32(0), _integer(sample), False)
+        offsets, inside = locate_texels(
+            view, point, u32(0), _integer(translator.leaf(sample)), False
+        )
         return [u64(view.base) + u64x8(offsets), select(widened(inside), view.texel_size, 0)]
 
     view = load_through(translator, instruction, variable)
-    address, limit = for_each_distinct([view], translator.mask, [u64, u32], locate)
+    address, limit = for_each_distinct(as_vector(view), translator.mask, [u64, u32], locate)
     return Pointer(instruction.shape.element, address, u32(0), limit=limit)
 
 
 @handles("ImageQuerySize", "ImageQuerySizeLod", "ImageQueryLevels", "ImageQuerySamples")
-def _query(translator: Translator, instruction: Instruction, view: Any, level: Any = None) -> Any:
-    dimension, _, arrayed = _image_shape(translator, instruction).image[:3]
+def _query(
+    translator: Translator, instruction: Instruction, view: Leaf, level: Leaf | None = None
+) -> Tree:
+    dimension, arrayed = _image_kind(translator, instruction)
     kind, shape = _KINDS[dimension], instruction.shape
 
-    def query(keys: Any, _: Any) -> list[Any]:
+    def query(keys: Vector, _: Mask) -> list[Leaf]:
         found = View.at(Address(keys[0]))
         if "Size" not in instruction.op:
             return [found.levels if "Levels" in instruction.op else found.samples]
-        extent = level_extent(found, u32(0) if level is None else _integer(level) & 15, kind == 3)
+        extent = level_extent(found, _integer(level) & 15, kind == 3)
         if kind == CUBE:
             return [*extent[:2], extent[2] // 6][: 2 + arrayed]
-        return [*extent[:kind], *extent[2:] * arrayed]
+        return [*extent[:kind], *extent[2 : 2 + arrayed]]
 
     values = for_each_distinct([view], translator.mask, [u32] * (shape.count or 1), query)
     values = [resized(value, shape.scalar.leaf) for value in values]

@@ -1,17 +1,24 @@
 """Instructions on variables and pointers, and barriers."""
 
 from dataclasses import replace
-from typing import Any
 
 from ...language import as_kind, fence, maximum, table, u8, u32, u64
 from ..analysis.graph import Instruction
 from ..emitting.access import load_value, store_value
 from ..emitting.lanes import resized
-from ..emitting.pointers import DescriptorPointer, Pointer, ValuePointer, choose, pointer_as_data
+from ..emitting.pointers import (
+    AnyPointer,
+    DescriptorPointer,
+    Pointer,
+    ValuePointer,
+    choose,
+    pointer_as_data,
+)
 from ..emitting.translator import Translator, handles
-from ..reading.trees import leaves_of
+from ..errors import ShaderError
+from ..reading.tables import SCOPES
+from ..reading.trees import Leaf, Tree, as_vector, bits_of, parts_of
 
-_WORKGROUP_SCOPE, _SUBGROUP_SCOPE = 2, 3
 _ARRAYS = ("Array", "RuntimeArray")
 
 
@@ -25,51 +32,52 @@ def _constant_table(translator: Translator, instruction: Instruction, content: i
     """A variable that only ever holds one constant needs no copy in each lane."""
     shape = instruction.shape.element.packed()
     data = bytearray(shape.size + 16)
-    if (bits := translator.module.constant(content)) is not None:
-        for (at, leaf), value in zip(shape.leaves(), leaves_of(bits), strict=True):
+    if (bits := translator.module.constants[content].bits) is not None:
+        for (at, leaf), value in zip(shape.leaves(), bits_of(bits), strict=True):
             data[at : at + leaf.size] = value.to_bytes(leaf.size, "little")
     return Pointer(shape, u64(table(bytes(data), u8)), u32(0), constant=True, clamps=True)
 
 
-def memory_pointer(translator: Translator, id_: int) -> Any:
+def memory_pointer(translator: Translator, id_: int) -> Pointer:
     pointer = translator.pointer(id_)
     if isinstance(pointer, DescriptorPointer):
         return translator.stage.open_buffer(translator, pointer)
+    if isinstance(pointer, ValuePointer):
+        raise ShaderError("an input is written, or used as memory")
     return pointer
 
 
-def _step_into(translator: Translator, pointer: Any, index: Any) -> Any:
+def _step_into(translator: Translator, pointer: AnyPointer, index: Leaf) -> AnyPointer:
     if isinstance(pointer, DescriptorPointer):
         if pointer.shape.kind in _ARRAYS:
             return translator.stage.index_descriptors(pointer, index)
         pointer = translator.stage.open_buffer(translator, pointer)
     if isinstance(pointer, ValuePointer):
-        source = pointer.source and (*pointer.source, index)
-        return ValuePointer(
-            pointer.shape.part(index.constant), choose(pointer.value, index), source
-        )
+        shape, value = pointer.shape.part(index.constant), choose(parts_of(pointer.value), index)
+        return ValuePointer(shape, value, pointer.variable, (*pointer.path, index))
     if pointer.shape.kind == "Struct":
         return pointer.member(index.constant)
     return pointer.element(index, translator.ramp(index))
 
 
 @handles("AccessChain", "InBoundsAccessChain", raw=True)
-def _access_chain(translator: Translator, _: Instruction, base: int, *indices: int) -> Any:
+def _access_chain(translator: Translator, _: Instruction, base: int, *indices: int) -> AnyPointer:
     pointer = translator.pointer(base)
     for index in indices:
-        pointer = _step_into(translator, pointer, translator.data(index))
+        pointer = _step_into(translator, pointer, translator.leaf(index))
     return pointer
 
 
 @handles("PtrAccessChain", "InBoundsPtrAccessChain", raw=True)
-def _pointer_chain(translator: Translator, _: Instruction, base: int, *indices: int) -> Any:
-    pointer, first = translator.pointer(base), translator.data(indices[0])
+def _pointer_chain(translator: Translator, _: Instruction, base: int, *indices: int) -> AnyPointer:
+    pointer, first = translator.pointer(base), translator.leaf(indices[0])
     if isinstance(pointer, DescriptorPointer):
         pointer = replace(pointer, address=pointer.address + resized(as_kind(first, "i"), u64) * 16)
     else:
+        pointer = memory_pointer(translator, base)
         pointer = pointer.moved(first, translator.ramp(first), _stride(translator, base, pointer))
     for index in indices[1:]:
-        pointer = _step_into(translator, pointer, translator.data(index))
+        pointer = _step_into(translator, pointer, translator.leaf(index))
     return pointer
 
 
@@ -79,7 +87,7 @@ def _stride(translator: Translator, id_: int, pointer: Pointer) -> int:
 
 
 @handles("Load", raw=True)
-def load_through(translator: Translator, _: Instruction, source: int) -> Any:
+def load_through(translator: Translator, _: Instruction, source: int) -> Tree:
     pointer = translator.pointer(source)
     if isinstance(pointer, ValuePointer):
         return pointer.value
@@ -88,7 +96,7 @@ def load_through(translator: Translator, _: Instruction, source: int) -> Any:
     return load_value(translator, pointer)
 
 
-def _load_descriptor(translator: Translator, pointer: DescriptorPointer) -> Any:
+def _load_descriptor(translator: Translator, pointer: DescriptorPointer) -> Tree:
     stage, kind = translator.stage, pointer.shape.kind
     if kind == "Struct":
         return load_value(translator, stage.open_buffer(translator, pointer))
@@ -113,30 +121,31 @@ def _copy_memory(
 
 
 @handles("ArrayLength", raw=True)
-def _array_length(translator: Translator, instruction: Instruction, block: int) -> Any:
+def _array_length(translator: Translator, instruction: Instruction, block: int) -> Leaf:
     pointer, member = translator.value(block), instruction.literals[0]
     shape = translator.shape_of(block).element
     if isinstance(pointer, DescriptorPointer):
         size = resized(translator.stage.read_descriptor(translator, pointer)[1], u32)
     else:
-        size = translator.data(block)[2]
+        size = translator.vector(block)[2]
     start = shape.offsets[member]
     length = (maximum(size, start) - start) // shape.members[member].step(None)
     return resized(length, instruction.shape.leaf)
 
 
-def _flat_address(data: Any) -> Any:
-    return data[0] + resized(data[1], u64) if isinstance(data, list) else data
+def _flat_address(data: Tree) -> Leaf:
+    base, *rest = as_vector(data)
+    return base + resized(rest[0], u64) if rest else base
 
 
 @handles("PtrEqual", "PtrNotEqual")
-def _compare_pointers(_: Translator, instruction: Instruction, first: Any, second: Any) -> Any:
+def _compare_pointers(_: Translator, instruction: Instruction, first: Tree, second: Tree) -> Leaf:
     equal = _flat_address(first) == _flat_address(second)
     return equal if instruction.op == "PtrEqual" else ~equal
 
 
 @handles("PtrDiff", raw=True)
-def _pointer_difference(translator: Translator, instruction: Instruction, *ids: int) -> Any:
+def _pointer_difference(translator: Translator, instruction: Instruction, *ids: int) -> Leaf:
     pointers = [memory_pointer(translator, id_) for id_ in ids]
     first, second = (_flat_address(pointer_as_data(pointer)) for pointer in pointers)
     elements = as_kind(first - second, "i") // _stride(translator, ids[0], pointers[0])
@@ -144,16 +153,16 @@ def _pointer_difference(translator: Translator, instruction: Instruction, *ids: 
 
 
 @handles("MemoryBarrier")
-def _memory_barrier(_: Translator, __: Instruction, scope: Any, semantics: Any) -> None:
+def _memory_barrier(_: Translator, __: Instruction, scope: Leaf, semantics: Leaf) -> None:
     """One thread runs a whole workgroup, so only wider scopes need a fence."""
-    if scope.constant not in (_WORKGROUP_SCOPE, _SUBGROUP_SCOPE):
+    if SCOPES[scope.constant] not in ("Workgroup", "Subgroup"):
         fence("acq_rel")
 
 
 @handles("ControlBarrier")
 def _control_barrier(
-    translator: Translator, instruction: Instruction, scope: Any, *memory: Any
+    translator: Translator, instruction: Instruction, scope: Leaf, *memory: Leaf
 ) -> None:
     _memory_barrier(translator, instruction, *memory)
-    if scope.constant != _SUBGROUP_SCOPE:
+    if SCOPES[scope.constant] != "Subgroup":
         translator.stage.barrier()

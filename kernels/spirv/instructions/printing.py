@@ -1,13 +1,11 @@
 """debugPrintfEXT, which prints in checked mode and is left out otherwise."""
 
-from typing import Any
-
 from ...interface.faults import reserve_print, text
 from ...language import Ptr, as_kind, f64, u32, u64
 from ..analysis.graph import Instruction
 from ..emitting.lanes import is_wide, lane_by_lane, only_if, resized
 from ..emitting.translator import Translator, handles
-from ..reading.trees import leaves_of
+from ..reading.trees import Leaf, leaves_of
 
 
 @handles("NonSemantic.DebugPrintf.1", raw=True)
@@ -24,7 +22,7 @@ def _print(translator: Translator, _: Instruction, format_: int, *ids: int) -> N
             types += "f" if leaf.ty.kind == "f" else "l" if leaf.ty.bits == 64 else "i"
     words = [u64(text(translator.module.strings[format_])), u64(text(types)), *words]
 
-    def in_lane(lane: Any) -> Any:
+    def in_lane(lane: Leaf) -> int:
         record = Ptr[u64](reserve_print(translator.stage.root.report, 8 * len(words)))
         with only_if(u64(record) != 0):
             for index, word in enumerate(words):

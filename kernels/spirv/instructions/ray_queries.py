@@ -1,60 +1,79 @@
 """The instructions of SPV_KHR_ray_query."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import NamedTuple
 
 from ...bvh.tracing import hits as hit
-from ...bvh.tracing.query import BOX, Query, commit_candidate, start_query, terminate
+from ...bvh.tracing.query import BOX, Hits, Query, commit_candidate, start_query, terminate
 from ...bvh.tracing.traverse import proceed
 from ...interface.faults import broken_levels
-from ...language import Address, bits_mask, is_nan, mask_bits, u32, u64
+from ...language import Address, Ptr, bits_mask, f32x8, is_nan, mask_bits, u32, u64
 from ...limits import LANES
 from ..analysis.graph import Instruction
 from ..emitting.lanes import for_each_distinct, resized, widened
 from ..emitting.translator import Translator, handles
-from ..reading.trees import leaves_of
+from ..reading.trees import Leaf, Mask, Tree, Vector, leaves_of
+from ..reading.types import VOID
 from .composites import regroup_bits
+from .memory import memory_pointer
 
 _COMMITTED = 1
 
 
-def _with_query(translator: Translator, id_: int, action: Callable[[Any, Any], Any]) -> Any:
+def _with_query(
+    translator: Translator, id_: int, action: Callable[[Query, Mask], Tree | None]
+) -> Tree | None:
     """Calls `action(query, lanes)`. In an array of queries, lanes may pick different ones."""
-    pointer, shape = translator.pointer(id_), translator.instruction.shape
-    types = [leaf.leaf for _, leaf in shape.leaves()] if shape else []
+    pointer, shape = memory_pointer(translator, id_), translator.instruction.shape
+    types = [] if shape is VOID else [leaf.leaf for _, leaf in shape.leaves()]
 
-    def for_address(keys: Any, mask: Any) -> Any:
+    def for_address(keys: Vector, mask: Mask) -> Vector:
         result = action(Query.at(Address(keys[0])), mask)
-        return list(leaves_of(result)) if shape else []
+        return [] if result is None else list(leaves_of(result))
 
     address = pointer.base + resized(pointer.offset, u64) * LANES
     leaves = iter(for_each_distinct([address], translator.mask, types, for_address))
-    return shape and shape.build(lambda _: next(leaves))
+    return None if shape is VOID else shape.build(lambda _: next(leaves))
 
 
-def check_ray(translator: Translator, structure: Any, *numbers: Any) -> None:
+class Ray(NamedTuple):
+    origin: Vector
+    t_min: Leaf
+    direction: Vector
+    t_max: Leaf
+
+
+def checked_ray(translator: Translator, structure: Leaf, *ids: int) -> Ray:
     """In checked mode, stops at a ray with a NaN, or a structure that cannot be traced."""
+    origin, t_min, direction, t_max = ids
+    ray = Ray(
+        translator.vector(origin),
+        translator.leaf(t_min),
+        translator.vector(direction),
+        translator.leaf(t_max),
+    )
     if not translator.options.checked:
-        return
+        return ray
     stage = translator.stage
-    for leaf in leaves_of(list(numbers)):
+    for leaf in (*ray.origin, ray.t_min, *ray.direction, ray.t_max):
         stage.check(is_nan(leaf), "a ray's origin, direction or interval is NaN")
     broken = broken_levels(stage.root.report, widened(structure), translator.mask)
     message = "the structure at {:#x} was destroyed or never built"
     stage.check((broken != 0) & (broken == structure), message, structure)
     message = "the bottom level at {:#x}, in the top level at {:#x}, was destroyed or never built"
     stage.check(broken != 0, message, broken, structure)
+    return ray
 
 
 @handles("ConvertUToAccelerationStructureKHR")
-def _to_structure(_: Translator, instruction: Instruction, address: Any) -> Any:
+def _to_structure(_: Translator, instruction: Instruction, address: Tree) -> Tree:
     return regroup_bits(address, instruction.shape)
 
 
 @handles("RayQueryInitializeKHR", raw=True)
 def _initialize(translator: Translator, _: Instruction, query: int, *ids: int) -> None:
-    structure, flags, cull_mask, *ray = map(translator.data, ids)
-    check_ray(translator, structure, *ray)
+    structure, flags, cull_mask = map(translator.leaf, ids[:3])
+    ray = checked_ray(translator, structure, *ids[3:])
     _with_query(
         translator,
         query,
@@ -63,7 +82,7 @@ def _initialize(translator: Translator, _: Instruction, query: int, *ids: int) -
 
 
 @handles("RayQueryProceedKHR", raw=True)
-def _proceed(translator: Translator, _: Instruction, query: int) -> Any:
+def _proceed(translator: Translator, _: Instruction, query: int) -> Tree | None:
     return _with_query(
         translator, query, lambda state, mask: bits_mask(proceed(state, mask_bits(mask)))
     )
@@ -76,18 +95,18 @@ def _terminate(translator: Translator, _: Instruction, query: int) -> None:
 
 @handles("RayQueryConfirmIntersectionKHR", "RayQueryGenerateIntersectionKHR", raw=True)
 def _commit(translator: Translator, _: Instruction, query: int, *distance: int) -> None:
-    def commit(state: Any, mask: Any) -> None:
-        t = translator.data(*distance) if distance else state.candidate.t
+    def commit(state: Query, mask: Mask) -> None:
+        t = translator.leaf(*distance) if distance else state.candidate.t
         commit_candidate(state, mask & (t <= state.committed.t), t)
 
     _with_query(translator, query, commit)
 
 
-def vector(rows: Any) -> list[Any]:
+def vector(rows: Ptr[f32x8]) -> list[Leaf]:
     return [rows[axis] for axis in range(3)]
 
 
-_OF_RAY: dict[str, Callable[[Any], Any]] = {
+_OF_RAY: dict[str, Callable[[Query], Tree]] = {
     "RayTMin": lambda query: query.t_min,
     "RayFlags": lambda query: query.flags,
     "WorldRayOrigin": lambda query: vector(query.origin),
@@ -95,7 +114,7 @@ _OF_RAY: dict[str, Callable[[Any], Any]] = {
     "IntersectionCandidateAABBOpaque": lambda query: query.candidate.detail != 0,
 }
 # These take the query, its candidate or committed hits, and the active lanes.
-OF_HIT: dict[str, Callable[[Any, Any, Any], Any]] = {
+OF_HIT: dict[str, Callable[[Query, Hits, Mask], Tree]] = {
     "T": lambda _, hits, __: hits.t,
     "Barycentrics": lambda _, hits, __: [hits.u, hits.v],
     "FrontFace": lambda _, hits, __: hits.detail != 0,
@@ -117,17 +136,19 @@ OF_HIT: dict[str, Callable[[Any, Any, Any], Any]] = {
 
 
 @handles(*(f"RayQueryGet{name}KHR" for name in _OF_RAY), raw=True)
-def _get_of_ray(translator: Translator, instruction: Instruction, query: int) -> Any:
+def _get_of_ray(translator: Translator, instruction: Instruction, query: int) -> Tree | None:
     getter = _OF_RAY[instruction.op.removeprefix("RayQueryGet").removesuffix("KHR")]
     return _with_query(translator, query, lambda state, _: getter(state))
 
 
 @handles(*(f"RayQueryGetIntersection{name}KHR" for name in ("Type", *OF_HIT)), raw=True)
-def _get_of_hit(translator: Translator, instruction: Instruction, query: int, which: int) -> Any:
+def _get_of_hit(
+    translator: Translator, instruction: Instruction, query: int, which: int
+) -> Tree | None:
     name = instruction.op.removeprefix("RayQueryGetIntersection").removesuffix("KHR")
-    committed = translator.module.constant(which) == _COMMITTED
+    committed = translator.module.number(which) == _COMMITTED
 
-    def get(state: Any, mask: Any) -> Any:
+    def get(state: Query, mask: Mask) -> Tree:
         hits = state.committed if committed else state.candidate
         if name == "Type":
             return hits.kind if committed else resized(hits.kind == BOX, u32)

@@ -3,12 +3,12 @@
 import math
 import operator
 import struct
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 from ..errors import ShaderError
 from .grammar import split_operands
-from .trees import extract, insert, zip_leaves
+from .trees import Bits, extract, insert, zip_leaves
 from .types import Shape
 
 _FLOAT_CODES = {16: "e", 32: "f", 64: "d"}
@@ -24,7 +24,7 @@ _COMPARISONS = {
     "GreaterThan": "gt",
     "GreaterThanEqual": "ge",
 }
-_UNSIGNED: dict[str, Callable[..., Any]] = {
+_UNSIGNED: dict[str, Callable[..., int]] = {
     "UConvert": int,
     "Not": operator.invert,
     "IAdd": operator.add,
@@ -47,7 +47,7 @@ _UNSIGNED: dict[str, Callable[..., Any]] = {
     "Select": lambda condition, chosen, otherwise: chosen if condition else otherwise,
     **{f"U{name}": getattr(operator, short) for name, short in _COMPARISONS.items()},
 }
-_SIGNED: dict[str, Callable[..., Any]] = {
+_SIGNED: dict[str, Callable[..., int]] = {
     "SConvert": int,
     "SNegate": operator.neg,
     "SDiv": _quotient,
@@ -76,7 +76,9 @@ def _quantize(value: int) -> int:
     return _resize_float(half if half & 0x7C00 else half & 0x8000, 16, 32)
 
 
-def evaluate(op: str, shape: Shape, words: list[int], known: dict[int, tuple[Shape, Any]]) -> Any:
+def evaluate(
+    op: str, shape: Shape, words: list[int], known: Mapping[int, tuple[Shape, Any]]
+) -> Bits:
     ids, literals = split_operands(op, words)
     shapes, values = zip(*(known[each] for each in ids), strict=True)
     if op == "CompositeExtract":

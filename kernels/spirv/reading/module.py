@@ -3,29 +3,49 @@
 from array import array
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple, cast
 
 from ...language import boolean, u64
 from ...language.types import number
 from ..errors import ShaderError
+from . import support
 from .constants import evaluate
-from .grammar import (
+from .grammar import TERMINATORS, name_in, split_operands
+from .tables import (
+    CAPABILITIES,
     DECORATIONS,
+    DIMENSIONS,
     EXECUTION_MODELS,
     EXECUTION_MODES,
     MAGIC,
+    OPCODES,
     STORAGE_CLASSES,
-    TERMINATORS,
 )
-from .opcodes import OPCODES
-from .types import ADDRESS, Shape, pointer_shape
+from .trees import Bits
+from .types import ADDRESS, ImageKind, Shape, pointer_shape
 
-Raw = tuple[str, list[int]]  # an instruction's name and the words after its first
+
+class Raw(NamedTuple):
+    op: str
+    words: list[int]  # after the first
+
+
+class Constant(NamedTuple):
+    shape: Shape
+    bits: Bits | None  # None for zeros that are too many to spell out
+
 
 _IGNORED = frozenset(
-    """Nop Source SourceContinued SourceExtension MemberName ModuleProcessed Extension
-    Capability MemoryModel Line NoLine DecorateString MemberDecorateString DecorateId
-    DecorationGroup ExtInstWithForwardRefsKHR TypeFunction""".split()
+    (
+        *("Nop", "Source", "SourceContinued", "SourceExtension", "MemberName", "ModuleProcessed"),
+        *("Line", "NoLine", "ExtInstWithForwardRefsKHR"),  # debug information
+        *(
+            "Extension",
+            "MemoryModel",
+            "DecorationGroup",
+            "TypeFunction",
+        ),  # implied by what uses them
+    )
 )
 
 
@@ -62,7 +82,9 @@ def _instructions(code: bytes) -> Iterator[Raw]:
         length, opcode = words[at] >> 16, words[at] & 0xFFFF
         if not 0 < length <= len(words) - at:
             raise ShaderError(f"the instruction at word {at} has an impossible length of {length}")
-        yield OPCODES.get(opcode, f"code {opcode}"), words[at + 1 : at + length]
+        if opcode not in OPCODES:
+            raise ShaderError(f"the instruction at word {at} has the unknown opcode {opcode}")
+        yield Raw(OPCODES[opcode], words[at + 1 : at + length])
         at += length
 
 
@@ -70,7 +92,7 @@ class Module:
     def __init__(self, code: bytes, specialization: Mapping[int, bytes]) -> None:
         self.specialization = specialization
         self.shapes: dict[int, Shape] = {}
-        self.constants: dict[int, tuple[Shape, Any]] = {}
+        self.constants: dict[int, Constant] = {}
         self.variables: dict[int, Variable] = {}
         self.functions: dict[int, Function] = {}
         self.entry_points: dict[tuple[str, str], EntryPoint] = {}
@@ -79,6 +101,8 @@ class Module:
         self.strings: dict[int, str] = {}  # also the names of extended instruction sets
         self.names: dict[int, str] = {}
         self.debug_info: dict[int, list[int]] = {}  # non-semantic instructions outside functions
+        # Why an id cannot be used. Another entry point may be its only user.
+        self.refusals: dict[int, str] = {}
         self.stream = _instructions(code)
         for op, words in self.stream:
             if op not in _IGNORED:
@@ -86,11 +110,26 @@ class Module:
                 if handler is None:
                     raise ShaderError(f"Op{op} is not supported")
                 handler(*words)
+                if self.refusals and (op.startswith("Type") or op == "Variable"):
+                    self._inherit_refusals(op, words)
 
-    def constant(self, id_: int) -> Any:
-        return self.constants[id_][1]
+    def _inherit_refusals(self, op: str, words: list[int]) -> None:
+        result, rest = (words[1], words[:1]) if op == "Variable" else (words[0], words[1:])
+        for part in split_operands(op, rest)[0] if op != "Variable" else rest:
+            if part in self.refusals:
+                self.refusals[result] = self.refusals[part]
+
+    def number(self, id_: int) -> int:
+        """The bits of a scalar constant."""
+        bits = self.constants[id_].bits if id_ in self.constants else None
+        if not isinstance(bits, int):
+            raise ShaderError("an operand that must be a scalar constant is none")
+        return bits
 
     # Annotations
+
+    def read_Capability(self, capability: int) -> None:
+        support.CAPABILITIES.require(name_in(CAPABILITIES, capability))
 
     def read_String(self, result: int, *words: int) -> None:
         self.strings[result] = read_string(list(words))[0]
@@ -112,23 +151,37 @@ class Module:
     def read_ExecutionMode(self, function: int, mode: int, *operands: int) -> None:
         for entry in self.entry_points.values():
             if entry.function == function:
-                entry.modes[EXECUTION_MODES.get(mode, "")] = list(operands)
+                entry.modes[name_in(EXECUTION_MODES, mode)] = list(operands)
 
     read_ExecutionModeId = read_ExecutionMode
 
     def read_Decorate(self, target: int, decoration: int, value: int = 0, *_: int) -> None:
-        self.decorations[target][DECORATIONS.get(decoration, "")] = value
+        self.decorations[target][self._decoration(target, decoration)] = value
+
+    read_DecorateId = read_DecorateString = read_Decorate
 
     def read_MemberDecorate(
         self, target: int, member: int, decoration: int, value: int = 0, *_: int
     ) -> None:
-        self.member_decorations[target, member][DECORATIONS.get(decoration, "")] = value
+        self.member_decorations[target, member][self._decoration(target, decoration)] = value
+
+    read_MemberDecorateString = read_MemberDecorate
+
+    def _decoration(self, target: int, number: int) -> str:
+        name = name_in(DECORATIONS, number)
+        if refusal := support.DECORATIONS.refusal(name):
+            self.refusals[target] = refusal
+        return name
 
     def read_GroupDecorate(self, group: int, *targets: int) -> None:
+        if group in self.refusals:
+            self.refusals |= dict.fromkeys(targets, self.refusals[group])
         for target in targets:
             self.decorations[target].update(self.decorations[group])
 
     def read_GroupMemberDecorate(self, group: int, *pairs: int) -> None:
+        if group in self.refusals:
+            self.refusals |= dict.fromkeys(pairs[::2], self.refusals[group])
         for target, member in zip(pairs[::2], pairs[1::2], strict=True):
             self.member_decorations[target, member].update(self.decorations[group])
 
@@ -162,7 +215,7 @@ class Module:
         self.shapes[result] = Shape(
             "Array" if length else "RuntimeArray",
             element=self.shapes[element],
-            count=self.constant(length) if length else 0,
+            count=self.number(length) if length else 0,
             stride=self.decorations[result].get("ArrayStride"),
         )
 
@@ -181,15 +234,16 @@ class Module:
 
     def read_TypePointer(self, result: int, storage: int, target: int) -> None:
         if storage not in STORAGE_CLASSES:
-            raise ShaderError(f"storage class {storage} is not supported")
+            raise ShaderError(f"there is no storage class {storage}")
         shape = self.shapes.setdefault(result, pointer_shape(STORAGE_CLASSES[storage], None))
         shape.element = self.shapes[target]
         shape.stride = self.decorations[result].get("ArrayStride")
 
-    def read_TypeImage(self, result: int, sampled: int, *details: int) -> None:
-        self.shapes[result] = Shape(
-            "Image", leaf=u64, element=self.shapes[sampled], image=details[:6]
-        )
+    def read_TypeImage(
+        self, result: int, sampled: int, dimension: int, _: int, arrayed: int, *__: int
+    ) -> None:
+        image = ImageKind(name_in(DIMENSIONS, dimension), bool(arrayed))
+        self.shapes[result] = Shape("Image", leaf=u64, element=self.shapes[sampled], image=image)
 
     def read_TypeSampler(self, result: int) -> None:
         self.shapes[result] = Shape("Sampler", leaf=u64)
@@ -211,7 +265,7 @@ class Module:
         shape, data = self.shapes[type_], array("I", words).tobytes()
         data = self.specialization.get(self.decorations[result].get("SpecId", -1), data)
         value = int.from_bytes(data, "little")
-        self.constants[result] = (
+        self.constants[result] = Constant(
             shape,
             int(value != 0) if shape.leaf is boolean else value % (1 << shape.leaf.bits),
         )
@@ -223,14 +277,15 @@ class Module:
     read_SpecConstantTrue = read_ConstantTrue
 
     def read_ConstantComposite(self, type_: int, result: int, *parts: int) -> None:
-        self.constants[result] = self.shapes[type_], [self.constant(part) for part in parts]
+        bits = [cast(Bits, self.constants[part].bits) for part in parts]
+        self.constants[result] = Constant(self.shapes[type_], bits)
 
     read_SpecConstantComposite = read_ConstantComposite
 
     def read_ConstantNull(self, type_: int, result: int) -> None:
         shape = self.shapes[type_]
         # A large one can only be an initializer, which is never spelled out.
-        self.constants[result] = (
+        self.constants[result] = Constant(
             shape,
             shape.build(lambda _: 0) if shape.leaf_count <= 4096 else None,
         )
@@ -239,7 +294,7 @@ class Module:
 
     def read_SpecConstantOp(self, type_: int, result: int, opcode: int, *words: int) -> None:
         shape = self.shapes[type_]
-        self.constants[result] = (
+        self.constants[result] = Constant(
             shape,
             evaluate(OPCODES[opcode], shape, list(words), self.constants),
         )
@@ -259,6 +314,6 @@ class Module:
                 function.parameters.append(words[1])
             elif op == "Label":
                 block = function.blocks[words[0]] = []
-            elif not (block and block[-1][0] in TERMINATORS):  # only debug information can follow
-                block.append((op, words))
+            elif not (block and block[-1].op in TERMINATORS):  # only debug information can follow
+                block.append(Raw(op, words))
         raise ShaderError("the module ends inside a function")

@@ -2,12 +2,15 @@
 
 from collections.abc import Callable, Iterator
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeVar
 
 from ...bvh.tracing.query import Query
-from ...language import boolean, u32, u64
+from ...language import Type, boolean, u32, u64
 from ...limits import LANES
 from ..errors import ShaderError
+from .trees import Nested
+
+_Leaf = TypeVar("_Leaf")
 
 MAX_LEAVES = 1 << 16  # scalars in one value
 
@@ -17,22 +20,27 @@ class MatrixLayout(NamedTuple):
     row_major: bool
 
 
+class ImageKind(NamedTuple):
+    dimension: str  # the name of a Dim
+    arrayed: bool
+
+
 class Shape:
     """A SPIR-V type. `kind` is its instruction's name, less "OpType".
 
     A value of a scalar type is one leaf; that of a composite is a list of its parts' values.
     """
 
-    leaf: Any = None  # the kernel type of a scalar; integers are all unsigned
+    leaf: Type  # the kernel type of a scalar; integers are all unsigned
     signed = False
     is_block = False  # a struct that is a whole buffer
     element: "Shape"  # of a vector, matrix or array; what a pointer points at; a sampled image's
     count = 0
     stride: int | None = None
     storage = ""
-    image: tuple[int, ...] = ()  # dim, depth, arrayed, multisampled, sampled, format
+    image: ImageKind
 
-    def __init__(self, kind: str, **details: Any) -> None:
+    def __init__(self, kind: str, **details: object) -> None:
         self.kind = kind
         self.members: list[Shape] = []
         self.decorations: list[dict[str, int]] = []  # of each member
@@ -67,7 +75,7 @@ class Shape:
             return sum(member.leaf_count for member in self.members)
         return self.count * self.element.leaf_count if self.is_composite else 1
 
-    def build(self, make: Callable[[Any], Any]) -> Any:
+    def build(self, make: Callable[[Type], _Leaf]) -> Nested[_Leaf]:
         """A value whose leaves `make` gives, in order, from their kernel types."""
         return (
             [part.build(make) for part in self.parts]
@@ -76,7 +84,7 @@ class Shape:
         )
 
     @cached_property
-    def stored(self) -> Any:
+    def stored(self) -> Type:
         """The kernel type of a leaf in memory."""
         return u32 if self.leaf is boolean else self.leaf
 
@@ -146,6 +154,7 @@ class Shape:
         return Shape(self.kind, element=self.element.packed(), count=self.count)
 
 
+VOID = Shape("Void")  # also of an instruction that has no result
 WORD, ADDRESS = Shape("Int", leaf=u32), Shape("Int", leaf=u64)
 
 

@@ -4,20 +4,22 @@ A shader with barriers becomes a coroutine, and its subgroups take turns.
 """
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 from ... import libc
 from ...interface.root import ENTRY, Dispatch, Options
-from ...language import Address, Mask8, Ptr, fill_bytes, inline, local, u8, u32, u64
+from ...language import Address, Mask8, Operand, Ptr, fill_bytes, inline, local, u8, u32, u64
 from ...language.emitter import Module
-from ...language.values import Value, call
+from ...language.values import call, received
 from ...limits import LANES, MAX_INVOCATIONS, MAX_SHARED_BYTES
 from ..emitting import coroutines
 from ..emitting.lanes import lane_numbers
 from ..emitting.pointers import Pointer
 from ..emitting.translator import Translator
 from ..errors import ShaderError
-from ..reading.grammar import BUILT_INS
+from ..reading.tables import BUILT_INS
+from ..reading.trees import Leaf, Tree, Vector, bits_of
 from .stage import Stage
 
 
@@ -50,17 +52,16 @@ class ComputeStage(Stage):
                 BUILT_INS.get(decorated.get("BuiltIn", -1)) == "WorkgroupSize"
                 and id_ in module.constants
             ):
-                return list(module.constant(id_))
+                return list(bits_of(module.constants[id_].bits or []))
         if "LocalSizeId" in modes:
-            return [module.constant(id_) for id_ in modes["LocalSizeId"]]
+            return [module.number(id_) for id_ in modes["LocalSizeId"]]
         return modes["LocalSize"]
 
     def emit(self, module: Module) -> None:
         parameters = [Ptr[Dispatch], u32, u32, u32, u32, Address, Ptr[Address]]
         result, attributes = (Address, coroutines.ATTRIBUTE) if self.suspends else (None, "")
         with module.define("subgroup", result, parameters, "internal", attributes) as function:
-            values = [Value(type_, f"%p{index}") for index, type_ in enumerate(parameters)]
-            self.dispatch, *self.group, self.subgroup, self.shared, frame = values
+            self.dispatch, *self.group, self.subgroup, self.shared, frame = received()
             if self.suspends:
                 self.coroutine = coroutines.Coroutine(frame)
             whole = self.invocations % LANES == 0
@@ -72,10 +73,10 @@ class ComputeStage(Stage):
                 self.coroutine.finish()
             function.end("ret void")
         with module.define(ENTRY, None, [Ptr[Dispatch], u32]) as function:
-            _run_task(self, Value(Ptr[Dispatch], "%p0"), Value(u32, "%p1"))
+            _run_task(self, *received())
             function.end("ret void")
 
-    def start_subgroup(self, *arguments: Any) -> Any:
+    def start_subgroup(self, *arguments: Any) -> Leaf:
         return call('@"subgroup"', Address if self.suspends else None, *arguments, declare=False)
 
     def begin(self, translator: Translator) -> None:
@@ -90,7 +91,7 @@ class ComputeStage(Stage):
         if self.suspends:
             self.coroutine.suspend()
 
-    def _ids(self, origin: list[Any]) -> list[Any]:
+    def _ids(self, origin: Sequence[Operand]) -> list[Leaf]:
         """Where rows hold whole subgroups, x is a ramp, and y and z are uniform."""
         width, height, _ = self.size
         in_rows = width % LANES == 0 or width == self.invocations
@@ -99,10 +100,10 @@ class ComputeStage(Stage):
         x, y, z = (start + offset for start, offset in zip(origin, local_id, strict=True))
         return [self.ramp(self.translator, x) if in_rows else x, y, z]
 
-    def invocation(self) -> list[Any]:
+    def invocation(self) -> list[Leaf]:
         return self._ids([group * size for group, size in zip(self.group, self.size, strict=True)])
 
-    def built_in(self, translator: Translator, name: str) -> Any:
+    def built_in(self, translator: Translator, name: str) -> Tree:
         match name:
             case "GlobalInvocationId":
                 return self.invocation()
@@ -125,7 +126,7 @@ class ComputeStage(Stage):
 
 @inline
 def _run_workgroup(
-    stage: Any, dispatch: Dispatch, group: Any, shared: Address, frames: Any
+    stage: ComputeStage, dispatch: Dispatch, group: Vector, shared: Address, frames: Leaf
 ) -> None:
     if stage.zeroes_shared_memory():
         fill_bytes(shared, 0, stage.shared_bytes)
@@ -145,7 +146,7 @@ def _run_workgroup(
 
 
 @inline
-def _run_task(stage: Any, dispatch: Dispatch, task: u32) -> None:
+def _run_task(stage: ComputeStage, dispatch: Dispatch, task: u32) -> None:
     shared, frames = local(u8, stage.shared_bytes + 64), local(Address, stage.subgroups)
     fill_bytes(frames, 0, stage.subgroups * Address.size)
     width, height, depth = [dispatch.counts[axis] for axis in (0, 1, 2)]

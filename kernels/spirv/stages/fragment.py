@@ -1,11 +1,12 @@
 """Fragment shaders, and the instructions that only they have."""
 
-from typing import Any
+import operator
+from functools import reduce
 
 from ...interface.root import ENTRY
-from ...language import Ptr, as_kind, bits_mask, f32, f32x8, mask_bits, select, u32, u32x8
+from ...language import Ptr, Rows, as_kind, bits_mask, f32, f32x8, mask_bits, select, u32, u32x8
 from ...language.emitter import Module
-from ...language.values import Value
+from ...language.values import received
 from ...limits import MAX_ATTACHMENTS
 from ...raster import state
 from ...raster.interpolation import interpolate, pixels, plane_values, sample_place, weights_at
@@ -15,6 +16,7 @@ from ..emitting.pointers import ValuePointer, choose
 from ..emitting.translator import Translator, handles
 from ..errors import ShaderError
 from ..instructions.glsl import SET
+from ..reading.trees import Leaf, Mask, Tree, parts_of
 from .drawing import DrawingStage
 from .locations import Slot
 
@@ -30,10 +32,7 @@ class FragmentStage(DrawingStage):
         self.ops = {instruction.op for instruction in self.program.instructions()}
         self.written: set[str | int] = set()  # built-ins, and the locations of colours
         with module.define(ENTRY, None, [Ptr[state.Draw], Ptr[state.Fragments]]) as function:
-            self.draw, self.fragments = (
-                Value(Ptr[state.Draw], "%p0"),
-                Value(Ptr[state.Fragments], "%p1"),
-            )
+            self.draw, self.fragments = received()
             self.covered, lanes = self.fragments.coverage, self._live_lanes()
             if any(part in op for op in self.ops for part in _NEED_HELPERS):
                 lanes = u32(lanes & 15 != 0) * 0x0F | u32(lanes >> 4 != 0) * 0xF0
@@ -44,7 +43,7 @@ class FragmentStage(DrawingStage):
                 self._give(*output)
             function.end("ret void")
 
-    def _give(self, name: str | None, word: int, value: Any) -> None:
+    def _give(self, name: str | None, word: int, value: Leaf) -> None:
         fragments = self.fragments
         if name == "FragDepth":
             fragments.depth = as_kind(value, "f")
@@ -76,21 +75,21 @@ class FragmentStage(DrawingStage):
             | colours << state.COLOURS_SHIFT
         )
 
-    def _live_lanes(self) -> Any:
+    def _live_lanes(self) -> Leaf:
         coverage = self.fragments.coverage
         coverage |= coverage >> 16
         return (coverage | coverage >> 8) & 255
 
-    def effective(self, mask: Any) -> Any:
+    def effective(self, mask: Mask) -> Mask:
         self.has_effects = True
         return mask & bits_mask(self._live_lanes())
 
     has_effects = False
 
-    def own_place(self) -> list[Any]:
+    def own_place(self) -> list[Leaf]:
         return [self.fragments.place[0], self.fragments.place[1]]
 
-    def centroid(self) -> list[Any]:
+    def centroid(self) -> list[Leaf]:
         """The first covered sample of a pixel that is covered in part."""
         first, whole = u32x8(0), self.covered
         for sample in reversed(_SAMPLES):
@@ -99,10 +98,10 @@ class FragmentStage(DrawingStage):
         pairs = zip(self.own_place(), sample_place(self.draw, first), strict=True)
         return [select(bits_mask(whole), own, covered) for own, covered in pairs]
 
-    def input_at(self, id_: int, place: list[Any] | None = None) -> Any:
-        fragments, weights = self.fragments, dict[tuple[bool, bool], Any]()
+    def input_at(self, id_: int, place: list[Leaf] | None = None) -> Tree:
+        fragments, weights = self.fragments, dict[tuple[bool, bool], Rows]()
 
-        def word(slot: Slot, index: int) -> Any:
+        def word(slot: Slot, index: int) -> Leaf:
             row, decorated = (
                 _DISTANCES.get(slot.built_in or "", state.VARYINGS) + index,
                 slot.decorations,
@@ -122,15 +121,15 @@ class FragmentStage(DrawingStage):
         super().begin(translator)
         for id_, shape in self.variables("Input").items():
             if self.built_in_of(id_) in (None, *_DISTANCES):
-                self.pointers[id_] = ValuePointer(shape, self.input_at(id_), (id_,))
+                self.pointers[id_] = ValuePointer(shape, self.input_at(id_), id_)
 
-    def invocation(self) -> list[Any]:
+    def invocation(self) -> list[Leaf]:
         return [*map(u32x8, pixels(self.fragments)), self.draw.view_index]
 
-    def own_texel(self) -> list[Any]:
+    def own_texel(self) -> list[Leaf]:
         return self.invocation()
 
-    def built_in(self, translator: Translator, name: str) -> Any:
+    def built_in(self, translator: Translator, name: str) -> Tree:
         fragments, place = self.fragments, self.own_place()
         match name:
             case "FragCoord":
@@ -146,9 +145,8 @@ class FragmentStage(DrawingStage):
             case "SamplePosition":
                 return place
             case "SampleMask":
-                return [
-                    sum(((self.covered >> (lane_numbers() + 8 * at)) & 1) << at for at in _SAMPLES)
-                ]
+                bits = (((self.covered >> (lane_numbers() + 8 * at)) & 1) << at for at in _SAMPLES)
+                return [reduce(operator.or_, bits)]
             case "HelperInvocation":
                 return ~bits_mask(self._live_lanes())
         return super().built_in(translator, name)
@@ -166,20 +164,22 @@ def _discard(translator: Translator, _: Instruction) -> None:
 
 
 @handles("IsHelperInvocationEXT")
-def _is_helper(translator: Translator, _: Instruction) -> Any:
+def _is_helper(translator: Translator, _: Instruction) -> Tree:
     return _stage(translator).built_in(translator, "HelperInvocation")
 
 
 @handles(*(f"{SET}.InterpolateAt{where}" for where in ("Centroid", "Sample", "Offset")), raw=True)
-def _interpolate_at(translator: Translator, _: Instruction, source: int, *where: int) -> Any:
-    stage, (variable, *path) = _stage(translator), translator.pointer(source).source
+def _interpolate_at(translator: Translator, _: Instruction, source: int, *where: int) -> Tree:
+    stage, pointer = _stage(translator), translator.pointer(source)
+    if not (isinstance(pointer, ValuePointer) and pointer.variable):
+        raise ShaderError("only an input can be interpolated")
     if not where:
         place = stage.centroid()
-    elif isinstance(given := translator.data(*where), list):
+    elif len(given := translator.vector(*where)) > 1:
         place = [resized(leaf, f32) + 0.5 for leaf in given]
     else:
-        place = sample_place(stage.draw, given)
-    value = stage.input_at(variable, place)
-    for index in path:
-        value = choose(value, index)
+        place = sample_place(stage.draw, *given)
+    value = stage.input_at(pointer.variable, place)
+    for index in pointer.path:
+        value = choose(parts_of(value), index)
     return value

@@ -1,11 +1,11 @@
 """Where the scalars of a vertex or fragment shader's inputs and outputs lie."""
 
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from ...limits import MAX_LOCATIONS
 from ..errors import ShaderError
-from ..reading.grammar import BUILT_INS
+from ..reading.tables import BUILT_INS
 from ..reading.types import Shape
 
 
@@ -24,7 +24,7 @@ def _locations(shape: Shape) -> int:
     return -(-shape.size // 16)
 
 
-def slots(shape: Shape, decorations: dict[str, Any], location: int = 0) -> Iterator[Slot]:
+def slots(shape: Shape, decorations: dict[str, int], location: int = 0) -> Iterator[Slot]:
     """Each scalar of a variable, in the order of `Shape.build`."""
     if "BuiltIn" in decorations:
         name = BUILT_INS.get(decorations["BuiltIn"], "")

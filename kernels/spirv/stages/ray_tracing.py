@@ -1,12 +1,12 @@
 """The six stages of a ray tracing pipeline, and their instructions."""
 
-from typing import Any
+from typing import TypeVar, cast
 
 from ...bvh.tracing.query import start_query
 from ...interface.root import ENTRY
 from ...language import Address, Mask8, Ptr, bits_mask, local, mask_bits, u32
 from ...language.emitter import Module, current
-from ...language.values import Value
+from ...language.values import received
 from ...limits import HIT_ATTRIBUTE_BYTES, LANES
 from ...ray_tracing.frames import ATTRIBUTE_WORDS, Call, Trace
 from ...ray_tracing.rays import execute_callables, report_intersection, trace_rays
@@ -15,7 +15,9 @@ from ..emitting.lanes import only_if
 from ..emitting.pointers import Pointer
 from ..emitting.translator import Translator, handles
 from ..errors import ShaderError
-from ..instructions.ray_queries import OF_HIT, check_ray, vector
+from ..instructions.memory import memory_pointer
+from ..instructions.ray_queries import OF_HIT, checked_ray, vector
+from ..reading.trees import Leaf, Mask, Tree
 from .stage import Stage, per_lane
 
 # Built-ins that a ray query has under another name.
@@ -26,16 +28,20 @@ _OF_HIT = {
 }
 
 
+_Frame = TypeVar("_Frame", bound=Call)
+
+
 class RayStage(Stage):
     uniform_built_ins = Stage.uniform_built_ins | {"LaunchSize"}
 
     def emit(self, module: Module) -> None:
         self.commits = self.options.model in ("ClosestHit", "Miss")
-        self.callees: dict[Any, Any] = {}
+        self.callees: dict[type[Call], Call] = {}
         self.used.update(self.entry.interface)
         with module.define(ENTRY, None, [Ptr[Call], Mask8]) as function:
-            self.call, self.trace = Value(Ptr[Call], "%p0"), Value(Ptr[Trace], "%p0")
-            self.emit_body(self.call.launch, Value(Mask8, "%p1"))
+            self.call, mask = received()
+            self.trace = Trace.at(self.call)
+            self.emit_body(self.call.launch, mask)
             function.end("ret void")
 
     def traits(self) -> int:
@@ -58,16 +64,16 @@ class RayStage(Stage):
         for id_, shape in self.variables("ShaderRecordBuffer").items():
             self.pointers[id_] = Pointer(shape, self.call.records, u32(0))
 
-    def invocation(self) -> list[Any]:
+    def invocation(self) -> list[Leaf]:
         return vector(self.call.ids)
 
-    def effective(self, mask: Any) -> Any:
+    def effective(self, mask: Mask) -> Mask:
         """An intersection shader whose ray was terminated runs on, to no effect."""
         if self.options.model == "Intersection":
             return mask & ~bits_mask(self.trace.terminated)
         return mask
 
-    def built_in(self, translator: Translator, name: str) -> Any:
+    def built_in(self, translator: Translator, name: str) -> Tree:
         query = self.trace.query
         hits = query.committed if self.commits else query.candidate
         match name:
@@ -95,16 +101,15 @@ class RayStage(Stage):
         """A payload. SPV_NV_ray_tracing, which old versions of DXC emit, gives its location."""
         module = self.module
         if id_ in module.constants:
-            location = module.constant(id_)
+            location = module.number(id_)
             id_ = next(
                 each
                 for each in self.variables(storage)
                 if module.decorations[each].get("Location") == location
             )
-        pointer: Pointer = self.translator.pointer(id_)
-        return pointer
+        return memory_pointer(self.translator, id_)
 
-    def callee(self, kind: Any, payload: Pointer) -> Any:
+    def callee(self, kind: type[_Frame], payload: Pointer) -> _Frame:
         """The frame for the shaders that this one calls. One serves all its calls."""
         if kind not in self.callees:
             self.callees[kind] = local(kind)
@@ -113,7 +118,7 @@ class RayStage(Stage):
         frame.depth, frame.payload = call.depth + int(kind is Trace), Address(payload.base)
         for axis in range(3):
             frame.ids[axis] = call.ids[axis]
-        return frame
+        return cast(_Frame, frame)
 
     def stop_after_fault(self) -> None:
         with only_if(self.root.report.faulted != 0):
@@ -129,12 +134,12 @@ def _stage(translator: Translator) -> RayStage:
 @handles("TraceRayKHR", "TraceNV", raw=True)
 def _trace(translator: Translator, _: Instruction, *ids: int) -> None:
     stage, mask = _stage(translator), translator.mask
-    structure, flags, cull_mask, offset, stride, miss, *ray = map(translator.data, ids[:-1])
+    structure, flags, cull_mask, offset, stride, miss = map(translator.leaf, ids[:6])
     launch = stage.call.launch
     message = "it traces a ray at depth {}, but the pipeline's maxPipelineRayRecursionDepth is {}"
     trace = stage.callee(Trace, stage.outgoing(ids[-1], "RayPayload"))
     stage.fail_if(mask & (trace.depth > launch.max_depth), message, trace.depth, launch.max_depth)
-    check_ray(translator, structure, *ray)
+    ray = checked_ray(translator, structure, *ids[6:-1])
     trace.flags, trace.record_offset, trace.record_stride, trace.miss_index = (
         flags,
         offset,
@@ -152,13 +157,13 @@ def _execute(translator: Translator, _: Instruction, index: int, data: int) -> N
     execute_callables(
         stage.callee(Call, stage.outgoing(data, "CallableData")),
         translator.mask,
-        translator.data(index),
+        translator.leaf(index),
     )
     stage.stop_after_fault()
 
 
 @handles("ReportIntersectionKHR")
-def _report(translator: Translator, _: Instruction, t: Any, kind: Any) -> Any:
+def _report(translator: Translator, _: Instruction, t: Leaf, kind: Leaf) -> Leaf:
     return bits_mask(report_intersection(_stage(translator).trace, translator.mask, t, kind))
 
 

@@ -1,12 +1,12 @@
 """What all shader stages share: descriptors, push constants, subgroup built-ins and faults."""
 
 from dataclasses import replace
-from typing import Any
 
 from ...interface.faults import record_fault, text
 from ...interface.root import Descriptor, Options, Root
-from ...language import Address, any_lane, local, minimum, u8, u32, u64
+from ...language import Address, any_lane, emitter, local, minimum, u8, u32, u64
 from ...language.emitter import current
+from ...language.memory import Place
 from ...limits import LANES
 from ..analysis.divergence import Divergence
 from ..analysis.inlining import Program
@@ -14,11 +14,14 @@ from ..analysis.promotion import promote_variables
 from ..emitting.access import read_words, store_value
 from ..emitting.flow import Flow
 from ..emitting.lanes import lane_numbers, narrowed, only_if, resized
-from ..emitting.pointers import DescriptorPointer, Pointer, ValuePointer
+from ..emitting.pointers import AnyPointer, DescriptorPointer, Pointer, Ramp, ValuePointer
 from ..emitting.translator import Translator
 from ..errors import ShaderError
-from ..reading.grammar import BUILT_INS
+from ..reading import support
+from ..reading.grammar import name_in
 from ..reading.module import Module
+from ..reading.tables import BUILT_INS
+from ..reading.trees import Leaf, Mask, Tree
 from ..reading.types import Shape
 
 MAX_PRIVATE_BYTES = 1 << 19  # per invocation
@@ -38,6 +41,8 @@ class Stage:
                 f"it has no {options.model} entry point named {options.entry_point!r}"
             )
         self.entry = self.module.entry_points[options.model, options.entry_point]
+        for mode in self.entry.modes:
+            support.EXECUTION_MODES.require(mode)
         self.program = Program(self.module, self.entry.function)
         self.used = {id_ for each in self.program.instructions() for id_ in each.ids}
         for block in self.program.blocks:
@@ -50,14 +55,14 @@ class Stage:
                 self.used.add(id_)
         promote_variables(self.program)
         self.bindings = dict(options.bindings)
-        self.pointers: dict[int, Any] = {}
+        self.pointers: dict[int, AnyPointer] = {}
         self.private_bytes = 0
-        self.root: Any = None
+        self.root: Root
         self.stop = ""  # the label that ends the shader
 
     def built_in_of(self, id_: int) -> str | None:
         number = self.module.decorations[id_].get("BuiltIn")
-        return None if number is None else BUILT_INS.get(number, f"number {number}")
+        return None if number is None else name_in(BUILT_INS, number)
 
     def variables(self, *storage: str) -> dict[int, Shape]:
         """The global variables of some storage classes that the entry point uses."""
@@ -67,7 +72,7 @@ class Stage:
             if variable.pointer.storage in storage and id_ in self.used
         }
 
-    def emit_body(self, root: Any, mask: Any) -> None:
+    def emit_body(self, root: Place, mask: Mask) -> None:
         self.root, self.stop = Root.at(root), current().label()
         uniform = [
             id_
@@ -81,7 +86,7 @@ class Stage:
         current().jump(self.stop)
         current().start(self.stop)
 
-    def emit(self, module: Any) -> None:
+    def emit(self, module: emitter.Module) -> None:
         """Defines the entry point."""
         raise NotImplementedError
 
@@ -89,7 +94,7 @@ class Stage:
         """What the driver needs to know of the shader, once it is emitted."""
         return 0
 
-    def own_texel(self) -> list[Any]:
+    def own_texel(self) -> list[Leaf]:
         raise ShaderError("only a fragment shader can read an input attachment")
 
     def begin(self, translator: Translator) -> None:
@@ -108,7 +113,7 @@ class Stage:
             store_value(translator, pointer, translator.data(initializer))
         return pointer
 
-    def global_pointer(self, translator: Translator, id_: int) -> Any:
+    def global_pointer(self, translator: Translator, id_: int) -> AnyPointer:
         if id_ in self.pointers:
             return self.pointers[id_]
         pointer = self.module.variables[id_].pointer
@@ -121,7 +126,7 @@ class Stage:
             return ValuePointer(shape, self.built_in(translator, name))
         raise ShaderError(f"a {self.options.model} shader cannot use the storage class {storage}")
 
-    def _descriptor(self, id_: int, shape: Shape) -> Any:
+    def _descriptor(self, id_: int, shape: Shape) -> AnyPointer:
         decorated = self.module.decorations[id_]
         key = decorated.get("DescriptorSet", 0), decorated.get("Binding", 0)
         name = f"set {key[0]}, binding {key[1]}"
@@ -135,7 +140,7 @@ class Stage:
             return Pointer(shape, start + binding.offset, u32(0), limit=limit, constant=True)
         return DescriptorPointer(shape, start + binding.offset, name, binding.count)
 
-    def index_descriptors(self, pointer: DescriptorPointer, index: Any) -> DescriptorPointer:
+    def index_descriptors(self, pointer: DescriptorPointer, index: Leaf) -> DescriptorPointer:
         index, inner = resized(index, u32), pointer.shape.element
         self.check(index >= pointer.count, f"{pointer.name} has no element {{}}", index)
         stride = 1
@@ -144,7 +149,7 @@ class Stage:
         offset = resized(minimum(index * stride, max(pointer.count, 1) - 1), u64) * Descriptor.SIZE
         return replace(pointer, shape=pointer.shape.element, address=pointer.address + offset)
 
-    def read_descriptor(self, translator: Translator, pointer: DescriptorPointer) -> list[Any]:
+    def read_descriptor(self, translator: Translator, pointer: DescriptorPointer) -> list[Leaf]:
         words = read_words(u64, pointer.address, 2, translator.mask)
         self.check(
             (words[0] | words[1]) == 0, f"the descriptor at {pointer.name} was never written"
@@ -157,7 +162,7 @@ class Stage:
             pointer.shape, start, u32(0), limit=resized(size, u32) if translator.bounded else None
         )
 
-    def built_in(self, translator: Translator, name: str) -> Any:
+    def built_in(self, translator: Translator, name: str) -> Tree:
         if name == "SubgroupSize":
             return u32(LANES)
         if name == "DeviceIndex":
@@ -179,34 +184,34 @@ class Stage:
         return [masks[name](), u32(0), u32(0), u32(0)]
 
     @staticmethod
-    def ramp(translator: Translator, start: Any) -> Any:
+    def ramp(translator: Translator, start: Leaf) -> Leaf:
         """`start` in the first lane, and one more in each after it."""
         leaf = lane_numbers() + start
-        translator.ramps[leaf.ir] = start, 1
+        translator.ramps[leaf.ir] = Ramp(start, 1)
         return leaf
 
-    def effective(self, mask: Any) -> Any:
+    def effective(self, mask: Mask) -> Mask:
         """Of the active lanes, those whose writes to shared memory count."""
         return mask
 
     def barrier(self) -> None:
         """Waits for the other subgroups of the workgroup."""
 
-    def invocation(self) -> list[Any]:
+    def invocation(self) -> list[Leaf]:
         """Three numbers that tell each lane's invocation, for messages."""
         raise NotImplementedError
 
-    def check(self, wrong: Any, message: str, *values: Any) -> None:
+    def check(self, wrong: Leaf, message: str, *values: Leaf) -> None:
         """In checked mode, stops with a fault if an active lane is `wrong`."""
         if self.options.checked:
             self.fail_if(self.effective(self.translator.mask) & wrong, message, *values)
 
-    def describe(self, message: str) -> Any:
+    def describe(self, message: str) -> Leaf:
         line = self.translator.instruction.line
         place = self.options.name + (f" at {line}" if line else "")
         return text(place.replace("{", "{{").replace("}", "}}") + ": " + message)
 
-    def fail_if(self, lanes: Any, message: str, *values: Any) -> None:
+    def fail_if(self, lanes: Mask, message: str, *values: Leaf) -> None:
         with only_if(any_lane(lanes)):
             details = [u64(narrowed(value, lanes)) for value in (*values, u64(0), u64(0))[:2]]
             invocation = [narrowed(part, lanes) for part in self.invocation()]
@@ -214,5 +219,5 @@ class Stage:
             current().jump(self.stop)
 
 
-def per_lane(shape: Shape, memory: Any) -> Pointer:
+def per_lane(shape: Shape, memory: Address) -> Pointer:
     return Pointer(shape.packed(), u64(Address(memory)), u32(0), per_lane=True, clamps=True)

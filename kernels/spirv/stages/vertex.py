@@ -1,18 +1,18 @@
 """Vertex shaders. The lanes hold one corner of eight primitives."""
 
 from functools import cache
-from typing import Any
 
 from ...interface.root import ENTRY
 from ...language import Mask8, Ptr, as_kind, f32, local, select, u32x8
 from ...language.emitter import Module
-from ...language.values import Value
+from ...language.values import received
 from ...limits import MAX_DISTANCES
 from ...raster import state
 from ...raster.vertices import fetch_attribute
 from ..emitting.pointers import ValuePointer
 from ..emitting.translator import Translator
-from ..reading.grammar import BUILT_INS
+from ..reading.tables import BUILT_INS
+from ..reading.trees import Leaf, Tree
 from .drawing import DrawingStage
 
 _ROWS = {
@@ -32,8 +32,7 @@ class VertexStage(DrawingStage):
         parameters = [Ptr[state.Draw], Ptr[u32x8], u32x8, u32x8, Mask8]
         self.counts = dict.fromkeys(_ROWS, 0)
         with module.define(ENTRY, None, parameters) as function:
-            values = (Value(type_, f"%p{index}") for index, type_ in enumerate(parameters))
-            self.draw, rows, self.vertices, self.instances, mask = values
+            self.draw, rows, self.vertices, self.instances, mask = received()
             self.emit_body(self.draw, mask)
             self.translator.mask = mask
             rows[state.POINT_SIZE] = as_kind(f32(1), "u")
@@ -54,7 +53,7 @@ class VertexStage(DrawingStage):
             if instruction.ids and instruction.ids[0] in blocks:
                 members = blocks[instruction.ids[0]].decorations
                 if "AccessChain" in instruction.op and len(instruction.ids) > 1:
-                    members = [members[self.module.constant(instruction.ids[1])]]
+                    members = [members[self.module.number(instruction.ids[1])]]
                 written |= {BUILT_INS.get(member.get("BuiltIn", -1)) for member in members}
         return written & set(_ROWS)
 
@@ -71,7 +70,7 @@ class VertexStage(DrawingStage):
         super().begin(translator)
 
         @cache
-        def attribute(location: int) -> Any:
+        def attribute(location: int) -> Leaf:
             words = local(u32x8, 4)
             fetch_attribute(
                 self.draw, location, words, self.vertices, self.instances, translator.mask
@@ -83,10 +82,10 @@ class VertexStage(DrawingStage):
                 value = self.gather_input(id_, lambda _, word: attribute(word // 4)[word % 4])
                 self.pointers[id_] = ValuePointer(shape, value)
 
-    def invocation(self) -> list[Any]:
+    def invocation(self) -> list[Leaf]:
         return [self.vertices, self.instances, self.draw.view_index]
 
-    def built_in(self, translator: Translator, name: str) -> Any:
+    def built_in(self, translator: Translator, name: str) -> Tree:
         draw = self.draw
         match name:
             case "VertexIndex":

@@ -1,0 +1,170 @@
+"""What the compiler does with each capability, decoration, execution mode and operand.
+
+A name is handled, or ignored for the reason given. Any other is refused, by its name.
+"""
+
+from collections.abc import Collection, Mapping
+
+from ..errors import ShaderError
+
+
+class Support:
+    def __init__(
+        self, kind: str, handled: Collection[str], ignored: Mapping[str, Collection[str]]
+    ) -> None:
+        self.kind = kind
+        self.accepted = frozenset(handled).union(*ignored.values())
+
+    def refusal(self, name: str) -> str | None:
+        return None if name in self.accepted else f"the {self.kind} {name} is not supported"
+
+    def require(self, name: str) -> None:
+        if refusal := self.refusal(name):
+            raise ShaderError(refusal)
+
+
+_ARRAYS = (
+    "UniformBuffer",
+    "SampledImage",
+    "StorageBuffer",
+    "StorageImage",
+    "InputAttachment",
+    "UniformTexelBuffer",
+    "StorageTexelBuffer",
+)
+_GROUP_KINDS = (
+    "",
+    "Vote",
+    "Arithmetic",
+    "Ballot",
+    "Shuffle",
+    "ShuffleRelative",
+    "Clustered",
+    "Quad",
+)
+
+# fmt: off
+CAPABILITIES = Support(
+    "capability",
+    handled=(
+        "Matrix", "Shader", "Float16", "Float64", "Int8", "Int16", "Int64", "Int64Atomics",
+        "AtomicFloat32AddEXT", "AtomicFloat64AddEXT", "AtomicFloat32MinMaxEXT",
+        "AtomicFloat64MinMaxEXT", "DotProduct", "DotProductInputAll", "DotProductInput4x8Bit",
+        "DotProductInput4x8BitPacked", "DenormPreserve", "SignedZeroInfNanPreserve",
+        "RoundingModeRTE", "ShaderClockKHR",
+        # Memory and descriptors
+        "StorageBuffer16BitAccess", "UniformAndStorageBuffer16BitAccess", "StoragePushConstant16",
+        "StorageInputOutput16", "StorageBuffer8BitAccess", "UniformAndStorageBuffer8BitAccess",
+        "StoragePushConstant8", "VariablePointers", "VariablePointersStorageBuffer",
+        "PhysicalStorageBufferAddresses", "VulkanMemoryModel", "VulkanMemoryModelDeviceScope",
+        "ShaderNonUniform", "RuntimeDescriptorArray",
+        *(f"{kind}Array{way}Indexing" for kind in _ARRAYS for way in ("Dynamic", "NonUniform")),
+        # Images
+        "Sampled1D", "Image1D", "SampledBuffer", "ImageBuffer", "ImageCubeArray",
+        "SampledCubeArray", "ImageMSArray", "StorageImageMultisample", "ImageGatherExtended",
+        "StorageImageExtendedFormats", "StorageImageReadWithoutFormat", "ImageQuery", "MinLod",
+        "StorageImageWriteWithoutFormat", "Int64ImageEXT", "InputAttachment",
+        # Stages
+        "ClipDistance", "CullDistance", "SampleRateShading", "DerivativeControl", "MultiView",
+        "InterpolationFunction", "DrawParameters", "DeviceGroup", "DemoteToHelperInvocation",
+        "RayQueryKHR", "RayTracingKHR", "RayTracingNV", "RayTraversalPrimitiveCullingKHR",
+        "RayCullMaskKHR", "RayTracingPositionFetchKHR", "RayQueryPositionFetchKHR",
+        *(f"GroupNonUniform{kind}" for kind in _GROUP_KINDS),
+    ),
+    ignored={
+        "Compilers declare these for a whole module. What one allows is refused where it is used": (
+            "Geometry", "GeometryPointSize", "GeometryStreams", "Tessellation",
+            "TessellationPointSize", "TransformFeedback", "MultiViewport", "ShaderLayer",
+            "ShaderViewportIndex", "ShaderViewportIndexLayerEXT", "MeshShadingEXT",
+            "MeshShadingNV", "SparseResidency", "FragmentShadingRateKHR", "FragmentDensityEXT",
+            "FragmentBarycentricKHR", "FragmentFullyCoveredEXT", "StencilExportEXT",
+            "SampleMaskPostDepthCoverage", "FragmentShaderSampleInterlockEXT",
+            "FragmentShaderPixelInterlockEXT", "FragmentShaderShadingRateInterlockEXT",
+            "ComputeDerivativeGroupQuadsKHR", "ComputeDerivativeGroupLinearKHR", "QuadControlKHR",
+            "SubgroupBallotKHR", "SubgroupVoteKHR", "GroupNonUniformRotateKHR", "Groups",
+            "GroupNonUniformPartitionedNV", "DenormFlushToZero", "RoundingModeRTZ",
+            "FloatControls2", "ExpectAssumeKHR", "FMAKHR", "ReplicatedCompositesEXT",
+            "UntypedPointersKHR", "CooperativeMatrixKHR", "CooperativeMatrixNV",
+            "CooperativeVectorNV", "BFloat16TypeKHR", "Float8EXT", "ShaderSMBuiltinsNV",
+            "ShaderInvocationReorderNV", "ShaderInvocationReorderEXT", "RayTracingMotionBlurNV",
+            "RayTracingSpheresGeometryNV", "RayTracingLinearSweptSpheresGeometryNV",
+            "RayTracingClusterAccelerationStructureNV", "RawAccessChainsNV", "ImageFootprintNV",
+        ),
+        "They widen instructions that are handled for every type": (
+            "AtomicFloat16AddEXT", "AtomicFloat16MinMaxEXT", "BitInstructions",
+        ),
+        "It allows a hint": ("UniformDecoration", "OptNoneEXT"),
+        "Its ray flag acts only on micromaps, and there are none": (
+            "RayTracingOpacityMicromapEXT",
+        ),
+        "A module that is linked already needs nothing for it": ("Linkage",),
+    },
+)
+
+DECORATIONS = Support(
+    "decoration",
+    handled=(
+        "SpecId", "Block", "RowMajor", "ArrayStride", "MatrixStride", "Offset", "BuiltIn",
+        "Location", "Component", "Binding", "DescriptorSet", "NoPerspective", "Flat", "Centroid",
+        "Sample", "FPRoundingMode", "NoContraction",
+    ),
+    ignored={
+        "They promise something that the compiler does not rely on": (
+            "RelaxedPrecision", "Restrict", "RestrictPointer", "NonWritable", "NonReadable",
+            "Uniform", "UniformId", "NoSignedWrap", "NoUnsignedWrap", "Alignment", "AlignmentId",
+            "MaxByteOffset", "MaxByteOffsetId", "FPFastMathMode",
+        ),
+        "They ask for what is always assumed": (
+            "ColMajor", "Aliased", "AliasedPointer", "NonUniform", "BufferBlock",
+        ),
+        "Nothing is fused in a vertex shader, so equal formulas give equal results": ("Invariant",),
+        "An input attachment is found through its descriptor": ("InputAttachmentIndex",),
+        "Offsets and strides spell the layout out": ("GLSLShared", "GLSLPacked"),
+        "They are notes for tools": (
+            "CounterBuffer", "UserSemantic", "UserTypeGOOGLE", "LinkageAttributes",
+        ),
+        "Only the first source of blending exists": ("Index",),
+        "The CPU's caches are coherent": ("Coherent", "Volatile"),
+    },
+)
+
+EXECUTION_MODES = Support(
+    "execution mode",
+    handled=("LocalSize", "LocalSizeId", "EarlyFragmentTests"),
+    ignored={
+        "They ask for what always holds": (
+            "OriginUpperLeft", "DenormPreserve", "SignedZeroInfNanPreserve", "RoundingModeRTE",
+            "SubgroupUniformControlFlowKHR",
+        ),
+        "The compiler sees for itself whether depth is written": (
+            "DepthReplacing", "DepthGreater", "DepthLess", "DepthUnchanged",
+        ),
+    },
+)
+
+MEMORY_OPERANDS = Support(
+    "memory operand",
+    handled=(),
+    ignored={
+        "They are hints": ("Aligned", "Nontemporal"),
+        "The CPU's caches are coherent": (
+            "Volatile", "MakePointerAvailable", "MakePointerVisible", "NonPrivatePointer",
+        ),
+    },
+)
+
+IMAGE_OPERANDS = Support(
+    "image operand",
+    handled=(
+        "Bias", "Lod", "Grad", "ConstOffset", "Offset", "ConstOffsets", "Offsets", "Sample",
+        "MinLod",
+    ),
+    ignored={
+        "It is a hint": ("Nontemporal",),
+        "The view's format says how a texel is extended": ("SignExtend", "ZeroExtend"),
+        "Texels are reached through calls, which are neither merged nor moved": (
+            "MakeTexelAvailable", "MakeTexelVisible", "NonPrivateTexel", "VolatileTexel",
+        ),
+    },
+)
+# fmt: on
