@@ -1,6 +1,6 @@
 """The driver's side of the loader interface: finding commands by name."""
 
-import ctypes
+import _ctypes
 from functools import cache
 from importlib import import_module
 from typing import TYPE_CHECKING
@@ -88,8 +88,8 @@ def _table() -> object:
     ffi.def_extern(name="physical_device_command")(_physical_device_command)
     look_up = entry_point(Command._make(COMMANDS["vkGetInstanceProcAddr"]))
     table = ffi.new("void *[]", [look_up, lib.physical_device_command])
-    # A host that shuts its interpreter down must not free what queued work is still using.
-    ctypes.pythonapi.Py_IncRef(ctypes.py_object((table, live)))
+    # A host that shuts a shared interpreter down must not free what queued work is still using.
+    _ctypes.Py_INCREF((table, live))
     return table
 
 

@@ -1,14 +1,14 @@
-"""Writes and removes the three files through which the loader reaches the driver.
+"""Writes and removes the files through which the loader reaches the driver.
 
 <folder>/pumice.json            the manifest
 <library folder>/libpumice.so   a link to the library in the installed package
 ... libpumice.so.conf           which Python the library is to start, and where its packages are
+... python/                     the private copy of that Python
 """
 
 import json
 import os
 import sys
-import sysconfig
 import tempfile
 from _blake2 import blake2b
 from contextlib import suppress
@@ -19,6 +19,7 @@ from typing import NamedTuple
 from ..icd.devices.features import API_VERSION
 from ..kernels.jit.cache import folder_fault
 from ..kernels.settings import settings
+from . import interpreter
 
 LIBRARY = Path(__file__).resolve().parent.parent / "shim" / "libpumice.so"
 
@@ -31,14 +32,21 @@ class Installation(NamedTuple):
     def settings(self) -> Path:
         return self.link.with_name(self.link.name + ".conf")
 
+    @property
+    def python(self) -> Path:
+        return self.link.with_name("python")
+
     @classmethod
     def under(cls, data_folder: Path) -> "Installation":
         """In a folder such as ~/.local/share, where the loader looks by itself."""
         data_folder = data_folder.absolute()
         return cls(data_folder / "vulkan/icd.d/pumice.json", data_folder / "pumice" / LIBRARY.name)
 
-    def write(self) -> None:
-        """Each file appears whole, so programs that are starting meanwhile come to no harm."""
+    def write(self) -> str | None:
+        """Each file appears whole, so programs that are starting meanwhile come to no harm.
+
+        Gives the reason if the driver has to do without a private Python.
+        """
         version = f"{API_VERSION >> 22}.{API_VERSION >> 12 & 0x3FF}.{API_VERSION & 0xFFF}"
         driver = {"library_path": str(self.link), "api_version": version}
         manifest = json.dumps(
@@ -46,7 +54,13 @@ class Installation(NamedTuple):
         )
         _put(self.settings, _settings_text())
         _put(self.link, LIBRARY)
-        _put(self.manifest, manifest + "\n")
+        try:
+            interpreter.prepare(self.python)
+        except interpreter.Unavailable as reason:
+            return str(reason)
+        finally:
+            _put(self.manifest, manifest + "\n")
+        return None
 
     def fault(self) -> str | None:
         """Why the loader could not start the driver from these files, if so."""
@@ -55,9 +69,12 @@ class Installation(NamedTuple):
             _, python, *_ = os.fsdecode(self.settings.read_bytes()).splitlines()
         except (OSError, ValueError, LookupError, TypeError):
             return "one of its files is missing or damaged"
-        return next(
-            (f"{path} is gone" for path in (named, python) if not os.path.exists(path)), None
-        )
+        for path in (named, python):
+            if not os.path.exists(path):
+                return f"{path} is gone"
+        if self.python.exists() and not interpreter.is_current(self.python):
+            return "its Python or the package has changed"
+        return None
 
     def remove(self) -> list[Path]:
         found = [
@@ -65,6 +82,9 @@ class Installation(NamedTuple):
         ]
         for path in found:
             path.unlink()
+        if self.python.is_dir():
+            interpreter.remove(self.python)
+            found.append(self.python)
         with suppress(OSError):
             self.link.parent.rmdir()
         return found
@@ -86,42 +106,38 @@ def _put(path: Path, content: str | Path) -> None:
     temporary.replace(path)
 
 
-def libpython() -> str:
-    """The shared library of this Python: its path, or else the name for the system to look up."""
-    name = f"libpython{sysconfig.get_config_var('LDVERSION')}.so.1.0"
-    folders = [Path(sys.base_prefix, "lib"), Path(sysconfig.get_config_var("LIBDIR") or "")]
-    folders += [folder / (sysconfig.get_config_var("MULTIARCH") or "") for folder in folders]
-    return next((str(folder / name) for folder in folders if (folder / name).exists()), name)
-
-
 def _settings_text() -> str:
     folders = []
     for name, depth in (("_cffi_backend", 0), ("llvmlite", 1)):
         if (spec := find_spec(name)) and spec.origin:
             folders.append(str(Path(spec.origin).parents[depth]))
-    return "".join(f"{line}\n" for line in (libpython(), sys.executable, *dict.fromkeys(folders)))
+    return "".join(
+        f"{line}\n" for line in (interpreter.libpython(), sys.executable, *dict.fromkeys(folders))
+    )
 
 
 def user_installation() -> Installation:
     return Installation.under(Path(os.environ.get("XDG_DATA_HOME") or Path.home() / ".local/share"))
 
 
-def private_manifest() -> Path:
-    """A manifest for VK_DRIVER_FILES, in a place where the loader does not look by itself."""
-    name = (
-        "manifest-"
-        + blake2b(os.fsencode(f"{LIBRARY}{_settings_text()}"), digest_size=6).hexdigest()
-    )
-    if not folder_fault():
-        with suppress(OSError):
-            return _write_flat(Path(settings().cache, name))
+def private_installation() -> tuple[Installation, str | None]:
+    """One where the loader does not look by itself, and what its `write` gave."""
+    digest = blake2b(os.fsencode(f"{LIBRARY}{_settings_text()}"), digest_size=6).hexdigest()
+    for home in (settings().cache, os.path.join(tempfile.gettempdir(), f"pumice-{os.geteuid()}")):
+        if not folder_fault(home):
+            with suppress(OSError):
+                return _write_flat(Path(home, f"manifest-{digest}"))
     return _write_flat(Path(tempfile.mkdtemp(prefix="pumice-")))
 
 
-def _write_flat(folder: Path) -> Path:
+def private_manifest() -> Path:
+    """A manifest for VK_DRIVER_FILES."""
+    return private_installation()[0].manifest
+
+
+def _write_flat(folder: Path) -> tuple[Installation, str | None]:
     installation = Installation(folder / "pumice.json", folder / LIBRARY.name)
-    installation.write()
-    return installation.manifest
+    return installation, installation.write()
 
 
 def driver_environment() -> dict[str, str]:

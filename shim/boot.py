@@ -1,8 +1,8 @@
 # ruff: noqa: UP
 """The first Python that front.c runs: makes the driver importable, or says why it is not.
 
-This may run in an application's own interpreter, of any version, so it uses no recent syntax
-and changes nothing there but what `pumice` itself needs.
+Without a private Python this runs in the application's own, of any version, so it uses no recent
+syntax and changes nothing there but what `pumice` itself needs.
 """
 
 import os
@@ -32,7 +32,7 @@ def _recorded_folders(settings: str) -> "list[str]":
         return []
 
 
-def _load(settings: str) -> int:
+def _load(settings: str, private: str) -> int:
     if sys.hexversion < 0x030B0000:
         raise RuntimeError("it needs Python 3.11 or later")
     sys.meta_path.append(_InstalledFinder(_recorded_folders(settings)))
@@ -40,18 +40,20 @@ def _load(settings: str) -> int:
         package = sys.modules["pumice"] = type(sys)("pumice")
         package.__spec__ = ModuleSpec("pumice", None, is_package=True)
         package.__path__ = [os.path.dirname(os.path.dirname(__file__))]
+        if private:
+            import_module("pumice.shim").__path__.insert(0, private)  # for the renamed bridge
     version = [import_module(name) for name in _NEEDED][-1].__version__
     if [int(part) for part in version.split(".")[:2]] < [0, 50]:
         raise RuntimeError("it needs llvmlite 0.50, and found " + version)
     return int(import_module("pumice.icd.loader").start())
 
 
-def boot(settings: str, embedded: int) -> int:
-    """The address of the driver's table of look-ups, or 0."""
+def boot(settings: str, private: str, embedded: int) -> int:
+    """The address of the driver's table of look-ups, or 0. `private` is that Python's folder."""
     try:
         if embedded:
             import_module("_signal")
-        return _load(settings)
+        return _load(settings, private)
     except Exception as error:
         place = "" if embedded else " in this program's Python " + sys.version.split()[0]
         os.write(2, os.fsencode("pumice: not available" + place + ": " + str(error) + "\n"))

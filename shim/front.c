@@ -1,13 +1,16 @@
-/* The library that the Vulkan loader opens. It finds or starts a Python interpreter, runs boot.py
- * in it, and passes the loader's questions on. If any of that fails, it declines with one line.
+/* The library that the Vulkan loader opens. It starts the driver's private Python (see
+ * manifest/interpreter.py), runs boot.py in it, and passes the loader's questions on. If any of
+ * that fails, it declines with one line.
  *
- * It does not link libpython: the process may hold an interpreter already, of any version.
+ * Where no private Python could be made, it shares the host's, or starts a plain libpython.
  */
 #include <Python.h>
 
 #include <dlfcn.h>
+#include <fcntl.h>
 #include <pthread.h>
 #include <signal.h>
+#include <sys/stat.h>
 
 #include "float_mode.h"
 
@@ -29,7 +32,8 @@ static const struct Driver {
     X(PyConfig_InitIsolatedConfig) X(PyConfig_SetBytesArgv) X(Py_InitializeFromConfig)             \
     X(PyConfig_Clear) X(PyStatus_Exception) X(PyEval_SaveThread) X(PyGILState_Ensure)              \
     X(PyGILState_Release) X(Py_BuildValue) X(PyRun_StringFlags) X(PyDict_GetItemString)            \
-    X(PyLong_AsVoidPtr) X(PyErr_Clear) X(Py_DecRef)
+    X(PyLong_AsVoidPtr) X(PyErr_Clear) X(Py_DecRef) X(PyOS_BeforeFork) X(PyOS_AfterFork_Parent)    \
+    X(PyOS_AfterFork_Child)
 
 static struct {
 #define DECLARE(name) __typeof__(name) *name;
@@ -41,9 +45,16 @@ static int decline(const char *reason, const char *detail) {
     return 0;
 }
 
-static int find_functions(void *library) {
+/* In a private Python, each name starts with QX in place of Py. */
+static void *find(void *library, const char *name, int private) {
+    char renamed[64];
+    snprintf(renamed, sizeof renamed, "%s%s", private ? "QX" : "Py", name + 2);
+    return dlsym(library, renamed);
+}
+
+static int find_functions(void *library, int private) {
 #define FIND(name)                                                                                 \
-    if (!(python.name = (__typeof__(name) *)dlsym(library, #name)))                                \
+    if (!(python.name = (__typeof__(name) *)find(library, #name, private)))                        \
         return decline("this Python lacks ", #name);
     PYTHON_FUNCTIONS(FIND)
     return 1;
@@ -68,6 +79,9 @@ static int initialize(char *executable) {
     static union { PyConfig config; char room[4096]; } late;
     python.PyPreConfig_InitIsolatedConfig(&early.config);
     early.config.utf8_mode = 1;
+    /* LeakSanitizer does not look into Python's own arenas, and would miss the pointers there. */
+    if (dlsym(RTLD_DEFAULT, "__lsan_do_leak_check"))
+        early.config.allocator = PYMEM_ALLOCATOR_MALLOC;
     PyStatus status = python.Py_PreInitialize(&early.config);
     python.PyConfig_InitIsolatedConfig(&late.config);
     if (!python.PyStatus_Exception(status))
@@ -81,28 +95,63 @@ static int initialize(char *executable) {
     return 1;
 }
 
-static int start_python(const char *settings) {
+/* Whether each file that the folder's stamps list still has its size and time. */
+static int is_current(const char *folder) {
+    int directory = open(folder, O_RDONLY | O_DIRECTORY | O_CLOEXEC), sound = 0;
+    FILE *stamps = fdopen(openat(directory, "stamps", O_RDONLY | O_CLOEXEC), "r");
+    char name[4096];
+    long long size, time;
+    while (stamps && fscanf(stamps, "%lld %lld %4095[^\n]", &size, &time, name) == 3) {
+        struct stat file;
+        sound = !fstatat(directory, name, &file, 0) && file.st_size == size && file.st_mtime == time;
+        if (!sound)
+            break;
+    }
+    if (stamps)
+        fclose(stamps);
+    if (directory >= 0)
+        close(directory);
+    return sound;
+}
+
+/* Extension modules look for Python's symbols in the global scope. */
+static void *open_runtime(const char *path) { return dlopen(path, RTLD_NOW | RTLD_GLOBAL); }
+
+static void *open_private(const char *folder) {
+    char path[PATH_MAX + 16];
+    snprintf(path, sizeof path, "%s/libpython.so", folder);
+    return is_current(folder) ? open_runtime(path) : NULL;
+}
+
+/* Python looks for python._pth beside its executable, which need not exist. */
+static int start_private(void *library, const char *folder) {
+    char executable[PATH_MAX + 16];
+    snprintf(executable, sizeof executable, "%s/python", folder);
+    return find_functions(library, 1) && initialize(executable);
+}
+
+static int start_plain(const char *settings) {
     char libpython[PATH_MAX], executable[PATH_MAX];
     if (!read_settings(settings, libpython, executable))
         return 0;
     if (access(executable, X_OK))
         return decline("run `pumice install` again; its Python is gone: ", executable);
-    /* Extension modules look for Python's symbols in the global scope. */
-    void *library = dlopen(libpython, RTLD_NOW | RTLD_GLOBAL);
+    void *library = open_runtime(libpython);
     if (!library)
         return decline("run `pumice doctor`; cannot load libpython: ", dlerror());
-    return find_functions(library) && initialize(executable);
+    return find_functions(library, 0) && initialize(executable);
 }
 
-static void run_boot(const char *library, const char *settings, int embedded) {
+static void run_boot(const char *library, const char *settings, const char *private, int embedded) {
     static const char source[] =
         "import os\n"
         "__file__ = os.path.dirname(os.path.realpath(os.fsdecode(library))) + '/boot.py'\n"
         "with open(__file__, 'rb') as file: exec(compile(file.read(), __file__, 'exec'))\n"
-        "driver = boot(os.fsdecode(settings), embedded)\n";
+        "driver = boot(os.fsdecode(settings), os.fsdecode(private), embedded)\n";
     PyGILState_STATE state = python.PyGILState_Ensure();
-    PyObject *names = python.Py_BuildValue("{sssysysi}", "__name__", "pumice.shim.boot", "library",
-                                           library, "settings", settings, "embedded", embedded);
+    PyObject *names =
+        python.Py_BuildValue("{sssysysysi}", "__name__", "pumice.shim.boot", "library", library,
+                             "settings", settings, "private", private, "embedded", embedded);
     if (names && python.PyRun_StringFlags(source, Py_file_input, names, names, NULL))
         driver = python.PyLong_AsVoidPtr(python.PyDict_GetItemString(names, "driver"));
     else
@@ -112,28 +161,61 @@ static void run_boot(const char *library, const char *settings, int embedded) {
     python.PyGILState_Release(state);
 }
 
+/* The child of a fork gets an interpreter that no other thread was in the middle of. */
+static __thread PyGILState_STATE forking;
+
+static void before_fork(void) {
+    forking = python.PyGILState_Ensure();
+    python.PyOS_BeforeFork();
+}
+
+static void after_fork_in_parent(void) {
+    python.PyOS_AfterFork_Parent();
+    python.PyGILState_Release(forking);
+}
+
+static void after_fork_in_child(void) {
+    python.PyOS_AfterFork_Child();
+    python.PyEval_SaveThread();
+}
+
+static void start_and_boot(const char *self) {
+    char settings[PATH_MAX], folder[PATH_MAX];
+    snprintf(settings, sizeof settings, "%s.conf", self);
+    const char *name = strrchr(self, '/');
+    snprintf(folder, sizeof folder, "%.*s/python", name ? (int)(name - self) : 0, self);
+
+    void *library;
+    if (find(RTLD_DEFAULT, "Py_IsInitialized", 1)) { /* another installation has started one */
+        if (find_functions(RTLD_DEFAULT, 1) && python.Py_IsInitialized())
+            run_boot(self, settings, "", 1);
+    } else if ((library = open_private(folder))) {
+        if (start_private(library, folder)) {
+            run_boot(self, settings, folder, 1);
+            pthread_atfork(before_fork, after_fork_in_parent, after_fork_in_child);
+        }
+    } else if (!find(RTLD_DEFAULT, "Py_IsInitialized", 0)) {
+        if (start_plain(settings))
+            run_boot(self, settings, "", 1);
+    } else if (find_functions(RTLD_DEFAULT, 0)) {
+        if (python.Py_IsInitialized())
+            run_boot(self, settings, "", 0);
+        else
+            decline("run `pumice doctor`; this program's own Python is not started yet", NULL);
+    }
+}
+
 static void start(void) {
     Dl_info self;
-    char settings[PATH_MAX];
     dladdr((void *)start, &self);
-    snprintf(settings, sizeof settings, "%s.conf", self.dli_fname);
-
+    /* Python's signal module takes SIGINT when first imported. boot.py gets that over with. */
+    struct sigaction interrupt;
+    sigaction(SIGINT, NULL, &interrupt);
     FloatMode mode;
     enter_default_mode(&mode);
-    if (!dlsym(RTLD_DEFAULT, "Py_IsInitialized")) {
-        /* Python's signal module takes SIGINT when first imported. boot.py gets that over with. */
-        struct sigaction interrupt;
-        sigaction(SIGINT, NULL, &interrupt);
-        if (start_python(settings))
-            run_boot(self.dli_fname, settings, 1);
-        sigaction(SIGINT, &interrupt, NULL);
-    } else if (find_functions(RTLD_DEFAULT)) {
-        if (python.Py_IsInitialized())
-            run_boot(self.dli_fname, settings, 0);
-        else
-            decline("this program has a Python of its own, which it has not started", NULL);
-    }
+    start_and_boot(self.dli_fname);
     restore_mode(&mode);
+    sigaction(SIGINT, &interrupt, NULL);
 }
 
 static int started(void) {

@@ -14,6 +14,7 @@ from ..kernels.jit import cache
 from ..kernels.settings import settings
 from ..kernels.threads.pool import thread_count
 from ..manifest import files as manifests
+from ..manifest import interpreter
 
 _PROBE_SECONDS = 120
 
@@ -48,17 +49,17 @@ def _manifest() -> str:
     return ", ".join(str(each.manifest) for each in found) + note
 
 
-def _libpython() -> str:
-    """A process of its own loads it, since this one may hold a static Python."""
-    path = manifests.libpython()
-    trial = [sys.executable, "-I", "-c", "import ctypes, sys; ctypes.CDLL(sys.argv[1])", path]
-    if subprocess.run(trial, capture_output=True).returncode:
-        version = f"{sys.version_info.major}.{sys.version_info.minor}"
-        raise Fault(
-            f"{path} cannot be loaded. On Debian, install libpython{version}; "
-            "a Python built from source needs --enable-shared."
-        )
-    return path
+def _python() -> str:
+    if not (reason := manifests.private_installation()[1]):
+        return f"a private copy of {interpreter.libpython()}"
+    version = f"{sys.version_info.major}.{sys.version_info.minor}"
+    raise Fault(
+        f"the driver has no Python of its own: {reason}. It then shares that of a Python {version} "
+        "program, which must not hold the interpreter lock while another thread uses Vulkan, nor "
+        "use Vulkan after shutting down; other Pythons get no device, and C programs need "
+        f"libpython. On Debian, install libpython{version}; a Python built from source needs "
+        "--enable-shared."
+    )
 
 
 def _cache() -> str:
@@ -109,7 +110,7 @@ def _ray() -> str:
 _CHECKS: dict[str, Callable[[], str]] = {
     "loader": _loader,
     "manifest": _manifest,
-    "libpython": _libpython,
+    "Python": _python,
     "cache": _cache,
     "CPU": _cpu,
     "ray": _ray,

@@ -48,7 +48,10 @@ def _built_in_kernels() -> Iterator[tuple[Exported, tuple[Any, ...]]]:
 
 def install(system: bool, prefix: Path | None) -> None:
     installation = _installation(system, prefix)
-    installation.write()
+    if reason := installation.write():
+        print(
+            f"The driver has no Python of its own: {reason}. `pumice doctor` says what that costs."
+        )
     if fault := cache.folder_fault():
         print(f"Kernels will be compiled in each run, since {fault}.")
     else:

@@ -61,7 +61,7 @@ def report(instance: "Instance | None", command: str, error: BaseException) -> i
         log(instance, "error", f"{command}: out of host memory. {error}")
         return vk.ERROR_OUT_OF_HOST_MEMORY
     if isinstance(error, KeyboardInterrupt):
-        # It is meant for the Python program that called us, so raise it again once we have left.
+        # It is meant for a program whose Python we share, so raise it again once we have left.
         import _thread
         import threading
 

@@ -74,9 +74,9 @@ def unseal(key: bytes, sealed: bytes) -> bytes | None:
     return code if sealed[:_DIGEST_SIZE] == _digest(key, code) else None
 
 
-def folder_fault() -> str | None:
-    """Makes the folder if need be, and says why it cannot be used, if so."""
-    folder = settings().cache
+def folder_fault(folder: str = "") -> str | None:
+    """Makes the cache's folder, or another, if need be, and says why it cannot be used, if so."""
+    folder = folder or settings().cache
     try:
         os.makedirs(folder, mode=0o700, exist_ok=True)
         status = os.stat(folder)

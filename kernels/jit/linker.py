@@ -37,7 +37,7 @@ class LinkError(RuntimeError):
     """Compiled code cannot be loaded."""
 
 
-class _Section(NamedTuple):
+class Section(NamedTuple):
     name: int
     type: int
     flags: int
@@ -48,6 +48,14 @@ class _Section(NamedTuple):
     info: int
     alignment: int
     entry_size: int
+
+
+def sections_of(data: bytes) -> list[Section]:
+    """Those of a 64-bit ELF file."""
+    start, count = struct.unpack_from("=40xQ12xH", data)
+    return [
+        Section(*row) for row in struct.iter_unpack("=IIQQQQIIQQ", data[start : start + 64 * count])
+    ]
 
 
 class _Symbol(NamedTuple):
@@ -63,9 +71,8 @@ class ObjectFile:
 
     def __init__(self, data: bytes) -> None:
         self.data = data
-        self.machine, start, count = struct.unpack_from("=18xH20xQ12xH", data)
-        rows = struct.iter_unpack("=IIQQQQIIQQ", data[start : start + 64 * count])
-        self.sections = [_Section(*row) for row in rows]
+        (self.machine,) = struct.unpack_from("=18xH", data)
+        self.sections = sections_of(data)
         table = next(section for section in self.sections if section.type == _SYMBOL_TABLE)
         names = self.content(self.sections[table.link])
         self.symbols = [
@@ -73,7 +80,7 @@ class ObjectFile:
             for name, info, *rest in struct.iter_unpack("=IBxHQQ", self.content(table))
         ]
 
-    def content(self, section: _Section) -> bytes:
+    def content(self, section: Section) -> bytes:
         return self.data[section.offset : section.offset + section.size]
 
     def imports(self) -> list[str]:

@@ -1,5 +1,6 @@
 """Exported kernels, whose code comes from memory, the disk cache or the compiler, in that order."""
 
+import _ctypes
 import ctypes
 import importlib
 import threading
@@ -76,8 +77,8 @@ def compile_module(name: str, emit: Callable[[Module], None], level: int) -> byt
 
 
 def keep_forever(thing: _Kept) -> _Kept:
-    """Worker threads outlive an interpreter that its host shuts down; so must what they use."""
-    ctypes.pythonapi.Py_IncRef(ctypes.py_object(thing))
+    """Workers outlive a shared interpreter that its host shuts down; so must what they use."""
+    _ctypes.Py_INCREF(thing)
     return thing
 
 

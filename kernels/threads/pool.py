@@ -76,6 +76,14 @@ def join_thread(thread: int) -> None:
     _libc.pthread_join(ctypes.c_ulong(thread), None)
 
 
+def _forget_workers() -> None:
+    global _lock, _team
+    _lock, _team = threading.Lock(), None
+
+
+os.register_at_fork(after_in_child=_forget_workers)
+
+
 def workers() -> int:
     """The address of the pool's team. The thread that posts a loop is its first member."""
     global _team

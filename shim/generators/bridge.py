@@ -19,7 +19,9 @@ def bridge_declarations(registry: Registry) -> str:
 
 
 def _after_shutdown(command: Command) -> str:
-    """A Python host may tear its device down after its interpreter, and abort if a wait fails."""
+    """Only without a private Python: a host may tear its device down after the one that we share,
+    and abort if a wait fails.
+    """
     if command.name == "vkGetSemaphoreCounterValue":
         return "*pValue = UINT64_MAX, 0"
     if command.returnType != "VkResult" or re.search("Wait|Reset|Free|FenceStatus", command.name):

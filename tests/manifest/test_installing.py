@@ -17,7 +17,7 @@ def test_install_twice_and_uninstall(tmp_path):
         assert "icd.d/pumice.json" in run(PUMICE, "install", **home).stdout
     assert "Pumice" in run("vulkaninfo", "--summary", **home).stdout
     assert str(tmp_path) in run(PUMICE, "doctor", **home).stdout
-    assert run(PUMICE, "uninstall", **home).stdout.count("Removed") == 3
+    assert run(PUMICE, "uninstall", **home).stdout.count("Removed") == 4
     assert sorted(tmp_path.rglob("*")) == before
     assert "Nothing to remove" in run(PUMICE, "uninstall", **home).stdout
 

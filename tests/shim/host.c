@@ -7,6 +7,7 @@
 #include <dlfcn.h>
 #include <fenv.h>
 #include <locale.h>
+#include <pthread.h>
 #include <signal.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -27,7 +28,8 @@ static uint32_t *words;
 
 static uint32_t create_instance(void) {
     loader = dlopen("libvulkan.so.1", RTLD_NOW);
-    VkInstanceCreateInfo info = {VK_STRUCTURE_TYPE_INSTANCE_CREATE_INFO};
+    VkApplicationInfo application = {VK_STRUCTURE_TYPE_APPLICATION_INFO, .apiVersion = VK_API_VERSION_1_2};
+    VkInstanceCreateInfo info = {VK_STRUCTURE_TYPE_INSTANCE_CREATE_INFO, NULL, 0, &application};
     uint32_t count = 4;
     if (COMMAND(vkCreateInstance)(&info, NULL, &instance))
         return 0;
@@ -84,6 +86,43 @@ int fill_and_wait(void) {
     return words[SIZE / 4 - 1];
 }
 
+static void *fill_in_thread(void *result) {
+    *(int *)result = fill_and_wait();
+    return NULL;
+}
+
+int fill_and_join(void) {
+    pthread_t thread;
+    int result;
+    pthread_create(&thread, NULL, fill_in_thread, &result);
+    pthread_join(thread, NULL);
+    return result;
+}
+
+static void use_a_semaphore(void) {
+    VkSemaphoreTypeCreateInfo type = {VK_STRUCTURE_TYPE_SEMAPHORE_TYPE_CREATE_INFO, NULL, 1, 12};
+    VkSemaphoreCreateInfo info = {VK_STRUCTURE_TYPE_SEMAPHORE_CREATE_INFO, &type};
+    VkSemaphore semaphore;
+    uint64_t value = 0;
+    printf("%d ", COMMAND(vkCreateSemaphore)(device, &info, NULL, &semaphore));
+    COMMAND(vkGetSemaphoreCounterValue)(device, semaphore, &value);
+    printf("%lu\n", value);
+}
+
+/* The C library runs this after a Python host has shut its interpreter down. */
+void use_a_semaphore_at_exit(void) {
+    fill_and_wait();
+    atexit(use_a_semaphore);
+}
+
+static void run_python(const char *library) {
+    void *python = dlopen(library, RTLD_NOW | RTLD_GLOBAL);
+    ((void (*)(void))dlsym(python, "Py_Initialize"))();
+    ((int (*)(const char *))dlsym(python, "PyRun_SimpleString"))(
+        "import struct, sys; print(struct.calcsize('q'), 'pumice' in sys.modules, flush=True)");
+    ((void (*)(void))dlsym(python, "Py_Finalize"))();
+}
+
 static void print_file(const char *path) {
     FILE *file = fopen(path, "r");
     for (int character; (character = getc(file)) != EOF;)
@@ -123,6 +162,17 @@ int main(int count, char **arguments) {
         print_state();
         printf("%d\n", fill_and_wait());
         print_state();
+    } else if (!strcmp(task, "fill")) {
+        printf("%d\n", fill_and_wait());
+        destroy_device();
+    } else if (!strncmp(task, "steps", 5)) { /* then p to run Python, or v to use Vulkan */
+        for (const char *step = task + 5; *step; step++) {
+            if (*step == 'p')
+                run_python(arguments[1]);
+            else
+                printf("%d\n", fill_and_wait());
+            fflush(stdout);
+        }
     } else if (!strcmp(task, "exit")) {
         queue_fills(2000);
         return 42;

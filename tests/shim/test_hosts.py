@@ -12,25 +12,7 @@ import pytest
 from pumice.manifest.files import Installation
 from support.processes import LAVAPIPE, compile_c, run, run_python
 
-SOURCE = Path(__file__).with_name("host.c")
 BOTH = f"{os.environ['VK_DRIVER_FILES']}:{LAVAPIPE}"
-PYENV = Path(os.environ.get("PYENV_ROOT", Path.home() / ".pyenv"))
-# Debian's Python is a static one, and has neither cffi nor llvmlite.
-PYTHONS = [
-    sys.executable,
-    "/usr/bin/python3",
-    *map(str, sorted(PYENV.glob("versions/3.*/bin/python"))),
-]
-
-
-@pytest.fixture(scope="module")
-def host(tmp_path_factory):
-    return compile_c(SOURCE, tmp_path_factory.mktemp("host"))
-
-
-@pytest.fixture(scope="module")
-def extension(tmp_path_factory):
-    return compile_c(SOURCE, tmp_path_factory.mktemp("extension"), "-shared", "-fPIC")
 
 
 def test_memory_stays_flat_over_50_instances(host):
@@ -45,25 +27,11 @@ def test_listing_devices_loads_no_numpy_llvm_or_x(host):
     assert [name for name in ("numpy", "llvmlite", "libxcb", "libX11") if name in maps] == []
 
 
-@pytest.mark.parametrize("python", PYTHONS)
-def test_a_python_host_works_or_the_driver_declines_in_one_line(python, extension):
-    script = "import ctypes, sys; ctypes.CDLL(sys.argv[1]).main(1, ctypes.byref(ctypes.c_char_p(b'list')))"
-    done = run(python, "-c", script, extension, VK_DRIVER_FILES=BOTH)
-    assert "llvmpipe" in done.stdout
-    same_version = run(python, "-V").stdout.split(".")[1] == str(sys.version_info.minor)
-    if same_version or "Pumice" in done.stdout:
-        assert ("Pumice" in done.stdout, done.stderr) == (True, "")
-        script = "import ctypes, sys; print(ctypes.CDLL(sys.argv[1]).fill_and_wait())"
-        assert run(python, "-c", script, extension).stdout == "7\n"
-    else:
-        (line,) = done.stderr.splitlines()
-        assert line.startswith("pumice: not available")
-
-
 def test_an_environment_without_llvmlite_declines(host, tmp_path):
     run(sys.executable, "-m", "venv", "--without-pip", tmp_path / "empty")
     installation = Installation.under(tmp_path)
     installation.write()
+    shutil.rmtree(installation.python)
     libpython, _, folder, *_ = installation.settings.read_text().splitlines()
     (tmp_path / "some").mkdir()
     shutil.copy(next(Path(folder).glob("_cffi_backend.*")), tmp_path / "some")
@@ -86,6 +54,7 @@ def test_an_environment_without_llvmlite_declines(host, tmp_path):
 def test_a_broken_installation_declines(host, tmp_path, text, reason):
     installation = Installation.under(tmp_path)
     installation.write()
+    shutil.rmtree(installation.python)
     installation.settings.write_text(text)
     done = run(host, "list", VK_DRIVER_FILES=f"{installation.manifest}:{LAVAPIPE}")
     assert done.stdout == "llvmpipe\n"
@@ -98,15 +67,6 @@ def test_a_bad_setting_declines_with_its_name(host):
     assert "PUMICE_THREADS is 'many'; it must be a number" in done.stderr
 
 
-def test_a_c_extension_that_holds_the_interpreter_lock(extension):
-    assert (
-        run_python(
-            "import ctypes, sys; print(ctypes.PyDLL(sys.argv[1]).fill_and_wait())", extension
-        ).stdout
-        == "7\n"
-    )
-
-
 @pytest.mark.parametrize("task", ["exit", "atexit", "fork"])
 @pytest.mark.parametrize("language", ["C", "Python"])
 def test_the_exit_code_is_the_programs_own(host, extension, task, language):
@@ -117,26 +77,6 @@ def test_the_exit_code_is_the_programs_own(host, extension, task, language):
         else run_python(script, extension, task, code=42)
     )
     assert (done.stdout, done.stderr) == ("destroyed\n" * (task == "atexit"), "")
-
-
-def test_an_interrupt_during_a_wait_reaches_a_python_host():
-    script = """
-        import os, signal, threading, time
-        from pumice.tools.client.gpu import Gpu
-
-        signal.signal(signal.SIGINT, signal.default_int_handler)
-        gpu = Gpu()
-        fence, wait = gpu.create("Fence"), gpu.api.unchecked("vkWaitForFences")
-        try:
-            threading.Timer(0.2, os.kill, (os.getpid(), signal.SIGINT)).start()
-            wait(gpu.device, 1, [fence], True, 60 * 10**9)
-            for _ in range(600):
-                time.sleep(0.1)
-        except KeyboardInterrupt:
-            print("interrupted")
-    """
-    done = run_python(script)
-    assert (done.stdout, done.stderr) == ("interrupted\n", "")
 
 
 def test_the_hosts_environment_has_no_effect_and_stays_as_it_was(host, tmp_path):

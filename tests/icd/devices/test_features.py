@@ -3,14 +3,15 @@
 from pumice.icd.devices.features import DEVICE_EXTENSIONS, FEATURES
 from pumice.icd.devices.physical_device import members
 from pumice.icd.devices.properties import properties
+from pumice.icd.loader import load_device_modules
+from pumice.icd.runtime.dispatch import entry_point
 from pumice.shim._bridge import ffi
 from pumice.shim.commands import command_named
 from pumice.shim.registry import COMMANDS, FEATURE_STRUCTS, PROPERTY_STRUCTS
 
 
-def test_every_command_of_the_core_and_each_extension_exists(bare):
-    from pumice.icd.runtime.dispatch import entry_point
-
+def test_every_command_of_the_core_and_each_extension_exists():
+    load_device_modules()
     offered = {"1.0", "1.1", "1.2", "1.3", *DEVICE_EXTENSIONS}
     wanted = [
         name

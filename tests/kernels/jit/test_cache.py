@@ -13,12 +13,12 @@ from pumice.kernels.threads.pool import cgroup_quota
 from support.processes import PUMICE, ROOT, run, run_python
 
 SCRIPT = """
-import numpy as np, sys
+import numpy as np
 from pumice.tools.client.gpu import Gpu
 from support.shaders import evaluate
 with Gpu() as gpu:
     print(evaluate(gpu, "b[i] = 2 * a[i];", np.arange(64, dtype="u4"), "uint", "uint", "u4").sum())
-print("llvmlite.binding" in sys.modules)
+print("libllvmlite" in open("/proc/self/maps").read())
 """
 
 
