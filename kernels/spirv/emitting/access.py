@@ -23,6 +23,7 @@ from ...language import (
     bit_length,
     bits_mask,
     boolean,
+    fence,
     gather,
     kernel,
     load,
@@ -241,7 +242,14 @@ def scalar_access(translator: "Translator", pointer: Pointer) -> tuple[Leaf, Mas
     )
 
 
+def _keep_order(pointer: Pointer) -> None:
+    """The CPU's caches are coherent, so only LLVM must be kept from merging or moving accesses."""
+    if pointer.coherent or pointer.shape.has_coherent_part:
+        fence('syncscope("singlethread") seq_cst')
+
+
 def load_value(translator: "Translator", pointer: Pointer) -> Tree:
+    _keep_order(pointer)
     leaves = iter(
         [
             word != 0 if shape.leaf is boolean else as_kind(word, shape.leaf.kind)
@@ -261,3 +269,4 @@ def store_value(translator: "Translator", pointer: Pointer, value: Tree) -> None
             resized(part, u32) if part.ty.kind == "b" else as_kind(part, "u") for part in parts
         ]
         run.store(words, mask)
+    _keep_order(pointer)

@@ -8,7 +8,7 @@ from ...language import as_kind, i64, minimum, select, u32, u64
 from ...language.values import Value
 from ...limits import LANES, MAX_BUFFER_RANGE
 from ..reading.trees import Leaf, Tree, as_vector, zip_leaves
-from ..reading.types import MatrixLayout, Shape
+from ..reading.types import MatrixLayout, Shape, is_coherent
 from .lanes import lane_numbers, resized
 
 NO_LIMIT = 0xFFFFFFFF
@@ -38,13 +38,21 @@ class Pointer:
     per_lane: bool = False
     physical: bool = False
     constant: bool = False  # nothing writes it while the shader runs
+    coherent: bool = False  # each access must really reach memory, in its turn
     clamps: bool = False  # keeps indices within their arrays, since it points into the stack
 
     def member(self, index: int) -> "Pointer":
         shape = self.shape
         offset = self.offset + shape.offsets[index] if shape.offsets[index] else self.offset
+        coherent = self.coherent or bool(
+            shape.decorations and is_coherent(shape.decorations[index])
+        )
         return replace(
-            self, shape=shape.members[index], offset=offset, matrix=shape.member_layout(index)
+            self,
+            shape=shape.members[index],
+            offset=offset,
+            matrix=shape.member_layout(index),
+            coherent=coherent,
         )
 
     def element(self, index: Leaf, ramp: Ramp | None) -> "Pointer":
@@ -73,6 +81,7 @@ class DescriptorPointer:
     address: Leaf
     name: str  # for messages
     count: int
+    coherent: bool = False
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,6 +1,7 @@
 """The state that instructions are translated in, and the table of their handlers."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import TYPE_CHECKING, TypeVar, cast
 
 from ...interface.root import NO_BOUNDS
@@ -119,7 +120,8 @@ class Translator:
     def pointer(self, id_: int) -> AnyPointer:
         value = self.value(id_)
         if not isinstance(value, AnyPointer):
-            target = self.shape_of(id_).element
+            # As data, a pointer has forgotten how its variable was decorated.
+            target, coherent = self.shape_of(id_).element, self.module.has_coherent_memory
             if isinstance(value, list) and target.lists_buffers:
                 return DescriptorPointer(
                     target,
@@ -127,7 +129,9 @@ class Translator:
                     "a variable pointer",
                     target.count or MAX_DESCRIPTORS,
                 )
-            return pointer_from_data(self.shape_of(id_), value, self.bounded)
+            return replace(
+                pointer_from_data(self.shape_of(id_), value, self.bounded), coherent=coherent
+            )
         return value
 
     def ramp(self, leaf: Leaf) -> Ramp | None:

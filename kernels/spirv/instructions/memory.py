@@ -16,9 +16,11 @@ from ..emitting.pointers import (
 )
 from ..emitting.translator import Translator, handles
 from ..errors import ShaderError
+from ..reading.grammar import memory_operands
 from ..reading.tables import SCOPES
 from ..reading.trees import Leaf, Tree, as_vector, bits_of, parts_of
 
+_COHERENT_OPERANDS = ("Volatile", "MakePointerAvailable", "MakePointerVisible")
 _ARRAYS = ("Array", "RuntimeArray")
 
 
@@ -86,14 +88,19 @@ def _stride(translator: Translator, id_: int, pointer: Pointer) -> int:
     return pointer.shape.size if shape.storage == "Workgroup" or not shape.stride else shape.stride
 
 
+def _as_operands_ask(pointer: Pointer, instruction: Instruction) -> Pointer:
+    names = {each.name for mask in instruction.literals for each in memory_operands(mask)}
+    return pointer if names.isdisjoint(_COHERENT_OPERANDS) else replace(pointer, coherent=True)
+
+
 @handles("Load", raw=True)
-def load_through(translator: Translator, _: Instruction, source: int) -> Tree:
+def load_through(translator: Translator, instruction: Instruction, source: int) -> Tree:
     pointer = translator.pointer(source)
     if isinstance(pointer, ValuePointer):
         return pointer.value
-    if isinstance(pointer, DescriptorPointer):
+    if isinstance(pointer, DescriptorPointer) and pointer.shape.kind != "Struct":
         return _load_descriptor(translator, pointer)
-    return load_value(translator, pointer)
+    return load_value(translator, _as_operands_ask(memory_pointer(translator, source), instruction))
 
 
 def _load_descriptor(translator: Translator, pointer: DescriptorPointer) -> Tree:
@@ -108,8 +115,9 @@ def _load_descriptor(translator: Translator, pointer: DescriptorPointer) -> Tree
 
 
 @handles("Store", raw=True)
-def _store(translator: Translator, _: Instruction, target: int, value: int) -> None:
-    store_value(translator, memory_pointer(translator, target), translator.data(value))
+def _store(translator: Translator, instruction: Instruction, target: int, value: int) -> None:
+    pointer = _as_operands_ask(memory_pointer(translator, target), instruction)
+    store_value(translator, pointer, translator.data(value))
 
 
 @handles("CopyMemory", raw=True)
@@ -117,7 +125,9 @@ def _copy_memory(
     translator: Translator, instruction: Instruction, target: int, source: int
 ) -> None:
     value = load_through(translator, instruction, source)
-    store_value(translator, memory_pointer(translator, target), value)
+    store_value(
+        translator, _as_operands_ask(memory_pointer(translator, target), instruction), value
+    )
 
 
 @handles("ArrayLength", raw=True)

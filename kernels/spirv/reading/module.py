@@ -22,7 +22,7 @@ from .tables import (
     STORAGE_CLASSES,
 )
 from .trees import Bits
-from .types import ADDRESS, ImageKind, Shape, pointer_shape
+from .types import ADDRESS, ImageKind, Shape, is_coherent, pointer_shape
 
 
 class Raw(NamedTuple):
@@ -103,6 +103,7 @@ class Module:
         self.debug_info: dict[int, list[int]] = {}  # non-semantic instructions outside functions
         # Why an id cannot be used. Another entry point may be its only user.
         self.refusals: dict[int, str] = {}
+        self.has_coherent_memory = False
         self.stream = _instructions(code)
         for op, words in self.stream:
             if op not in _IGNORED:
@@ -169,6 +170,7 @@ class Module:
 
     def _decoration(self, target: int, number: int) -> str:
         name = name_in(DECORATIONS, number)
+        self.has_coherent_memory |= is_coherent({name: 0})
         if refusal := support.DECORATIONS.refusal(name):
             self.refusals[target] = refusal
         return name

@@ -106,7 +106,7 @@ DECORATIONS = Support(
     handled=(
         "SpecId", "Block", "RowMajor", "ArrayStride", "MatrixStride", "Offset", "BuiltIn",
         "Location", "Component", "Binding", "DescriptorSet", "NoPerspective", "Flat", "Centroid",
-        "Sample", "FPRoundingMode", "NoContraction",
+        "Sample", "FPRoundingMode", "NoContraction", "Coherent", "Volatile",
     ),
     ignored={
         "They promise something that the compiler does not rely on": (
@@ -124,7 +124,6 @@ DECORATIONS = Support(
             "CounterBuffer", "UserSemantic", "UserTypeGOOGLE", "LinkageAttributes",
         ),
         "Only the first source of blending exists": ("Index",),
-        "The CPU's caches are coherent": ("Coherent", "Volatile"),
     },
 )
 
@@ -144,12 +143,10 @@ EXECUTION_MODES = Support(
 
 MEMORY_OPERANDS = Support(
     "memory operand",
-    handled=(),
+    handled=("Volatile", "MakePointerAvailable", "MakePointerVisible"),
     ignored={
         "They are hints": ("Aligned", "Nontemporal"),
-        "The CPU's caches are coherent": (
-            "Volatile", "MakePointerAvailable", "MakePointerVisible", "NonPrivatePointer",
-        ),
+        "Every access is ordered by barriers and atomics": ("NonPrivatePointer",),
     },
 )
 

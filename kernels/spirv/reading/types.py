@@ -1,6 +1,6 @@
 """SPIR-V types, and where their parts lie in memory."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from functools import cached_property
 from typing import NamedTuple, TypeVar
 
@@ -13,6 +13,11 @@ from .trees import Nested
 _Leaf = TypeVar("_Leaf")
 
 MAX_LEAVES = 1 << 16  # scalars in one value
+
+
+def is_coherent(decorations: Mapping[str, int]) -> bool:
+    """Whether other threads may watch or change it while the shader runs."""
+    return "Coherent" in decorations or "Volatile" in decorations
 
 
 class MatrixLayout(NamedTuple):
@@ -74,6 +79,13 @@ class Shape:
         if self.kind == "Struct":
             return sum(member.leaf_count for member in self.members)
         return self.count * self.element.leaf_count if self.is_composite else 1
+
+    @cached_property
+    def has_coherent_part(self) -> bool:
+        if self.kind == "Struct":
+            inner = (member.has_coherent_part for member in self.members)
+            return any(map(is_coherent, self.decorations)) or any(inner)
+        return self.is_composite and self.element.has_coherent_part
 
     def build(self, make: Callable[[Type], _Leaf]) -> Nested[_Leaf]:
         """A value whose leaves `make` gives, in order, from their kernel types."""

@@ -22,7 +22,7 @@ from ..reading.grammar import name_in
 from ..reading.module import Module
 from ..reading.tables import BUILT_INS
 from ..reading.trees import Leaf, Mask, Tree
-from ..reading.types import Shape
+from ..reading.types import Shape, is_coherent
 
 MAX_PRIVATE_BYTES = 1 << 19  # per invocation
 
@@ -138,7 +138,9 @@ class Stage:
         if binding.inline:
             limit = u32(binding.count) if self.translator.bounded else None
             return Pointer(shape, start + binding.offset, u32(0), limit=limit, constant=True)
-        return DescriptorPointer(shape, start + binding.offset, name, binding.count)
+        return DescriptorPointer(
+            shape, start + binding.offset, name, binding.count, is_coherent(decorated)
+        )
 
     def index_descriptors(self, pointer: DescriptorPointer, index: Leaf) -> DescriptorPointer:
         index, inner = resized(index, u32), pointer.shape.element
@@ -158,9 +160,8 @@ class Stage:
 
     def open_buffer(self, translator: Translator, pointer: DescriptorPointer) -> Pointer:
         start, size = self.read_descriptor(translator, pointer)
-        return Pointer(
-            pointer.shape, start, u32(0), limit=resized(size, u32) if translator.bounded else None
-        )
+        limit = resized(size, u32) if translator.bounded else None
+        return Pointer(pointer.shape, start, u32(0), limit=limit, coherent=pointer.coherent)
 
     def built_in(self, translator: Translator, name: str) -> Tree:
         if name == "SubgroupSize":
