@@ -2,7 +2,7 @@
 
 | Addresses | Form |
 | one for all lanes | a scalar access |
-| consecutive, or per-lane memory at one offset | a vector access |
+| consecutive | a vector access |
 | any, of two to four neighbouring words | a short vector for each lane, and a transposition |
 | any | a gather, or a loop over the lanes |
 """
@@ -46,10 +46,12 @@ from ...language import (
 )
 from ...language.values import emit
 from ...limits import LANES
+from ..errors import ShaderError
 from ..reading.trees import Leaf, Mask, Tree, leaves_of
 from ..reading.types import Shape
 from .lanes import is_wide, lane_numbers, only_if, resized, widened
 from .pointers import Pointer, long_offset
+from .private import load_private, store_private
 
 if TYPE_CHECKING:
     from .translator import Translator
@@ -123,8 +125,6 @@ class _Run:
         self.size = self.type.size * len(shapes)
         self.offset = pointer.offset + at if at else pointer.offset
         self.step = pointer.step
-        if pointer.per_lane:
-            self.offset, self.step = self.offset * LANES, self.type.size
         self.is_regular = not (is_wide(pointer.base) or is_wide(self.offset))
         self.allowed = self._check(translator)
 
@@ -175,8 +175,6 @@ class _Run:
             )
             return [read(type_, start + index * type_.size) for index in range(count)]
         mask = mask if self.allowed is None else mask & self.allowed
-        if self.is_regular and self.pointer.per_lane:
-            return [load(self.wide, Address(self.start()))]
         if count > 1:
             columns = local(u32x8, 4)
             _load_rows(columns, self.addresses(), mask)
@@ -195,10 +193,7 @@ class _Run:
 
     def store(self, values: list[Leaf], mask: Mask) -> None:
         mask = mask if self.allowed is None else mask & self.allowed
-        if self.is_regular and self.pointer.per_lane:
-            place = Ptr[self.wide](self.start())
-            place[0] = select(mask, values[0], place[0])
-        elif self.is_regular and not self.step:
+        if self.is_regular and not self.step:
             with only_if(any_lane(mask)):
                 last = bit_length(mask_bits(mask)) - 1
                 for index, value in enumerate(values):
@@ -221,7 +216,7 @@ class _Run:
 
 def _runs(translator: "Translator", pointer: Pointer) -> Iterator[_Run]:
     exact = pointer.limit is not None and translator.options.bounds == EXACT_BOUNDS
-    longest = 1 if exact or pointer.per_lane else 4
+    longest = 1 if exact else 4
     start, shapes = 0, list[Shape]()
     for at, shape in pointer.shape.leaves(pointer.matrix):
         joins = shape.size == 4 and shapes and shapes[0].size == 4 and at == start + 4 * len(shapes)
@@ -235,6 +230,8 @@ def _runs(translator: "Translator", pointer: Pointer) -> Iterator[_Run]:
 
 def scalar_access(translator: "Translator", pointer: Pointer) -> tuple[Leaf, Mask]:
     """For atomics: each lane's address, and the lanes that may use theirs."""
+    if pointer.per_lane:
+        raise ShaderError("an atomic instruction acts on an invocation's own memory")
     (run,) = _runs(translator, pointer)
     return (
         run.addresses(),
@@ -250,23 +247,27 @@ def _keep_order(pointer: Pointer) -> None:
 
 def load_value(translator: "Translator", pointer: Pointer) -> Tree:
     _keep_order(pointer)
-    leaves = iter(
-        [
-            word != 0 if shape.leaf is boolean else as_kind(word, shape.leaf.kind)
-            for run in _runs(translator, pointer)
-            for word, shape in zip(run.load(translator.mask), run.shapes, strict=True)
-        ]
+    mask = translator.mask
+    if pointer.per_lane:
+        scalars = pointer.shape.leaves()
+        words = (load_private(pointer, at, each.stored.of("u"), mask) for at, each in scalars)
+    else:
+        words = (word for run in _runs(translator, pointer) for word in run.load(mask))
+    return pointer.shape.build(
+        lambda type_: next(words) != 0 if type_ is boolean else as_kind(next(words), type_.kind)
     )
-    return pointer.shape.build(lambda _: next(leaves))
 
 
 def store_value(translator: "Translator", pointer: Pointer, value: Tree) -> None:
-    mask = translator.mask if pointer.per_lane else translator.stage.effective(translator.mask)
-    leaves = leaves_of(value)
+    words = (
+        resized(leaf, u32) if leaf.ty.kind == "b" else as_kind(leaf, "u")
+        for leaf in leaves_of(value)
+    )
+    if pointer.per_lane:
+        for (at, _), word in zip(pointer.shape.leaves(), words, strict=True):
+            store_private(pointer, at, word, translator.mask)
+        return
+    mask = translator.stage.effective(translator.mask)
     for run in _runs(translator, pointer):
-        parts = [next(leaves) for _ in run.shapes]
-        words = [
-            resized(part, u32) if part.ty.kind == "b" else as_kind(part, "u") for part in parts
-        ]
-        run.store(words, mask)
+        run.store([next(words) for _ in run.shapes], mask)
     _keep_order(pointer)

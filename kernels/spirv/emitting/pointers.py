@@ -26,7 +26,7 @@ class Ramp(NamedTuple):
 class Pointer:
     """Each lane points at base + offset + its number * step.
 
-    Memory that is `per_lane` is interleaved instead: a scalar at offset o is a vector at 8 * o.
+    Memory that is `per_lane` is interleaved instead, as private.py describes.
     """
 
     shape: Shape

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from ...interface.faults import record_fault, text
 from ...interface.root import Descriptor, Options, Root
-from ...language import Address, any_lane, emitter, local, minimum, u8, u32, u64
+from ...language import Address, any_lane, emitter, local, minimum, u32, u32x8, u64
 from ...language.emitter import current
 from ...language.memory import Place
 from ...limits import LANES
@@ -108,7 +108,7 @@ class Stage:
         self.private_bytes += shape.size
         if self.private_bytes > MAX_PRIVATE_BYTES:
             raise ShaderError(f"its variables take over {MAX_PRIVATE_BYTES} bytes per invocation")
-        pointer = per_lane(shape, local(u8, max(shape.size, 1) * LANES))
+        pointer = per_lane(shape, local(u32x8, shape.size // 4 + 1))
         if initializer:
             store_value(translator, pointer, translator.data(initializer))
         return pointer

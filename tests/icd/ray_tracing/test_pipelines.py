@@ -285,3 +285,26 @@ def test_indirect_launches(gpu, form):
         else:
             gpu.api.vkCmdTraceRaysIndirect2KHR(commands, arguments.address)
     assert setting.results.read("f4")[::4].tolist() == [8] * 11 + [0] * 9
+
+
+@pytest.mark.parametrize("kind", ["uint8_t", "uint16_t", "uint64_t", "double"])
+def test_attributes_of_any_width_stay_with_their_rays(bare, kind):
+    """Rays 5 to 7 report a nearer hit than the others keep."""
+    attribute = f"\n#extension GL_EXT_shader_explicit_arithmetic_types : require\nhitAttributeEXT {kind} told[2];"
+    body = f"""told[0] = {kind}(i); told[1] = {kind}(10 + i); reportIntersectionEXT(3.0, 0);
+        told[0] = {kind}(100 + i); told[1] = {kind}(200 + i); if (i >= 5) reportIntersectionEXT(2.0, 0);"""
+    group = {
+        "rint": stage("rint", body, attribute),
+        "rchit": stage("rchit", "result.xy = vec2(told[0], told[i & 1]);", attribute),
+    }
+    scene = top_level(bare, built(bare, Boxes(np.array([[-9, -1, 0, 99, 1, 5]]))))
+    assert [each[:2] for each in Setting(scene, hits=[group]).outcome(8)] == [
+        [0, 0],
+        [1, 11],
+        [2, 2],
+        [3, 13],
+        [4, 4],
+        [105, 205],
+        [106, 106],
+        [107, 207],
+    ]

@@ -1,0 +1,74 @@
+"""Memory of which each lane has its own copy: local variables, payloads and hit attributes.
+
+It is interleaved by word, whatever it holds: a lane's word at offset o lies at 8 * o + 4 * lane.
+So it can be copied under a mask with no knowledge of its types.
+"""
+
+from ...language import (
+    Address,
+    Mask8,
+    Ptr,
+    Type,
+    gather,
+    kernel,
+    load,
+    mask_bits,
+    select,
+    set_bits,
+    store,
+    u32,
+    u32x8,
+    u64x8,
+)
+from ...limits import LANES
+from ..reading.trees import Leaf, Mask
+from .lanes import is_wide, lane_numbers, resized
+from .pointers import Pointer
+
+_WORD = 4
+
+
+def _varying_offsets(offset: Leaf) -> Leaf:
+    return offset * LANES + lane_numbers() * _WORD
+
+
+def _read_word(base: Leaf, offset: Leaf, mask: Mask) -> Leaf:
+    if is_wide(offset):
+        return gather(u32x8, Address(base), _varying_offsets(offset), mask)
+    return load(u32x8, Address(base), offset * LANES)
+
+
+@kernel
+def _scatter(base: Address, offsets: u32x8, words: u32x8, mask: Mask8) -> None:
+    for lane in set_bits(mask_bits(mask)):
+        store(base, offsets[lane], words[lane])
+
+
+def _write_word(base: Leaf, offset: Leaf, word: Leaf, mask: Mask) -> None:
+    if is_wide(offset):
+        _scatter(Address(base), _varying_offsets(offset), word, mask)
+    else:
+        place = Ptr[u32x8](Address(base) + offset * LANES)
+        place[0] = word if mask.constant else select(mask, word, place[0])
+
+
+def load_private(pointer: Pointer, at: int, type_: Type, mask: Mask) -> Leaf:
+    """An unsigned integer that lies `at` bytes after the pointer."""
+    base, offset = pointer.base, pointer.offset + at
+    if type_.size < _WORD:
+        return resized(_read_word(base, offset & -_WORD, mask) >> 8 * (offset % _WORD), type_)
+    word = _read_word(base, offset, mask)
+    if type_.size == _WORD:
+        return word
+    return u64x8(word) | u64x8(_read_word(base, offset + _WORD, mask)) << 32
+
+
+def store_private(pointer: Pointer, at: int, value: Leaf, mask: Mask) -> None:
+    base, offset, word = pointer.base, pointer.offset + at, resized(value, u32)
+    if value.ty.bits < 32:
+        shift, offset = 8 * (offset % _WORD), offset & -_WORD
+        kept = _read_word(base, offset, mask) & ~(u32((1 << value.ty.bits) - 1) << shift)
+        word = kept | word << shift
+    _write_word(base, offset, word, mask)
+    if value.ty.bits > 32:
+        _write_word(base, offset + _WORD, resized(value >> 32, u32), mask)
