@@ -1,5 +1,6 @@
 """Writing, copying, pushing and binding descriptors."""
 
+from ...kernels.limits import MAX_BUFFER_RANGE
 from ...shim import vk
 from ...shim._bridge import ffi
 from ...shim.structs import (
@@ -35,7 +36,11 @@ def _words(slot: Slot, element: int, source: int) -> tuple[int, int]:
         buffer = optional(Buffer, info.buffer)
         if not buffer:
             return nothing(), 0
-        return buffer.at(info.offset), buffer.rest(info.offset, info.range)
+        size = buffer.rest(info.offset, info.range)
+        if size > MAX_BUFFER_RANGE:
+            message = f"a descriptor covers {size} bytes of {buffer}; shaders reach only the first {MAX_BUFFER_RANGE}"
+            buffer.device.warn("VkWriteDescriptorSet-descriptorType-00333", message, buffer)
+        return buffer.at(info.offset), min(size, MAX_BUFFER_RANGE)
     if slot.type == _STRUCTURE or slot.type in _TEXEL_BUFFERS:
         handle = ffi.cast("uint64_t *", source)[0]
         if handle and slot.type == _STRUCTURE:

@@ -15,8 +15,8 @@ from ...shim.structs import (
 )
 from ..runtime.addresses import AddressMap
 from ..runtime.dispatch import destroys, entry
-from ..runtime.errors import Misuse, VulkanError, report
-from ..runtime.objects import DeviceChild, Dispatchable
+from ..runtime.errors import Misuse, VulkanError, log, report
+from ..runtime.objects import DeviceChild, Dispatchable, Object
 from ..runtime.structs import extension
 from .features import API_VERSION, DEVICE_EXTENSIONS, FEATURES
 from .instance import PhysicalDevice, enabled_extensions
@@ -54,6 +54,7 @@ class Device(Dispatchable):
         # Guards every fence, semaphore, event, query and queue of the device.
         self.changed = threading.Condition(threading.Lock())
         self.lost = False
+        self.warned: set[str] = set()
         self.allocations = AddressMap()
         self.buffers = AddressMap()
         self.structures: dict[int, list[AccelerationStructure]] = {}  # by address
@@ -64,6 +65,12 @@ class Device(Dispatchable):
         for queue in self.queues.values():
             queue.destroy()
         super().destroy()
+
+    def warn(self, vuid: str, message: str, *objects: Object) -> None:
+        """Tells once of a broken rule, where it is safe to go on."""
+        if vuid not in self.warned:
+            self.warned.add(vuid)
+            log(self.instance, "warning", message, objects, f"VUID-{vuid}")
 
     def require(self, feature: str, vuid: str) -> None:
         if feature not in self.features:

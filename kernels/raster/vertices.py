@@ -13,7 +13,10 @@ from ..language import (
     exported,
     fill_bytes,
     inline,
+    local,
+    mask_bits,
     select,
+    set_bits,
     u16,
     u32,
     u32x8,
@@ -105,9 +108,14 @@ def fetch_attribute(
     stream, stride = draw.streams[attribute.binding], draw.strides[attribute.binding]
     indices = select(attribute.per_instance != 0, instances, vertices)
     offsets = u64x8(indices) * u64(stride) + attribute.offset
-    inside = mask & (offsets + attribute.size <= min(stream.size, 1 << 31))
+    inside = mask & (offsets + attribute.size <= stream.size)
     base = select(any_lane(inside), stream.address, Address(draw))
     call_pointer(attribute.read, None, result, base, select(inside, u32x8(offsets), 0), u32x8(0))
+    for lane in set_bits(mask_bits(inside & (offsets >> 32 != 0))):
+        far = local(u32x8, 4)
+        call_pointer(attribute.read, None, far, base + offsets[lane], u32x8(0), u32x8(0))
+        for component in range(4):
+            result[component][lane] = far[component][0]
     if any_lane(mask & ~inside):
         for component in range(attribute.components):
             result[component] = select(inside, result[component], 0)

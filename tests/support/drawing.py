@@ -89,6 +89,7 @@ def draw(
     raster=(),
     depth=None,
     dynamic=(),
+    first=0,
 ):
     """Gives the picture as floats, and the samples that passed."""
     api, program, name = gpu.api, Program(gpu, resources), "R16G16B16A16_SFLOAT"
@@ -132,9 +133,11 @@ def draw(
         for state, arguments in dict(dynamic).items():
             getattr(api, "vkCmdSet" + state.title().replace("_", ""))(commands, *arguments)
         program.bind(commands)
-        api.vkCmdBindVertexBuffers(commands, 0, 1, [gpu.buffer(rows).handle], [0])
+        source = gpu.buffer(32 * first + rows.nbytes)
+        source.bytes[32 * first :] = rows.tobytes()
+        api.vkCmdBindVertexBuffers(commands, 0, 1, [source.handle], [0])
         if indices is None:
-            api.vkCmdDraw(commands, len(rows), 1, 0, 0)
+            api.vkCmdDraw(commands, len(rows), 1, first, 0)
         else:
             api.vkCmdBindIndexBuffer(commands, gpu.buffer(indices).handle, 0, indices.itemsize // 4)
             api.vkCmdDrawIndexed(commands, len(indices), 1, 0, 0, 0)

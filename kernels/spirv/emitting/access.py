@@ -25,6 +25,8 @@ from ...language import (
     boolean,
     fence,
     gather,
+    i32,
+    i64,
     kernel,
     load,
     local,
@@ -49,8 +51,8 @@ from ...limits import LANES
 from ..errors import ShaderError
 from ..reading.trees import Leaf, Mask, Tree, leaves_of
 from ..reading.types import Shape
-from .lanes import is_wide, lane_numbers, only_if, resized, widened
-from .pointers import Pointer, long_offset
+from .lanes import is_wide, lane_numbers, narrowed, only_if, resized, widened
+from .pointers import Pointer
 from .private import load_private, store_private
 
 if TYPE_CHECKING:
@@ -124,7 +126,7 @@ class _Run:
         self.wide = self.type.lanes(LANES)
         self.size = self.type.size * len(shapes)
         self.offset = pointer.offset + at if at else pointer.offset
-        self.step = pointer.step
+        self.step, self.active = pointer.step, translator.mask
         self.is_regular = not (is_wide(pointer.base) or is_wide(self.offset))
         self.allowed = self._check(translator)
 
@@ -133,12 +135,20 @@ class _Run:
 
     def start(self) -> Leaf:
         """The address in the first lane, if the run is regular. Inactive, it may lie before 0."""
-        return self.pointer.base + long_offset(self.offset)
+        if self.pointer.physical or not self.step or self.active.constant:
+            return self.pointer.base + u64(self.offset)
+        # Offsets wrap at 32 bits, and only that of an active lane is sure to be a true one.
+        before = i32(narrowed(lane_numbers(), self.active)) * self.step
+        return self.pointer.base + u64(self.offset + before) - u64(i64(before))
 
     def addresses(self) -> Leaf:
         if self.is_regular:
             return u64x8(*(lane * self.step for lane in range(LANES))) + self.start()
-        return widened(self.pointer.base + long_offset(self.lane_offsets()))
+        return widened(self.pointer.base + self._long(self.lane_offsets()))
+
+    def _long(self, offsets: Leaf) -> Leaf:
+        """Those from a physical address may be negative."""
+        return resized(as_kind(offsets, "i" if self.pointer.physical else "u"), u64)
 
     def _check(self, translator: "Translator") -> Leaf | None:
         """Where the access is within bounds, or None if that is not to be checked."""
@@ -188,8 +198,9 @@ class _Run:
         if is_wide(self.pointer.base):
             return [gather(self.wide, Address(0), self.addresses(), mask)]
         # A gather's offsets are signed, so they count from the middle of the longest range.
-        offsets = widened(self.lane_offsets()) - _HALF_RANGE
-        return [gather(self.wide, Address(self.pointer.base + _HALF_RANGE), offsets, mask)]
+        middle = 0 if self.pointer.physical else _HALF_RANGE
+        offsets = widened(self.lane_offsets()) - middle
+        return [gather(self.wide, Address(self.pointer.base + middle), offsets, mask)]
 
     def store(self, values: list[Leaf], mask: Mask) -> None:
         mask = mask if self.allowed is None else mask & self.allowed

@@ -6,13 +6,13 @@ from typing import Any, NamedTuple
 
 from ...language import as_kind, i64, minimum, select, u32, u64
 from ...language.values import Value
-from ...limits import LANES, MAX_BUFFER_RANGE
+from ...limits import LANES
 from ..reading.trees import Leaf, Tree, as_vector, zip_leaves
 from ..reading.types import MatrixLayout, Shape, is_coherent
 from .lanes import lane_numbers, resized
 
 NO_LIMIT = 0xFFFFFFFF
-_BEFORE = 2**32 - MAX_BUFFER_RANGE  # how far before its base an inactive lane may point
+_WIDEST_RAMP = 1 << 24  # bytes
 
 
 class Ramp(NamedTuple):
@@ -63,7 +63,7 @@ class Pointer:
 
     def moved(self, index: Leaf, ramp: Ramp | None, stride: int) -> "Pointer":
         step = self.step
-        if ramp and not self.per_lane and abs(step + ramp.step * stride) * LANES < _BEFORE:
+        if ramp and not self.per_lane and abs(step + ramp.step * stride) * LANES < _WIDEST_RAMP:
             index, step = ramp.start, step + ramp.step * stride
         index = as_kind(index, "i")
         if self.physical:
@@ -95,10 +95,6 @@ class ValuePointer:
 
 
 AnyPointer = Pointer | DescriptorPointer | ValuePointer
-
-
-def long_offset(offset: Leaf) -> Leaf:
-    return resized(offset + _BEFORE, u64) - _BEFORE
 
 
 def choose(parts: Sequence[Tree], index: Leaf) -> Tree:

@@ -271,3 +271,8 @@ def test_a_shader_reads_depth_before_its_own_test_writes_it(bare):
     )
     assert (picture[..., 0] == 1).all()
     assert (depth.read("f4", 1) == 0.5).all()
+
+
+@pytest.mark.parametrize("first", [2**26, 2**27 - 1])
+def test_vertices_gibibytes_into_their_buffer(bare, first):
+    assert (draw(bare, WHOLE, first=first)[0] == 1).all()

@@ -234,3 +234,14 @@ def test_mutated_modules_compile_or_are_refused(bare, seed):
             refusals += 1
     assert refusals > 20
     assert all("cannot be compiled" in message.text for message in bare.messages)
+
+
+@pytest.mark.parametrize("size", [2**32 - 4, 2**32 + 4096])
+def test_the_last_bytes_of_the_longest_range(bare, capfd, size):
+    huge, result, last = bare.buffer(size), bare.buffer(256), 2**30 - 2
+    body = f"""if (i < 61) a[{last - 60} + i] = i + 1; if (i > 2) a[i - 3] = i; barrier();
+        b[i] = a[{last}] + a[{last} - i % 5 * 2] + a[0] + a.length() - {last + 1};"""
+    Compute(bare, compute_shader(body, array_blocks("uint", "uint")), [huge, result]).run(1)
+    assert (result.read("u4") == 125 - np.arange(64) % 5 * 2).all()
+    assert np.frombuffer(huge.bytes, "u4")[last - 1 : last + 1].tolist() == [60, 61]
+    assert ("shaders reach only the first 4294967295" in capfd.readouterr().err) == (size > 2**32)
