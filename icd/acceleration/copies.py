@@ -24,14 +24,13 @@ from ..devices.device import Device
 from ..devices.properties import DRIVER_UUID
 from ..execution.commands import CommandBuffer, Execution
 from ..execution.deferred import DeferredOperation, run_or_defer
-from ..resources.memory import in_buffer
 from ..runtime.addresses import is_mapped
 from ..runtime.dispatch import entry
 from ..runtime.errors import Misuse
 from ..runtime.objects import Object, live, required
 from ..runtime.structs import memory_at, read_bytes
 from . import blob
-from .structures import AccelerationStructure, handles_of
+from .structures import AccelerationStructure, handles_of, structures_at
 
 _TOP_LEVEL = vk.ACCELERATION_STRUCTURE_TYPE_TOP_LEVEL_KHR
 
@@ -101,7 +100,9 @@ class Copy:
             ),
         ):
             if not (
-                is_mapped(start, length) if self.on_host else in_buffer(self.device, start, length)
+                is_mapped(start, length)
+                if self.on_host
+                else self.device.buffers.holds(start, length)
             ):
                 raise Misuse(vuid, message)
 
@@ -172,10 +173,8 @@ class Serialization(Copy):
         handles = handles_of(header).tobytes()
         if self.on_host and header.by_handle:
             # A host program that names bottom levels by their handles gets those back.
-            known = self.device.structures
-            named = (
-                known[each][-1].handle if each in known else each for each in handles_of(header)
-            )
+            found = ((each, structures_at(self.device, each)) for each in handles_of(header))
+            named = (structures[-1].handle if structures else each for each, structures in found)
             handles = array("Q", named).tobytes()
         blob.write_blob(team, self.blob, self.source.address, handles)
 
@@ -226,15 +225,16 @@ class Deserialization(Copy):
         handles_of(header)[:] = addresses
 
     def _map_bottom_levels(self, handles: "array[int]") -> "array[int]":
-        """Reads no bottom level: they may be filled later."""
+        """Takes addresses or handles, and reads no bottom level: they may be filled later."""
         mapping = {}
         for handle in set(handles):
-            named = [live[handle]] if self.on_host and handle in live else []
-            found = [
-                each
-                for each in named or self.device.structures.get(handle, [])
-                if isinstance(each, AccelerationStructure) and each.type != _TOP_LEVEL
-            ]
+            named = live.get(handle)
+            candidates = (
+                [named]
+                if isinstance(named, AccelerationStructure)
+                else structures_at(self.device, handle)
+            )
+            found = [each for each in candidates if each.type != _TOP_LEVEL]
             if not found or not found[0].buffer.is_backed():
                 raise Misuse(
                     f"{self.struct}-src-04960",

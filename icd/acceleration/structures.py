@@ -44,7 +44,7 @@ class AccelerationStructure(DeviceChild):
             vuid = "VUID-VkAccelerationStructureCreateInfoKHR-deviceAddress-09490"
             log(device.instance, "warning", message, [self.buffer], vuid)
         super().__init__(device)
-        self.listed = False
+        self.listed, self.captured = False, info.deviceAddress
         self.publish()
 
     @property
@@ -57,7 +57,7 @@ class AccelerationStructure(DeviceChild):
             self.listed = True
             with self.device.changed:
                 self.device.structures.setdefault(self.address, []).append(self)
-        return self.address
+        return self.address if self.buffer.memory else self.captured or self.address
 
     def destroy(self) -> None:
         if self.listed:
@@ -95,6 +95,11 @@ class AccelerationStructure(DeviceChild):
 def handles_of(header: Header) -> memoryview:
     """The bottom-level addresses of a top level, in place."""
     return memory_at(address_of(header) + header.handles, 8 * handle_count(header)).cast("Q")
+
+
+def structures_at(device: Device, start: int) -> list[AccelerationStructure]:
+    """A structure whose memory was freed lies nowhere, whatever has its address now."""
+    return [each for each in device.structures.get(start, [])[:] if each.buffer.is_backed()]
 
 
 def is_bottom_level(device: Device, start: int) -> bool:

@@ -4,6 +4,7 @@ import threading
 import time
 from collections.abc import Callable
 from typing import TYPE_CHECKING
+from weakref import WeakKeyDictionary
 
 from ...shim import vk
 from ...shim.registry import FEATURE_STRUCTS
@@ -16,7 +17,7 @@ from ...shim.structs import (
 from ..runtime.addresses import AddressMap
 from ..runtime.dispatch import destroys, entry
 from ..runtime.errors import Misuse, VulkanError, log, report
-from ..runtime.objects import DeviceChild, Dispatchable, Object
+from ..runtime.objects import DeviceChild, Dispatchable, Object, required
 from ..runtime.structs import extension
 from .features import API_VERSION, DEVICE_EXTENSIONS, FEATURES
 from .instance import PhysicalDevice, enabled_extensions
@@ -107,7 +108,8 @@ class Device(Dispatchable):
 class PrivateDataSlot(DeviceChild):
     def __init__(self, device: Device) -> None:
         super().__init__(device)
-        self.values: dict[int, int] = {}
+        # By object, since a later one may get the same handle.
+        self.values: WeakKeyDictionary[Object, int] = WeakKeyDictionary()
 
 
 destroys("vkDestroyDevice", "vkDestroyPrivateDataSlot")
@@ -132,11 +134,11 @@ def vkCreatePrivateDataSlot(device: Device, _: VkPrivateDataSlotCreateInfo) -> P
 
 @entry
 def vkSetPrivateData(_: Device, kind: int, handle: int, slot: PrivateDataSlot, value: int) -> None:
-    slot.values[handle] = value
+    slot.values[required(Object, handle)] = value
 
 
 @entry
 def vkGetPrivateData(
     _: Device, kind: int, handle: int, slot: PrivateDataSlot, value: Pointer[int]
 ) -> None:
-    value[0] = slot.values.get(handle, 0)
+    value[0] = slot.values.get(required(Object, handle), 0)

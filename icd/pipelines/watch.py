@@ -10,6 +10,7 @@ from collections.abc import Callable, Iterable, Iterator
 from ...kernels.interface.root import PRINT_BYTES, Report
 from ...kernels.settings import settings
 from ...shim import vk
+from ..acceleration.structures import structures_at
 from ..descriptors.sets import nothing
 from ..devices.device import Device
 from ..runtime.errors import VulkanError, log, shader_printed
@@ -75,13 +76,8 @@ class Watch:
     def _run_checked(self, launch: Callable[..., object], arguments: tuple[int, ...]) -> None:
         device, report = self.device, self.report
         with self.lock:  # queues take turns, since they share the report
-            buffers = [
-                each for each in list(device.buffers.ranges) if device.allocations.holds(each[0], 1)
-            ]
-            with device.changed:
-                backed = [
-                    at for at, named in device.structures.items() if named[0].buffer.is_backed()
-                ]
+            buffers = list(device.buffers.ranges)
+            backed = [at for at in list(device.structures) if structures_at(device, at)]
             tables = _merged(buffers), _merged((at, at + 1) for at in sorted(backed))
             for ranges, table in zip((report.buffers, report.structures), tables, strict=True):
                 ranges.bounds, ranges.count = table.buffer_info()[0], len(table) // 2

@@ -13,6 +13,7 @@ from ...shim.structs import (
     VkBufferCreateInfo,
     VkBufferDeviceAddressInfo,
     VkBufferMemoryRequirementsInfo2,
+    VkBufferOpaqueCaptureAddressCreateInfo,
     VkDeviceBufferMemoryRequirements,
     VkDeviceMemoryOpaqueCaptureAddressInfo,
     VkMemoryAllocateFlagsInfo,
@@ -93,10 +94,13 @@ class DeviceMemory(DeviceChild):
             Heap.used += size
         super().__init__(device)
         self.freed = False
+        self.buffers: set[Buffer] = set()  # that are bound to it
         device.allocations.add(self.address, size)
 
     def destroy(self) -> None:
         self.freed = True
+        for buffer in list(self.buffers):
+            buffer.unlist()
         self.device.allocations.remove(self.address, self.size)
         if self.mapped:
             _libc.munmap(self.address, self.padded)
@@ -138,23 +142,26 @@ class Buffer(Resource):
             raise VulkanError(vk.ERROR_OUT_OF_DEVICE_MEMORY)
         super().__init__(device)
         self.size = info.size
+        if replay := extension(info, VkBufferOpaqueCaptureAddressCreateInfo):
+            self.address = replay.opaqueCaptureAddress  # replaying its memory will bring it there
 
     def bind(self, memory: DeviceMemory, offset: int) -> None:
         super().bind(memory, offset)
+        memory.buffers.add(self)
         self.device.buffers.add(self.address, self.size)
 
-    def destroy(self) -> None:
-        if self.memory:
+    def unlist(self) -> None:
+        """Its addresses may be given out again once either it or its memory is gone."""
+        if self.memory and self in self.memory.buffers:
+            self.memory.buffers.remove(self)
             self.device.buffers.remove(self.address, self.size)
+
+    def destroy(self) -> None:
+        self.unlist()
         super().destroy()
 
     def rest(self, offset: int, size: int) -> int:
         return self.size - offset if size == vk.WHOLE_SIZE else size
-
-
-def in_buffer(device: Device, start: int, size: int) -> bool:
-    """Whether these bytes lie in one buffer, whose memory is still there."""
-    return device.buffers.holds(start, size) and device.allocations.holds(start, size)
 
 
 def require_memory(size: int, target: VkMemoryRequirements) -> None:

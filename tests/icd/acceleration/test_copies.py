@@ -22,6 +22,7 @@ from pumice.tools.client.structures import (
     POINTER_COUNT,
     SERIALIZATION_SIZE,
     SIZE,
+    TOP_LEVEL,
     Boxes,
     Build,
     Instance,
@@ -31,7 +32,9 @@ from pumice.tools.client.structures import (
     deserialize,
     execute,
     handles_in,
+    relocated,
     size_in,
+    top_level,
 )
 from support.oracle import assert_hits
 from support.processes import run_python
@@ -271,3 +274,12 @@ def test_compaction_of_a_real_mesh_takes_at_most_28_bytes_a_triangle(gpu):
     assert compacted.size <= 28 * len(scene.triangles)
     assert compacted.query(SIZE) == compacted.query(COMPACTED_SIZE) == compacted.size
     assert trace(compacted, rays).tobytes() == trace(source, rays).tobytes()
+
+
+def test_a_blob_that_names_handles_loads_by_either_command(bare, on_host):
+    bottom = built(bare, soup(30))
+    named = relocated(top_level(bare, bottom).serialize(), {bottom.address: bottom.handle})
+    again = deserialize(bare, named, TOP_LEVEL, on_host=True).serialize(on_host=True)
+    assert handles_in(again) == [bottom.handle]
+    loaded = deserialize(bare, again, TOP_LEVEL, on_host)
+    assert primitives(loaded, mixed_rays()) == primitives(bottom, mixed_rays())
