@@ -3,6 +3,9 @@
 API_VERSION = 1 << 22 | 3 << 12 | 296
 
 
+VERSIONS = ("1.0", "1.1", "1.2", "1.3")
+
+
 def _names(prefix: str, words: str) -> tuple[str, ...]:
     return tuple(prefix + word for word in words.split())
 

@@ -31,7 +31,7 @@ from ...shim.structs import (
 )
 from ..runtime.dispatch import entry
 from ..runtime.structs import chain, clear, enumerate_into, extension
-from .features import DEVICE_EXTENSIONS, FEATURES
+from .features import DEVICE_EXTENSIONS, FEATURES, VERSIONS
 from .instance import PhysicalDevice, list_extensions
 from .properties import heap_size, properties
 
@@ -45,6 +45,7 @@ QUEUE_FAMILIES = (
     QueueFamily(vk.QUEUE_GRAPHICS_BIT | vk.QUEUE_COMPUTE_BIT | vk.QUEUE_TRANSFER_BIT, 4),
     QueueFamily(vk.QUEUE_COMPUTE_BIT | vk.QUEUE_TRANSFER_BIT, 4),
 )
+_OFFERED = frozenset((*VERSIONS, *DEVICE_EXTENSIONS))
 _MEMORY_FLAGS = (
     vk.MEMORY_PROPERTY_DEVICE_LOCAL_BIT
     | vk.MEMORY_PROPERTY_HOST_VISIBLE_BIT
@@ -63,10 +64,10 @@ def members(struct: object) -> list[tuple[str, Any]]:
 def known_structs(
     info: Chained, table: Mapping[int, tuple[str, Sequence[str]]]
 ) -> Iterator[object]:
-    """The structs in a chain that are core, or come with one of the driver's extensions."""
+    """The structs in a chain that come with a version or an extension that the driver has."""
     for link in chain(info):
         name, origins = table.get(link.sType, ("", ()))
-        if name and (not origins or any(origin in DEVICE_EXTENSIONS for origin in origins)):
+        if not _OFFERED.isdisjoint(origins):
             yield ffi.cast(name + " *", link)
 
 

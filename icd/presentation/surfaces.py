@@ -20,7 +20,7 @@ from ..devices.instance import Instance, PhysicalDevice
 from ..devices.properties import MAX_EXTENT
 from ..runtime.dispatch import also, destroys, entry
 from ..runtime.errors import VulkanError
-from ..runtime.objects import Object, required
+from ..runtime.objects import Object, live
 from ..runtime.structs import address, enumerate_into
 
 if TYPE_CHECKING:
@@ -45,6 +45,13 @@ class Surface(Object):
         if size := self.window.size():
             return size
         raise VulkanError(vk.ERROR_SURFACE_LOST_KHR)
+
+
+def surface_of(handle: int) -> Surface:
+    surface = live.get(handle)
+    if not isinstance(surface, Surface):
+        raise VulkanError(vk.ERROR_SURFACE_LOST_KHR, f"{handle:#x} is no surface of this driver")
+    return surface
 
 
 def _set_extent(extent: VkExtent2D, size: tuple[int, int]) -> None:
@@ -83,16 +90,20 @@ also(vkGetPhysicalDeviceXcbPresentationSupportKHR, "vkGetPhysicalDeviceXlibPrese
 
 @entry
 def vkGetPhysicalDeviceSurfaceSupportKHR(
-    _: PhysicalDevice, family: int, surface: Surface, supported: Pointer[int]
+    _: PhysicalDevice, family: int, handle: int, supported: Pointer[int]
 ) -> None:
-    supported[0] = not surface.window or bool(surface.size() and surface.window.depth in _DEPTHS)
+    """A surface of a platform that the driver lacks is the loader's own."""
+    surface = live.get(handle)
+    supported[0] = isinstance(surface, Surface) and (
+        not surface.window or bool(surface.size() and surface.window.depth in _DEPTHS)
+    )
 
 
 @entry
 def vkGetPhysicalDeviceSurfaceCapabilitiesKHR(
-    _: PhysicalDevice, surface: Surface, target: VkSurfaceCapabilitiesKHR
+    _: PhysicalDevice, surface: int, target: VkSurfaceCapabilitiesKHR
 ) -> None:
-    size = surface.size()
+    size = surface_of(surface).size()
     _set_extent(target.currentExtent, size or _ANY_SIZE)
     _set_extent(target.minImageExtent, size or (1, 1))
     _set_extent(target.maxImageExtent, size or (MAX_EXTENT, MAX_EXTENT))
@@ -108,9 +119,7 @@ def vkGetPhysicalDeviceSurfaceCapabilitiesKHR(
 def vkGetPhysicalDeviceSurfaceCapabilities2KHR(
     device: PhysicalDevice, info: VkPhysicalDeviceSurfaceInfo2KHR, target: VkSurfaceCapabilities2KHR
 ) -> None:
-    vkGetPhysicalDeviceSurfaceCapabilitiesKHR(
-        device, required(Surface, info.surface), target.surfaceCapabilities
-    )
+    vkGetPhysicalDeviceSurfaceCapabilitiesKHR(device, info.surface, target.surfaceCapabilities)
 
 
 def _fill_format(target: VkSurfaceFormatKHR, format_: int) -> None:
@@ -119,7 +128,7 @@ def _fill_format(target: VkSurfaceFormatKHR, format_: int) -> None:
 
 @entry
 def vkGetPhysicalDeviceSurfaceFormatsKHR(
-    _: PhysicalDevice, surface: Surface, count: Pointer[int], target: VkSurfaceFormatKHR
+    _: PhysicalDevice, surface: int, count: Pointer[int], target: VkSurfaceFormatKHR
 ) -> int:
     return enumerate_into(count, target, _FORMATS, _fill_format)
 
@@ -138,17 +147,19 @@ def vkGetPhysicalDeviceSurfaceFormats2KHR(
 
 @entry
 def vkGetPhysicalDeviceSurfacePresentModesKHR(
-    _: PhysicalDevice, surface: Surface, count: Pointer[int], target: Pointer[int]
+    _: PhysicalDevice, surface: int, count: Pointer[int], target: Pointer[int]
 ) -> int:
     return enumerate_into(count, target, _MODES)
 
 
 @entry
 def vkGetPhysicalDevicePresentRectanglesKHR(
-    _: PhysicalDevice, surface: Surface, count: Pointer[int], target: VkRect2D
+    _: PhysicalDevice, surface: int, count: Pointer[int], target: VkRect2D
 ) -> int:
     def fill(whole: VkRect2D, size: tuple[int, int]) -> None:
         whole.offset.x = whole.offset.y = 0
         _set_extent(whole.extent, size)
 
-    return enumerate_into(count, target, [surface.size() or (MAX_EXTENT, MAX_EXTENT)], fill)
+    return enumerate_into(
+        count, target, [surface_of(surface).size() or (MAX_EXTENT, MAX_EXTENT)], fill
+    )

@@ -25,12 +25,12 @@ from ..runtime.errors import VulkanError
 from ..runtime.objects import optional, required
 from ..runtime.structs import enumerate_into, items, memory_at
 from .frames import save_frame
-from .surfaces import Surface
+from .surfaces import surface_of
 
 
 class Swapchain(ImageStore):
     def __init__(self, device: Device, info: VkSwapchainCreateInfoKHR) -> None:
-        self.surface = required(Surface, info.surface)
+        self.surface = surface_of(info.surface)
         self.size = info.imageExtent.width, info.imageExtent.height
         self.status = self._compare_size()  # an error once it can present no more
         if self.status == vk.ERROR_SURFACE_LOST_KHR:
@@ -153,7 +153,5 @@ def vkGetDeviceGroupPresentCapabilitiesKHR(
 
 
 @entry
-def vkGetDeviceGroupSurfacePresentModesKHR(
-    _: Device, surface: Surface, modes: Pointer[int]
-) -> None:
+def vkGetDeviceGroupSurfacePresentModesKHR(_: Device, surface: int, modes: Pointer[int]) -> None:
     modes[0] = vk.DEVICE_GROUP_PRESENT_MODE_LOCAL_BIT_KHR

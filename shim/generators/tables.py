@@ -3,7 +3,7 @@
 import re
 from pprint import pformat
 
-from vulkan_object.vulkan_object import Command
+from vulkan_object.vulkan_object import Command, Struct
 
 from .registry import LEFT_OUT, Registry
 
@@ -26,7 +26,12 @@ def _parameters(registry: Registry, command: Command) -> tuple[tuple[str, int, i
     names = [parameter.name for parameter in command.params]
     rows, dropped = [], {"pAllocator"}
     for index, parameter in enumerate(command.params):
-        is_handle = parameter.type in registry.all.handles
+        # The loader hands a driver pointers of its own for surfaces of platforms that it lacks.
+        is_handle = parameter.type in registry.all.handles and (
+            parameter.type != "VkSurfaceKHR"
+            or parameter.pointer
+            or command.name.startswith("vkDestroy")
+        )
         length = names.index(parameter.length) if parameter.length in names else -1
         if not parameter.pointer:
             kind = "object" if is_handle else "value"
@@ -41,6 +46,11 @@ def _parameters(registry: Registry, command: Command) -> tuple[tuple[str, int, i
     return tuple(row for row in rows if row[-1] not in dropped)
 
 
+def _origins(item: Command | Struct) -> tuple[str, ...]:
+    version = (item.version.name[-3:].replace("_", "."),) if item.version else ()
+    return (*version, *item.extensions) or ("1.0",)
+
+
 def _commands(registry: Registry) -> dict[str, object]:
     """The rows of shim/commands.py's Command."""
     order = [command.name for command in registry.originals()]
@@ -48,22 +58,21 @@ def _commands(registry: Registry) -> dict[str, object]:
     for command in registry.commands:
         original = command.alias or command.name
         if original in order:
-            version = command.version.name[-3:].replace("_", ".") if command.version else "1.0"
             commands[command.name] = (
                 original,
                 order.index(original),
                 command.params[0].type,
                 command.returnType,
-                tuple(command.extensions) or (version,),
+                _origins(command),
                 _parameters(registry, command),
             )
     return commands
 
 
 def _extending(registry: Registry, base: str, types: dict[str, int]) -> dict[int, object]:
-    """By sType: a struct's name, and the extensions that bring it, if it is not core."""
+    """By sType: a struct's name, and the version and extensions that bring it."""
     return {
-        types[struct.sType]: (name, () if struct.version else tuple(struct.extensions))
+        types[struct.sType]: (name, _origins(struct))
         for name, struct in registry.structs.items()
         if base in struct.extends
     }

@@ -8,6 +8,7 @@ from pumice.icd.runtime.dispatch import entry_point
 from pumice.shim._bridge import ffi
 from pumice.shim.commands import command_named
 from pumice.shim.registry import COMMANDS, FEATURE_STRUCTS, PROPERTY_STRUCTS
+from pumice.tools.client.api import NULL, new
 
 
 def test_every_command_of_the_core_and_each_extension_exists():
@@ -36,3 +37,22 @@ def test_every_property_is_a_member_of_some_struct():
     ]
     known = {name for each in structs for name, _ in members(ffi.new(f"{each} *"))}
     assert properties().keys() - known == set()
+
+
+def test_no_struct_in_a_chain_keeps_the_others_from_being_filled(bare, capfd):
+    for table, base in ((PROPERTY_STRUCTS, "Properties2"), (FEATURE_STRUCTS, "Features2")):
+        structs = {}
+        for name, _ in table.values():
+            structs[name] = last = new(name, pNext=[NULL, *structs.values()][-1])
+        getattr(bare.api, f"vkGetPhysicalDevice{base}")(
+            bare.physical, new(f"VkPhysicalDevice{base}", pNext=last)
+        )
+        if base == "Features2":
+            assert structs["VkPhysicalDeviceRayQueryFeaturesKHR"].rayQuery
+        else:
+            assert (
+                structs["VkPhysicalDeviceRayTracingPipelinePropertiesKHR"].shaderGroupHandleSize
+                == 32
+            )
+            assert structs["VkPhysicalDeviceVulkan11Properties"].subgroupSize == 8
+    assert capfd.readouterr().err == ""

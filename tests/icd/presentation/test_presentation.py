@@ -9,6 +9,8 @@ import pytest
 from PIL import Image
 
 from pumice.shim import vk
+from pumice.shim._bridge import ffi
+from pumice.tools.client.api import new_array
 from support.processes import PUMICE, compile_c, run
 
 
@@ -54,3 +56,14 @@ def test_a_headless_surface_saves_frames(window, tmp_path):
     run(PUMICE, "run", "--frames", tmp_path / "frames", "--", window, "headless", DISPLAY=None)
     pixels = [Image.open(each).getpixel((0, 0)) for each in (tmp_path / "frames").iterdir()]
     assert pixels == [(255, 153, 0)] * 3
+
+
+def test_a_surface_of_another_platform_is_not_supported(bare):
+    """The loader's own form of one is a struct that starts with its platform."""
+    foreign = new_array("uint64_t", [8, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0])
+    handle = int(ffi.cast("uintptr_t", foreign))
+    assert (
+        bare.api.get("vkGetPhysicalDeviceSurfaceSupportKHR", "uint32_t", bare.physical, 0, handle)
+        == 0
+    )
+    assert bare.messages == []
