@@ -41,7 +41,7 @@ class DescriptorSetLayout(DeviceChild):
     def __init__(self, device: Device, info: VkDescriptorSetLayoutCreateInfo) -> None:
         super().__init__(device)
         self.slots: dict[int, Slot] = {}
-        self.size = 0
+        self.size = self.dynamic_count = 0
         self.variable: int | None = None  # the binding whose count each set chooses
         self.samplers: list[Sampler] = []  # kept alive with the layout
         given = extension(info, VkDescriptorSetLayoutBindingFlagsCreateInfo)
@@ -55,16 +55,13 @@ class DescriptorSetLayout(DeviceChild):
             handles = items(binding.pImmutableSamplers, count) if kind in WITH_SAMPLER else []
             samplers = [required(Sampler, handle) for handle in handles]
             self.samplers += samplers
-            place = Binding(self.size, count, kind == INLINE)
+            place = Binding(
+                self.size, count, kind == INLINE, self.dynamic_count if kind in DYNAMIC else None
+            )
+            self.dynamic_count += count * (kind in DYNAMIC)
             slot = Slot(kind, place, [each.descriptor for each in samplers])
             self.slots[binding.binding] = slot
             self.size += count * slot.unit + -count * slot.unit % Descriptor.SIZE
-        self.dynamic_words = [
-            slot.place.offset // 8 + 2 * element
-            for slot in self.slots.values()
-            if slot.type in DYNAMIC
-            for element in range(slot.place.count)
-        ]
 
     def counts(self, variable_count: int) -> dict[int, int]:
         return {

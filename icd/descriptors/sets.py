@@ -4,7 +4,9 @@ A set is an array of Descriptors in memory, which shaders read while they run. S
 binding need nothing more.
 """
 
+from array import array
 from functools import cache
+from typing import NamedTuple
 
 from ...shim import vk
 from ...shim._bridge import ffi
@@ -35,7 +37,7 @@ def nothing() -> int:
 
 
 class SetMemory:
-    """The words of a set. Binding with dynamic offsets, and pushing, work on a copy."""
+    """The words of a set. Pushing works on a copy."""
 
     def __init__(self, layout: DescriptorSetLayout, counts: dict[int, int]) -> None:
         self.layout, self.counts = layout, counts
@@ -53,6 +55,11 @@ class SetMemory:
         twin = SetMemory(self.layout, self.counts)
         ffi.memmove(twin.words, self.words, ffi.sizeof(self.words))
         return twin
+
+
+class BoundSet(NamedTuple):
+    memory: SetMemory
+    offsets: "array[int] | None" = None  # of its dynamic buffers, which shaders add
 
 
 class DescriptorSet(DeviceChild):

@@ -1,5 +1,7 @@
 """Writing, copying, pushing and binding descriptors."""
 
+from array import array
+
 from ...kernels.limits import MAX_BUFFER_RANGE
 from ...shim import vk
 from ...shim._bridge import ffi
@@ -22,7 +24,7 @@ from ..runtime.dispatch import destroys, entry
 from ..runtime.objects import DeviceChild, optional, required
 from ..runtime.structs import address, items, memory_at, required_extension, struct_at
 from .layouts import DYNAMIC, INLINE, WITH_SAMPLER, PipelineLayout, Slot
-from .sets import DescriptorSet, SetMemory, nothing
+from .sets import BoundSet, DescriptorSet, SetMemory, nothing
 
 _BUFFERS = (vk.DESCRIPTOR_TYPE_UNIFORM_BUFFER, vk.DESCRIPTOR_TYPE_STORAGE_BUFFER, *DYNAMIC)
 _TEXEL_BUFFERS = (vk.DESCRIPTOR_TYPE_UNIFORM_TEXEL_BUFFER, vk.DESCRIPTOR_TYPE_STORAGE_TEXEL_BUFFER)
@@ -85,10 +87,10 @@ def _sources(write: VkWriteDescriptorSet) -> object:
 
 
 def _apply(memory: SetMemory, write: VkWriteDescriptorSet) -> None:
-    array = _sources(write)
-    stride = 1 if write.descriptorType == INLINE else ffi.sizeof(ffi.typeof(array).item)
+    sources = _sources(write)
+    stride = 1 if write.descriptorType == INLINE else ffi.sizeof(ffi.typeof(sources).item)
     place = write.dstBinding, write.dstArrayElement, write.descriptorCount
-    _write(memory, *place, address(array), stride)
+    _write(memory, *place, address(sources), stride)
 
 
 def _copy(copy: VkCopyDescriptorSet) -> None:
@@ -161,12 +163,9 @@ def vkCmdBindDescriptorSets(
     remaining = iter(offsets)
     for number, each in enumerate(sets, first):
         if each:
-            memory = each.memory
-            if memory.layout.dynamic_words:
-                memory = memory.copy()  # such a set cannot be updated after it is bound
-                for word, offset in zip(memory.layout.dynamic_words, remaining, strict=False):
-                    memory.words[word] += offset if memory.words[word + 1] else 0
-            commands.bindings[bind_point].sets[number] = memory
+            count = each.memory.layout.dynamic_count
+            own = array("I", [next(remaining, 0) for _ in range(count)]) if count else None
+            commands.bindings[bind_point].sets[number] = BoundSet(each.memory, own)
 
 
 def _pushed(
@@ -176,12 +175,11 @@ def _pushed(
     sets, wanted = commands.bindings[bind_point].sets, layout.sets[number]
     assert wanted
     old = sets.get(number)
-    sets[number] = (
-        old.copy()
-        if old and old.layout.slots == wanted.slots
-        else SetMemory(wanted, wanted.counts(0))
+    fits = old and old.memory.layout.slots == wanted.slots
+    sets[number] = BoundSet(
+        old.memory.copy() if old and fits else SetMemory(wanted, wanted.counts(0))
     )
-    return sets[number]
+    return sets[number].memory
 
 
 @entry

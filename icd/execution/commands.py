@@ -21,7 +21,7 @@ from ..runtime.objects import DeviceChild, Dispatchable, required
 
 if TYPE_CHECKING:
     from ...kernels.raster.state import Draw
-    from ..descriptors.sets import SetMemory
+    from ..descriptors.sets import BoundSet
     from ..graphics.passes import PassInstance
     from ..graphics.rendering import Rendering
     from ..pipelines.pipeline import Pipeline
@@ -52,7 +52,7 @@ class Bindings:
 
     def __init__(self) -> None:
         self.pipeline: Pipeline | None = None
-        self.sets: dict[int, SetMemory] = {}
+        self.sets: dict[int, BoundSet] = {}
 
 
 class CommandBuffer(Dispatchable):

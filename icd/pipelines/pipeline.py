@@ -18,7 +18,7 @@ from ...shim.structs import (
     VkPipelineCreationFeedbackCreateInfo,
     VkRayTracingPipelineCreateInfoKHR,
 )
-from ..descriptors.sets import SetMemory
+from ..descriptors.sets import BoundSet
 from ..devices.device import Device
 from ..execution.commands import CommandBuffer
 from ..runtime.dispatch import destroys, entry
@@ -90,7 +90,7 @@ class Bound(NamedTuple, Generic[_Pipeline]):
     """What a recorded launch runs with, and so must keep alive."""
 
     pipeline: _Pipeline
-    sets: tuple[SetMemory, ...]
+    sets: tuple[BoundSet, ...]
 
 
 def fill_root(commands: CommandBuffer, kind: type[_Pipeline], root: Root) -> Bound[_Pipeline]:
@@ -98,8 +98,10 @@ def fill_root(commands: CommandBuffer, kind: type[_Pipeline], root: Root) -> Bou
     bindings = commands.bindings[kind.bind_point]
     if not isinstance(bindings.pipeline, kind):
         raise Misuse("", f"no pipeline is bound in {commands}", commands)
-    for number, memory in bindings.sets.items():
+    for number, (memory, offsets) in bindings.sets.items():
         root.sets[number] = memory.address
+        if offsets:
+            root.dynamic_offsets[number] = offsets.buffer_info()[0]
     ctypes.memmove(root.push_constants, bytes(commands.push_constants), PUSH_CONSTANT_BYTES)
     root.report = address_of(bindings.pipeline.watch.report)
     return Bound(bindings.pipeline, tuple(bindings.sets.values()))

@@ -43,6 +43,7 @@ class Root(Struct):
     """How every launch of shaders starts."""
 
     sets: Ptr[u64] = array(MAX_SETS)
+    dynamic_offsets: Ptr[u64] = array(MAX_SETS)  # of each set: where its u32 offsets lie
     push_constants: Ptr[u8] = array(PUSH_CONSTANT_BYTES)
     report: Ptr[Report]
 
@@ -58,6 +59,7 @@ class Binding(NamedTuple):
     offset: int  # bytes into its set
     count: int  # type: ignore[assignment]
     inline: bool  # an inline uniform block of `count` bytes
+    dynamic: int | None = None  # the place of its first among its set's dynamic offsets
 
 
 class Options(NamedTuple):

@@ -62,7 +62,7 @@ if TYPE_CHECKING:
 _HALF_RANGE = 1 << 31
 
 
-def _zeros() -> Leaf:
+def zeros() -> Leaf:
     return table(bytes(32), u8)
 
 
@@ -81,7 +81,7 @@ def read_words(type_: Type, address: Leaf, count: int, mask: Mask | None) -> lis
 @kernel
 def _load_rows(target: Ptr[u32x8], addresses: u64x8, mask: Mask8) -> None:
     """Reads four words in each lane. Memory always has some slack after its end."""
-    addresses = select(mask, addresses, u64(_zeros()))
+    addresses = select(mask, addresses, u64(zeros()))
     columns = transpose([load(u32x4, Address(addresses[lane])) for lane in unrolled(LANES)])
     for index in unrolled(4):
         target[index] = columns[index]
@@ -177,7 +177,7 @@ class _Run:
         ):
             start = self.start()
             if self.allowed is not None:
-                start = select(self.allowed, start, u64(_zeros()))
+                start = select(self.allowed, start, u64(zeros()))
             read = (
                 _load_constant
                 if self.pointer.constant

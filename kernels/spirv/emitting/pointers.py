@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
+from ...interface.root import Descriptor
 from ...language import as_kind, i64, minimum, select, u32, u64
 from ...language.values import Value
 from ...limits import LANES
@@ -12,6 +13,7 @@ from ..reading.types import MatrixLayout, Shape, is_coherent
 from .lanes import lane_numbers, resized
 
 NO_LIMIT = 0xFFFFFFFF
+DYNAMIC_SET = 1 << 24
 _WIDEST_RAMP = 1 << 24  # bytes
 
 
@@ -82,6 +84,12 @@ class DescriptorPointer:
     name: str  # for messages
     count: int
     coherent: bool = False
+    dynamic: Leaf | None = None  # which dynamic offset it has: (set + 1) * DYNAMIC_SET + index
+
+    def moved(self, steps: Leaf) -> "DescriptorPointer":
+        address = self.address + resized(as_kind(steps, "i"), u64) * Descriptor.SIZE
+        dynamic = None if self.dynamic is None else self.dynamic + resized(steps, u32)
+        return replace(self, address=address, dynamic=dynamic)
 
 
 @dataclass(frozen=True, eq=False)

@@ -102,7 +102,11 @@ class Translator:
         value = self.value(id_)
         if isinstance(value, DescriptorPointer):
             if value.shape.lists_buffers:
-                return [value.address, u32(0), u32(value.count)]
+                return [
+                    value.address,
+                    u32(0) if value.dynamic is None else value.dynamic,
+                    u32(value.count),
+                ]
             value = self.stage.open_buffer(self, value)
         if isinstance(value, ValuePointer):
             raise ShaderError("a pointer to an input is used as a value")
@@ -123,9 +127,10 @@ class Translator:
             # As data, a pointer has forgotten how its variable was decorated.
             target, coherent = self.shape_of(id_).element, self.module.has_coherent_memory
             if isinstance(value, list) and target.lists_buffers:
+                address, dynamic, _ = as_vector(value)
                 return DescriptorPointer(
                     target,
-                    as_vector(value)[0],
+                    address,
                     "a variable pointer",
                     target.count or MAX_DESCRIPTORS,
                 )

@@ -74,7 +74,7 @@ def _access_chain(translator: Translator, _: Instruction, base: int, *indices: i
 def _pointer_chain(translator: Translator, _: Instruction, base: int, *indices: int) -> AnyPointer:
     pointer, first = translator.pointer(base), translator.leaf(indices[0])
     if isinstance(pointer, DescriptorPointer):
-        pointer = replace(pointer, address=pointer.address + resized(as_kind(first, "i"), u64) * 16)
+        pointer = pointer.moved(first)
     else:
         pointer = memory_pointer(translator, base)
         pointer = pointer.moved(first, translator.ramp(first), _stride(translator, base, pointer))

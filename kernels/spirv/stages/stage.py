@@ -3,18 +3,25 @@
 from dataclasses import replace
 
 from ...interface.faults import record_fault, text
-from ...interface.root import Descriptor, Options, Root
-from ...language import Address, any_lane, emitter, local, minimum, u32, u32x8, u64
+from ...interface.root import Options, Root
+from ...language import Address, any_lane, emitter, local, minimum, select, u32, u32x8, u64
 from ...language.emitter import current
 from ...language.memory import Place
 from ...limits import LANES
 from ..analysis.divergence import Divergence
 from ..analysis.inlining import Program
 from ..analysis.promotion import promote_variables
-from ..emitting.access import read_words, store_value
+from ..emitting.access import read_words, store_value, zeros
 from ..emitting.flow import Flow
 from ..emitting.lanes import lane_numbers, narrowed, only_if, resized
-from ..emitting.pointers import AnyPointer, DescriptorPointer, Pointer, Ramp, ValuePointer
+from ..emitting.pointers import (
+    DYNAMIC_SET,
+    AnyPointer,
+    DescriptorPointer,
+    Pointer,
+    Ramp,
+    ValuePointer,
+)
 from ..emitting.translator import Translator
 from ..errors import ShaderError
 from ..reading import support
@@ -138,8 +145,11 @@ class Stage:
         if binding.inline:
             limit = u32(binding.count) if self.translator.bounded else None
             return Pointer(shape, start + binding.offset, u32(0), limit=limit, constant=True)
+        dynamic = (
+            None if binding.dynamic is None else u32((key[0] + 1) * DYNAMIC_SET + binding.dynamic)
+        )
         return DescriptorPointer(
-            shape, start + binding.offset, name, binding.count, is_coherent(decorated)
+            shape, start + binding.offset, name, binding.count, is_coherent(decorated), dynamic
         )
 
     def index_descriptors(self, pointer: DescriptorPointer, index: Leaf) -> DescriptorPointer:
@@ -148,8 +158,8 @@ class Stage:
         stride = 1
         while inner.kind == "Array":
             stride, inner = stride * inner.count, inner.element
-        offset = resized(minimum(index * stride, max(pointer.count, 1) - 1), u64) * Descriptor.SIZE
-        return replace(pointer, shape=pointer.shape.element, address=pointer.address + offset)
+        steps = minimum(index * stride, max(pointer.count, 1) - 1)
+        return replace(pointer.moved(steps), shape=pointer.shape.element)
 
     def read_descriptor(self, translator: Translator, pointer: DescriptorPointer) -> list[Leaf]:
         words = read_words(u64, pointer.address, 2, translator.mask)
@@ -158,8 +168,17 @@ class Stage:
         )
         return words
 
+    def _dynamic_offset(self, which: Leaf) -> Leaf:
+        """Through a variable pointer, the buffer may turn out to have none."""
+        mask, number = self.translator.mask, resized(which // DYNAMIC_SET, u64)
+        (offsets,) = read_words(u64, u64(self.root.dynamic_offsets) + 8 * (number - 1), 1, mask)
+        place = select(number != 0, offsets + resized(which % DYNAMIC_SET, u64) * 4, u64(zeros()))
+        return read_words(u32, place, 1, mask)[0]
+
     def open_buffer(self, translator: Translator, pointer: DescriptorPointer) -> Pointer:
         start, size = self.read_descriptor(translator, pointer)
+        if pointer.dynamic is not None:
+            start += select(size != 0, resized(self._dynamic_offset(pointer.dynamic), u64), 0)
         limit = resized(size, u32) if translator.bounded else None
         return Pointer(pointer.shape, start, u32(0), limit=limit, coherent=pointer.coherent)
 
