@@ -6,6 +6,7 @@ import os
 import threading
 from contextlib import suppress
 from functools import cache
+from signal import SIGABRT, SIGBUS, SIGFPE, SIGILL, SIGSEGV, SIGSYS, SIGTRAP
 
 from ..language import address_of
 from ..language.library import keep_forever
@@ -15,6 +16,8 @@ from ..settings import settings
 from .team import Team, help_team
 
 _SIGNAL_SET_SIZE, _SET_MASK = 128, 2
+# Blocked, these would kill the process without a word from its own handler.
+_FAULTS = (SIGSEGV, SIGBUS, SIGFPE, SIGILL, SIGTRAP, SIGSYS, SIGABRT)
 _libc = ctypes.CDLL(None)
 _lock = threading.Lock()
 _team: Team | None = None
@@ -53,13 +56,15 @@ def thread_count() -> int:
 
 
 def start_thread(routine: int, argument: int, name: str) -> int:
-    """Starts a native thread with a large stack, which takes none of the host's signals."""
+    """Starts a native thread with a large stack, which takes only the signals of its own faults."""
     attributes, thread = Opaque.new(), ctypes.c_ulong()
     settings_pointer = ctypes.c_void_p(address_of(attributes))
     _libc.pthread_attr_init(settings_pointer)
     _libc.pthread_attr_setstacksize(settings_pointer, ctypes.c_size_t(STACK_SIZE))
     blocked, before = (ctypes.create_string_buffer(_SIGNAL_SET_SIZE) for _ in range(2))
     _libc.sigfillset(blocked)
+    for number in _FAULTS:
+        _libc.sigdelset(blocked, number)
     _libc.pthread_sigmask(_SET_MASK, blocked, before)
     error = _libc.pthread_create(
         ctypes.byref(thread), settings_pointer, ctypes.c_void_p(routine), ctypes.c_void_p(argument)

@@ -167,3 +167,18 @@ def test_half_floats_without_f16c():
             print((result == np.floor(halves * halves) + halves).all())
     """
     assert run_python(script, PUMICE_CPU="x86-64").stdout == "True\n"
+
+
+def test_the_hosts_handler_sees_a_crash_in_a_shader():
+    script = """
+        import faulthandler
+        from pumice.tools.client.gpu import Gpu
+        from pumice.tools.client.programs import Compute
+        from support.shaders import compute_shader
+
+        faulthandler.enable()
+        code = compute_shader("R(16ul).x = 1;", "layout(buffer_reference) buffer R { uint x; };")
+        Compute(Gpu(), code, []).run(1)
+    """
+    done = run_python(script, code=-11)
+    assert "Segmentation fault" in done.stderr
