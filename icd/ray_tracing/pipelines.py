@@ -33,6 +33,12 @@ _RAY_FLAGS = {
 }
 
 
+class Stage(NamedTuple):
+    model: str
+    key: bytes
+    shader: Shader
+
+
 class ShaderGroup(NamedTuple):
     handle: bytes  # follows from its shaders, so it is the same in every pipeline and process
     table: int
@@ -42,19 +48,18 @@ class ShaderGroup(NamedTuple):
 def _group(
     number: int,
     info: VkRayTracingShaderGroupCreateInfoKHR,
-    requests: list[Request],
-    shaders: list[Shader],
+    stages: list[Stage],
 ) -> ShaderGroup:
     def stage(member: str, index: int, *models: str) -> int | None:
         if index == vk.SHADER_UNUSED_KHR and member != "generalShader":
             return None
-        if index >= len(requests) or requests[index].options.model not in models:
+        if index >= len(stages) or stages[index].model not in models:
             raise Misuse("", f"the {member} of group {number} is {index}, which is no such stage")
         return index
 
     if info.type == vk.RAY_TRACING_SHADER_GROUP_TYPE_GENERAL_KHR:
         indices = [stage("generalShader", info.generalShader, *_TABLES), None, None]
-        table = _TABLES[requests[info.generalShader].options.model]
+        table = _TABLES[stages[info.generalShader].model]
     else:
         indices = [
             stage("closestHitShader", info.closestHitShader, "ClosestHit"),
@@ -62,12 +67,12 @@ def _group(
             stage("intersectionShader", info.intersectionShader, "Intersection"),
         ]
         table = frames.HIT
-    keys = b"/".join(b"" if index is None else requests[index].key for index in indices)
+    keys = b"/".join(b"" if index is None else stages[index].key for index in indices)
     handle = blake2b(keys, digest_size=GROUP_HANDLE_SIZE).digest()
     if info.pShaderGroupCaptureReplayHandle:
         handle = read_bytes(info.pShaderGroupCaptureReplayHandle, GROUP_HANDLE_SIZE)
     return ShaderGroup(
-        handle, table, [None if index is None else shaders[index] for index in indices]
+        handle, table, [None if index is None else stages[index].shader for index in indices]
     )
 
 
@@ -96,12 +101,20 @@ class RayTracingPipeline(Pipeline):
         requests = [
             Request(device, stage, layout) for stage in items(info.pStages, info.stageCount)
         ]
-        shaders = [request.compile(cache, info.flags) for request in requests]
+        given = info.pLibraryInfo
+        handles = items(given.pLibraries, given.libraryCount) if given else []
+        libraries = [required(RayTracingPipeline, handle) for handle in handles]
+        # Groups count on from the pipeline's own stages into those of its libraries.
+        self.stages: list[Stage] = [
+            Stage(each.options.model, each.key, each.compile(cache, info.flags))
+            for each in requests
+        ]
+        self.stages += [stage for library in libraries for stage in library.stages]
         described = enumerate(items(info.pGroups, info.groupCount))
-        self.groups = [_group(number, group, requests, shaders) for number, group in described]
-        if libraries := info.pLibraryInfo:
-            for handle in items(libraries.pLibraries, libraries.libraryCount):
-                self.groups += required(RayTracingPipeline, handle).groups
+        self.groups: list[ShaderGroup] = [
+            _group(number, group, self.stages) for number, group in described
+        ]
+        self.groups += [group for library in libraries for group in library.groups]
         self.table = _hash_table(self.groups)
         self.ray_flags = sum(flag for bit, flag in _RAY_FLAGS.items() if info.flags & bit)
         self.task = run_tiles.address()

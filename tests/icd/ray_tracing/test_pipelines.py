@@ -308,3 +308,17 @@ def test_attributes_of_any_width_stay_with_their_rays(bare, kind):
         [106, 106],
         [107, 207],
     ]
+
+
+def test_a_group_names_a_stage_of_a_library(bare):
+    setting = Setting(one_triangle(bare), hits=[marking(1)])
+    extra = {"rchit": stage("rchit", "result.x = 77;")}
+    library = setting.create([extra], flags=vk.PIPELINE_CREATE_LIBRARY_BIT_KHR)
+    info = setting.describe(setting.groups, pLibraryInfo={"pLibraries": [library]})
+    info.pGroups[1].closestHitShader = info.stageCount
+    arguments = (bare.device, 0, 0, 1, info, NULL)
+    setting.pipeline = bare.adopt(
+        "Pipeline", bare.api.get("vkCreateRayTracingPipelinesKHR", "uint64_t", *arguments)
+    )
+    setting.records.bytes[:] = setting.fill_records().bytes
+    assert setting.outcome()[0][0] == 77
