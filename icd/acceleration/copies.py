@@ -85,7 +85,9 @@ class Copy:
         alignment = 16 if self.on_host else 256
         if start % alignment:
             vuid = f"{self.name}-pInfo-{aligned[self.on_host]}"
-            raise Misuse(vuid, f"the blob's address {start:#x} is not aligned to {alignment} bytes")
+            self.device.warn(
+                vuid, f"the blob's address {start:#x} is not aligned to {alignment} bytes"
+            )
         self.mapped_rule = f"{self.name}-pInfo-{valid[self.on_host]}"
         return start
 

@@ -19,7 +19,7 @@ from ..execution.commands import CommandBuffer, Execution
 from ..execution.queries import QueryPool
 from ..resources.memory import Buffer
 from ..runtime.dispatch import destroys, entry
-from ..runtime.errors import Misuse, log
+from ..runtime.errors import Misuse
 from ..runtime.objects import DeviceChild, required
 from ..runtime.structs import address, memory_at
 from .blob import serialized_size
@@ -31,7 +31,7 @@ class AccelerationStructure(DeviceChild):
         self.offset, self.size, self.type = info.offset, info.size, info.type
         rule = "VkAccelerationStructureCreateInfoKHR-offset-"
         if self.offset % ALIGNMENT:
-            raise Misuse(rule + "03734", f"offset {self.offset} is no multiple of {ALIGNMENT}")
+            device.warn(rule + "03734", f"offset {self.offset} is no multiple of {ALIGNMENT}")
         if self.offset + self.size > self.buffer.size:
             message = f"{self.buffer} has {self.buffer.size} bytes, not {self.offset} + {self.size}"
             raise Misuse(rule + "03616", message, self.buffer)
@@ -41,8 +41,8 @@ class AccelerationStructure(DeviceChild):
                 f"vkCreateAccelerationStructureKHR: the memory of {self.buffer} was not replayed, "
                 f"so the structure lies at {self.address:#x} and not at {info.deviceAddress:#x}"
             )
-            vuid = "VUID-VkAccelerationStructureCreateInfoKHR-deviceAddress-09490"
-            log(device.instance, "warning", message, [self.buffer], vuid)
+            vuid = "VkAccelerationStructureCreateInfoKHR-deviceAddress-09490"
+            device.warn(vuid, message, self.buffer)
         super().__init__(device)
         self.listed, self.captured = False, info.deviceAddress
         self.publish()

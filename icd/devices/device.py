@@ -16,7 +16,7 @@ from ...shim.structs import (
 )
 from ..runtime.addresses import AddressMap
 from ..runtime.dispatch import destroys, entry
-from ..runtime.errors import Misuse, VulkanError, log, report
+from ..runtime.errors import VulkanError, log, report
 from ..runtime.objects import DeviceChild, Dispatchable, Object, required
 from ..runtime.structs import extension
 from .features import API_VERSION, DEVICE_EXTENSIONS, FEATURES
@@ -75,7 +75,7 @@ class Device(Dispatchable):
 
     def require(self, feature: str, vuid: str) -> None:
         if feature not in self.features:
-            raise Misuse(vuid, f"the {feature} feature is not enabled", self)
+            self.warn(vuid, f"the {feature} feature is used, but is not enabled", self)
 
     def lose(self, command: str, error: BaseException) -> None:
         """Reports why, stops all queues and ends every wait."""

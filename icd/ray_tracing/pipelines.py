@@ -96,7 +96,7 @@ class RayTracingPipeline(Pipeline):
         self.max_depth = info.maxPipelineRayRecursionDepth
         if self.max_depth > MAX_RECURSION:
             vuid = "VkRayTracingPipelineCreateInfoKHR-maxPipelineRayRecursionDepth-03589"
-            raise Misuse(vuid, f"a recursion depth of {self.max_depth} is over {MAX_RECURSION}")
+            device.warn(vuid, f"a recursion depth of {self.max_depth} is over {MAX_RECURSION}")
         layout = required(PipelineLayout, info.layout)
         requests = [
             Request(device, stage, layout) for stage in items(info.pStages, info.stageCount)

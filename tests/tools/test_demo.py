@@ -105,3 +105,15 @@ def test_without_the_bunny_a_closed_mesh_is_made(monkeypatch, tmp_path):
     made = trimesh.Trimesh(*meshes.default_mesh()[1:])
     assert made.is_watertight
     assert made.volume > 0
+
+
+def test_the_demo_is_captured_by_gfxreconstruct(tmp_path):
+    (tmp_path / "one.obj").write_text("v 0 0 0\nv 1 0 0\nv 0 1 0\nf 1 2 3\n")
+    layer = {
+        "VK_INSTANCE_LAYERS": "VK_LAYER_LUNARG_gfxreconstruct",
+        "GFXRECON_CAPTURE_FILE": tmp_path / "demo.gfxr",
+    }
+    done = run(PUMICE, "demo", "one.obj", cwd=tmp_path, **layer)
+    assert "Both processes saw the same hits" in done.stdout
+    assert "pumice:" not in done.stderr
+    assert max(path.stat().st_size for path in tmp_path.glob("*.gfxr")) > 10_000

@@ -16,9 +16,7 @@ EXTENSIONS = {
     "VK_KHR_acceleration_structure": "AccelerationStructureFeaturesKHR",
     "VK_KHR_deferred_host_operations": "",
     "VK_KHR_ray_query": "RayQueryFeaturesKHR",
-    "VK_KHR_ray_tracing_maintenance1": "RayTracingMaintenance1FeaturesKHR",
     "VK_KHR_ray_tracing_pipeline": "RayTracingPipelineFeaturesKHR",
-    "VK_KHR_ray_tracing_position_fetch": "RayTracingPositionFetchFeaturesKHR",
     "VK_KHR_pipeline_library": "",
     "VK_KHR_push_descriptor": "",
     "VK_KHR_shader_clock": "ShaderClockFeaturesKHR",
@@ -27,9 +25,21 @@ EXTENSIONS = {
     "VK_EXT_robustness2": "Robustness2FeaturesKHR",
     "VK_EXT_shader_atomic_float": "ShaderAtomicFloatFeaturesEXT",
     "VK_EXT_shader_image_atomic_int64": "ShaderImageAtomicInt64FeaturesEXT",
+    "VK_KHR_ray_tracing_maintenance1": "RayTracingMaintenance1FeaturesKHR",
+    "VK_KHR_ray_tracing_position_fetch": "RayTracingPositionFetchFeaturesKHR",
 }
 _SURFACES = ("VK_KHR_surface", "VK_EXT_headless_surface")
 SLOW_FEATURES = ("robustBufferAccess", "robustBufferAccess2", "nullDescriptor")
+_FOR_RAY_QUERIES = (
+    "VK_KHR_acceleration_structure",
+    "VK_KHR_deferred_host_operations",
+    "VK_KHR_ray_query",
+    "VK_KHR_ray_tracing_maintenance1",
+)
+BEYOND_RAY_QUERIES = (
+    *SLOW_FEATURES,
+    *(name for name in EXTENSIONS if name not in _FOR_RAY_QUERIES),
+)
 _USAGE = (
     0x1FF  # every use in Vulkan 1.0
     | vk.BUFFER_USAGE_SHADER_DEVICE_ADDRESS_BIT
@@ -120,7 +130,10 @@ class Gpu:
         self.extensions = [name for name in EXTENSIONS if name in names - without]
         structs, last = [], NULL
         core = [f"Vulkan1{minor}Features" for minor in (1, 2, 3)]
-        for name in (*core, *filter(None, map(EXTENSIONS.get, self.extensions)), "Features2"):
+        # The oldest come first in the chain, since a layer may cut it at one that it does not know.
+        for name in reversed(
+            ("Features2", *core, *filter(None, map(EXTENSIONS.get, self.extensions)))
+        ):
             last = new(f"VkPhysicalDevice{name}", pNext=last)
             structs.append(last[0])
         self.api.vkGetPhysicalDeviceFeatures2(self.physical, last)

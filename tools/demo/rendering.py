@@ -12,7 +12,7 @@ from typing import Any, TypeVar
 import numpy as np
 from PIL import Image
 
-from ..client.gpu import Gpu
+from ..client.gpu import BEYOND_RAY_QUERIES, Gpu
 from ..client.programs import Compute, built_in_shader
 from ..client.structures import TOP_LEVEL, Structure, deserialize, relocated
 
@@ -52,7 +52,7 @@ def render(gpu: Gpu, scene: Structure, normals: Any) -> tuple[bytes, str, float]
 
 
 def reload(folder: Path, old_addresses: dict[str, int], normals: Any) -> dict[str, Any]:
-    with Gpu() as gpu:
+    with Gpu(without=BEYOND_RAY_QUERIES) as gpu:
         blobs = {name: (folder / f"{name}.blob").read_bytes() for name in ("scene", *old_addresses)}
         deserialize(gpu, blobs["ground"])  # loads the kernels, which is not to be timed
         bottoms, seconds = timed(

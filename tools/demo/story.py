@@ -14,7 +14,7 @@ from rich.console import Console
 from rich.table import Table
 
 from ...manifest.files import driver_environment
-from ..client.gpu import Gpu
+from ..client.gpu import BEYOND_RAY_QUERIES, Gpu
 from ..client.structures import (
     ALLOW_COMPACTION,
     CLONE,
@@ -86,7 +86,10 @@ def run_demo(mesh: Path | None, output: Path) -> int:
     os.environ.update(driver_environment())
     console.print(f"{model.name}: {len(model.triangles):,} triangles")
     rows, normals = list[Row](), corner_normals(model)
-    with console.status("Building and rendering; a first run also compiles"), Gpu() as gpu:
+    with (
+        console.status("Building and rendering; a first run also compiles"),
+        Gpu(without=BEYOND_RAY_QUERIES) as gpu,
+    ):
         ground, ground_blob = _copy_through(gpu, Triangles(_GROUND), [])
         built, blob = _copy_through(gpu, Triangles(model.vertices, model.triangles), rows)
         scene = build(gpu, [Instances([Instance(built, _placement(model)), Instance(ground)])])

@@ -1,6 +1,7 @@
 """Each misuse gets a message with its cause and VUID, and touches no memory."""
 
 import mmap
+import re
 
 import pytest
 
@@ -92,8 +93,6 @@ CASES = [
     (COPY, "dst", aliasing, "overlap in memory", "dst-07791"),
     (COPY, "dst", lambda s: s.structure(512).handle, "is too small: it has 512", "mode-12418"),
     (LOAD, "dst", lambda s: s.structure(512).handle, "is too small: it has 512", "dst-03746"),
-    (SAVE, "dst", lambda s: [s.blob.address + 8], "not aligned", "03740 03751"),
-    (LOAD, "src", lambda s: [s.blob.address + 8], "not aligned", "03743 03750"),
     (SAVE, "dst", lambda _: [mmap.PAGESIZE], "0x1000 is not in", "03739 03732"),
     (LOAD, "src", lambda _: [mmap.PAGESIZE], "0x1000 is not in", "03742 03729"),
 ]
@@ -105,12 +104,20 @@ def test_bad_member(setting, command, member, value, pattern, vuids):
     setting.assert_refused(command, pattern, vuids)
 
 
-def test_device_blob_needs_256_byte_alignment_and_room(bare):
+def test_device_blob_needs_room(bare):
     setting = Setting(bare, False)
-    setting.infos[SAVE].dst.deviceAddress += 16
-    setting.assert_refused(SAVE, "not aligned to 256 bytes", "03740")
     setting.infos[SAVE].dst.deviceAddress = setting.structure(1024).address
     setting.assert_refused(SAVE, "too small for the blob", "dst-03561")
+
+
+def test_a_blob_that_is_not_aligned_works_with_a_warning(setting, capfd):
+    gpu, on_host, expected = setting.gpu, setting.on_host, bytes(setting.blob.bytes)
+    blob = gpu.buffer(len(expected) + 8)
+    setting.infos[SAVE].dst.deviceAddress = setting.infos[LOAD].src.deviceAddress = blob.address + 8
+    for command, vuids in ((SAVE, ("03740", "03751")), (LOAD, ("03743", "03750"))):
+        execute(gpu, command, on_host, setting.infos[command])
+        assert re.search(f"warning: .* not aligned .*{vuids[on_host]}]", capfd.readouterr().err)
+    assert bytes(blob.bytes[8:]) == setting.target.serialize() == expected
 
 
 def test_message_carries_the_debug_name(setting, capfd):
@@ -130,9 +137,14 @@ def test_message_carries_the_debug_name(setting, capfd):
 
 
 @pytest.mark.parametrize(("command", "vuid"), [(COPY, "03582"), (SAVE, "03584"), (LOAD, "03583")])
-def test_host_feature_not_enabled(command, vuid):
+def test_host_feature_not_enabled(command, vuid, capfd):
     with Gpu(without=(*SLOW_FEATURES, "accelerationStructureHostCommands")) as gpu:
-        Setting(gpu, True).assert_refused(command, "HostCommands feature is not enabled", vuid)
+        setting = Setting(gpu, True)
+        for _ in range(2):
+            execute(gpu, command, True, setting.infos[command])
+        assert command == SAVE or setting.target.serialize() == bytes(setting.blob.bytes)
+    (line,) = capfd.readouterr().err.splitlines()
+    assert re.search(f"warning: .*HostCommands feature is used, but is not enabled .*{vuid}]", line)
 
 
 def test_deferred_operation_still_busy(bare):
