@@ -7,20 +7,24 @@ from functools import reduce
 from ...language import (
     INFINITY,
     Value,
+    any_lane,
     as_kind,
     copy_sign,
     count_bits,
     f16,
     f32,
     floor,
+    inline,
+    is_finite,
     is_nan,
     select,
     u8,
+    unlikely,
 )
 from ...language.types import number
 from ...language.values import emit, intrinsic, unify
 from ..analysis.graph import Instruction
-from ..emitting.lanes import freeze, is_wide, resized
+from ..emitting.lanes import freeze, is_wide, resized, widened
 from ..emitting.pointers import Ramp
 from ..emitting.translator import Translator, componentwise, handles
 from ..reading.constants import signed as signed_constant
@@ -124,6 +128,27 @@ def _modulo(dividend: Leaf, divisor: Leaf) -> Leaf:
     return select((remainder != 0) & ((remainder ^ divisor) < 0), remainder + divisor, remainder)
 
 
+@inline
+def _unless_overflowed(quick: Leaf, dividend: Leaf, divisor: Leaf, is_modulo: bool) -> Leaf:
+    """A quotient can overflow where the remainder does not. The C library then finds it exactly."""
+    if unlikely(any_lane(widened(~is_finite(quick)))):
+        exact = dividend % divisor
+        if is_modulo:
+            exact = select((exact != 0) & ((exact < 0) != (divisor < 0)), exact + divisor, exact)
+        return select(is_finite(quick), quick, exact)
+    return quick
+
+
+def _float_remainder(dividend: Leaf, divisor: Leaf) -> Leaf:
+    quick = copy_sign(dividend - divisor * intrinsic("trunc", dividend / divisor), dividend)
+    return _unless_overflowed(quick, dividend, divisor, False)
+
+
+def _float_modulo(dividend: Leaf, divisor: Leaf) -> Leaf:
+    quick = dividend - divisor * floor(dividend / divisor)
+    return _unless_overflowed(quick, dividend, divisor, True)
+
+
 def _compare_floats(predicate: str) -> Callable[..., Leaf]:
     def apply(first: Leaf, second: Leaf) -> Leaf:
         first, second = unify(first, second)
@@ -163,8 +188,8 @@ componentwise(
     {
         "FNegate": operator.neg,
         "FDiv": operator.truediv,
-        "FRem": lambda a, b: copy_sign(a - b * intrinsic("trunc", a / b), a),
-        "FMod": lambda a, b: a - b * floor(a / b),
+        "FRem": _float_remainder,
+        "FMod": _float_modulo,
         "QuantizeToF16": _quantize,
         "IsNan": is_nan,
         "IsInf": lambda value: abs(value) == INFINITY,

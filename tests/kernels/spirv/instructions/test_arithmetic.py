@@ -3,7 +3,14 @@
 import numpy as np
 import pytest
 
-from support.shaders import evaluate
+from support.shaders import (
+    array_blocks,
+    assemble,
+    compute_shader,
+    disassemble,
+    evaluate,
+    run_shader,
+)
 
 RANDOM = np.random.default_rng(0)
 # A function, numpy's, its range, and the absolute error allowed beside a relative one of 1e-6.
@@ -106,3 +113,19 @@ def test_matrices_in_double_precision(gpu):
     matrices = columns.swapaxes(1, 2)
     expected = np.linalg.inv(matrices) @ columns * np.linalg.det(matrices)[:, None, None]
     np.testing.assert_allclose(result.swapaxes(1, 2), expected, rtol=1e-7)
+
+
+@pytest.mark.parametrize(("op", "model"), [("OpFMod", np.mod), ("OpFRem", np.fmod)])
+@pytest.mark.parametrize(
+    ("kind", "dtype"), [("float16_t", "f2"), ("float", "f4"), ("double", "f8")]
+)
+def test_a_remainder_whose_quotient_overflows(bare, op, model, kind, dtype):
+    limits = np.finfo(dtype)
+    large = np.resize(np.array([limits.max, -limits.max, 7], dtype), 64)
+    small = np.resize(
+        np.array([limits.tiny, -limits.tiny, 7 * limits.tiny, -11 * limits.tiny], dtype), 64
+    )
+    small[large == 7] = 2
+    code = compute_shader("a[i] = mod(a[i], b[i]);", array_blocks(kind, kind))
+    result, _ = run_shader(bare, assemble(disassemble(code).replace("OpFMod", op)), large, small)
+    assert (result == model(large, small)).all()
