@@ -70,10 +70,14 @@ exported = Exported
 def compile_module(name: str, emit: Callable[[Module], None], level: int) -> bytes:
     """The object file for the module that `emit` fills, at an optimization level of 1 to 3."""
     from ..jit import compiler
+    from .halves import define_conversions
 
     module = Module(name, compiler.target()[1])
     emit(module)
-    return compiler.compile_ir(name, str(module), level)
+    text = str(module)
+    return compiler.compile_ir(
+        name, str(module) if define_conversions(module, text) else text, level
+    )
 
 
 def keep_forever(thing: _Kept) -> _Kept:

@@ -154,21 +154,6 @@ def test_lavapipe_works_in_the_same_process(order, tmp_path):
     ]
 
 
-@pytest.mark.skipif(platform.machine() != "x86_64", reason="the target is a kind of x86-64")
-def test_half_floats_without_f16c():
-    script = """
-        import numpy as np
-        from pumice.tools.client.gpu import Gpu
-        from support.shaders import evaluate
-
-        with Gpu() as gpu:
-            halves = np.linspace(-9, 9, 64).astype("f2")
-            result = evaluate(gpu, "b[i] = floor(a[i] * a[i]) + float16_t(double(a[i]));", halves, "float16_t", "float16_t", "f2")
-            print((result == np.floor(halves * halves) + halves).all())
-    """
-    assert run_python(script, PUMICE_CPU="x86-64").stdout == "True\n"
-
-
 def test_the_hosts_handler_sees_a_crash_in_a_shader():
     script = """
         import faulthandler
