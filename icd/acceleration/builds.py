@@ -7,10 +7,11 @@ from itertools import accumulate
 
 from ...kernels.bulk import copy_memory
 from ...kernels.bvh.building.build import build_structures
-from ...kernels.bvh.building.inputs import Geometry, list_references
+from ...kernels.bvh.building.inputs import Geometry, Instance, farthest_triangle, list_references
 from ...kernels.bvh.building.job import SOLO_LIMIT, Job, scratch_size
 from ...kernels.bvh.format.layout import ALLOW_UPDATE, INSTANCES, KIND_NAMES, Header, max_size
 from ...kernels.language import address_of
+from ...kernels.settings import settings
 from ...kernels.threads.pool import workers
 from ...shim import vk
 from ...shim.structs import (
@@ -27,7 +28,7 @@ from ..runtime.dispatch import entry
 from ..runtime.errors import Misuse
 from ..runtime.objects import live, required
 from ..runtime.structs import items, memory_at
-from .geometry import BuildInfo, BuildRange, check_count, geometries_of, kind_of, source_of
+from .geometry import BuildInfo, BuildRange, Source, check_count, geometries_of, kind_of, source_of
 from .structures import AccelerationStructure, is_bottom_level
 
 _ON_DEVICE, _ON_HOST = "vkCmdBuildAccelerationStructuresKHR", "vkBuildAccelerationStructuresKHR"
@@ -60,20 +61,47 @@ class Build:
         )
 
     def check_memory(self, what: str, start: int, size: int) -> None:
-        holds = is_mapped if self.command == _ON_HOST else self.device.allocations.holds
-        if not holds(start, size):
-            raise self.misuse("", f"the {what} at {start:#x} lies outside any live memory")
+        """Checked mode holds a device build to buffers, and not merely to allocations."""
+        ranges = self.device.buffers if settings().check else self.device.allocations
+        if not (is_mapped if self.command == _ON_HOST else ranges.holds)(start, size):
+            raise self.misuse(
+                "", f"{size} bytes of {what} at {start:#x} lie outside any live memory"
+            )
+
+    def _check_content(self, number: int, source: Source, geometry: Geometry) -> None:
+        """In checked mode, follows the indices and pointers that the build will."""
+        if source.by_pointer:
+            for index, start in enumerate(memory_at(geometry.data, 8 * geometry.count).cast("Q")):
+                self.check_memory(f"instance {index}", start, Instance.SIZE)
+        if source.index_size:
+            index, triangle = divmod(farthest_triangle(address_of(geometry)), 1 << 32)
+            what = f"geometry {number}'s vertex with index {index}, in triangle {triangle},"
+            start = geometry.data + index * source.stride
+            self.check_memory(what, start, source.encoding.size)
+            if self.command != _ON_HOST:  # it may have landed in some other buffer
+                self.check_memory(
+                    f"vertices up to {what}",
+                    geometry.data,
+                    start + source.encoding.size - geometry.data,
+                )
+            if index > source.max_vertex:
+                message = f"{what} is past its maxVertex of {source.max_vertex}"
+                self.device.warn(
+                    "VkAccelerationStructureBuildRangeInfoKHR-maxVertex-10774", message, self.target
+                )
 
     def prepare(self, parts: list[BuildRange], job: Job) -> object:
         """Checks the build and fills in its job. Gives what must stay alive while that runs."""
         *firsts, count = accumulate((part.primitives for part in parts), initial=0)
         check_count(self.kind, count)
         geometries = Geometry.new_array(len(parts))
-        for source, part, first, geometry in zip(
-            self.sources, parts, firsts, geometries, strict=True
-        ):
-            for start, size in source.place(self.kind, part, first, geometry):
-                self.check_memory("geometry data", start, size)
+        for number, (source, part) in enumerate(zip(self.sources, parts, strict=True)):
+            for name, start, size in source.place(
+                self.kind, part, firsts[number], geometries[number]
+            ):
+                self.check_memory(f"geometry {number}'s {name}", start, size)
+            if part.primitives and settings().check:
+                self._check_content(number, source, geometries[number])
         self.target.check_backed(f"{self.command}-pInfos-03707")
         if self.source:
             self._check_update(self.source, firsts, count)

@@ -43,6 +43,12 @@ class BuildRange(NamedTuple):
     transform_offset: int
 
 
+class Span(NamedTuple):
+    name: str
+    start: int
+    size: int
+
+
 class Source(NamedTuple):
     """A geometry before its range is known, which for an indirect build is when it runs."""
 
@@ -54,10 +60,9 @@ class Source(NamedTuple):
     transform: int = 0
     encoding: VertexEncoding = VertexEncoding()
     by_pointer: bool = False
+    max_vertex: int = 0
 
-    def place(
-        self, kind: int, part: BuildRange, first: int, target: inputs.Geometry
-    ) -> list[tuple[int, int]]:
+    def place(self, kind: int, part: BuildRange, first: int, target: inputs.Geometry) -> list[Span]:
         """Fills in a kernel's Geometry. Gives the memory that the build is sure to read."""
         count, offset, first_vertex, transform_offset = part
         data, indices = self.data + offset, 0
@@ -65,7 +70,7 @@ class Source(NamedTuple):
             data = self.data + first_vertex * self.stride + (0 if self.index_size else offset)
             indices = self.index_size and self.indices + offset
         transform = self.transform and self.transform + transform_offset
-        component, components, divisor = self.encoding
+        component, components, divisor, vertex_size = self.encoding
         overwrite(
             target,
             *(data, self.stride, indices, transform, first, count, self.flags, divisor),
@@ -74,11 +79,21 @@ class Source(NamedTuple):
         if not count:
             return []
         if self.index_size:
-            read = [(data, 1), (indices, 3 * count * self.index_size)]
+            read = [
+                Span("vertices", data, 1),
+                Span("indices", indices, 3 * count * self.index_size),
+            ]
         else:
             last = (3 * count if kind == TRIANGLES else count) - 1
-            read = [(data, last * self.stride + (_BOX_SIZE if kind == BOXES else 1))]
-        return [*read, (transform, _TRANSFORM_SIZE)] if transform else read
+            size = {TRIANGLES: vertex_size, BOXES: _BOX_SIZE}.get(kind, self.stride)
+            read = [
+                Span(
+                    "vertices" if kind == TRIANGLES else KIND_NAMES[kind],
+                    data,
+                    last * self.stride + size,
+                )
+            ]
+        return [*read, Span("transform", transform, _TRANSFORM_SIZE)] if transform else read
 
 
 def geometries_of(info: BuildInfo) -> list[GeometryInfo]:
@@ -135,4 +150,5 @@ def source_of(kind: int, geometry: GeometryInfo) -> Source:
         _INDEX_SIZES[mesh.indexType],
         mesh.transformData.deviceAddress,
         VERTEX_FORMATS[mesh.vertexFormat],
+        max_vertex=mesh.maxVertex,
     )

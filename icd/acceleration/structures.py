@@ -106,7 +106,8 @@ def is_bottom_level(device: Device, start: int) -> bool:
     if not device.allocations.holds(start, Header.SIZE):
         return False
     header = Header.view(start)
-    return bool(header.magic == MAGIC and header.kind != INSTANCES)
+    is_one = header.magic == MAGIC and header.kind != INSTANCES
+    return is_one and device.allocations.holds(start, header.size)
 
 
 destroys("vkDestroyAccelerationStructureKHR")

@@ -10,6 +10,7 @@ class VertexEncoding(NamedTuple):
     component: int = 0  # how one is stored
     components: int = 0  # that count
     divisor: float = 0  # what makes a normalized component 1
+    size: int = 0  # the bytes that are read of a vertex
 
 
 def _table() -> dict[int, VertexEncoding]:
@@ -29,7 +30,10 @@ def _table() -> dict[int, VertexEncoding]:
             name = "".join(f"{channel}{bits}" for channel in channels) + f"_{numeric}"
             name = f"A2B10G10R10_{numeric}_PACK32" if bits == 10 else name
             table[getattr(vk, f"FORMAT_{name}")] = VertexEncoding(
-                component, len(channels[:3]), divisor
+                component,
+                len(channels[:3]),
+                divisor,
+                4 if bits == 10 else len(channels[:3]) * bits // 8,
             )
     return table
 

@@ -131,3 +131,14 @@ def list_references(geometry: Geometry, references: Ptr[u64]) -> None:
     """Copies out what each instance refers to, for the caller to check and translate."""
     for index in range(geometry.count):
         references[index] = instance_at(geometry, index).reference
+
+
+@exported
+def farthest_triangle(geometry: Geometry) -> u64:
+    """For checked mode: the highest index, above the first triangle that has it."""
+    highest, triangle = u32(0), u32(0)
+    for index in range(geometry.count):
+        own = max(*vertex_indices(geometry, index))
+        if own > highest:
+            highest, triangle = own, index
+    return u64(highest) << 32 | u64(triangle)

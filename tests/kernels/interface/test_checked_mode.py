@@ -5,7 +5,7 @@ import sys
 
 import pytest
 
-from support.processes import PUMICE, ROOT, run
+from support.processes import PUMICE, ROOT, run, run_python
 
 SCRIPT = """
 import sys
@@ -89,3 +89,44 @@ def test_prints_come_only_in_checked_mode():
     body = 'shoot(vec3(0)); if (i == 5) debugPrintfEXT("at %u: %.1v2f, %d%%", i, vec2(i, 0.5), -3);'
     assert checked(body, code=0) == "at 5: 5.0, 0.5, -3%\n"
     assert checked(body, code=0, flags=()) == ""
+
+
+@pytest.mark.parametrize(
+    ("spoil", "pattern"),
+    [
+        (
+            "mesh.indices[7, 1] = 70000",
+            "geometry 1's vertex with index 70000, in triangle 7, at 0x",
+        ),
+        (
+            "mesh.indices = mesh.indices.astype('u2').reshape(-1, 6).view('u4')",
+            r"geometry 1's vertex with index \d+, in triangle",
+        ),
+        ("ranges = {'firstVertex': 5}", "geometry 1's vertex with index"),
+        ("ranges = {'primitiveOffset': 12}", "geometry 1's indices at"),
+        (
+            "mesh.transform = np.eye(3, 4); ranges = {'transformOffset': 16}",
+            "geometry 1's transform at",
+        ),
+        ("mesh.indices = None; ranges = {'firstVertex': 3}", "geometry 1's vertices at"),
+        ("pointer = 4096", "bytes of instance 1 at 0x1000"),
+    ],
+)
+def test_a_build_that_would_read_astray_loses_the_device(spoil, pattern):
+    script = f"""
+        from pumice.tools.client.gpu import Gpu
+        from pumice.tools.client.structures import *
+        from support.scenes import terrain
+
+        gpu, mesh, ranges, pointer = Gpu(), terrain(9), {{}}, 0
+        {spoil}
+        inputs = Build(gpu, [terrain(3), mesh])
+        for name, value in ranges.items():
+            setattr(inputs.ranges[1], name, value)
+        bottom = inputs.run()
+        inputs = Build(gpu, [Instances([Instance(bottom)] * 2, by_pointer=True)])
+        inputs.buffers[1].bytes[8:] = pointer.to_bytes(8, "little")
+        inputs.run()
+    """
+    said = run_python(script, code=1, PUMICE_CHECK=1).stderr
+    assert re.search(f"device lost in vkCmdBuildAccelerationStructuresKHR: .*{pattern}", said), said
