@@ -40,7 +40,10 @@ def _words(slot: Slot, element: int, source: int) -> tuple[int, int]:
             return nothing(), 0
         size = buffer.rest(info.offset, info.range)
         if size > MAX_BUFFER_RANGE:
-            message = f"a descriptor covers {size} bytes of {buffer}; shaders reach only the first {MAX_BUFFER_RANGE}"
+            message = (
+                f"a descriptor covers {size} bytes of {buffer}; "
+                f"shaders reach only the first {MAX_BUFFER_RANGE}"
+            )
             buffer.device.warn("VkWriteDescriptorSet-descriptorType-00333", message, buffer)
         return buffer.at(info.offset), min(size, MAX_BUFFER_RANGE)
     if slot.type == _STRUCTURE or slot.type in _TEXEL_BUFFERS:

@@ -5,7 +5,7 @@ A module that may need one defines it, under the name that LLVM will call.
 
 from .emitter import Module
 from .functions import kernel
-from .operations import as_kind, is_nan, select
+from .operations import as_kind, is_nan, minimum, select
 from .types import f16, f32, f64, u16, u32
 
 _REBIAS = 2.0**112  # between the exponents of a half and of a float
@@ -21,7 +21,7 @@ def _widen(half: f16) -> f32:
 
 @kernel
 def _narrow(value: f32) -> f16:
-    size = min(abs(value), 65536.0)
+    size = minimum(abs(value), 65536.0)
     bits = as_kind(size, "u")
     normal = (bits - (112 << 23) + 0xFFF + ((bits >> 13) & 1)) >> 13
     denormal = as_kind(size + 0.5, "u") - 0x3F000000  # the sum rounds to multiples of 2^-24

@@ -133,6 +133,8 @@ class Translator:
                     address,
                     "a variable pointer",
                     target.count or MAX_DESCRIPTORS,
+                    coherent,
+                    dynamic,
                 )
             return replace(
                 pointer_from_data(self.shape_of(id_), value, self.bounded), coherent=coherent
