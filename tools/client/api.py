@@ -4,7 +4,7 @@ import ctypes
 from collections.abc import Callable
 from functools import cache
 from typing import Any
-from weakref import WeakKeyDictionary
+from weakref import ref
 
 from ...shim import vk
 from ...shim._bridge import ffi
@@ -12,7 +12,9 @@ from ...shim.registry import COMMANDS, STRUCTURE_TYPES
 
 NULL = ffi.NULL
 _RESULTS = {value: name for name, value in reversed(vars(vk).items()) if name.startswith("ERROR_")}
-_kept: WeakKeyDictionary[Any, list[Any]] = WeakKeyDictionary()
+# What each struct points at. A WeakKeyDictionary would run Python as one dies, and there a
+# program's signal handler could not raise.
+_kept: dict[ref[Any], list[Any]] = {}
 
 
 class VulkanFailure(RuntimeError):
@@ -29,7 +31,7 @@ def new(name: str, /, **members: Any) -> Any:
     """A struct with its sType. A list for a pointer also sets the count that precedes it."""
     struct, kept = ffi.new(f"{name} *"), list[Any]()
     _assign(struct[0], members, kept)
-    _kept[struct] = kept
+    _kept[ref(struct, _kept.pop)] = kept
     return struct
 
 
@@ -45,7 +47,7 @@ def new_array(name: str, values: list[Any]) -> Any:
             kept.append(value)
         else:
             array[index] = _pointer(ffi.typeof(array).item, value, kept)
-    _kept[array] = kept
+    _kept[ref(array, _kept.pop)] = kept
     return array
 
 
