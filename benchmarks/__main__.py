@@ -13,7 +13,7 @@ from pumice.manifest.files import private_manifest
 from pumice.tools.client.api import NoDevice
 from pumice.tools.client.gpu import Gpu
 
-from . import builds, embree, lavapipe, rays
+from . import builds, embree, lavapipe, rays, real_programs
 from .plot import draw_plot
 from .scenes import SCENES
 from .timing import Row
@@ -26,8 +26,9 @@ _PARTS: dict[str, Callable[[], Iterator[Row]]] = {
     "tiny": builds.measure_tiny_builds,
     "compute": lavapipe.measure_compute,
     "starts": lavapipe.measure_starts,
+    "programs": real_programs.measure_programs,
 }
-_NEED_LAVAPIPE = ("compute", "starts")
+_NEED_LAVAPIPE = ("compute", "starts", "programs")
 
 
 def _lavapipe_name() -> str:
