@@ -54,7 +54,7 @@ def _stamp(path: Path, name: str) -> str:
 
 def is_current(folder: Path) -> bool:
     """Whether neither a copy nor its source has changed, as front.c judges it."""
-    with suppress(OSError, ValueError):
+    with suppress(OSError, ValueError, IndexError):
         stamps = os.fsdecode((folder / "stamps").read_bytes()).splitlines(keepends=True)
         names = (line.rstrip("\n").split(" ", 2)[2] for line in stamps)
         return bool(stamps) and stamps == [_stamp(folder / name, name) for name in names]

@@ -162,7 +162,7 @@ def test_the_hosts_handler_sees_a_crash_in_a_shader():
         from support.shaders import compute_shader
 
         faulthandler.enable()
-        code = compute_shader("R(16ul).x = 1;", "layout(buffer_reference) buffer R { uint x; };")
+        code = compute_shader("R r = R(16ul); r.x = 1;", "layout(buffer_reference) buffer R { uint x; };")
         Compute(Gpu(), code, []).run(1)
     """
     done = run_python(script, code=-11)

@@ -64,7 +64,8 @@ def _second_process(output: Path, addresses: dict[str, int], normals: Any) -> An
     second = subprocess.run(command, input=normals.tobytes(), stdout=subprocess.PIPE)
     if second.returncode:
         raise UserError(f"the second process failed with exit code {second.returncode}")
-    return json.loads(second.stdout)
+    # A layer may print there as well.
+    return json.loads(next(line for line in second.stdout.splitlines() if line.startswith(b"{")))
 
 
 def _print_rows(console: Console, rows: list[Row], triangles: int) -> None:
