@@ -1,6 +1,7 @@
 """The driver's side of the loader interface: finding commands by name."""
 
 import _ctypes
+import os
 from functools import cache
 from importlib import import_module
 from typing import TYPE_CHECKING
@@ -25,26 +26,17 @@ _INSTANCE_MODULES = (
     "devices.debug",
     "presentation.surfaces",
 )
-_DEVICE_MODULES = (
-    "devices.device",
-    *("resources.memory", "resources.images", "resources.views"),
-    *("execution.commands", "execution.queues", "execution.sync", "execution.queries"),
-    "execution.deferred",
-    *("acceleration.structures", "acceleration.builds", "acceleration.copies"),
-    *("descriptors.layouts", "descriptors.sets", "descriptors.updates"),
-    *("transfer.buffers", "transfer.images"),
-    *("pipelines.shaders", "pipelines.pipeline", "pipelines.compute"),
-    *("ray_tracing.pipelines", "ray_tracing.launches"),
-    *("graphics.rendering", "graphics.passes", "graphics.pipelines", "graphics.state"),
-    "graphics.draws",
-    "presentation.swapchains",
-)
+_DEVICE_FOLDERS = """devices resources execution acceleration descriptors transfer pipelines
+ray_tracing graphics presentation""".split()
 
 
 @cache
 def load_device_modules() -> None:
-    for name in _DEVICE_MODULES:
-        import_module(f"{__package__}.{name}")
+    """Each module registers its commands when it is imported."""
+    for folder in _DEVICE_FOLDERS:
+        for name in sorted(os.listdir(os.path.join(os.path.dirname(__file__), folder))):
+            if name.endswith(".py") and not name.startswith("_"):
+                import_module(f"{__package__}.{folder}.{name[:-3]}")
 
 
 @entry

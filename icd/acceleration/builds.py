@@ -20,7 +20,7 @@ from ...shim.structs import (
     VkAccelerationStructureBuildSizesInfoKHR,
 )
 from ..devices.device import Device
-from ..devices.properties import ALIGNMENT
+from ..devices.offers.sizes import ALIGNMENT
 from ..execution.commands import CommandBuffer, Execution
 from ..execution.deferred import DeferredOperation, run_or_defer
 from ..runtime.addresses import is_mapped

@@ -14,7 +14,7 @@ from ...shim.structs import (
     VkAccelerationStructureDeviceAddressInfoKHR,
 )
 from ..devices.device import Device
-from ..devices.properties import ALIGNMENT
+from ..devices.offers.sizes import ALIGNMENT
 from ..execution.commands import CommandBuffer, Execution
 from ..execution.queries import QueryPool
 from ..resources.memory import Buffer

@@ -14,7 +14,7 @@ from ...shim.structs import (
     VkPipelineLayoutCreateInfo,
 )
 from ..devices.device import Device
-from ..devices.properties import MAX_INLINE_BYTES
+from ..devices.offers.sizes import MAX_INLINE_BYTES
 from ..resources.views import Sampler
 from ..runtime.dispatch import destroys, entry
 from ..runtime.objects import DeviceChild, optional, required

@@ -22,7 +22,7 @@ from ...shim.structs import (
 from ..runtime.dispatch import also, entry
 from ..runtime.structs import clear, extension
 from .instance import PhysicalDevice
-from .properties import MAX_EXTENT, MAX_LAYERS, SAMPLE_COUNTS
+from .offers.sizes import MAX_EXTENT, MAX_LAYERS, SAMPLE_COUNTS
 from .vertex_formats import VERTEX_FORMATS
 
 FORMAT_PLANES: dict[int, tuple[Format, ...]] = {

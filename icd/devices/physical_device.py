@@ -33,7 +33,8 @@ from ..runtime.dispatch import entry
 from ..runtime.structs import chain, clear, enumerate_into, extension
 from .features import DEVICE_EXTENSIONS, FEATURES, VERSIONS
 from .instance import PhysicalDevice, list_extensions
-from .properties import heap_size, properties
+from .offers.sizes import heap_size
+from .properties import properties
 
 
 class QueueFamily(NamedTuple):

@@ -17,7 +17,7 @@ from ...shim.structs import (
     VkXlibSurfaceCreateInfoKHR,
 )
 from ..devices.instance import Instance, PhysicalDevice
-from ..devices.properties import MAX_EXTENT
+from ..devices.offers.sizes import MAX_EXTENT
 from ..runtime.dispatch import also, destroys, entry
 from ..runtime.errors import VulkanError
 from ..runtime.objects import Object, live

@@ -12,7 +12,7 @@ from ...kernels.settings import settings
 from ...kernels.threads.team import parallel
 from ...shim.structs import VkStridedDeviceAddressRegionKHR
 from ..devices.device import Device
-from ..devices.properties import MAX_LAUNCH
+from ..devices.offers.sizes import MAX_LAUNCH
 from ..execution.commands import CommandBuffer, Execution
 from ..pipelines.compute import divide
 from ..pipelines.pipeline import Bound, fill_root

@@ -24,8 +24,8 @@ from ...shim.structs import (
     VkMemoryRequirements2,
 )
 from ..devices.device import Device
+from ..devices.offers.sizes import ALIGNMENT, heap_size, max_allocation
 from ..devices.physical_device import Heap
-from ..devices.properties import ALIGNMENT, heap_size, max_allocation
 from ..runtime.dispatch import also, destroys, entry, needs_nothing
 from ..runtime.errors import Misuse, VulkanError
 from ..runtime.objects import DeviceChild, required

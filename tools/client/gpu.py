@@ -1,6 +1,6 @@
 """An instance with one device and one queue, and buffers on it."""
 
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any, NamedTuple, Self
 
@@ -61,7 +61,7 @@ def _string(pointer: Any) -> str:
 
 
 class Gpu:
-    """Enables every feature and extension above but those named in `without`."""
+    """Enables every feature and extension above and in `also`, but none named in `without`."""
 
     def __init__(
         self,
@@ -69,7 +69,9 @@ class Gpu:
         *,
         validate: bool = False,
         without: Collection[str] = SLOW_FEATURES,
+        also: Mapping[str, str] | None = None,
     ) -> None:
+        self.wanted = EXTENSIONS | dict(also or {})
         self.messages: list[Message] = []
         self.cleanups: dict[int, Callable[[], None]] = {}
         self._create_instance(validate)
@@ -127,12 +129,12 @@ class Gpu:
         command, type_ = "vkEnumerateDeviceExtensionProperties", "VkExtensionProperties"
         offered = self.api.enumerate(command, type_, self.physical, NULL)
         names = {_string(each.extensionName) for each in offered}
-        self.extensions = [name for name in EXTENSIONS if name in names - without]
+        self.extensions = [name for name in self.wanted if name in names - without]
         structs, last = [], NULL
         core = [f"Vulkan1{minor}Features" for minor in (1, 2, 3)]
         # The oldest come first in the chain, since a layer may cut it at one that it does not know.
         for name in reversed(
-            ("Features2", *core, *filter(None, map(EXTENSIONS.get, self.extensions)))
+            ("Features2", *core, *filter(None, map(self.wanted.get, self.extensions)))
         ):
             last = new(f"VkPhysicalDevice{name}", pNext=last)
             structs.append(last[0])

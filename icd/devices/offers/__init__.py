@@ -1,0 +1,1 @@
+"""What the device offers, area by area: extensions, features, and limits."""

@@ -1,0 +1,28 @@
+"""Ray queries and ray tracing pipelines."""
+
+from ....kernels.limits import GROUP_HANDLE_SIZE, HIT_ATTRIBUTE_BYTES, MAX_RECURSION
+from .area import Area, Property, each
+from .sizes import MAX_LAUNCH
+
+
+def _properties() -> dict[str, Property]:
+    return {
+        **each(GROUP_HANDLE_SIZE, "shaderGroupHandleSize shaderGroupHandleCaptureReplaySize"),
+        "shaderGroupBaseAlignment": GROUP_HANDLE_SIZE,
+        "shaderGroupHandleAlignment": 1,
+        "maxRayRecursionDepth": MAX_RECURSION,
+        "maxShaderGroupStride": 1 << 16,
+        "maxRayDispatchInvocationCount": MAX_LAUNCH,
+        "maxRayHitAttributeSize": HIT_ATTRIBUTE_BYTES,
+    }
+
+
+AREA = Area(
+    """KHR_ray_query KHR_ray_tracing_maintenance1 KHR_pipeline_library KHR_ray_tracing_pipeline
+    KHR_ray_tracing_position_fetch EXT_pipeline_library_group_handles""",
+    """rayQuery rayTracingMaintenance1 rayTracingPositionFetch rayTraversalPrimitiveCulling
+    rayTracingPipeline rayTracingPipelineTraceRaysIndirect
+    rayTracingPipelineTraceRaysIndirect2 rayTracingPipelineShaderGroupHandleCaptureReplay
+    rayTracingPipelineShaderGroupHandleCaptureReplayMixed pipelineLibraryGroupHandles""",
+    _properties,
+)

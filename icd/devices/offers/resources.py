@@ -1,0 +1,83 @@
+"""Memory, descriptors, pipelines and execution."""
+
+from ....kernels.limits import MAX_BUFFER_RANGE, MAX_DESCRIPTORS, MAX_SETS, PUSH_CONSTANT_BYTES
+from .area import Area, Property, each
+from .sizes import ALIGNMENT, MAX_EXTENT, MAX_INLINE_BYTES, MAX_LAYERS, max_allocation
+
+
+def _descriptor_limits(infix: str) -> dict[str, int]:
+    kinds = "Samplers UniformBuffers StorageBuffers SampledImages StorageImages InputAttachments"
+    every = [*kinds.split(), "InlineUniformBlocks", "AccelerationStructures"]
+    names = [f"maxPerStageDescriptor{infix}{kind}" for kind in every]
+    names += [f"maxDescriptorSet{infix}{kind}" for kind in every]
+    names += [f"maxDescriptorSet{infix}{kind}BuffersDynamic" for kind in ("Uniform", "Storage")]
+    return dict.fromkeys([*names, f"maxPerStage{infix}Resources"], MAX_DESCRIPTORS)
+
+
+def _properties() -> dict[str, Property]:
+    return {
+        **_descriptor_limits(""),
+        **_descriptor_limits("UpdateAfterBind"),
+        **each(MAX_DESCRIPTORS, "maxPerSetDescriptors maxSamplerAllocationCount"),
+        **each(2**32 - 1, "maxMemoryAllocationCount maxUpdateAfterBindDescriptorsInAllPools"),
+        **each(MAX_BUFFER_RANGE, "maxUniformBufferRange maxStorageBufferRange"),
+        **each(max_allocation(), "maxMemoryAllocationSize maxBufferSize"),
+        **each(MAX_EXTENT, "maxImageDimension1D maxImageDimension2D maxImageDimensionCube"),
+        "maxImageDimension3D": MAX_EXTENT,
+        "maxImageArrayLayers": MAX_LAYERS,
+        "maxTexelBufferElements": 1 << 27,
+        "maxBoundDescriptorSets": MAX_SETS,
+        "maxPushConstantsSize": PUSH_CONSTANT_BYTES,
+        "maxPushDescriptors": 32,
+        "maxInlineUniformBlockSize": MAX_INLINE_BYTES,
+        "maxInlineUniformTotalSize": 1 << 16,
+        "minMemoryMapAlignment": ALIGNMENT,
+        "nonCoherentAtomSize": 64,
+        **each(16, "minUniformBufferOffsetAlignment minStorageBufferOffsetAlignment"),
+        **each(16, "minTexelBufferOffsetAlignment storageTexelBufferOffsetAlignmentBytes"),
+        "uniformTexelBufferOffsetAlignmentBytes": 16,
+        **each(
+            1,
+            """bufferImageGranularity optimalBufferCopyOffsetAlignment
+            optimalBufferCopyRowPitchAlignment storageTexelBufferOffsetSingleTexelAlignment
+            uniformTexelBufferOffsetSingleTexelAlignment robustStorageBufferAccessSizeAlignment
+            robustUniformBufferAccessSizeAlignment robustBufferAccessUpdateAfterBind""",
+        ),
+        "maxTimelineSemaphoreValueDifference": 2**64 - 1,
+        "timestampComputeAndGraphics": True,
+        "timestampPeriod": 1.0,
+        "discreteQueuePriorities": 2,
+    }
+
+
+AREA = Area(
+    """KHR_bind_memory2 KHR_buffer_device_address KHR_copy_commands2 KHR_dedicated_allocation
+    KHR_descriptor_update_template KHR_device_group KHR_driver_properties KHR_external_fence
+    KHR_external_memory KHR_external_semaphore KHR_get_memory_requirements2 KHR_maintenance1
+    KHR_maintenance2 KHR_maintenance3 KHR_maintenance4 KHR_synchronization2
+    KHR_timeline_semaphore EXT_descriptor_indexing EXT_host_query_reset
+    EXT_inline_uniform_block EXT_pipeline_creation_cache_control
+    EXT_pipeline_creation_feedback EXT_private_data EXT_texel_buffer_alignment
+    EXT_tooling_info KHR_push_descriptor KHR_swapchain EXT_memory_budget EXT_robustness2""",
+    """bufferDeviceAddress bufferDeviceAddressCaptureReplay hostQueryReset maintenance4
+    privateData pipelineCreationCacheControl synchronization2 timelineSemaphore
+    robustBufferAccess robustBufferAccess2 nullDescriptor descriptorIndexing
+    runtimeDescriptorArray inlineUniformBlock descriptorBindingPartiallyBound
+    descriptorBindingUpdateUnusedWhilePending descriptorBindingVariableDescriptorCount
+    descriptorBindingInlineUniformBlockUpdateAfterBind
+    descriptorBindingSampledImageUpdateAfterBind
+    descriptorBindingStorageBufferUpdateAfterBind
+    descriptorBindingStorageImageUpdateAfterBind
+    descriptorBindingStorageTexelBufferUpdateAfterBind
+    descriptorBindingUniformBufferUpdateAfterBind
+    descriptorBindingUniformTexelBufferUpdateAfterBind
+    shaderSampledImageArrayDynamicIndexing shaderSampledImageArrayNonUniformIndexing
+    shaderStorageBufferArrayDynamicIndexing shaderStorageBufferArrayNonUniformIndexing
+    shaderStorageImageArrayDynamicIndexing shaderStorageImageArrayNonUniformIndexing
+    shaderStorageTexelBufferArrayDynamicIndexing
+    shaderStorageTexelBufferArrayNonUniformIndexing shaderUniformBufferArrayDynamicIndexing
+    shaderUniformBufferArrayNonUniformIndexing shaderUniformTexelBufferArrayDynamicIndexing
+    shaderUniformTexelBufferArrayNonUniformIndexing texelBufferAlignment
+    shaderInputAttachmentArrayDynamicIndexing shaderInputAttachmentArrayNonUniformIndexing""",
+    _properties,
+)

@@ -1,0 +1,59 @@
+"""What shaders can do in every stage."""
+
+from ....kernels.limits import LANES, MAX_INVOCATIONS, MAX_SHARED_BYTES
+from ....shim import vk
+from .area import Area, Property, each
+
+_STAGES = sum(
+    getattr(vk, f"SHADER_STAGE_{name}")
+    for name in """VERTEX_BIT FRAGMENT_BIT COMPUTE_BIT RAYGEN_BIT_KHR ANY_HIT_BIT_KHR
+    CLOSEST_HIT_BIT_KHR MISS_BIT_KHR INTERSECTION_BIT_KHR CALLABLE_BIT_KHR""".split()
+)
+
+
+def _properties() -> dict[str, Property]:
+    return {
+        "maxComputeSharedMemorySize": MAX_SHARED_BYTES,
+        "maxComputeWorkGroupCount": [2**31 - 1, 65535, 65535],
+        "maxComputeWorkGroupInvocations": MAX_INVOCATIONS,
+        "maxComputeWorkGroupSize": [MAX_INVOCATIONS] * 3,
+        "maxComputeWorkgroupSubgroups": MAX_INVOCATIONS // LANES,
+        **each(LANES, "subgroupSize minSubgroupSize maxSubgroupSize"),
+        **each(_STAGES, "supportedStages subgroupSupportedStages requiredSubgroupSizeStages"),
+        **each(0xFF, "supportedOperations subgroupSupportedOperations"),  # basic to quad
+        **each(
+            vk.SHADER_FLOAT_CONTROLS_INDEPENDENCE_ALL,
+            "denormBehaviorIndependence roundingModeIndependence",
+        ),
+        **{
+            f"shader{control}Float{bits}": True
+            for control in ("SignedZeroInfNanPreserve", "DenormPreserve", "RoundingModeRTE")
+            for bits in (16, 32, 64)
+        },
+    }
+
+
+AREA = Area(
+    """KHR_16bit_storage KHR_8bit_storage KHR_relaxed_block_layout KHR_shader_atomic_int64
+    KHR_shader_float16_int8 KHR_shader_float_controls KHR_shader_integer_dot_product
+    KHR_shader_non_semantic_info KHR_shader_subgroup_extended_types
+    KHR_shader_terminate_invocation KHR_spirv_1_4 KHR_storage_buffer_storage_class
+    KHR_uniform_buffer_standard_layout KHR_variable_pointers KHR_vulkan_memory_model
+    KHR_zero_initialize_workgroup_memory EXT_scalar_block_layout
+    EXT_shader_demote_to_helper_invocation EXT_subgroup_size_control KHR_shader_clock
+    EXT_shader_atomic_float""",
+    """shaderFloat16 shaderFloat64 shaderInt8 shaderInt16 shaderInt64 shaderIntegerDotProduct
+    storageBuffer8BitAccess storageBuffer16BitAccess storagePushConstant8
+    storagePushConstant16 uniformAndStorageBuffer8BitAccess
+    uniformAndStorageBuffer16BitAccess scalarBlockLayout uniformBufferStandardLayout
+    variablePointers variablePointersStorageBuffer vulkanMemoryModel
+    vulkanMemoryModelAvailabilityVisibilityChains vulkanMemoryModelDeviceScope
+    shaderZeroInitializeWorkgroupMemory shaderDeviceClock shaderSubgroupClock
+    shaderDemoteToHelperInvocation shaderTerminateInvocation computeFullSubgroups
+    shaderSubgroupExtendedTypes subgroupBroadcastDynamicId subgroupSizeControl
+    shaderBufferInt64Atomics shaderSharedInt64Atomics shaderBufferFloat32Atomics
+    shaderBufferFloat32AtomicAdd shaderBufferFloat64Atomics shaderBufferFloat64AtomicAdd
+    shaderSharedFloat32Atomics shaderSharedFloat32AtomicAdd shaderSharedFloat64Atomics
+    shaderSharedFloat64AtomicAdd""",
+    _properties,
+)
