@@ -64,6 +64,7 @@ class CommandBuffer(Dispatchable):
 
     def reset(self) -> None:
         self.commands: list[Command] = []
+        self.preparations: set[Callable[[], object]] = set()  # are called when recording ends
         self.error = 0  # the result of the first command that could not be recorded
         self.bindings: dict[int, Bindings] = defaultdict(Bindings)
         self.push_constants = bytearray(PUSH_CONSTANT_BYTES)
@@ -133,6 +134,8 @@ def vkBeginCommandBuffer(commands: CommandBuffer, _: VkCommandBufferBeginInfo) -
 
 @entry
 def vkEndCommandBuffer(commands: CommandBuffer) -> int:
+    while commands.preparations:
+        commands.preparations.pop()()
     return commands.error
 
 

@@ -8,6 +8,7 @@ from array import array
 from collections.abc import Callable, Iterable, Iterator
 
 from ...kernels.interface.root import PRINT_BYTES, Report
+from ...kernels.language import routines
 from ...kernels.settings import settings
 from ...shim import vk
 from ..acceleration.structures import structures_at
@@ -66,6 +67,8 @@ class Watch:
             self._run_checked(launch, arguments)
         else:
             launch(*arguments)
+        if routines.failures:
+            raise routines.failures.pop()
         report = self.report
         if report.faulted:
             message = ctypes.string_at(report.message).decode().format(*report.values)

@@ -49,9 +49,20 @@ def _cpu_description() -> bytes:
 
 
 @cache
+def _target_digest() -> bytes:
+    return _digest(llvmlite.__version__.encode(), settings().cpu.encode(), _cpu_description())
+
+
+def ir_key(text: str) -> bytes:
+    """For the code of some IR, which outlives changes to all sources but the compiler's."""
+    with open(os.path.join(_KERNELS, "jit", "compiler.py"), "rb") as file:
+        return _digest(_target_digest(), file.read(), text.encode())
+
+
+@cache
 def toolchain_digest() -> bytes:
     """Identifies all that compiled code depends on: kernel sources, llvmlite and the CPU."""
-    parts = [llvmlite.__version__.encode(), settings().cpu.encode(), _cpu_description()]
+    parts = [_target_digest()]
     for folder, subfolders, names in os.walk(_KERNELS):
         subfolders[:] = sorted(name for name in subfolders if name != "__pycache__")
         for name in sorted(names):

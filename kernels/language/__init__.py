@@ -1,7 +1,7 @@
 """The kernel language: typed Python that compiles to native code. See docs/kernels.md."""
 
 from .functions import cold, external, generic, inline, kernel, outlined
-from .library import exported
+from .library import exported, routine
 from .memory import (
     atomic,
     atomic_add,
@@ -179,7 +179,9 @@ __all__ = [
     "prefetch",
     "rotate_left",
     "round_even",
-    "round_up", "running_sum",
+    "round_up",
+    "routine",
+    "running_sum",
     "select",
     "set_bits",
     "shuffle",

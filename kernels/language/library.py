@@ -22,6 +22,8 @@ _lock = threading.RLock()
 class Exported(Kernel):
     """A kernel that is compiled once and cached, and that Python can call as well."""
 
+    level = 2
+
     def __init__(self, function: Callable[..., object]) -> None:
         super().__init__(function)
         self.name = f"{function.__module__}:{function.__name__}"
@@ -58,13 +60,19 @@ class Exported(Kernel):
         if code is None:
             label = self.function.__name__ + (f"-{key.hex()[:8]}" if fixed else "")
             code = compile_module(
-                label, lambda module: self.define(module, self.name, fixed, ""), 2
+                label, lambda module: self.define(module, self.name, fixed, ""), self.level
             )
             cache.write(key, code)
         return code
 
 
-exported = Exported
+class Routine(Exported):
+    """One that is compiled while a program waits: with few passes, which inline nothing."""
+
+    level = 1
+
+
+exported, routine = Exported, Routine
 
 
 def compile_module(name: str, emit: Callable[[Module], None], level: int) -> bytes:
@@ -75,9 +83,12 @@ def compile_module(name: str, emit: Callable[[Module], None], level: int) -> byt
     module = Module(name, compiler.target()[1])
     emit(module)
     text = str(module)
-    return compiler.compile_ir(
-        name, str(module) if define_conversions(module, text) else text, level
-    )
+    text = str(module) if define_conversions(module, text) else text
+    key = cache.ir_key(text)
+    if (code := cache.read(key)) is None:
+        code = compiler.compile_ir(name, text, level)
+        cache.write(key, code)
+    return code
 
 
 def keep_forever(thing: _Kept) -> _Kept:

@@ -7,9 +7,11 @@ import sys
 
 import pytest
 
-from pumice.kernels.jit import cache
+from pumice.kernels.jit import cache, compiler
+from pumice.kernels.language.library import compile_module
 from pumice.kernels.settings import settings
 from pumice.kernels.threads.pool import cgroup_quota
+from pumice.kernels.threads.team import parallel
 from support.processes import PUMICE, ROOT, run, run_python
 
 SCRIPT = """
@@ -46,6 +48,16 @@ def test_damaged_files_are_replaced(tmp_path, damage):
     for path in tmp_path.glob("*.code"):
         path.write_bytes(damage(path.read_bytes()))
     assert [compiles(tmp_path), compiles(tmp_path)] == [True, False]
+
+
+def test_an_unchanged_kernel_survives_a_change_elsewhere(monkeypatch):
+    def emit(module):
+        parallel.define(module, "test:main", (), "")
+
+    code = compile_module("test", emit, 2)
+    monkeypatch.setattr(cache, "toolchain_digest", lambda: b"another")
+    monkeypatch.delattr(compiler, "compile_ir")
+    assert compile_module("test", emit, 2) == code
 
 
 def test_a_cache_that_others_can_write_is_not_read(tmp_path):

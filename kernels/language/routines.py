@@ -1,0 +1,59 @@
+"""Code that is compiled for some state when a kernel first meets that state."""
+
+import ctypes
+import threading
+from collections.abc import Callable
+
+from .functions import inline
+from .library import keep_forever
+from .memory import atomic_load, call_pointer
+from .operations import pointer
+from .structs import Struct, address_of
+from .types import Address, u64
+
+failures: list[BaseException] = []  # whoever launched the kernel takes them out, and reports them
+
+
+class _Entry(Struct):
+    key: u64
+    routine: Address
+    next: u64
+
+
+class Routines(Struct):
+    """A list that only grows, at its head, so that it is read without a lock."""
+
+    head: u64
+    make: Address
+
+
+@inline
+def routine_for(routines: Routines, key: u64) -> Address:
+    """Null if it cannot be compiled."""
+    link = atomic_load(pointer(routines.head))
+    while link:
+        entry = _Entry.at(Address(link))
+        if entry.key == key:
+            return entry.routine
+        link = entry.next
+    return call_pointer(routines.make, Address, key)
+
+
+def routine_list(make: Callable[[int], int]) -> int:
+    """The address of new Routines, which stay for good. `make` gives the code for a key."""
+    lock, entries = threading.Lock(), dict[int, _Entry]()
+
+    def add(key: int) -> int:
+        try:
+            with lock:
+                if key not in entries:
+                    entries[key] = _Entry.new(key=key, routine=make(key), next=routines.head)
+                    routines.head = address_of(entries[key])
+            return entries[key].routine
+        except BaseException as error:
+            failures.append(error)
+            return 0
+
+    callback = keep_forever(ctypes.CFUNCTYPE(ctypes.c_uint64, ctypes.c_uint64)(add))
+    routines = Routines.new(make=ctypes.cast(callback, ctypes.c_void_p).value)
+    return address_of(routines)
