@@ -10,7 +10,7 @@ from ...kernels.raster.draws import Workspace, run_draw
 from ...kernels.raster.state import Draw
 from ..execution.commands import CommandBuffer, Execution
 from ..execution.queries import QueryPool, write_for_views
-from ..pipelines.pipeline import Bound, fill_root
+from ..pipelines.binding import Bound, fill_root
 from ..resources.memory import Buffer
 from ..runtime.dispatch import also, entry
 from ..runtime.errors import Misuse

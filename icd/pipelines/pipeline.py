@@ -1,12 +1,8 @@
 """What all kinds of pipeline share."""
 
-import ctypes
 from collections.abc import Callable
-from typing import ClassVar, Generic, NamedTuple, TypeVar
+from typing import ClassVar, TypeVar
 
-from ...kernels.interface.root import Root
-from ...kernels.language import address_of
-from ...kernels.limits import PUSH_CONSTANT_BYTES
 from ...kernels.threads.pool import workers
 from ...shim import vk
 from ...shim.structs import (
@@ -14,15 +10,15 @@ from ...shim.structs import (
     Pointer,
     VkComputePipelineCreateInfo,
     VkGraphicsPipelineCreateInfo,
+    VkPipelineCreateFlags2CreateInfo,
     VkPipelineCreationFeedback,
     VkPipelineCreationFeedbackCreateInfo,
     VkRayTracingPipelineCreateInfoKHR,
 )
-from ..descriptors.sets import BoundSet
 from ..devices.device import Device
 from ..execution.commands import CommandBuffer
-from ..runtime.dispatch import destroys, entry
-from ..runtime.errors import Misuse, report
+from ..runtime.dispatch import destroys
+from ..runtime.errors import report
 from ..runtime.objects import DeviceChild
 from ..runtime.structs import extension, items
 from .shaders import Request
@@ -34,7 +30,6 @@ _Info = TypeVar(
     VkGraphicsPipelineCreateInfo,
     VkRayTracingPipelineCreateInfoKHR,
 )
-_Pipeline = TypeVar("_Pipeline", bound="Pipeline")
 
 
 class Pipeline(DeviceChild):
@@ -66,6 +61,11 @@ def _give_feedback(target: VkPipelineCreationFeedback, requests: list[Request]) 
     target.duration = sum(request.nanoseconds for request in requests)
 
 
+def pipeline_flags(info: _Info) -> int:
+    wide = extension(info, VkPipelineCreateFlags2CreateInfo)
+    return wide.flags if wide else info.flags
+
+
 def create_each(
     command: str,
     device: Device,
@@ -81,36 +81,9 @@ def create_each(
         except Exception as error:
             failure = report(device.instance, command, error)
             result = min(result, failure) if failure < 0 or result < 0 else failure
-            if info.flags & vk.PIPELINE_CREATE_EARLY_RETURN_ON_FAILURE_BIT:
+            if pipeline_flags(info) & vk.PIPELINE_CREATE_EARLY_RETURN_ON_FAILURE_BIT:
                 break
     return result
 
 
-class Bound(NamedTuple, Generic[_Pipeline]):
-    """What a recorded launch runs with, and so must keep alive."""
-
-    pipeline: _Pipeline
-    sets: tuple[BoundSet, ...]
-
-
-def fill_root(commands: CommandBuffer, kind: type[_Pipeline], root: Root) -> Bound[_Pipeline]:
-    """Copies the state that is bound for a kind of pipeline into a launch."""
-    bindings = commands.bindings[kind.bind_point]
-    if not isinstance(bindings.pipeline, kind):
-        raise Misuse("", f"no pipeline is bound in {commands}", commands)
-    for number, (memory, offsets) in bindings.sets.items():
-        root.sets[number] = memory.address
-        if offsets:
-            root.dynamic_offsets[number] = offsets.buffer_info()[0]
-    ctypes.memmove(root.push_constants, bytes(commands.push_constants), PUSH_CONSTANT_BYTES)
-    root.report = address_of(bindings.pipeline.watch.report)
-    return Bound(bindings.pipeline, tuple(bindings.sets.values()))
-
-
 destroys("vkDestroyPipeline")
-
-
-@entry
-def vkCmdBindPipeline(commands: CommandBuffer, bind_point: int, pipeline: Pipeline) -> None:
-    commands.bindings[bind_point].pipeline = pipeline
-    pipeline.bound(commands)

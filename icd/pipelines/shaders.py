@@ -15,6 +15,7 @@ from ...kernels.spirv.errors import ShaderError
 from ...shim import vk
 from ...shim.structs import (
     Bytes,
+    Chained,
     Pointer,
     VkPipelineCacheCreateInfo,
     VkPipelineShaderStageCreateInfo,
@@ -30,6 +31,9 @@ from ..runtime.structs import address, items, memory_at, read_bytes, required_ex
 
 _MODELS = {
     vk.SHADER_STAGE_VERTEX_BIT: "Vertex",
+    vk.SHADER_STAGE_TESSELLATION_CONTROL_BIT: "TessellationControl",
+    vk.SHADER_STAGE_TESSELLATION_EVALUATION_BIT: "TessellationEvaluation",
+    vk.SHADER_STAGE_GEOMETRY_BIT: "Geometry",
     vk.SHADER_STAGE_FRAGMENT_BIT: "Fragment",
     vk.SHADER_STAGE_COMPUTE_BIT: "GLCompute",
     vk.SHADER_STAGE_RAYGEN_BIT_KHR: "RayGeneration",
@@ -86,6 +90,9 @@ class Shader:
         self.entry = self.code.functions[ENTRY]
         self.traits: int = ctypes.CFUNCTYPE(ctypes.c_uint64)(self.code.functions[TRAITS])()
 
+    def want(self) -> None:
+        """Says that `entry` will soon be read."""
+
 
 _loaded: "weakref.WeakValueDictionary[bytes, Shader]" = weakref.WeakValueDictionary()
 
@@ -94,7 +101,11 @@ class Request:
     """A stage to compile, with all that it needs copied out of the application's structs."""
 
     def __init__(
-        self, device: Device, stage: VkPipelineShaderStageCreateInfo, layout: PipelineLayout
+        self,
+        device: Device,
+        stage: VkPipelineShaderStageCreateInfo,
+        layout: PipelineLayout,
+        pipeline: Chained | None = None,
     ) -> None:
         self.module = optional(ShaderModule, stage.module)
         if self.module:

@@ -14,8 +14,8 @@ from ...shim.structs import VkStridedDeviceAddressRegionKHR
 from ..devices.device import Device
 from ..devices.offers.sizes import MAX_LAUNCH
 from ..execution.commands import CommandBuffer, Execution
-from ..pipelines.compute import divide
-from ..pipelines.pipeline import Bound, fill_root
+from ..pipelines.binding import Bound, fill_root
+from ..pipelines.dispatches import divide
 from ..runtime.dispatch import entry
 from ..runtime.errors import Misuse
 from ..runtime.structs import memory_at

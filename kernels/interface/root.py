@@ -32,6 +32,8 @@ class Report(Struct):
     values: Ptr[u64] = array(2)
     printed: u64  # bytes; each print is the addresses of its format and types, then its values
     prints: Address
+    overdue: u32  # makes watched shaders stop with a fault
+    tally: Address  # where rays are counted, or null
     # For checked mode:
     buffers: Ranges
     structures: Ranges  # the first byte of each live one
@@ -72,3 +74,4 @@ class Options(NamedTuple):
     bounds: int = NO_BOUNDS
     checked: bool = False
     name: str = ""  # for messages
+    watched: bool = False  # under a report or a time limit

@@ -15,6 +15,9 @@ ray_queries subgroups""".split()
 _STAGES = {
     "GLCompute": ("compute", "ComputeStage"),
     "Vertex": ("vertex", "VertexStage"),
+    "TessellationControl": ("tessellation", "ControlStage"),
+    "TessellationEvaluation": ("tessellation", "EvaluationStage"),
+    "Geometry": ("geometry", "GeometryStage"),
     "Fragment": ("fragment", "FragmentStage"),
 }
 _RAY_STAGE = ("ray_tracing", "RayStage")

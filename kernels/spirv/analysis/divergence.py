@@ -12,6 +12,7 @@ from .inlining import Program
 _VARYING = (
     "Atomic",
     "RayQuery",
+    "HitObject",
     "Image",
     "Group",
     "DPd",
@@ -28,7 +29,8 @@ _UNIFORM = frozenset(
 # Memory that is not the same for all lanes.
 PER_LANE_STORAGE = frozenset(
     """Function Private Input Output RayPayload IncomingRayPayload CallableData
-    IncomingCallableData HitAttribute ShaderRecordBuffer""".split()
+    IncomingCallableData HitAttribute ShaderRecordBuffer HitObjectAttributeNV
+    HitObjectAttributeEXT""".split()
 )
 
 

@@ -24,7 +24,7 @@ class Place(NamedTuple):
 def _is_promotable(shape: Shape) -> bool:
     if shape.kind == "Struct":
         return all(map(_is_promotable, shape.members))
-    return _is_promotable(shape.element) if shape.is_composite else shape.kind != "RayQueryKHR"
+    return _is_promotable(shape.element) if shape.is_composite else not shape.is_opaque
 
 
 def _declare_private_variables(program: Program) -> None:

@@ -261,6 +261,11 @@ class Module:
     def read_TypeRayQueryKHR(self, result: int) -> None:
         self.shapes[result] = Shape("RayQueryKHR")
 
+    def read_TypeHitObjectNV(self, result: int) -> None:
+        self.shapes[result] = Shape("HitObject")
+
+    read_TypeHitObjectEXT = read_TypeHitObjectNV
+
     # Constants and variables
 
     def read_Constant(self, type_: int, result: int, *words: int) -> None:

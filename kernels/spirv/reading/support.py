@@ -69,15 +69,17 @@ CAPABILITIES = Support(
         "InterpolationFunction", "DrawParameters", "DeviceGroup", "DemoteToHelperInvocation",
         "RayQueryKHR", "RayTracingKHR", "RayTracingNV", "RayTraversalPrimitiveCullingKHR",
         "RayCullMaskKHR", "RayTracingPositionFetchKHR", "RayQueryPositionFetchKHR",
+        "Geometry", "GeometryPointSize", "Tessellation", "TessellationPointSize", "MultiViewport",
+        "ShaderLayer", "ShaderViewportIndex", "ShaderViewportIndexLayerEXT",
+        "FragmentBarycentricKHR", "ShaderInvocationReorderNV", "ShaderInvocationReorderEXT",
+        "RayTracingOpacityMicromapEXT",
         *(f"GroupNonUniform{kind}" for kind in _GROUP_KINDS),
     ),
     ignored={
         "Compilers declare these for a whole module. What one allows is refused where it is used": (
-            "Geometry", "GeometryPointSize", "GeometryStreams", "Tessellation",
-            "TessellationPointSize", "TransformFeedback", "MultiViewport", "ShaderLayer",
-            "ShaderViewportIndex", "ShaderViewportIndexLayerEXT", "MeshShadingEXT",
+            "GeometryStreams", "TransformFeedback", "MeshShadingEXT",
             "MeshShadingNV", "SparseResidency", "FragmentShadingRateKHR", "FragmentDensityEXT",
-            "FragmentBarycentricKHR", "FragmentFullyCoveredEXT", "StencilExportEXT",
+            "FragmentFullyCoveredEXT", "StencilExportEXT",
             "SampleMaskPostDepthCoverage", "FragmentShaderSampleInterlockEXT",
             "FragmentShaderPixelInterlockEXT", "FragmentShaderShadingRateInterlockEXT",
             "ComputeDerivativeGroupQuadsKHR", "ComputeDerivativeGroupLinearKHR", "QuadControlKHR",
@@ -86,7 +88,7 @@ CAPABILITIES = Support(
             "FloatControls2", "ExpectAssumeKHR", "FMAKHR", "ReplicatedCompositesEXT",
             "UntypedPointersKHR", "CooperativeMatrixKHR", "CooperativeMatrixNV",
             "CooperativeVectorNV", "BFloat16TypeKHR", "Float8EXT", "ShaderSMBuiltinsNV",
-            "ShaderInvocationReorderNV", "ShaderInvocationReorderEXT", "RayTracingMotionBlurNV",
+            "RayTracingMotionBlurNV",
             "RayTracingSpheresGeometryNV", "RayTracingLinearSweptSpheresGeometryNV",
             "RayTracingClusterAccelerationStructureNV", "RawAccessChainsNV", "ImageFootprintNV",
         ),
@@ -94,9 +96,6 @@ CAPABILITIES = Support(
             "AtomicFloat16AddEXT", "AtomicFloat16MinMaxEXT", "BitInstructions",
         ),
         "It allows a hint": ("UniformDecoration", "OptNoneEXT"),
-        "Its ray flag acts only on micromaps, and there are none": (
-            "RayTracingOpacityMicromapEXT",
-        ),
         "A module that is linked already needs nothing for it": ("Linkage",),
     },
 )
@@ -106,7 +105,8 @@ DECORATIONS = Support(
     handled=(
         "SpecId", "Block", "RowMajor", "ArrayStride", "MatrixStride", "Offset", "BuiltIn",
         "Location", "Component", "Binding", "DescriptorSet", "NoPerspective", "Flat", "Centroid",
-        "Sample", "FPRoundingMode", "NoContraction", "Coherent", "Volatile",
+        "Sample", "FPRoundingMode", "NoContraction", "Coherent", "Volatile", "Index", "Patch",
+        "PerVertexKHR",
     ),
     ignored={
         "They promise something that the compiler does not rely on": (
@@ -123,13 +123,22 @@ DECORATIONS = Support(
         "They are notes for tools": (
             "CounterBuffer", "UserSemantic", "UserTypeGOOGLE", "LinkageAttributes",
         ),
-        "Only the first source of blending exists": ("Index",),
+        "There is only one stream, and no transform feedback": ("Stream",),
+        "Its instruction says as much": (
+            "HitObjectShaderRecordBufferNV", "HitObjectShaderRecordBufferEXT",
+        ),
     },
 )
 
 EXECUTION_MODES = Support(
     "execution mode",
-    handled=("LocalSize", "LocalSizeId", "EarlyFragmentTests"),
+    handled=(
+        "LocalSize", "LocalSizeId", "EarlyFragmentTests", "Invocations", "OutputVertices",
+        "InputPoints", "InputLines", "InputLinesAdjacency", "InputTrianglesAdjacency",
+        "OutputPoints", "OutputLineStrip", "OutputTriangleStrip", "Triangles", "Quads", "Isolines",
+        "PointMode", "SpacingEqual", "SpacingFractionalEven", "SpacingFractionalOdd",
+        "VertexOrderCw", "VertexOrderCcw",
+    ),
     ignored={
         "They ask for what always holds": (
             "OriginUpperLeft", "DenormPreserve", "SignedZeroInfNanPreserve", "RoundingModeRTE",
