@@ -128,7 +128,7 @@ def _numeric(format_: Format, component: int) -> str:
     return "UNORM" if (format_.numeric, component) == ("SRGB", 3) else format_.numeric
 
 
-def _decode_texel(format_: Format, words: list[Value], within: Value) -> list[Value]:
+def decode_texel(format_: Format, words: list[Value], within: Value) -> list[Value]:
     if not format_.channels:
         values = decode_block(format_, words, within)
         if format_.numeric == "SRGB":
@@ -144,7 +144,7 @@ def _decode_texel(format_: Format, words: list[Value], within: Value) -> list[Va
     return [_decode(_numeric(format_, each.component), field, each.bits) for field, each in pairs]
 
 
-def _encode_texel(format_: Format, components: list[Value]) -> list[Value]:
+def encode_texel(format_: Format, components: list[Value]) -> list[Value]:
     if format_.layout == "R64":
         return components[:2]
     if format_.layout == _SHARED_EXPONENT:
@@ -166,7 +166,7 @@ def read_texels(
     words = [
         u32x8(*[load(u32, place, at) for place in places]) for at in unrolled(0, format_.size, 4)
     ]
-    values = _decode_texel(format_, words, within)
+    values = decode_texel(format_, words, within)
     for index, value in enumerate(values):
         texels[index] = as_kind(value, "u")
     for index in unrolled(len(values), 4):
@@ -183,7 +183,7 @@ def _store_texel(target: Address, words: Rows, size: int) -> None:
 def write_texels(
     texels: Ptr[u32x8], base: Address, offsets: u32x8, mask: Mask8, format_: Format
 ) -> None:
-    words = _encode_texel(format_, [texels[index] for index in unrolled(4)])
+    words = encode_texel(format_, [texels[index] for index in unrolled(4)])
     if all_lanes(mask):
         for lane in unrolled(8):
             _store_texel(base + offsets[lane], [word[lane] for word in words], format_.size)

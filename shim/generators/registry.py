@@ -7,7 +7,8 @@ from vulkan_object import get_vulkan_object
 from vulkan_object.vulkan_object import Command, Member, Param, Struct
 
 _VENDORS = ("KHR", "EXT")
-_PLATFORMS = (None, "xcb", "xlib")
+_OF_ONE_VENDOR = ("VK_NV_ray_tracing_invocation_reorder",)
+_PLATFORMS = (None, "wayland", "xcb", "xlib")
 LEFT_OUT = re.compile("video|Video")  # these need headers of their own
 _BASE_TYPES = {
     "VkBool32": "uint32_t",
@@ -18,6 +19,8 @@ _BASE_TYPES = {
     "Display": "void",
     "Window": "unsigned long",
     "VisualID": "unsigned long",
+    "wl_display": "void",
+    "wl_surface": "void",
     "xcb_connection_t": "void",
     "xcb_window_t": "uint32_t",
     "xcb_visualid_t": "uint32_t",
@@ -26,14 +29,14 @@ _C_TYPES = re.compile(r"void|char|float|double|int|size_t|u?int\d+_t")
 
 
 class Registry:
-    """Core Vulkan and its KHR and EXT extensions. Every handle is a uint64_t."""
+    """Core Vulkan, its KHR and EXT extensions, and a few more. Every handle is a uint64_t."""
 
     def __init__(self) -> None:
         self.all = everything = get_vulkan_object()
         self.extensions = {
             name: extension
             for name, extension in everything.extensions.items()
-            if extension.vendorTag in _VENDORS
+            if (extension.vendorTag in _VENDORS or name in _OF_ONE_VENDOR)
             and extension.platform in _PLATFORMS
             and not LEFT_OUT.search(name)
         }
