@@ -4,6 +4,7 @@ The object is only a name for a range of a buffer. All state lives in that range
 """
 
 import sys
+from collections.abc import Callable
 
 from ...kernels.bvh.format.layout import ALLOW_COMPACTION, INSTANCES, MAGIC, Header, handle_count
 from ...kernels.language import address_of
@@ -23,6 +24,10 @@ from ..runtime.errors import Misuse
 from ..runtime.objects import DeviceChild, required
 from ..runtime.structs import address, memory_at
 from .blob import serialized_size
+
+# Each is told what was done to which structure, once that is done: "built", "updated", "cloned",
+# "compacted", "serialized" or "deserialized".
+observers: "list[Callable[[str, AccelerationStructure], None]]" = []
 
 
 class AccelerationStructure(DeviceChild):

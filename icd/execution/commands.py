@@ -5,9 +5,10 @@ Recording copies a command's arguments into Python objects, and resolves all bou
 
 from collections import defaultdict
 from collections.abc import Callable
-from typing import TYPE_CHECKING, NamedTuple, TypeVarTuple
+from typing import TYPE_CHECKING, NamedTuple, TypeVar, TypeVarTuple
 
 from ...kernels.limits import PUSH_CONSTANT_BYTES
+from ...kernels.settings import settings
 from ...shim.structs import (
     Pointer,
     VkCommandBufferAllocateInfo,
@@ -28,12 +29,28 @@ if TYPE_CHECKING:
     from .queues import Queue
 
 _Arguments = TypeVarTuple("_Arguments")
+_COUNTERS = 12
 
 
 class Command(NamedTuple):
     name: str  # to blame if it fails
     action: Callable[..., None]  # takes the Execution, and then the arguments
     arguments: tuple[object, ...]
+    subject: "Pipeline | None" = None  # whose shaders it runs, for those who watch commands
+
+
+class Run:
+    """Consecutive commands of one kind, which a queue carries out in one step.
+
+    Any other recorded command ends a run. A barrier does not: a run that does its commands side by
+    side looks at `CommandBuffer.barriers`.
+    """
+
+    def execute(self, execution: "Execution") -> None:
+        raise NotImplementedError
+
+
+_Run = TypeVar("_Run", bound=Run)
 
 
 class Execution:
@@ -45,6 +62,7 @@ class Execution:
     def __init__(self, queue: "Queue") -> None:
         self.queue = queue
         self.device: Device = queue.device
+        self.counters = [0] * _COUNTERS  # that queries read
 
 
 class Bindings:
@@ -59,11 +77,14 @@ class CommandBuffer(Dispatchable):
     def __init__(self, pool: "CommandPool") -> None:
         super().__init__()
         self.pool, self.device, self.instance = pool, pool.device, pool.instance
+        self.one_by_one = settings().check  # whether no command may join a run
         pool.buffers.add(self)
         self.reset()
 
     def reset(self) -> None:
         self.commands: list[Command] = []
+        self.run: Run | None = None  # that the next command may join
+        self.barriers = 0  # so far
         self.preparations: set[Callable[[], object]] = set()  # are called when recording ends
         self.error = 0  # the result of the first command that could not be recorded
         self.bindings: dict[int, Bindings] = defaultdict(Bindings)
@@ -84,6 +105,13 @@ class CommandBuffer(Dispatchable):
     ) -> None:
         """The queue will call `action(execution, *arguments)`."""
         self.commands.append(Command(name, action, arguments))
+        self.run = None
+
+    def start(self, name: str, run: _Run, subject: "Pipeline | None" = None) -> _Run:
+        """Records a run, for the command of that name and those like it that follow."""
+        self.commands.append(Command(name, run.execute, (), subject))
+        self.run = None if self.one_by_one else run
+        return run
 
 
 class CommandPool(DeviceChild):
@@ -150,6 +178,8 @@ def vkCmdExecuteCommands(commands: CommandBuffer, buffers: list[CommandBuffer]) 
         if buffer.error:
             raise VulkanError(buffer.error, f"recording {buffer} failed, so it cannot run", buffer)
         commands.commands += buffer.commands
+    commands.run = None
+    commands.barriers += 1
 
 
 @entry

@@ -85,7 +85,7 @@ class Queue(Dispatchable):
             if batch.waits:
                 device.wait(lambda: all(item.value >= value for item, value in batch.waits))
             execution = Execution(self)
-            for name, action, arguments in batch.commands:  # noqa: B007
+            for name, action, arguments, _ in batch.commands:  # noqa: B007
                 if device.lost:
                     return
                 action(execution, *arguments)

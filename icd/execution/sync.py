@@ -13,7 +13,7 @@ from ...shim.structs import (
     VkSemaphoreWaitInfo,
 )
 from ..devices.device import Device
-from ..runtime.dispatch import also, destroys, entry, needs_nothing
+from ..runtime.dispatch import also, destroys, entry
 from ..runtime.objects import DeviceChild, required
 from ..runtime.structs import extension, items
 from .commands import CommandBuffer, Execution
@@ -61,8 +61,14 @@ class Semaphore(Counter):
 
 destroys("vkDestroyFence", "vkDestroySemaphore", "vkDestroyEvent")
 
-# A command ends, with all its writes visible, before the next one starts.
-needs_nothing("vkCmdPipelineBarrier", "vkCmdPipelineBarrier2")
+
+@entry
+def vkCmdPipelineBarrier(commands: CommandBuffer, *_: object) -> None:
+    """Outside a run, a command ends, with all its writes visible, before the next one starts."""
+    commands.barriers += 1
+
+
+also(vkCmdPipelineBarrier, "vkCmdPipelineBarrier2")
 
 
 @entry

@@ -1,0 +1,83 @@
+"""The bytes of an opacity micromap, and the state of a point on a triangle.
+
+    header | an entry for each triangle | states
+
+The header is that of a structure without nodes, so a micromap is cloned and serialized as one.
+`primitive_count` counts the entries, which start at `leaves`; the states start at `geometries`.
+"""
+
+from ...language import Address, Ptr, Value, boolean, clamp, f32, inline, load, select, u8, u32, u64
+from .layout import MAGIC, Header
+
+MICROMAP = 4  # its kind
+MAX_LEVEL = 12
+
+TRANSPARENT, OPAQUE, UNKNOWN_TRANSPARENT, UNKNOWN_OPAQUE, UNMAPPED = range(5)
+STATE_NAMES = ("transparent", "opaque", "unknown transparent", "unknown opaque")
+
+# A bottom level has an index for each triangle. As in Vulkan, ~state stands for a whole triangle.
+FIRST_SPECIAL = ~UNMAPPED & 0xFFFF_FFFF
+
+# An entry is a u64: the bits of each state (1 or 2), the subdivision level, and where the states
+# lie. Compaction gives a triangle that is all of one state 0 bits, and that state as its level.
+ENTRY_SIZE, LEVEL_SHIFT, OFFSET_SHIFT = 8, 2, 8
+
+
+def entries_of(micromap: Header) -> Value:
+    return Ptr[u64](Address(micromap) + Header.SIZE)
+
+
+def entry_fields(entry: Value) -> tuple[Value, Value, Value]:
+    """Bits, level and offset."""
+    return u32(entry) & 3, u32(entry) >> LEVEL_SHIFT & 63, entry >> OFFSET_SHIFT
+
+
+def _spread(bits: Value) -> Value:
+    """Puts a zero above each of 16 bits, in both halves of a u64."""
+    for shift, mask in ((8, 0x00FF00FF), (4, 0x0F0F0F0F), (2, 0x33333333), (1, 0x55555555)):
+        bits = (bits | bits << shift) & (mask << 32 | mask)
+    return bits
+
+
+@inline
+def curve_index(u: f32, v: f32, level: u32) -> u32:
+    """Which microtriangle holds a point, along the specification's space-filling curve."""
+    last = (u32(1) << level) - 1
+    across, up = clamp(u, 0.0, 1.0) * f32(last + 1), clamp(v, 0.0, 1.0) * f32(last + 1)
+    column, row = u32(across), u32(up)
+    past_diagonal = (across - f32(column)) + (up - f32(row)) >= 1.0
+    row = min(row, last)
+    column = min(column, last - row)
+    third = ~(column + row) - u32(past_diagonal & (column + row < last))
+    low = ~(column ^ third) & last
+    turns = (column ^ row) & low
+    flipped = turns
+    for shift in (1, 2, 4, 8):
+        flipped ^= flipped >> shift
+    high = ((flipped ^ column) & ~low | turns) & last
+    both = _spread(u64(high) << 32 | u64(low))
+    return u32(both) | u32(both >> 31)
+
+
+@inline
+def has_triangle(micromap: Header, index: u32) -> boolean:
+    """A bottom level may be loaded before its micromaps, or be given the wrong ones."""
+    if not micromap:
+        return False
+    is_one = (micromap.magic == MAGIC) & (micromap.kind == MICROMAP)
+    return is_one & (index < micromap.primitive_count)
+
+
+@inline
+def micromap_state(micromap: Header, index: u32, u: f32, v: f32) -> u32:
+    """The state where a ray hits a triangle that has this index. The micromap may be null."""
+    if index >= FIRST_SPECIAL:
+        return ~index
+    if not has_triangle(micromap, index):
+        return UNKNOWN_OPAQUE
+    bits, level, offset = entry_fields(entries_of(micromap)[index])
+    if not bits:
+        return level
+    place = curve_index(u, v, level) * bits
+    byte = u32(load(u8, micromap, offset + u64(place >> 3)))
+    return byte >> (place & 7) & select(bits == 2, u32(3), 1)
