@@ -4,6 +4,7 @@ import threading
 from collections.abc import Callable
 
 from ...kernels.language import address_of
+from ...kernels.threads import background
 from ...kernels.threads.pool import thread_count, workers
 from ...kernels.threads.team import Team, dismiss, help_team
 from ...shim import vk
@@ -21,6 +22,7 @@ class DeferredOperation(DeviceChild):
         self.lock = threading.Lock()
         self.result = vk.SUCCESS
         self.command = ""
+        self.compiles = False  # then those who help take on shaders, and not loops
         self.work: Work | None = None  # until a thread takes it
         self.team: Team | None = None  # until the work is complete
 
@@ -30,18 +32,28 @@ class DeferredOperation(DeviceChild):
         if team is None:
             return
         if work is None:
-            help_team(address_of(team))
+            if self.compiles:
+                background.assist(lambda: self.team is team)
+            else:
+                help_team(address_of(team))
             return
         try:
             result = work(address_of(team)) or vk.SUCCESS
         except BaseException as error:
             result = report(self.instance, self.command, error)
         self.result, self.team = result, None
-        dismiss(address_of(team))
+        if self.compiles:
+            background.wake()
+        else:
+            dismiss(address_of(team))
 
 
 def run_or_defer(
-    operation: DeferredOperation | None, command: str, work: Work, is_small: bool = False
+    operation: DeferredOperation | None,
+    command: str,
+    work: Work,
+    is_small: bool = False,
+    compiles: bool = False,
 ) -> int | None:
     """Small work is done at once, which is quicker than joining it."""
     if operation is None:
@@ -52,11 +64,12 @@ def run_or_defer(
     if is_small:
         operation.result = work(0) or vk.SUCCESS
         return operation.result or vk.OPERATION_NOT_DEFERRED_KHR
-    help_team.load()
-    dismiss.load()
+    if not compiles:
+        help_team.load()
+        dismiss.load()
     with operation.lock:
         operation.command, operation.work, operation.team = command, work, Team.new()
-        operation.result = vk.NOT_READY
+        operation.result, operation.compiles = vk.NOT_READY, compiles
     return vk.OPERATION_DEFERRED_KHR
 
 

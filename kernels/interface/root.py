@@ -7,7 +7,6 @@ from ..limits import MAX_SETS, PUSH_CONSTANT_BYTES
 
 NO_BOUNDS, ROUGH_BOUNDS, EXACT_BOUNDS = range(3)  # robustBufferAccess is rough, its successor exact
 ENTRY = "shader:main"  # the symbol of every compiled shader
-TRAITS = "shader:traits"  # gives a number, whose meaning depends on the stage
 PRINT_BYTES = 1 << 20
 
 

@@ -159,9 +159,8 @@ def link_directly(file: ObjectFile, imports: dict[str, int]) -> Code:
 def link_with_llvm(file: ObjectFile, imports: dict[str, int]) -> Code:
     import llvmlite.binding as llvm
 
-    from .compiler import target
-
-    target()
+    llvm.initialize_native_target()
+    llvm.initialize_native_asmprinter()
     # Exported kernels and shader entry points carry a colon; all other functions are local.
     names = [each.name for each in file.symbols if each.section and ":" in each.name]
     builder = llvm.JITLibraryBuilder().add_object_img(file.data)

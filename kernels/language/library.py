@@ -16,7 +16,6 @@ from .functions import Kernel
 from .structs import c_type
 
 _Kept = TypeVar("_Kept")
-_lock = threading.RLock()
 
 
 class Exported(Kernel):
@@ -28,6 +27,7 @@ class Exported(Kernel):
         super().__init__(function)
         self.name = f"{function.__module__}:{function.__name__}"
         self.loaded: dict[tuple[Hashable, ...], Code] = {}
+        self.locks: dict[tuple[Hashable, ...], threading.RLock] = {}
 
     def symbol(self, fixed: tuple[Hashable, ...]) -> str:
         known = current().module.symbols.get((self, fixed))
@@ -49,7 +49,7 @@ class Exported(Kernel):
     def address(self, *fixed: Hashable) -> int:
         """In Python: where the code for these compile-time arguments lies. It stays for good."""
         if fixed not in self.loaded:
-            with _lock:
+            with self.locks.setdefault(fixed, threading.RLock()):
                 if fixed not in self.loaded:
                     self.loaded[fixed] = keep_forever(load(self._object_code(fixed)))
         return self.loaded[fixed].functions[self.name]
@@ -75,16 +75,23 @@ class Routine(Exported):
 exported, routine = Exported, Routine
 
 
-def compile_module(name: str, emit: Callable[[Module], None], level: int) -> bytes:
-    """The object file for the module that `emit` fills, at an optimization level of 1 to 3."""
+def module_text(name: str, emit: Callable[[Module], None]) -> str:
+    """The IR of the module that `emit` fills."""
     from ..jit import compiler
     from .halves import define_conversions
 
     module = Module(name, compiler.target()[1])
     emit(module)
     text = str(module)
-    text = str(module) if define_conversions(module, text) else text
-    key = cache.ir_key(text)
+    return str(module) if define_conversions(module, text) else text
+
+
+def compile_module(name: str, emit: Callable[[Module], None], level: int) -> bytes:
+    """The object file, from quick passes at level 1 and thorough ones at level 2."""
+    from ..jit import compiler
+
+    text = module_text(name, emit)
+    key = cache.ir_key(f"{level}{text}")
     if (code := cache.read(key)) is None:
         code = compiler.compile_ir(name, text, level)
         cache.write(key, code)

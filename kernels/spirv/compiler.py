@@ -1,11 +1,15 @@
-"""Compiles one entry point of a SPIR-V module."""
+"""Translates one entry point of a SPIR-V module, as far as LLVM takes over."""
 
+import gc
+from collections.abc import Iterator
+from contextlib import contextmanager
 from importlib import import_module
+from typing import NamedTuple
 
-from ..interface.root import TRAITS, Options
-from ..language import u64
-from ..language.emitter import Module
-from ..language.library import compile_module
+from ..interface.root import Options
+from ..jit.compiler import QUICK, Unit, dump
+from ..jit.llvm import LlvmError
+from ..language.library import module_text
 from ..settings import SettingError
 from .errors import ShaderError
 from .stages.stage import Stage
@@ -26,24 +30,41 @@ for _family in _INSTRUCTION_FAMILIES:
     import_module(f"{__package__}.instructions.{_family}")
 
 
-def compile_shader(code: bytes, options: Options, label: str) -> bytes:
-    """The object file. Whatever goes wrong on the way is the module's fault, and is named."""
-    module, name = _STAGES.get(options.model, _RAY_STAGE)
-    stage: Stage | None = None
+class Translation(NamedTuple):
+    unit: Unit
+    traits: int
 
-    def emit(target: Module) -> None:
-        assert stage
-        stage.emit(target)
-        with target.define(TRAITS, u64, []) as function:
-            function.end(f"ret {u64(stage.traits())}")
 
+@contextmanager
+def _without_collecting() -> Iterator[None]:
+    """Translating makes many small objects and little garbage."""
+    collects = gc.isenabled()
+    gc.disable()
     try:
-        stage = getattr(import_module(f"{__package__}.stages.{module}"), name)(code, options)
-        return compile_module(label, emit, 2)
+        yield
+    finally:
+        if collects:
+            gc.enable()
+
+
+def translate(code: bytes, options: Options, label: str) -> Translation:
+    """Whatever is wrong with a module comes to light here, and is named."""
+    module, name = _STAGES.get(options.model, _RAY_STAGE)
+    kind: type[Stage] = getattr(import_module(f"{__package__}.stages.{module}"), name)
+    dump(label, ".spv", lambda: code)
+    stage: Stage | None = None
+    try:
+        with _without_collecting():
+            stage = kind(code, options)
+            text = module_text(label, stage.emit)
+        return Translation(Unit(label, text, QUICK), stage.traits())
     except (ShaderError, MemoryError, SettingError):
         raise
     except Exception as error:
-        translator = getattr(stage, "translator", None)
+        translator = None if isinstance(error, LlvmError) else getattr(stage, "translator", None)
         place = f" at or after Op{translator.instruction.op}" if translator else ""
         detail = " ".join(str(error).split())[:300]
-        raise ShaderError(f"it is malformed{place} ({type(error).__name__}: {detail})") from error
+        raise ShaderError(
+            f"an internal fault in Pumice's compiler{place} ({type(error).__name__}: {detail}). "
+            "Please report it, unless spirv-val rejects the module"
+        ) from error

@@ -29,8 +29,7 @@ _UNIFORM = frozenset(
 # Memory that is not the same for all lanes.
 PER_LANE_STORAGE = frozenset(
     """Function Private Input Output RayPayload IncomingRayPayload CallableData
-    IncomingCallableData HitAttribute ShaderRecordBuffer HitObjectAttributeNV
-    HitObjectAttributeEXT""".split()
+    IncomingCallableData HitAttribute ShaderRecordBuffer HitObjectAttribute""".split()
 )
 
 

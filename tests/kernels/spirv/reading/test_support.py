@@ -33,7 +33,11 @@ def changed(old, new):
             "execution mode RoundingModeRTZ",
         ),
         ("OpDecorate", "OpDecorate %_ XfbBuffer 0\nOpDecorate", "decoration XfbBuffer"),
-        ("OpDecorate", "OpMemberDecorate %Block0 0 Stream 1\nOpDecorate", "decoration Stream"),
+        (
+            "OpDecorate",
+            "OpMemberDecorate %Block0 0 XfbStride 4\nOpDecorate",
+            "decoration XfbStride",
+        ),
         ("%uint_5\n", "%uint_5 !0x10000 !1\n", "memory operand AliasScopeINTELMask"),
     ],
 )
