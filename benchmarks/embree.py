@@ -1,4 +1,4 @@
-"""The Embree 4 inside `embreex`, in robust mode: the benchmarks' peer, and the tests' oracle."""
+"""The Embree 4 inside `embreex`: the benchmarks' peer, and the tests' oracle."""
 
 import ctypes
 import subprocess
@@ -11,14 +11,15 @@ from typing import Any
 
 import numpy as np
 
+from pumice.kernels.settings import settings
 from pumice.kernels.threads.pool import thread_count
 
-from .tracing import HIT
+from .tracing import HIT, NEAREST
 
-NEAREST, OCCLUDED, PACKETS = range(3)
-LOW, MEDIUM, REFIT = 0, 1, 3  # build qualities
-_FUNCTIONS = ("rtcIntersect1", "rtcOccluded1", "rtcIntersect8")
-_TRIANGLE, _INSTANCE = 0, 121
+LOW, MEDIUM, HIGH, REFIT = range(4)  # build qualities
+_TRIANGLE, _USER, _INSTANCE = 0, 120, 121
+_NATIVE_PACKETS = {8: 33, 16: 34}  # device properties, by lanes
+_INSTRUCTION_SETS = {"x86-64": "sse2", "x86-64-v2": "sse4.2", "x86-64-v3": "avx2"}
 _DYNAMIC, _ROBUST = 1, 4
 _INDEX_BUFFER, _VERTEX_BUFFER = 0, 1
 _UINT3, _FLOAT3, _ROW_MAJOR_3X4 = 0x5003, 0x9003, 0x9134
@@ -43,15 +44,21 @@ def _call(function: Any, *arguments: Any) -> int:
 
 @cache
 def _device() -> int:
-    return _call("rtcNewDevice", f"threads={thread_count()}".encode())
+    """It keeps to the instructions that PUMICE_CPU allows."""
+    limit = _INSTRUCTION_SETS.get(settings().cpu, "avx512")
+    return _call("rtcNewDevice", f"threads={thread_count()},max_isa={limit}".encode())
 
 
 @cache
 def _loops() -> ctypes.CDLL:
     with tempfile.TemporaryDirectory() as folder:
-        source, flags = Path(__file__).with_suffix(".c"), "-O2 -shared -fPIC -Wall -Wextra -Werror"
+        source, flags = (
+            Path(__file__).with_suffix(".c"),
+            "-O2 -march=native -shared -fPIC -Wall -Wextra -Werror",
+        )
         subprocess.run(
-            ["cc", *flags.split(), source, "-o", f"{folder}/loops.so", "-pthread"], check=True
+            ["cc", *flags.split(), source, "-o", f"{folder}/loops.so", "-pthread", "-lm"],
+            check=True,
         )
         return ctypes.CDLL(f"{folder}/loops.so")
 
@@ -60,13 +67,24 @@ def version() -> str:
     return ".".join(str(_call("rtcGetDeviceProperty", _device(), part)) for part in (1, 2, 3))
 
 
+def packet_sizes() -> list[int]:
+    return [
+        lanes
+        for lanes, native in _NATIVE_PACKETS.items()
+        if _call("rtcGetDeviceProperty", _device(), native)
+    ]
+
+
 class Scene:
-    def __init__(self, quality: int = MEDIUM) -> None:
+    """Only a `robust` one is watertight, and it is slower."""
+
+    def __init__(self, quality: int = MEDIUM, robust: bool = False) -> None:
         self.handle, self.quality = _call("rtcNewScene", _device()), quality
         self.geometries: list[int] = []
         self.kept: list[Any] = []
-        _call("rtcSetSceneFlags", self.handle, _ROBUST | _DYNAMIC * (quality == REFIT))
-        _call("rtcSetSceneBuildQuality", self.handle, MEDIUM if quality == MEDIUM else LOW)
+        self.transforms = np.eye(3, 4, dtype="f4")[None]
+        _call("rtcSetSceneFlags", self.handle, _ROBUST * robust | _DYNAMIC * (quality == REFIT))
+        _call("rtcSetSceneBuildQuality", self.handle, LOW if quality == REFIT else quality)
 
     def _attach(self, geometry: int) -> None:
         _call("rtcCommitGeometry", geometry)
@@ -74,7 +92,7 @@ class Scene:
         _call("rtcReleaseGeometry", geometry)
         self.geometries.append(geometry)
 
-    def add_mesh(self, vertices: Any, triangles: Any) -> "Scene":
+    def add_mesh(self, vertices: Any, triangles: Any, cut_out: bool = False) -> "Scene":
         geometry = _call("rtcNewGeometry", _device(), _TRIANGLE)
         _call("rtcSetGeometryBuildQuality", geometry, self.quality)
         for slot, format_, rows in (
@@ -93,10 +111,24 @@ class Scene:
                 12,
                 len(rows),
             )
+        if cut_out:
+            _call("rtcSetGeometryIntersectFilterFunction", geometry, _loops().cut_out)
+        self._attach(geometry)
+        return self
+
+    def add_spheres(self, spheres: Any) -> "Scene":
+        """As boxes, with a test of our own."""
+        geometry = _call("rtcNewGeometry", _device(), _USER)
+        self.kept.append(spheres)
+        _call("rtcSetGeometryUserPrimitiveCount", geometry, len(spheres))
+        _call("rtcSetGeometryUserData", geometry, spheres.ctypes.data)
+        _call("rtcSetGeometryBoundsFunction", geometry, _loops().bound_sphere, 0)
+        _call("rtcSetGeometryIntersectFunction", geometry, _loops().intersect_sphere)
         self._attach(geometry)
         return self
 
     def add_instances(self, bottom: "Scene", transforms: Sequence[Any]) -> "Scene":
+        self.transforms = np.array(transforms, "f4")
         self.kept.append(bottom)
         for transform in transforms:
             geometry = _call("rtcNewGeometry", _device(), _INSTANCE)
@@ -125,19 +157,21 @@ class Scene:
             _call("rtcCommitGeometry", geometry)
         self.commit()
 
-    def trace(self, rays: Any, mode: int = NEAREST, hits: Any = None) -> Any:
+    def trace(
+        self, rays: Any, work: int = NEAREST, hits: Any = None, normals: Any = None, lanes: int = 1
+    ) -> Any:
+        """Fills the Work of embree.c. With several `lanes`, rays go in packets."""
         hits = np.zeros(len(rays), HIT) if hits is None else hits
-        function = getattr(_library(), _FUNCTIONS[mode])
-        _call(
-            _loops().trace,
-            function,
-            self.handle,
-            rays.ctypes.data,
-            hits.ctypes.data,
-            len(rays),
-            mode,
-            thread_count(),
-        )
+        names = ("rtcIntersect1", "rtcOccluded1", f"rtcIntersect{lanes}")
+        functions = [
+            ctypes.cast(getattr(_library(), name), ctypes.c_void_p).value for name in names
+        ]
+        arrays = [
+            0 if each is None else each.ctypes.data
+            for each in (rays, hits, normals, self.transforms)
+        ]
+        fields = [*functions, self.handle, *arrays, len(rays), work, lanes, thread_count(), 0]
+        _call(_loops().trace, (ctypes.c_uint64 * len(fields))(*fields))
         return hits
 
     def release(self) -> None:

@@ -11,11 +11,11 @@ def draw_plot(rows: list[Row], path: Path) -> None:
 
     works = list(dict.fromkeys(row.work for row in rows))
     figure = Figure(figsize=(9, 0.55 * len(works) + 1), layout="constrained")
-    axes = figure.subplots()
+    axes, step = figure.subplots(), 0.8 / len(SCENES)
     for place, scene in enumerate(SCENES):
         own = [row for row in rows if row.scene == scene]
-        heights = [works.index(row.work) + 0.2 * (place - 1.5) for row in own]
-        axes.barh(heights, [row.value - 1 for row in own], 0.18, left=1, label=scene)
+        heights = [works.index(row.work) + step * (place - (len(SCENES) - 1) / 2) for row in own]
+        axes.barh(heights, [row.value - 1 for row in own], 0.9 * step, left=1, label=scene)
     axes.axvline(1, color="black", linewidth=1)
     axes.set_xscale("log", base=2)
     axes.xaxis.set_major_formatter("{x:g}")

@@ -5,13 +5,16 @@ import subprocess
 import sys
 from collections.abc import Iterator
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from pumice.tools.client.gpu import Gpu
 from pumice.tools.client.structures import (
     ALLOW_COMPACTION,
     COMPACT,
     FAST_TRACE,
+    Boxes,
     Instance,
     Instances,
     Structure,
@@ -20,67 +23,122 @@ from pumice.tools.client.structures import (
 )
 
 from . import embree
-from .scenes import SCENES, Scene, camera_rays, random_rays, shadow_rays
+from .scenes import SCENES, Scene, camera_rays, normals, particles, random_rays, shadow_rays
 from .timing import Row, best_times
-from .tracing import Tracer
+from .tracing import CUT_OUT, NEAREST, OCCLUDED, PATHS, SPHERES, Tracer
 
-_DISAGREEMENT = 1e-3  # the share of rays, at edges and at tmin, on which two tracers may differ
+# The share of rays, at edges and at tmin, on which two tracers may differ. A path adds them up.
+_DISAGREEMENT, _PATH_DISAGREEMENT = 1e-3, 0.1
+_FOLDED_WIDTH = 512
+_ROUNDS = 3
 
 
-def _tops(gpu: Gpu, scene: Scene) -> list[Structure]:
+class Subject(NamedTuple):
+    """A scene as both tracers hold it."""
+
+    top: Structure
+    compacted: Structure
+    peers: list[embree.Scene]  # at Embree's default quality, and at its highest
+    primitives: Any  # the table of work.glsl
+
+
+def _peer(scene: Scene, work: int, spheres: Any, quality: int) -> embree.Scene:
+    bottom = embree.Scene(quality)
+    if work == SPHERES:
+        bottom.add_spheres(spheres).commit()
+    else:
+        bottom.add_mesh(scene.vertices, scene.triangles, work == CUT_OUT).commit()
+    if len(scene.transforms) == 1:
+        return bottom
+    top = embree.Scene(quality).add_instances(bottom, scene.transforms).commit()
+    bottom.release()
+    return top
+
+
+def _tops(gpu: Gpu, scene: Scene, geometry: Triangles | Boxes) -> list[Structure]:
     """Over the bottom level as built, and as compacted."""
-    bottom = build(gpu, [Triangles(scene.vertices, scene.triangles)], FAST_TRACE | ALLOW_COMPACTION)
+    bottom = build(gpu, [geometry], FAST_TRACE | ALLOW_COMPACTION)
     return [
         build(gpu, [Instances([Instance(each, transform) for transform in scene.transforms])])
         for each in (bottom, bottom.copy(COMPACT))
     ]
 
 
-def _check(ours: Any, peers: Any) -> None:
-    if (differing := (ours["primitive"] != peers["primitive"]).mean()) > _DISAGREEMENT:
+def prepare(gpu: Gpu, scene: Scene, work: int) -> Subject:
+    geometry: Triangles | Boxes
+    if work == SPHERES:
+        table = particles(scene)
+        centres, radii = table[:, :3], table[:, 3:]
+        geometry = Boxes(np.concatenate([centres - radii, centres + radii], 1))
+    else:
+        table = normals(scene)
+        geometry = Triangles(scene.vertices, scene.triangles, opaque=work != CUT_OUT)
+    top, compacted = _tops(gpu, scene, geometry)
+    peers = [_peer(scene, work, table, quality) for quality in (embree.MEDIUM, embree.HIGH)]
+    return Subject(top, compacted, peers, table)
+
+
+def check(ours: Any, peers: Any, work: int) -> None:
+    differing = (ours["primitive"] != peers["primitive"]).mean()
+    if differing > (_PATH_DISAGREEMENT if work == PATHS else _DISAGREEMENT):
         raise AssertionError(f"{differing:.2%} of the rays disagree with Embree")
 
 
-def _scene_rows(gpu: Gpu, name: str, scene: Scene) -> Iterator[Row]:
-    bottom = embree.Scene().add_mesh(scene.vertices, scene.triangles).commit()
-    peer, (top, compacted) = (
-        embree.Scene().add_instances(bottom, scene.transforms).commit(),
-        _tops(gpu, scene),
+def _work_rows(name: str, subject: Subject, kind: str, rays: Any, work: int) -> Iterator[Row]:
+    gpu, table, is_camera = subject.top.gpu, subject.primitives, kind == "camera rays"
+    if is_camera:
+        rays = rays[: len(rays) - len(rays) % _FOLDED_WIDTH]
+    tracers = [
+        Tracer(gpu, subject.top, rays, work, False, table),
+        Tracer(gpu, subject.top, rays, work, True, table),
+        Tracer(gpu, subject.compacted, rays, work, False, table),
+    ]
+    if is_camera:
+        tracers.append(Tracer(gpu, subject.top, rays, work, True, rows=len(rays) // _FOLDED_WIDTH))
+    hits = subject.peers[0].trace(rays, work, normals=table)
+    for tracer in tracers:
+        check(tracer.hits(), hits, work)
+    peers = [
+        partial(peer.trace, rays, work, hits, table, lanes)
+        for lanes in [1, *(embree.packet_sizes() if is_camera else ())]
+        for peer in subject.peers
+    ]
+    times = best_times(*(each.run for each in tracers), *peers, rounds=_ROUNDS)
+    (query, pipeline, packed, *folded), theirs = times[: len(tracers)], times[len(tracers) :]
+    single, packets = min(theirs[:2]), theirs[2:]
+    detail = (
+        f"{len(rays) / query / 1e6:.1f} million a second, Embree {len(rays) / single / 1e6:.1f}"
     )
-    camera = camera_rays(scene.sparseness)
-    kinds = {
-        "camera": camera,
-        "shadow": shadow_rays(camera, peer.trace(camera)),
-        "random": random_rays(scene.sparseness),
-    }
-    for kind, rays in kinds.items():
-        shadows = kind == "shadow"
-        tracers = [
-            Tracer(gpu, each, rays, shadows, pipeline)
-            for each, pipeline in ((top, False), (top, True), (compacted, False))
-        ]
-        mode = embree.OCCLUDED if shadows else embree.NEAREST
-        hits = peer.trace(rays, mode)
-        for tracer in tracers:
-            _check(tracer.hits(), hits)
-        peers = [
-            partial(peer.trace, rays, each, hits)
-            for each in [mode, embree.PACKETS][: 1 + (kind == "camera")]
-        ]
-        query, pipeline, packed, single, *packets = best_times(
-            *(each.run for each in tracers), *peers, rounds=5
-        )
-        detail = f"{len(rays) / query / 1e6:.1f} Mrays/s, Embree {len(rays) / single / 1e6:.1f}"
-        yield Row(f"Ray query, {kind} rays, to Embree", name, single / query, detail)
-        yield Row(f"Pipeline, {kind} rays, to Embree", name, single / pipeline)
-        yield Row(f"Pipeline, {kind} rays, to our ray query", name, query / pipeline)
-        yield Row(f"Compacted, {kind} rays, to our uncompacted", name, query / packed)
-        if packets:
-            yield Row("Ray query, camera rays, to Embree's packets of 8", name, packets[0] / query)
-        for tracer in tracers:
-            tracer.destroy()
-    peer.release()
-    bottom.release()
+    yield Row(f"Ray query, {kind}, to Embree", name, single / query, detail)
+    if packets:
+        yield Row(f"Ray query, {kind}, to Embree's packets", name, min(packets) / query)
+    yield Row(f"Pipeline, {kind}, to Embree", name, single / pipeline)
+    yield Row(f"Pipeline, {kind}, to our ray query", name, query / pipeline)
+    if folded:
+        yield Row(f"Pipeline, {kind} folded in rows, to our ray query", name, query / folded[0])
+    yield Row(f"Compacted, {kind}, to our uncompacted", name, query / packed)
+    for tracer in tracers:
+        tracer.destroy()
+
+
+def _scene_rows(gpu: Gpu, name: str, scene: Scene) -> Iterator[Row]:
+    camera, fewer = camera_rays(scene.sparseness), camera_rays(5 * scene.sparseness)
+    for geometry in (NEAREST, CUT_OUT, SPHERES):
+        subject = prepare(gpu, scene, geometry)
+        if geometry == NEAREST:
+            works = {
+                "camera rays": (camera, NEAREST),
+                "shadow rays": (shadow_rays(camera, subject.peers[0].trace(camera)), OCCLUDED),
+                "random rays": (random_rays(2 * scene.sparseness), NEAREST),
+                "paths": (fewer, PATHS),
+            }
+        else:
+            both = np.concatenate([fewer, random_rays(5 * scene.sparseness)])
+            works = {"cut-outs" if geometry == CUT_OUT else "spheres": (both, geometry)}
+        for kind, (rays, work) in works.items():
+            yield from _work_rows(name, subject, kind, rays, work)
+        for peer in subject.peers:
+            peer.release()
 
 
 def measure_rays() -> Iterator[Row]:
@@ -92,7 +150,8 @@ def measure_rays() -> Iterator[Row]:
 def _camera_seconds(name: str) -> float:
     scene = SCENES[name]()
     with Gpu() as gpu:
-        return best_times(Tracer(gpu, _tops(gpu, scene)[0], camera_rays(scene.sparseness)).run)[0]
+        top = _tops(gpu, scene, Triangles(scene.vertices, scene.triangles))[0]
+        return best_times(Tracer(gpu, top, camera_rays(scene.sparseness)).run)[0]
 
 
 def measure_threads() -> Iterator[Row]:

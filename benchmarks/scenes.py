@@ -1,6 +1,6 @@
-"""The four scenes, and the three kinds of ray."""
+"""The scenes, and the three kinds of ray."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -57,11 +57,65 @@ def thin(count: int = 100_000) -> Scene:
     )
 
 
+def _joined(parts: Sequence[tuple[Any, Any]]) -> tuple[Any, Any]:
+    firsts = np.cumsum([0, *(len(vertices) for vertices, _ in parts)])
+    triangles = [part[1] + first for part, first in zip(parts, firsts, strict=False)]
+    return np.concatenate([part[0] for part in parts]), np.concatenate(triangles).astype("u4")
+
+
+def beams(count: int = 24) -> Scene:
+    """A building: statues on floors among long beams, all in one mesh and turned off the axes."""
+    random, cube, statue = np.random.default_rng(5), trimesh.creation.box(), small()
+    parts = [
+        (0.22 * statue.vertices + (x, y + 0.23, z), statue.triangles)
+        for x, y, z in ((-0.35, -0.7, 0.3), (0.3, -0.7, -0.2), (-0.2, 0, -0.3), (0.35, 0, 0.35))
+    ]
+    parts += [(cube.vertices * (1.4, 0.01, 1.4) + (0, y, 0), cube.faces) for y in (-0.7, 0)]
+    for axis in range(3):
+        size = np.roll((1.4, 0.006, 0.006), axis)
+        places = np.roll(random.uniform(-0.7, 0.7, (count * count, 3)) * (0, 1, 1), axis, 1)
+        parts += [(cube.vertices * size + place, cube.faces) for place in places]
+    vertices, triangles = _joined(parts)
+    turn = trimesh.transformations.euler_matrix(0.3, 0.7, 0.2)[:3, :3]
+    return Scene((vertices @ turn.T).astype("f4"), triangles, sparseness=7)
+
+
+def foliage(crowns: int = 60, leaves: int = 1500) -> Scene:
+    """Square cards of two triangles, turned every way, in round crowns."""
+    random = np.random.default_rng(6)
+    offsets = random.normal(size=(crowns, leaves, 3))
+    radii = 0.25 * random.random((crowns, leaves, 1)) ** 0.2
+    offsets *= radii / np.linalg.norm(offsets, axis=2, keepdims=True)
+    centres = (random.uniform(-0.7, 0.7, (crowns, 1, 3)) + offsets).reshape(-1, 1, 3)
+    turns = np.linalg.qr(random.normal(size=(len(centres), 3, 3)))[0]
+    card = 0.012 * np.array([[-1, -1, 0], [1, -1, 0], [1, 1, 0], [-1, 1, 0]])
+    triangles = 4 * np.arange(len(centres))[:, None, None] + np.array([[0, 1, 2], [2, 3, 0]])
+    vertices = (centres + card @ turns).reshape(-1, 3)
+    return Scene(vertices.astype("f4"), triangles.reshape(-1, 3).astype("u4"), sparseness=7)
+
+
+def particles(scene: Scene) -> Any:
+    """Spheres, as centre and radius, in place of some 50,000 of a scene's triangles."""
+    step = -(-len(scene.triangles) // 50_000)
+    corners = scene.vertices[scene.triangles[::step]]
+    sides = np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])
+    radius = np.sqrt(step * np.median(np.linalg.norm(sides, axis=1))) / 2
+    return np.pad(corners.mean(1), ((0, 0), (0, 1)), constant_values=radius).astype("f4")
+
+
+def normals(scene: Scene) -> Any:
+    """Of each triangle, in rows of four."""
+    a, b, c = scene.vertices[scene.triangles].astype("f8").swapaxes(0, 1)
+    return np.pad(trimesh.unitize(np.cross(b - a, c - a)), ((0, 0), (0, 1))).astype("f4")
+
+
 SCENES: dict[str, Callable[[], Scene]] = {
     "small": small,
     "large": large,
     "instanced": instanced,
     "thin": thin,
+    "beams": beams,
+    "foliage": foliage,
 }
 
 

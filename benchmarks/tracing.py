@@ -16,7 +16,9 @@ from pumice.tools.client.structures import Structure
 SHADERS = Path(__file__).with_name("shaders")
 HIT = np.dtype([("t", "f4"), ("primitive", "u4"), ("geometry", "u4"), ("instance", "u4")])
 MISS = 0xFFFFFFFF  # as the primitive
+NEAREST, OCCLUDED, CUT_OUT, SPHERES, PATHS = range(5)  # the kinds of work in work.glsl
 _GROUP = 64
+_CANDIDATE_SHADERS = {CUT_OUT: ["rahit"], SPHERES: ["rint"]}
 
 
 def make_rays(origins: Any, directions: Any, t_min: Any = 0, t_max: Any = 1e30) -> Any:
@@ -27,27 +29,37 @@ def make_rays(origins: Any, directions: Any, t_min: Any = 0, t_max: Any = 1e30) 
 
 
 class Tracer:
-    """With `shadows`, a ray only tells whether it hits anything."""
+    """`primitives` is the table of work.glsl. A pipeline's launch is folded into `rows`."""
 
     def __init__(
-        self, gpu: Gpu, scene: Structure, rays: Any, shadows: bool = False, pipeline: bool = False
+        self,
+        gpu: Gpu,
+        scene: Structure,
+        rays: Any,
+        work: int = NEAREST,
+        pipeline: bool = False,
+        primitives: Any = None,
+        rows: int = 1,
     ) -> None:
-        self.buffers = [gpu.buffer(rays), gpu.buffer(len(rays) * HIT.itemsize)]
-        resources, constants, size = [scene, *self.buffers], {0: int(shadows)}, len(rays)
+        table = gpu.buffer(16 if primitives is None else primitives)
+        self.buffers = [gpu.buffer(rays), gpu.buffer(len(rays) * HIT.itemsize), table]
+        resources, constants = [scene, *self.buffers], {0: work}
         self.program: Program
         if pipeline:
-            code = {
-                name: compile_file(SHADERS / f"trace.{name}") for name in ("rgen", "rchit", "rmiss")
-            }
-            hit = [{"rchit": code["rchit"]}]
-            self.program = RayPipeline(
-                gpu, resources, code["rgen"], [code["rmiss"]], hit, constants=constants
+            generation, miss = (
+                compile_file(SHADERS / f"trace.{name}") for name in ("rgen", "rmiss")
             )
+            names = ("rchit", *_CANDIDATE_SHADERS.get(work, ()))
+            hit = {name: compile_file(SHADERS / f"trace.{name}") for name in names}
+            self.program = RayPipeline(
+                gpu, resources, generation, [miss], [hit], constants=constants
+            )
+            size = len(rays) // rows, rows
         else:
             self.program = Compute(gpu, compile_file(SHADERS / "trace.comp"), resources, constants)
-            size = -(-size // _GROUP)
+            size = -(-len(rays) // _GROUP), 1
         commands = gpu.begin()
-        self.program.record(commands, size, push=struct.pack("=I", len(rays)))
+        self.program.record(commands, *size, push=struct.pack("=I", len(rays)))
         self.run: Callable[[], None] = gpu.submission(commands)
 
     def hits(self) -> Any:

@@ -5,20 +5,41 @@
 
 layout(local_size_x = 64) in;
 
-void main() {
-    uint index = gl_GlobalInvocationID.x;
-    if (index >= ray_count)
-        return;
-    Ray ray = rays[index];
+Hit nearest(Ray ray) {
     rayQueryEXT query;
-    rayQueryInitializeEXT(query, scene, SHADOWS ? gl_RayFlagsTerminateOnFirstHitEXT : 0, 0xFF,
-                          ray.origin, ray.t_min, ray.direction, ray.t_max);
+    rayQueryInitializeEXT(query, scene, 0, 0xFF, ray.origin, ray.t_min, ray.direction, ray.t_max);
+    while (rayQueryProceedEXT(query)) {
+        if (WORK == CUT_OUT && is_solid(rayQueryGetIntersectionBarycentricsEXT(query, false)))
+            rayQueryConfirmIntersectionEXT(query);
+        if (WORK == SPHERES) {
+            uint primitive = rayQueryGetIntersectionPrimitiveIndexEXT(query, false);
+            float t = sphere_distance(primitive, rayQueryGetIntersectionObjectRayOriginEXT(query, false),
+                                      rayQueryGetIntersectionObjectRayDirectionEXT(query, false));
+            if (t > ray.t_min && t < ray.t_max)
+                rayQueryGenerateIntersectionEXT(query, ray.t_max = t);
+        }
+    }
+    Hit hit = Hit(uvec4(MISS), vec3(0));
+    if (rayQueryGetIntersectionTypeEXT(query, true) != gl_RayQueryCommittedIntersectionNoneEXT) {
+        hit.words = uvec4(floatBitsToUint(rayQueryGetIntersectionTEXT(query, true)),
+                          rayQueryGetIntersectionPrimitiveIndexEXT(query, true),
+                          rayQueryGetIntersectionGeometryIndexEXT(query, true),
+                          rayQueryGetIntersectionInstanceIdEXT(query, true));
+        if (WORK == PATHS)
+            hit.normal = mat3(rayQueryGetIntersectionObjectToWorldEXT(query, true)) * primitives[hit.words.y].xyz;
+    }
+    return hit;
+}
+
+bool occluded(Ray ray) {
+    rayQueryEXT query;
+    rayQueryInitializeEXT(query, scene, gl_RayFlagsTerminateOnFirstHitEXT, 0xFF, ray.origin,
+                          ray.t_min, ray.direction, ray.t_max);
     while (rayQueryProceedEXT(query)) {}
-    uvec4 hit = uvec4(~0u);
-    if (rayQueryGetIntersectionTypeEXT(query, true) != gl_RayQueryCommittedIntersectionNoneEXT)
-        hit = SHADOWS ? uvec4(0) : uvec4(floatBitsToUint(rayQueryGetIntersectionTEXT(query, true)),
-                                         rayQueryGetIntersectionPrimitiveIndexEXT(query, true),
-                                         rayQueryGetIntersectionGeometryIndexEXT(query, true),
-                                         rayQueryGetIntersectionInstanceIdEXT(query, true));
-    hits[index] = hit;
+    return rayQueryGetIntersectionTypeEXT(query, true) != gl_RayQueryCommittedIntersectionNoneEXT;
+}
+
+void main() {
+    if (gl_GlobalInvocationID.x < ray_count)
+        follow(gl_GlobalInvocationID.x);
 }

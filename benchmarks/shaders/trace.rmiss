@@ -1,8 +1,10 @@
 #version 460
 #extension GL_EXT_ray_tracing : require
+#extension GL_GOOGLE_include_directive : require
+#include "work.glsl"
 
-layout(location = 0) rayPayloadInEXT uvec4 hit;
+layout(location = 0) rayPayloadInEXT Hit hit;
 
 void main() {
-    hit = uvec4(~0u);
+    hit.words = uvec4(MISS);
 }

@@ -29,8 +29,8 @@ def test_hits_agree_with_embree(gpu, name, flags):
     transforms = scene.transforms[::13]
     rays = np.concatenate([scenes.camera_rays(61), scenes.random_rays(32)])
     expected = (
-        embree.Scene()
-        .add_instances(embree.Scene().add_mesh(*scene[:2]).commit(), transforms)
+        embree.Scene(robust=True)
+        .add_instances(embree.Scene(robust=True).add_mesh(*scene[:2]).commit(), transforms)
         .commit()
         .trace(rays)
     )
