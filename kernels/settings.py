@@ -2,12 +2,14 @@
 
 import os
 from collections.abc import Sequence
+from contextlib import suppress
 from functools import cache
 from typing import NamedTuple
 
 LOG_LEVELS = ("quiet", "error", "warning", "info")
 CPU_TARGETS = ("host", "x86-64", "x86-64-v2", "x86-64-v3")
 MAX_THREADS = 1024
+VENDORS = {"amd": 0x1002, "arm": 0x13B5, "intel": 0x8086, "nvidia": 0x10DE, "qualcomm": 0x5143}
 
 
 class SettingError(ValueError):
@@ -21,8 +23,24 @@ class Settings(NamedTuple):
     cpu: str
     check: bool
     device_type: str
+    vendor_id: int  # 0: the driver's own
     dump: str
     frames: str
+    report: str
+    journals: str  # where `pumice run` collects what its report is made from
+    structures: str
+    timeout: float  # seconds, or 0 for no limit
+    explain: bool
+
+    @property
+    def watched(self) -> bool:
+        """Whether shaders count their rays and can be stopped."""
+        return bool(self.report or self.timeout)
+
+    @property
+    def observed(self) -> bool:
+        """Whether commands are looked at one by one, and so must not be merged."""
+        return bool(self.report or self.timeout or self.structures)
 
 
 def _choice(name: str, choices: Sequence[str], default: str) -> str:
@@ -41,6 +59,38 @@ def _threads() -> int:
     return int(value or 0)
 
 
+def _vendor_id() -> int:
+    if not (value := os.environ.get("PUMICE_VENDOR_ID")):
+        return 0
+    with suppress(ValueError):
+        if 0 < (number := VENDORS.get(value.lower()) or int(value, 0)) < 1 << 32:
+            return number
+    raise SettingError(
+        f"PUMICE_VENDOR_ID is {value!r}; it must be a 32-bit number above 0, such as 0x10de, "
+        f"or one of {', '.join(VENDORS)}"
+    )
+
+
+def seconds(text: str) -> float:
+    if not 0 < float(text) < float("inf"):
+        raise ValueError(text)
+    return float(text)
+
+
+def _timeout() -> float:
+    value = os.environ.get("PUMICE_TIMEOUT")
+    try:
+        return seconds(value) if value else 0
+    except ValueError:
+        message = f"PUMICE_TIMEOUT is {value!r}; it must be a number of seconds above 0"
+        raise SettingError(message) from None
+
+
+def _path(name: str) -> str:
+    value = os.environ.get(name)
+    return os.path.abspath(value) if value else ""
+
+
 def _cache_folder() -> str:
     base = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
     return os.path.abspath(os.environ.get("PUMICE_CACHE") or os.path.join(base, "pumice"))
@@ -55,6 +105,12 @@ def settings() -> Settings:
         cpu=_choice("PUMICE_CPU", CPU_TARGETS, "host"),
         check=_choice("PUMICE_CHECK", ("0", "1"), "0") == "1",
         device_type=_choice("PUMICE_DEVICE_TYPE", ("cpu", "integrated", "discrete"), "cpu"),
+        vendor_id=_vendor_id(),
         dump=os.environ.get("PUMICE_DUMP", ""),
         frames=os.environ.get("PUMICE_FRAMES", ""),
+        report=_path("PUMICE_REPORT"),
+        journals=_path("PUMICE_JOURNALS"),
+        structures=_path("PUMICE_STRUCTURES"),
+        timeout=_timeout(),
+        explain=_choice("PUMICE_EXPLAIN", ("0", "1"), "0") == "1",
     )

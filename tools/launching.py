@@ -10,13 +10,21 @@ from .errors import UserError
 
 _NOT_RUNNABLE, _NOT_FOUND = 126, 127  # as in a shell
 
+# What the user has set wins. wgpu hides drivers that claim no conformance, and then takes OpenGL.
+_DEFAULTS = {
+    "PUMICE_EXPLAIN": "1",
+    "WGPU_BACKEND": "vulkan",
+    "WGPU_BACKEND_TYPE": "Vulkan",  # wgpu-py's own
+    "WGPU_ALLOW_UNDERLYING_NONCOMPLIANT_ADAPTER": "1",
+}
+
 
 def run_program(program: list[str], check: bool, frames: Path | None) -> int:
     """Becomes the program, so that its exit code and signals are its own."""
     program = program[1:] if program[:1] == ["--"] else program
     if not program:
         raise UserError("name a program, as in: pumice run -- vulkaninfo --summary")
-    environment = os.environ | driver_environment()
+    environment = _DEFAULTS | dict(os.environ) | driver_environment()
     if check:
         environment["PUMICE_CHECK"] = "1"
     if frames:

@@ -25,8 +25,11 @@ from .physical_device import known_structs, members
 
 if TYPE_CHECKING:
     from ..acceleration.structures import AccelerationStructure
+    from ..execution.deferred import Work
     from ..execution.queues import Queue
     from ..pipelines.watch import Watch
+    from ..reporting.monitor import Monitor
+    from ..reporting.structures import Recorder
 
 
 def _enabled_features(info: VkDeviceCreateInfo) -> frozenset[str]:
@@ -60,12 +63,18 @@ class Device(Dispatchable):
         self.buffers = AddressMap()
         self.structures: dict[int, list[AccelerationStructure]] = {}  # by address
         self.watch: Watch | None = None  # made with the first pipeline
+        self.monitor: Monitor | None = None  # these two only where a setting asks for them
+        self.recorder: Recorder | None = None
         self.queues: dict[tuple[int, int], Queue] = {}  # by family and index
 
     def destroy(self) -> None:
         for queue in self.queues.values():
             queue.destroy()
         super().destroy()
+
+    def monitored(self, command: str, work: "Work") -> "Work":
+        """The work of a host command, in a form that reports and crash messages know about."""
+        return self.monitor.host_work(command, work) if self.monitor else work
 
     def warn(self, vuid: str, message: str, *objects: Object) -> None:
         """Tells once of a broken rule, where it is safe to go on."""

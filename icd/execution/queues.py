@@ -3,7 +3,7 @@
 import mmap
 import threading
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 from ...kernels.threads.pool import join_thread, start_thread
@@ -46,6 +46,7 @@ class Queue(Dispatchable):
         self.thread = 0
         self.workspace: mmap.mmap | None = None  # for drawing
         self.closed = False
+        self.running: Command | None = None
 
     def submit(self, batches: list[Batch], fence: Fence | None = None) -> None:
         if self.device.lost:
@@ -79,8 +80,16 @@ class Queue(Dispatchable):
             else:
                 self.doorbell.acquire()
 
+    def replay(self, commands: Iterable[Command]) -> None:
+        device, execution = self.device, Execution(self)
+        for command in commands:
+            if device.lost:
+                return
+            self.running = command
+            command.action(execution, *command.arguments)
+
     def _run(self, batch: Batch) -> None:
-        device, name = self.device, "vkQueueSubmit"
+        device = self.device
         try:
             if batch.waits:
                 device.wait(lambda: all(item.value >= value for item, value in batch.waits))
@@ -123,7 +132,7 @@ def wait_points(handles: list[int], values: Sequence[int] = ()) -> list[Point]:
     return [Point(each, each.to_wait(values, index)) for index, each in enumerate(semaphores)]
 
 
-def _signal_points(handles: list[int], values: Sequence[int]) -> list[Point]:
+def signal_points(handles: list[int], values: Sequence[int]) -> list[Point]:
     semaphores = [required(Semaphore, handle) for handle in handles]
     return [Point(each, each.to_signal(values, index)) for index, each in enumerate(semaphores)]
 
@@ -139,7 +148,7 @@ def _batch(info: VkSubmitInfo) -> Batch:
     return Batch(
         wait_points(items(info.pWaitSemaphores, info.waitSemaphoreCount), waited),
         commands,
-        _signal_points(items(info.pSignalSemaphores, info.signalSemaphoreCount), signalled),
+        signal_points(items(info.pSignalSemaphores, info.signalSemaphoreCount), signalled),
     )
 
 
@@ -151,7 +160,7 @@ def _batch2(info: VkSubmitInfo2) -> Batch:
     return Batch(
         wait_points([each.semaphore for each in waits], [each.value for each in waits]),
         commands,
-        _signal_points([each.semaphore for each in signals], [each.value for each in signals]),
+        signal_points([each.semaphore for each in signals], [each.value for each in signals]),
     )
 
 

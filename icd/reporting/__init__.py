@@ -1,0 +1,1 @@
+"""Tells users what their program did, and why it stopped. Loaded only where a setting asks."""
