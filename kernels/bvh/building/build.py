@@ -1,6 +1,18 @@
 """Builds and updates acceleration structures."""
 
-from ...language import Address, Ptr, exported, fill_bytes, inline, kernel, local, select, u32, u64
+from ...language import (
+    Address,
+    Ptr,
+    exported,
+    fill_bytes,
+    inline,
+    kernel,
+    local,
+    select,
+    store,
+    u32,
+    u64,
+)
 from ...threads.team import Team, parallel
 from ..format.layout import (
     ALLOW_COMPACTION,
@@ -14,9 +26,11 @@ from ..format.layout import (
     PackedNode,
     WideNode,
     geometry_table_size,
+    micromap_indices_size,
 )
 from .hierarchy import build_hierarchy
 from .job import SOLO_LIMIT, Job, Range, divide_scratch
+from .micromaps import link_micromaps
 from .planning import plan_nodes
 from .references import list_primitives
 from .refit import refit
@@ -33,6 +47,11 @@ def _write_tables(job: Job, leaf_bytes: u64) -> None:
     fill_bytes(firsts, 0, header.handles - header.geometries)
     for index in range(job.geometry_count):
         firsts[index] = job.geometries[index].first
+    if job.kind == TRIANGLES and job.micromaps:
+        header.micromaps = header.handles
+        header.handles += micromap_indices_size(u64(job.primitive_count))
+        header.size = header.handles + u64(job.geometry_count) * HANDLE_SIZE
+        store(header, header.handles - u32.size, u32(0))  # the padding after an odd count
     if job.kind == INSTANCES:
         header.size += u64(header.active_count) * HANDLE_SIZE
         slot = u32(0)
@@ -59,13 +78,16 @@ def _start_structure(job: Job) -> None:
     _write_tables(job, leaf_bytes)
 
 
-@kernel
-def _run(job: Job) -> None:
+@exported
+def build_structure(job: Job) -> None:
+    """Builds or updates one structure, with `job.team`, which may be null."""
     header = job.target
     job.packed_leaf_bytes = 0
     if not job.updating:
         _start_structure(job)
     refit(job)
+    if header.micromaps and job.micromaps:
+        link_micromaps(job)
     if not job.updating and job.flags & ALLOW_COMPACTION:
         saved = u64(header.node_count) * (WideNode.SIZE - PackedNode.SIZE)
         if job.kind == TRIANGLES:
@@ -77,7 +99,7 @@ def _run(job: Job) -> None:
 @kernel
 def _run_if_small(jobs: Ptr[Job], index: u32) -> None:
     if jobs[index].primitive_count <= SOLO_LIMIT:
-        _run(jobs[index])
+        build_structure(jobs[index])
 
 
 @exported
@@ -86,5 +108,5 @@ def build_structures(team: Team, jobs: Ptr[Job], count: u32) -> None:
     for index in range(count):
         jobs[index].team = team
         if jobs[index].primitive_count > SOLO_LIMIT:
-            _run(jobs[index])
+            build_structure(jobs[index])
     parallel(team, _run_if_small.pointer(), jobs, count)

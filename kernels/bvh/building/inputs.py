@@ -50,6 +50,16 @@ class Geometry(Struct):
     by_pointer: u8
 
 
+class MicromapSource(Struct):
+    """The opacity micromap of one geometry. All zero for a geometry that has none."""
+
+    micromap: Address  # null if all indices are special
+    indices: Address
+    stride: u32
+    base: u32  # added to each index that is not special
+    index_size: u32  # 0 without indices
+
+
 class Instance(Struct):
     """VkAccelerationStructureInstanceKHR."""
 

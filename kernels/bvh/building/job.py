@@ -1,10 +1,23 @@
 """What a build or update is given, and how it divides its scratch memory."""
 
-from ...language import Address, Ptr, Struct, array, boolean, f32x8, inline, u8x8, u32, u32x8, u64
+from ...language import (
+    Address,
+    Ptr,
+    Struct,
+    array,
+    boolean,
+    f32x8,
+    inline,
+    select,
+    u8x8,
+    u32,
+    u32x8,
+    u64,
+)
 from ...threads.team import Team
 from ..format.geometries import find_geometry
-from ..format.layout import INSTANCES, WIDTH, Header
-from .inputs import Geometry
+from ..format.layout import INSTANCES, WIDTH, Header, Size
+from .inputs import Geometry, MicromapSource
 
 MAX_BINS = 32
 MAX_CHUNKS = 32  # pieces into which one range is cut for the team
@@ -69,7 +82,7 @@ class Shared(Struct):
 
 
 class Job(Struct):
-    """The caller sets the fields down to `updating`."""
+    """The caller sets the fields down to `micromaps`."""
 
     target: Ptr[Header]
     scratch: Address
@@ -80,6 +93,7 @@ class Job(Struct):
     kind: u32
     flags: u32
     updating: u32
+    micromaps: Ptr[MicromapSource]  # one per geometry, or null if none has a micromap
 
     leaf_limit: u32  # primitives in one leaf
     by_code: boolean  # whether this is the fast build
@@ -97,10 +111,11 @@ _ALIGNMENT = 64
 _PER_PRIMITIVE = 2 * f32x8.size + Split.SIZE + u32.size
 
 
-def scratch_size(kind: int, primitives: int) -> int:
-    slots = u32.size * primitives if kind == INSTANCES else 0
-    shared = Shared.SIZE if primitives > SOLO_LIMIT else 0
-    return int(2 * _ALIGNMENT + shared + _PER_PRIMITIVE * (primitives + WIDTH) + slots)
+def scratch_size(kind: Size, primitives: Size, flags: Size = 0) -> Size:
+    """A kernel passes the count as a u64."""
+    slots = select(kind == INSTANCES, u32.size * primitives, 0)
+    size = 2 * _ALIGNMENT + _PER_PRIMITIVE * (primitives + WIDTH) + slots
+    return select(primitives > SOLO_LIMIT, size + Shared.SIZE, size)
 
 
 @inline
@@ -120,9 +135,14 @@ def divide_scratch(job: Job) -> None:
 
 
 @inline
-def geometry_of(job: Job, ordinal: u32) -> Geometry:
+def geometry_number(job: Job, ordinal: u32) -> u32:
     firsts = Address(job.geometries) + Geometry.offset_of("first")
-    return job.geometries + find_geometry(firsts, Geometry.SIZE, job.geometry_count, ordinal)
+    return find_geometry(firsts, Geometry.SIZE, job.geometry_count, ordinal)
+
+
+@inline
+def geometry_of(job: Job, ordinal: u32) -> Geometry:
+    return job.geometries + geometry_number(job, ordinal)
 
 
 @inline

@@ -116,6 +116,8 @@ def compact_structure(team: Team, source: Header, target: Header) -> None:
     target.packed, target.size = 1, source.compact_size
     target.leaves, target.geometries = parts.starts[0], parts.starts[parts.count]
     target.handles = target.geometries + (source.handles - source.geometries)
+    if source.micromaps:
+        target.micromaps = target.geometries + (source.micromaps - source.geometries)
     tables = source.size - source.geometries
     copy_bytes(Address(target) + target.geometries, Address(source) + source.geometries, tables)
     parallel(team, _pack_part.pointer(), work, parts.count)

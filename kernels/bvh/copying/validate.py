@@ -50,9 +50,11 @@ from ..format.layout import (
     PackedNode,
     TriangleLeaf,
     geometry_table_size,
+    micromap_indices_size,
 )
 from ..format.nodes import children_of, leaf_slots, node_at, node_stride
 from ..format.triangles import corners_of, leaf_size, ordinals_of, packed_size, used_lanes
+from .checksum import copy_and_sum
 from .compact import Parts, cut_into_parts, fixed_leaf_size, nodes_in
 
 FAULTS = (
@@ -66,8 +68,11 @@ FAULTS = (
     "a leaf has an impossible shape",
     "a leaf holds an index that is out of range",
     "its leaves do not add up to the counts and sizes in its header",
+    "its checksum does not match its content",
+    "its handle count is not that of its structure",
 )
 (_SOUND, _HEADER, _PARTS, _TABLE, _LINK, _DEPTH, _PLACE, _SHAPE, _INDEX, _TOTALS) = range(10)
+_CHECKSUM, _HANDLES = 10, 11
 
 
 class _Check(Struct):
@@ -83,6 +88,7 @@ def _check_header(header: Header, size: u64) -> u32:
         header.magic != MAGIC
         or not TRIANGLES <= header.kind <= INSTANCES
         or header.packed > 1
+        or (header.micromaps and header.kind != TRIANGLES)
         or header.geometry_count > (1 if header.kind == INSTANCES else u32(MAX_GEOMETRIES))
         or not header.active_count <= header.primitive_count <= MAX_PRIMITIVES
         or (header.primitive_count and not header.geometry_count)
@@ -90,11 +96,17 @@ def _check_header(header: Header, size: u64) -> u32:
     ):
         return _HEADER
     handles = u64(header.active_count) * HANDLE_SIZE if header.kind == INSTANCES else 0
+    body = header.geometries + geometry_table_size(header.geometry_count)
+    if header.micromaps:
+        if header.micromaps != body:
+            return _PARTS
+        body += micromap_indices_size(u64(header.primitive_count))
+        handles = u64(header.geometry_count) * HANDLE_SIZE
     if (
         header.size != size
         or header.leaves != Header.SIZE + header.node_count * node_stride(header)
         or not header.leaves <= header.geometries <= header.size <= MAX_SIZE
-        or header.handles != header.geometries + geometry_table_size(header.geometry_count)
+        or header.handles != body
         or header.size != header.handles + handles
     ):
         return _PARTS
@@ -221,3 +233,16 @@ def find_fault(team: Team, header: Header, size: u64) -> u32:
         compact_size = nodes + check.packed_bytes + (header.size - header.geometries)
     sound = check.primitives == header.active_count and compact_size == header.compact_size
     return _SOUND if sound else u32(_TOTALS)
+
+
+@exported
+def read_structure(
+    team: Team, header: Header, body: Address, body_size: u64, size: u64, checksum: u64
+) -> u32:
+    """Copies a blob's body to `header`, and checks the copy. Gives an index into FAULTS.
+
+    The body has at least a header's bytes, and `size` counts the handles too.
+    """
+    if copy_and_sum(team, header, body, body_size) != checksum:
+        return _CHECKSUM
+    return find_fault(team, header, size) if header.handles == body_size else u32(_HANDLES)

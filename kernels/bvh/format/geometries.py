@@ -1,4 +1,4 @@
-"""The geometry table, which turns an ordinal into a geometry and a primitive."""
+"""The tables that turn an ordinal into a geometry, a primitive and a place in a micromap."""
 
 from ...language import Address, Ptr, inline, load, select, u32, u64
 from .layout import Header
@@ -22,3 +22,13 @@ def locate_primitive(bottom: Header, ordinal: u32) -> tuple[u32, u32]:
     firsts = Address(bottom) + bottom.geometries
     geometry = find_geometry(firsts, u32.size, bottom.geometry_count, ordinal)
     return geometry, ordinal - (Ptr[u32](firsts)[geometry] if geometry else 0)
+
+
+def micromap_indices(bottom: Header) -> Ptr[u32]:
+    """By ordinal, in a bottom level whose `micromaps` is not 0. Any value may occur."""
+    return Ptr[u32](Address(bottom) + bottom.micromaps)
+
+
+def micromap_addresses(bottom: Header) -> Ptr[Address]:
+    """By geometry, in a bottom level whose `micromaps` is not 0. Null where there is none."""
+    return Ptr[Address](Address(bottom) + bottom.handles)

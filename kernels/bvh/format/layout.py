@@ -1,16 +1,20 @@
 """The bytes of an acceleration structure. docs/format.md describes them in prose.
 
-    header | nodes, breadth first | leaves, in their parents' order | geometry table | handles
+    header | nodes, breadth first | leaves, in their parents' order | geometry table
+           | micromap indices | handles
 
 All offsets count from the header, so a structure works wherever it is copied. Only the handles
-of a top level are addresses.
+are addresses: a top level's of bottom levels, and a bottom level's of opacity micromaps.
 """
 
 from typing import Any
 
-from ...language import Ptr, Struct, array, f32, f32x8, round_up, u8, u8x8, u32, u32x8, u64
+from ...language import Ptr, Struct, array, f32, f32x8, round_up, select, u8, u8x8, u32, u32x8, u64
 
 Size = Any  # a Python number or a run-time value, since these formulas serve both
+
+FORMAT_VERSION = 2
+READABLE_VERSIONS = (1, 2)  # a structure of version 1 is also one of version 2
 
 MAGIC = 0x48564250  # "PBVH" in little-endian memory
 
@@ -18,8 +22,12 @@ TRIANGLES, BOXES, INSTANCES = 1, 2, 3
 KIND_NAMES = {TRIANGLES: "triangles", BOXES: "boxes", INSTANCES: "instances"}
 
 # Build flags and geometry flags have Vulkan's values.
-ALLOW_UPDATE, ALLOW_COMPACTION, PREFER_FAST_BUILD = 1, 2, 8
-OPAQUE_GEOMETRY = 1
+ALLOW_UPDATE, ALLOW_COMPACTION, PREFER_FAST_TRACE, PREFER_FAST_BUILD, LOW_MEMORY = 1, 2, 4, 8, 16
+OPAQUE_GEOMETRY, NO_DUPLICATE_ANY_HIT = 1, 2
+
+# A triangle's micromap index from here up is one of Vulkan's special indices, whose state is ~index.
+FIRST_SPECIAL_INDEX = 0xFFFFFFFC
+NO_MICROMAP = FIRST_SPECIAL_INDEX - 1  # the index in a geometry that has none
 
 WIDTH = 8  # children of a node, and triangles in a leaf
 MAX_DEPTH = 48
@@ -53,7 +61,10 @@ class Header(Struct):
     handles: u64
     size: u64
     compact_size: u64  # 0 without ALLOW_COMPACTION
-    unused: Ptr[u64] = array(3)
+    micromaps: u64  # the offset of a micromap index for each ordinal, or 0
+    repeat_count: u32  # how often leaves hold a triangle that another place holds already
+    dense: u8  # 1 if compaction gives, or gave, dense leaves
+    unused: Ptr[u8] = array(11)
     bounds: f32x8  # as in boxes.py
 
 
@@ -127,20 +138,23 @@ def geometry_table_size(count: Size) -> Size:
     return round_up(4 * count + LEAF_SLACK, 8)
 
 
-def max_nodes(kind: int, primitives: int) -> int:
+def max_nodes(kind: Size, primitives: Size) -> Size:
     """A node that has a node below it is full, and one with triangles holds more than eight."""
-    return (primitives // 7 if kind == TRIANGLES else 4 * primitives // 7) + 1
+    return select(kind == TRIANGLES, primitives, 4 * primitives) // 7 + 1
 
 
-def max_size(kind: int, geometries: int, primitives: int) -> int:
-    """Room for any structure of this many geometries and primitives."""
-    leaf = {
-        TRIANGLES: triangle_leaf_size(1, 3, 4),
-        BOXES: BoxLeaf.SIZE,
-        INSTANCES: InstanceLeaf.SIZE + HANDLE_SIZE,
-    }[kind]
+def micromap_indices_size(primitives: Size) -> Size:
+    return round_up(4 * primitives, 8)
+
+
+def max_size(kind: Size, geometries: Size, primitives: Size, has_micromaps: Size = False) -> Size:
+    """Room for any structure of this many geometries and primitives. A kernel passes u64 counts."""
+    boxes, instances = primitives * BoxLeaf.SIZE, primitives * (InstanceLeaf.SIZE + HANDLE_SIZE)
+    triangles = primitives * triangle_leaf_size(1, 3, 4)
+    leaves = select(kind == TRIANGLES, triangles, select(kind == BOXES, boxes, instances))
+    links = select(has_micromaps, micromap_indices_size(primitives) + geometries * HANDLE_SIZE, 0)
     nodes = max_nodes(kind, primitives) * WideNode.SIZE
-    return int(Header.SIZE + nodes + primitives * leaf + geometry_table_size(geometries))
+    return Header.SIZE + nodes + leaves + geometry_table_size(geometries) + links
 
 
 def handle_count(header: Header) -> int:

@@ -231,3 +231,9 @@ def pack_leaf(leaf: TriangleLeaf, target: Address) -> u32:
     finish_leaf(draft, load(u16x8, corners_of(leaf)), ordinals_of(leaf) - base, width)
     copy_bytes(target, draft, leaf_size(draft))
     return leaf_size(draft)
+
+
+@inline
+def unpacked(leaf: TriangleLeaf) -> TriangleLeaf:
+    """The leaf in a form whose coordinates and corners can be read in place."""
+    return leaf
