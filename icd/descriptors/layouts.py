@@ -1,6 +1,5 @@
 """The layouts of descriptor sets and of pipelines."""
 
-from collections.abc import Iterator
 from typing import NamedTuple
 
 from ...kernels.interface.root import Binding, Descriptor
@@ -17,6 +16,7 @@ from ..devices.device import Device
 from ..devices.offers.sizes import MAX_INLINE_BYTES
 from ..resources.views import Sampler
 from ..runtime.dispatch import destroys, entry
+from ..runtime.errors import Misuse
 from ..runtime.objects import DeviceChild, optional, required
 from ..runtime.structs import extension, items
 
@@ -31,6 +31,7 @@ class Slot(NamedTuple):
     type: int
     place: Binding
     samplers: list[int]  # the addresses of immutable ones
+    word: int  # where it starts in its set
 
     @property
     def unit(self) -> int:
@@ -59,24 +60,30 @@ class DescriptorSetLayout(DeviceChild):
                 self.size, count, kind == INLINE, self.dynamic_count if kind in DYNAMIC else None
             )
             self.dynamic_count += count * (kind in DYNAMIC)
-            slot = Slot(kind, place, [each.descriptor for each in samplers])
+            slot = Slot(kind, place, [each.descriptor for each in samplers], self.size // 8)
             self.slots[binding.binding] = slot
             self.size += count * slot.unit + -count * slot.unit % Descriptor.SIZE
+        self.with_samplers = [slot for slot in self.slots.values() if slot.samplers]
 
-    def counts(self, variable_count: int) -> dict[int, int]:
-        return {
-            number: variable_count if number == self.variable else slot.place.count
-            for number, slot in self.slots.items()
-        }
+    def size_with(self, variable_count: int) -> int:
+        if self.variable is None:
+            return self.size
+        last = self.slots[self.variable]
+        return self.size - (last.place.count - variable_count) * last.unit
 
-    def spans(self, binding: int, element: int, count: int) -> Iterator[tuple[Slot, int, int]]:
+    def spans(self, binding: int, element: int, count: int) -> list[tuple[Slot, int, int]]:
         """Each slot, first element and count that an update covers; it runs on into later slots."""
+        slot = self.slots.get(binding)
+        if slot and element + count <= slot.place.count:
+            return [(slot, element, count)]
+        spans = []
         for number, slot in self.slots.items():
             if count and number >= binding:
                 length = max(min(slot.place.count - element, count), 0)
                 if length:
-                    yield slot, element, length
+                    spans.append((slot, element, length))
                 element, count = max(element - slot.place.count, 0), count - length
+        return spans
 
 
 class PipelineLayout(DeviceChild):
@@ -89,6 +96,11 @@ class PipelineLayout(DeviceChild):
             for binding, slot in (layout.slots.items() if layout else ())
         )
         super().__init__(device)
+
+    def set_layout(self, number: int) -> DescriptorSetLayout:
+        if number < len(self.sets) and (layout := self.sets[number]):
+            return layout
+        raise Misuse("", f"{self} has no set {number}", self)
 
 
 destroys("vkDestroyDescriptorSetLayout", "vkDestroyPipelineLayout")

@@ -24,6 +24,7 @@ from ..runtime.structs import address, extension, items
 from .layouts import DescriptorSetLayout
 
 _SLACK = 2  # words; shaders read a little past the end of a block
+_ZERO = array("Q", [0])
 
 
 @cache
@@ -31,30 +32,33 @@ def _zeros() -> object:
     return ffi.new("char[]", 4096)
 
 
+@cache
 def nothing() -> int:
     """Where null descriptors point. As a buffer, view or structure, zeros read as empty."""
     return address(_zeros())
 
 
 class SetMemory:
-    """The words of a set. Pushing works on a copy."""
+    """The words of a set, two for each descriptor."""
 
-    def __init__(self, layout: DescriptorSetLayout, counts: dict[int, int]) -> None:
-        self.layout, self.counts = layout, counts
-        size = layout.size
-        if layout.variable is not None:
-            last = layout.slots[layout.variable]
-            size -= (last.place.count - counts[layout.variable]) * last.unit
-        self.words = ffi.new("uint64_t[]", -(-size // 8) + _SLACK)
-        self.address = address(self.words)
-        for number, slot in layout.slots.items():
-            for element, sampler in enumerate(slot.samplers[: counts[number]]):
-                self.words[slot.place.offset // 8 + 2 * element + 1] = sampler
+    def __init__(self, layout: DescriptorSetLayout, words: "array[int]") -> None:
+        self.layout, self.words = layout, words
+        self.address = words.buffer_info()[0]
 
-    def copy(self) -> "SetMemory":
-        twin = SetMemory(self.layout, self.counts)
-        ffi.memmove(twin.words, self.words, ffi.sizeof(self.words))
-        return twin
+    @classmethod
+    def blank(cls, layout: DescriptorSetLayout, variable_count: int = 0) -> "SetMemory":
+        """With only its immutable samplers."""
+        size = layout.size_with(variable_count)
+        words = _ZERO * (-(-size // 8) + _SLACK)
+        for slot in layout.with_samplers:
+            for word, sampler in zip(
+                range(slot.word + 1, size // 8, 2), slot.samplers, strict=False
+            ):
+                words[word] = sampler
+        return cls(layout, words)
+
+    def bytes(self) -> memoryview:
+        return memoryview(self.words).cast("B")
 
 
 class BoundSet(NamedTuple):
@@ -66,7 +70,8 @@ class DescriptorSet(DeviceChild):
     def __init__(self, pool: "DescriptorPool", layout: DescriptorSetLayout, variable: int) -> None:
         if len(pool.sets) >= pool.max_sets:
             raise VulkanError(vk.ERROR_OUT_OF_POOL_MEMORY)
-        self.pool, self.memory = pool, SetMemory(layout, layout.counts(variable))
+        self.pool, self.memory = pool, SetMemory.blank(layout, variable)
+        self.bound = BoundSet(self.memory)  # if it has no dynamic buffers
         super().__init__(pool.device)
         pool.sets.add(self)
 
