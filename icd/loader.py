@@ -22,6 +22,7 @@ if TYPE_CHECKING:
 # A process that only lists devices imports none of the second group.
 _INSTANCE_MODULES = (
     "devices.physical_device",
+    "devices.clocks",
     "devices.formats",
     "devices.debug",
     "presentation.surfaces",
@@ -47,6 +48,10 @@ def vkCreateDevice(physical_device: PhysicalDevice, info: VkDeviceCreateInfo) ->
 
     device = Device(physical_device, info)
     create_queues(device, info)
+    if settings().explain or settings().observed:
+        from .reporting.monitor import Monitor
+
+        Monitor(device)
     return device
 
 

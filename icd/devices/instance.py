@@ -18,6 +18,7 @@ from ..runtime.errors import VulkanError
 from ..runtime.objects import Dispatchable
 from ..runtime.structs import enumerate_into, items, text
 from .features import API_VERSION, INSTANCE_EXTENSIONS
+from .unused import note_look
 
 if TYPE_CHECKING:
     from .debug import DebugUtilsMessenger
@@ -87,6 +88,7 @@ def vkEnumerateInstanceExtensionProperties(
 def vkEnumeratePhysicalDevices(
     instance: Instance, count: Pointer[int], target: Pointer[int]
 ) -> int:
+    note_look()
     return enumerate_into(count, target, [instance.physical_device.handle])
 
 
@@ -98,4 +100,5 @@ def vkEnumeratePhysicalDeviceGroups(
         group.physicalDeviceCount, group.subsetAllocation = 1, False
         group.physicalDevices = [only.handle] + [0] * (vk.MAX_DEVICE_GROUP_SIZE - 1)
 
+    note_look()
     return enumerate_into(count, target, [instance.physical_device], fill)

@@ -14,6 +14,7 @@ from ...shim.structs import (
     VkExtensionProperties,
     VkExternalBufferProperties,
     VkExternalFenceProperties,
+    VkExternalMemoryProperties,
     VkExternalSemaphoreProperties,
     VkPhysicalDeviceExternalBufferInfo,
     VkPhysicalDeviceExternalFenceInfo,
@@ -26,6 +27,7 @@ from ...shim.structs import (
     VkPhysicalDeviceProperties,
     VkPhysicalDeviceProperties2,
     VkPhysicalDeviceToolProperties,
+    VkQueueFamilyGlobalPriorityProperties,
     VkQueueFamilyProperties,
     VkQueueFamilyProperties2,
 )
@@ -35,6 +37,7 @@ from .features import DEVICE_EXTENSIONS, FEATURES, VERSIONS
 from .instance import PhysicalDevice, list_extensions
 from .offers.sizes import heap_size
 from .properties import properties
+from .unused import note_look
 
 
 class QueueFamily(NamedTuple):
@@ -42,10 +45,29 @@ class QueueFamily(NamedTuple):
     queues: int
 
 
+_TRANSFER = vk.QUEUE_TRANSFER_BIT | vk.QUEUE_SPARSE_BINDING_BIT
+
 QUEUE_FAMILIES = (
-    QueueFamily(vk.QUEUE_GRAPHICS_BIT | vk.QUEUE_COMPUTE_BIT | vk.QUEUE_TRANSFER_BIT, 4),
-    QueueFamily(vk.QUEUE_COMPUTE_BIT | vk.QUEUE_TRANSFER_BIT, 4),
+    QueueFamily(vk.QUEUE_GRAPHICS_BIT | vk.QUEUE_COMPUTE_BIT | _TRANSFER, 4),
+    QueueFamily(vk.QUEUE_COMPUTE_BIT | _TRANSFER, 4),
+    QueueFamily(_TRANSFER, 4),
 )
+# A priority is a hint, and all queues share the workers alike.
+_PRIORITIES = [
+    vk.QUEUE_GLOBAL_PRIORITY_LOW,
+    vk.QUEUE_GLOBAL_PRIORITY_MEDIUM,
+    vk.QUEUE_GLOBAL_PRIORITY_HIGH,
+    vk.QUEUE_GLOBAL_PRIORITY_REALTIME,
+]
+
+# The memory types. Sparse resources need shared pages, which are seldom huge; so those come second.
+ORDINARY_MEMORY, SHARED_MEMORY = _MEMORY_TYPES = range(2)
+
+HOST_POINTERS = (
+    vk.EXTERNAL_MEMORY_HANDLE_TYPE_HOST_ALLOCATION_BIT_EXT,
+    vk.EXTERNAL_MEMORY_HANDLE_TYPE_HOST_MAPPED_FOREIGN_MEMORY_BIT_EXT,
+)
+
 _OFFERED = frozenset((*VERSIONS, *DEVICE_EXTENSIONS))
 _MEMORY_FLAGS = (
     vk.MEMORY_PROPERTY_DEVICE_LOCAL_BIT
@@ -77,11 +99,22 @@ def _fill_features(struct: object) -> None:
         setattr(struct, name, name in FEATURES)
 
 
+def _fill_list(struct: object, count_name: str, name: str) -> None:
+    """Fills an array of the application's, or tells how long it must be."""
+    values, target = properties().get(name, ()), getattr(struct, name)
+    assert isinstance(values, Sequence)
+    enumerate_into(ffi.addressof(struct, count_name), target, values)
+
+
 def _fill_properties(struct: object) -> None:
-    for name, type_ in members(struct):
-        if type_.kind == "struct":
+    names, types = zip(*members(struct), strict=True)
+    lists = {names[at - 1]: names[at] for at, each in enumerate(types) if each.kind == "pointer"}
+    for name, type_ in zip(names, types, strict=True):
+        if name in lists:
+            _fill_list(struct, name, lists[name])
+        elif type_.kind == "struct":
             _fill_properties(getattr(struct, name))
-        else:
+        elif type_.kind != "pointer":
             nothing = [0] * type_.length if type_.kind == "array" else 0
             setattr(struct, name, properties().get(name, nothing))
 
@@ -95,6 +128,7 @@ def vkGetPhysicalDeviceFeatures(_: PhysicalDevice, features: VkPhysicalDeviceFea
 def vkGetPhysicalDeviceFeatures2(_: PhysicalDevice, features: VkPhysicalDeviceFeatures2) -> None:
     for struct in (features.features, *known_structs(features, FEATURE_STRUCTS)):
         _fill_features(struct)
+    note_look(features)
 
 
 @entry
@@ -106,6 +140,7 @@ def vkGetPhysicalDeviceProperties(_: PhysicalDevice, target: VkPhysicalDevicePro
 def vkGetPhysicalDeviceProperties2(_: PhysicalDevice, target: VkPhysicalDeviceProperties2) -> None:
     for struct in (target.properties, *known_structs(target, PROPERTY_STRUCTS)):
         _fill_properties(struct)
+    note_look(target)
 
 
 def _fill_family(target: VkQueueFamilyProperties, family: QueueFamily) -> None:
@@ -125,16 +160,17 @@ def vkGetPhysicalDeviceQueueFamilyProperties(
     enumerate_into(count, target, QUEUE_FAMILIES, _fill_family)
 
 
+def _fill_family2(target: VkQueueFamilyProperties2, family: QueueFamily) -> None:
+    _fill_family(target.queueFamilyProperties, family)
+    if priorities := extension(target, VkQueueFamilyGlobalPriorityProperties):
+        priorities.priorityCount, priorities.priorities = len(_PRIORITIES), _PRIORITIES
+
+
 @entry
 def vkGetPhysicalDeviceQueueFamilyProperties2(
     _: PhysicalDevice, count: Pointer[int], target: VkQueueFamilyProperties2
 ) -> None:
-    enumerate_into(
-        count,
-        target,
-        QUEUE_FAMILIES,
-        lambda each, family: _fill_family(each.queueFamilyProperties, family),
-    )
+    enumerate_into(count, target, QUEUE_FAMILIES, _fill_family2)
 
 
 class Heap:
@@ -155,9 +191,11 @@ class Heap:
 def vkGetPhysicalDeviceMemoryProperties(
     _: PhysicalDevice, target: VkPhysicalDeviceMemoryProperties
 ) -> None:
-    target.memoryTypeCount = target.memoryHeapCount = 1
-    type_, heap = target.memoryTypes[0], target.memoryHeaps[0]
-    type_.propertyFlags, type_.heapIndex = _MEMORY_FLAGS, 0
+    target.memoryTypeCount, target.memoryHeapCount = len(_MEMORY_TYPES), 1
+    for index in _MEMORY_TYPES:
+        type_ = target.memoryTypes[index]
+        type_.propertyFlags, type_.heapIndex = _MEMORY_FLAGS, 0
+    heap = target.memoryHeaps[0]
     heap.size, heap.flags = heap_size(), vk.MEMORY_HEAP_DEVICE_LOCAL_BIT
 
 
@@ -185,15 +223,30 @@ def vkGetPhysicalDeviceToolProperties(
     return enumerate_into(count, target, [])
 
 
-# No external handle type is supported.
+def describe_external(handle_type: int, target: VkExternalMemoryProperties) -> bool:
+    """Tells whether memory of this handle type can be used at all."""
+    clear(target)
+    target.compatibleHandleTypes = handle_type
+    if handle_type in HOST_POINTERS:
+        target.externalMemoryFeatures = vk.EXTERNAL_MEMORY_FEATURE_IMPORTABLE_BIT
+    elif handle_type == vk.EXTERNAL_MEMORY_HANDLE_TYPE_OPAQUE_FD_BIT:
+        target.exportFromImportedHandleTypes = handle_type
+        target.externalMemoryFeatures = (
+            vk.EXTERNAL_MEMORY_FEATURE_IMPORTABLE_BIT | vk.EXTERNAL_MEMORY_FEATURE_EXPORTABLE_BIT
+        )
+    return bool(target.externalMemoryFeatures)
 
 
 @entry
 def vkGetPhysicalDeviceExternalBufferProperties(
     _: PhysicalDevice, info: VkPhysicalDeviceExternalBufferInfo, target: VkExternalBufferProperties
 ) -> None:
-    clear(target.externalMemoryProperties)
-    target.externalMemoryProperties.compatibleHandleTypes = info.handleType
+    describe_external(info.handleType, target.externalMemoryProperties)
+    if info.flags & vk.BUFFER_CREATE_SPARSE_BINDING_BIT and info.handleType in HOST_POINTERS:
+        target.externalMemoryProperties.externalMemoryFeatures = 0
+
+
+# Fences and semaphores have no external handle type.
 
 
 @entry

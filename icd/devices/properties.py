@@ -2,8 +2,8 @@
 
 from functools import cache
 
+from ...kernels.bvh.format.layout import FORMAT_VERSION
 from ...kernels.jit.cache import toolchain_digest
-from ...kernels.limits import FORMAT_VERSION
 from ...kernels.settings import settings
 from ...shim import vk
 from .features import API_VERSION, AREAS
@@ -28,7 +28,7 @@ def _identity() -> dict[str, Property]:
     return {
         "apiVersion": API_VERSION,
         "driverVersion": major << 22 | minor << 12 | patch,
-        "vendorID": _NO_VENDOR,
+        "vendorID": settings().vendor_id or _NO_VENDOR,
         "deviceType": types[settings().device_type],
         "deviceName": b"Pumice",
         "driverName": b"Pumice",

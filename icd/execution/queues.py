@@ -18,7 +18,7 @@ from ...shim.structs import (
     VkTimelineSemaphoreSubmitInfo,
 )
 from ..devices.device import Device
-from ..runtime.dispatch import entry, lacks
+from ..runtime.dispatch import entry
 from ..runtime.errors import Misuse, VulkanError
 from ..runtime.objects import Dispatchable, required
 from ..runtime.structs import address, extension, items
@@ -168,9 +168,6 @@ def create_queues(device: Device, info: VkDeviceCreateInfo) -> None:
     for family in items(info.pQueueCreateInfos, info.queueCreateInfoCount):
         for index in range(family.queueCount):
             device.queues[family.queueFamilyIndex, index] = Queue(device)
-
-
-lacks("sparseBinding", "vkQueueBindSparse")
 
 
 @entry

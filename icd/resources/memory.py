@@ -1,8 +1,9 @@
 """Device memory and buffers. Device memory is host memory, and a device address is a pointer."""
 
-import ctypes
-import mmap
+import os
 import threading
+from collections.abc import Callable
+from typing import TypeVar
 
 from ...shim import vk
 from ...shim._bridge import ffi
@@ -10,88 +11,48 @@ from ...shim.structs import (
     Bytes,
     Pointer,
     VkBindBufferMemoryInfo,
+    VkBindImageMemoryInfo,
+    VkBindMemoryStatus,
     VkBufferCreateInfo,
     VkBufferDeviceAddressInfo,
     VkBufferMemoryRequirementsInfo2,
     VkBufferOpaqueCaptureAddressCreateInfo,
     VkDeviceBufferMemoryRequirements,
     VkDeviceMemoryOpaqueCaptureAddressInfo,
+    VkExportMemoryAllocateInfo,
+    VkImportMemoryFdInfoKHR,
+    VkImportMemoryHostPointerInfoEXT,
     VkMemoryAllocateFlagsInfo,
     VkMemoryAllocateInfo,
     VkMemoryDedicatedRequirements,
+    VkMemoryGetFdInfoKHR,
+    VkMemoryHostPointerPropertiesEXT,
+    VkMemoryMapInfo,
     VkMemoryOpaqueCaptureAddressAllocateInfo,
     VkMemoryRequirements,
     VkMemoryRequirements2,
 )
 from ..devices.device import Device
-from ..devices.offers.sizes import ALIGNMENT, heap_size, max_allocation
-from ..devices.physical_device import Heap
+from ..devices.offers.sizes import ALIGNMENT, SPARSE_BLOCK, heap_size, max_allocation
+from ..devices.physical_device import HOST_POINTERS, ORDINARY_MEMORY, SHARED_MEMORY, Heap
+from ..runtime.addresses import is_mapped
 from ..runtime.dispatch import also, destroys, entry, needs_nothing
 from ..runtime.errors import Misuse, VulkanError
 from ..runtime.objects import DeviceChild, required
-from ..runtime.structs import extension
+from ..runtime.structs import address, extension
+from .pages import FilePages, Pages, SparsePages, new_pages
 
-_SLACK = 64  # kernels read whole vectors, and so a little past the end
-_MAPPED_FROM = 1 << 16  # smaller allocations come from the C heap
-_HUGE_PAGE = 2 << 20
-_FIXED_NOREPLACE = 0x100000
-# Allocations that are to be replayed go far from all that Linux hands out unasked.
-_REPLAY_START = 0x2000_0000_0000
-
-_word, _int = ctypes.c_uint64, ctypes.c_int
-_libc = ctypes.CDLL(None)
-for _name, _types in {
-    "mmap": (_word, _word, _int, _int, _int, _word),
-    "munmap": (_word, _word),
-    "madvise": (_word, _word, _int),
-    "aligned_alloc": (_word, _word),
-    "free": (_word,),
-}.items():
-    getattr(_libc, _name).argtypes, getattr(_libc, _name).restype = _types, ctypes.c_int64
-_lock = threading.Lock()
-_replay_end = _REPLAY_START
-
-
-def _map(size: int, start: int = 0) -> int:
-    flags = mmap.MAP_PRIVATE | mmap.MAP_ANONYMOUS | (_FIXED_NOREPLACE if start else 0)
-    mapped = max(int(_libc.mmap(start, size, mmap.PROT_READ | mmap.PROT_WRITE, flags, -1, 0)), 0)
-    if mapped and start and mapped != start:  # old kernels take the address as a hint
-        _libc.munmap(mapped, size)
-        return 0
-    if mapped and size >= _HUGE_PAGE:
-        _libc.madvise(mapped, size, mmap.MADV_HUGEPAGE)
-    return mapped
-
-
-def _map_for_replay(size: int, wanted: int) -> int:
-    global _replay_end
-    if wanted and not _map(size, wanted):
-        message = f"the address {wanted:#x} is taken, or was never captured"
-        raise VulkanError(vk.ERROR_INVALID_OPAQUE_CAPTURE_ADDRESS, message)
-    start = wanted or _map(size, _replay_end)
-    _replay_end = max(_replay_end, start + size + -size % _HUGE_PAGE)
-    return start
+_Bind = TypeVar("_Bind", VkBindBufferMemoryInfo, VkBindImageMemoryInfo)
+_heap_lock = threading.Lock()
 
 
 class DeviceMemory(DeviceChild):
-    def __init__(self, device: Device, size: int, replay_at: int | None = None) -> None:
-        self.size = size
-        self.padded = size + _SLACK + -(size + _SLACK) % ALIGNMENT
-        self.mapped = size >= _MAPPED_FROM or replay_at is not None
-        with _lock:
-            if size > min(max_allocation(), heap_size() - Heap.used):
-                self.address = 0
-            elif replay_at is not None:
-                self.address = _map_for_replay(self.padded, replay_at)
-            elif self.mapped:
-                self.address = _map(self.padded)
-            elif address := _libc.aligned_alloc(ALIGNMENT, self.padded):
-                self.address = ctypes.memset(address, 0, self.padded)
-            else:
-                self.address = 0
-            if not self.address:
-                raise VulkanError(vk.ERROR_OUT_OF_DEVICE_MEMORY)
-            Heap.used += size
+    def __init__(self, device: Device, size: int, pages: Pages | None = None) -> None:
+        self.size, self.pages = size, pages or new_pages(size)
+        self.address = self.pages.address
+        self.cost = 0 if isinstance(pages, SparsePages) else size  # to the heap
+        with _heap_lock:
+            Heap.used += self.cost
         super().__init__(device)
         self.freed = False
         self.buffers: set[Buffer] = set()  # that are bound to it
@@ -102,12 +63,9 @@ class DeviceMemory(DeviceChild):
         for buffer in list(self.buffers):
             buffer.unlist()
         self.device.allocations.remove(self.address, self.size)
-        if self.mapped:
-            _libc.munmap(self.address, self.padded)
-        else:
-            _libc.free(self.address)
-        with _lock:
-            Heap.used -= self.size
+        self.pages.release()
+        with _heap_lock:
+            Heap.used -= self.cost
         super().destroy()
 
 
@@ -117,8 +75,27 @@ class Resource(DeviceChild):
     size = 0
     address = 0
     memory: DeviceMemory | None = None
+    sparse: SparsePages | None = None
+
+    def make_sparse(self, replay_at: int | None = None) -> None:
+        """Binds it to addresses of its own, so that commands can treat it like any other."""
+        size = _in_blocks(self.size)
+        try:
+            pages = SparsePages(size, replay_at)
+        except VulkanError:
+            self.destroy()
+            raise
+        self.bind(DeviceMemory(self.device, size, pages), 0)
+        self.sparse = pages
+
+    def destroy(self) -> None:
+        if self.sparse and self.memory:
+            self.memory.destroy()
+        super().destroy()
 
     def bind(self, memory: DeviceMemory, offset: int) -> None:
+        if self.sparse:
+            raise Misuse("", f"{self} is sparse, so only vkQueueBindSparse can bind it", self)
         if offset + self.size > memory.size:
             message = f"{self} needs {self.size} bytes at {offset}, but {memory} has {memory.size}"
             raise Misuse("", message, self, memory)
@@ -144,6 +121,9 @@ class Buffer(Resource):
         self.size = info.size
         if replay := extension(info, VkBufferOpaqueCaptureAddressCreateInfo):
             self.address = replay.opaqueCaptureAddress  # replaying its memory will bring it there
+        if info.flags & vk.BUFFER_CREATE_SPARSE_BINDING_BIT:
+            replays = info.flags & vk.BUFFER_CREATE_DEVICE_ADDRESS_CAPTURE_REPLAY_BIT
+            self.make_sparse(self.address if replays else None)
 
     def bind(self, memory: DeviceMemory, offset: int) -> None:
         super().bind(memory, offset)
@@ -164,29 +144,105 @@ class Buffer(Resource):
         return self.size - offset if size == vk.WHOLE_SIZE else size
 
 
-def require_memory(size: int, target: VkMemoryRequirements) -> None:
-    target.size, target.alignment, target.memoryTypeBits = size, ALIGNMENT, 1
+def _in_blocks(size: int) -> int:
+    return size + -size % SPARSE_BLOCK
 
 
-def require_memory2(size: int, target: VkMemoryRequirements2) -> None:
-    require_memory(size, target.memoryRequirements)
+def require_memory(size: int, target: VkMemoryRequirements, sparse: object = False) -> None:
+    if sparse:
+        target.size, target.alignment = _in_blocks(size), SPARSE_BLOCK
+        target.memoryTypeBits = 1 << SHARED_MEMORY
+    else:
+        target.size, target.alignment = size, ALIGNMENT
+        target.memoryTypeBits = 1 << ORDINARY_MEMORY | 1 << SHARED_MEMORY
+
+
+def require_memory2(size: int, target: VkMemoryRequirements2, sparse: object = False) -> None:
+    require_memory(size, target.memoryRequirements, sparse)
     if dedicated := extension(target, VkMemoryDedicatedRequirements):
         dedicated.prefersDedicatedAllocation = dedicated.requiresDedicatedAllocation = False
 
 
 destroys("vkFreeMemory", "vkDestroyBuffer")
-needs_nothing("vkUnmapMemory", "vkFlushMappedMemoryRanges", "vkInvalidateMappedMemoryRanges")
+needs_nothing("vkUnmapMemory", "vkUnmapMemory2", "vkSetDeviceMemoryPriorityEXT")
+needs_nothing("vkFlushMappedMemoryRanges", "vkInvalidateMappedMemoryRanges")
+
+
+def bind_each(infos: list[_Bind], bind: Callable[[_Bind], None]) -> None:
+    """Tries every bind, gives each its status, and raises the first failure."""
+    failures = []
+    for info in infos:
+        result = vk.SUCCESS
+        try:
+            bind(info)
+        except VulkanError as failure:
+            failures.append(failure)
+            result = failure.result
+        if status := extension(info, VkBindMemoryStatus):
+            status.pResult[0] = result
+    if failures:
+        raise failures[0]
+
+
+def _host_address(handle_type: int, pointer: Bytes, size: int) -> int:
+    start = address(pointer)
+    if handle_type not in HOST_POINTERS:
+        fault = f"handle type {handle_type:#x} is not that of a host pointer"
+    elif start % ALIGNMENT:
+        fault = f"the host pointer {start:#x} is not aligned"
+    elif not is_mapped(start, size):
+        fault = f"the process has no memory of {size} bytes at {start:#x}"
+    else:
+        return start
+    raise VulkanError(vk.ERROR_INVALID_EXTERNAL_HANDLE, fault)
+
+
+def _pages_for(info: VkMemoryAllocateInfo) -> Pages:
+    size, replay_at = info.allocationSize, None
+    flags = extension(info, VkMemoryAllocateFlagsInfo)
+    if flags and flags.flags & vk.MEMORY_ALLOCATE_DEVICE_ADDRESS_CAPTURE_REPLAY_BIT:
+        replay = extension(info, VkMemoryOpaqueCaptureAddressAllocateInfo)
+        replay_at = replay.opaqueCaptureAddress if replay else 0
+    if (host := extension(info, VkImportMemoryHostPointerInfoEXT)) and host.handleType:
+        return Pages(_host_address(host.handleType, host.pHostPointer, size))
+    if (file := extension(info, VkImportMemoryFdInfoKHR)) and file.handleType:
+        return FilePages.imported(size, replay_at, file.fd)
+    if (export := extension(info, VkExportMemoryAllocateInfo)) and export.handleTypes:
+        return FilePages.new(size, replay_at)
+    return new_pages(size, replay_at, info.memoryTypeIndex == SHARED_MEMORY)
 
 
 @entry
 def vkAllocateMemory(device: Device, info: VkMemoryAllocateInfo) -> DeviceMemory:
-    flags = extension(info, VkMemoryAllocateFlagsInfo)
-    if flags and flags.flags & vk.MEMORY_ALLOCATE_DEVICE_ADDRESS_CAPTURE_REPLAY_BIT:
-        replay = extension(info, VkMemoryOpaqueCaptureAddressAllocateInfo)
-        return DeviceMemory(
-            device, info.allocationSize, replay.opaqueCaptureAddress if replay else 0
-        )
-    return DeviceMemory(device, info.allocationSize)
+    if info.allocationSize > min(max_allocation(), heap_size() - Heap.used):
+        raise VulkanError(vk.ERROR_OUT_OF_DEVICE_MEMORY)
+    return DeviceMemory(device, info.allocationSize, _pages_for(info))
+
+
+@entry
+def vkGetMemoryHostPointerPropertiesEXT(
+    _: Device, handle_type: int, pointer: Bytes, target: VkMemoryHostPointerPropertiesEXT
+) -> None:
+    _host_address(handle_type, pointer, 1)
+    target.memoryTypeBits = 1 << ORDINARY_MEMORY
+
+
+@entry
+def vkGetMemoryFdKHR(_: Device, info: VkMemoryGetFdInfoKHR, file: Pointer[int]) -> None:
+    memory = required(DeviceMemory, info.memory)
+    if not isinstance(memory.pages, FilePages):
+        message = f"{memory} was not allocated for export"
+        raise Misuse("VkMemoryGetFdInfoKHR-handleType-00671", message, memory)
+    try:
+        file[0] = os.dup(memory.pages.file)
+    except OSError as error:
+        raise VulkanError(vk.ERROR_TOO_MANY_OBJECTS, str(error.strerror)) from None
+
+
+@entry
+def vkGetMemoryFdPropertiesKHR(_: Device, handle_type: int, *__: object) -> None:
+    message = "only opaque file descriptors can be imported, and those have no properties"
+    raise VulkanError(vk.ERROR_INVALID_EXTERNAL_HANDLE, message)
 
 
 @entry
@@ -194,6 +250,12 @@ def vkMapMemory(
     _: Device, memory: DeviceMemory, offset: int, size: int, flags: int, data: Pointer[Bytes]
 ) -> None:
     data[0] = ffi.cast("void *", memory.address + offset)
+
+
+@entry
+def vkMapMemory2(device: Device, info: VkMemoryMapInfo, data: Pointer[Bytes]) -> None:
+    memory = required(DeviceMemory, info.memory)
+    vkMapMemory(device, memory, info.offset, info.size, info.flags, data)
 
 
 @entry
@@ -217,21 +279,23 @@ def vkCreateBuffer(device: Device, info: VkBufferCreateInfo) -> Buffer:
 def vkGetBufferMemoryRequirements(
     _: Device, resource: Resource, target: VkMemoryRequirements
 ) -> None:
-    require_memory(resource.size, target)
+    require_memory(resource.size, target, resource.sparse)
 
 
 @entry
 def vkGetBufferMemoryRequirements2(
     _: Device, info: VkBufferMemoryRequirementsInfo2, target: VkMemoryRequirements2
 ) -> None:
-    require_memory2(required(Buffer, info.buffer).size, target)
+    buffer = required(Buffer, info.buffer)
+    require_memory2(buffer.size, target, buffer.sparse)
 
 
 @entry
 def vkGetDeviceBufferMemoryRequirements(
     _: Device, info: VkDeviceBufferMemoryRequirements, target: VkMemoryRequirements2
 ) -> None:
-    require_memory2(info.pCreateInfo.size, target)
+    buffer = info.pCreateInfo
+    require_memory2(buffer.size, target, buffer.flags & vk.BUFFER_CREATE_SPARSE_BINDING_BIT)
 
 
 @entry
@@ -241,8 +305,10 @@ def vkBindBufferMemory(_: Device, resource: Resource, memory: DeviceMemory, offs
 
 @entry
 def vkBindBufferMemory2(_: Device, infos: list[VkBindBufferMemoryInfo]) -> None:
-    for info in infos:
+    def bind(info: VkBindBufferMemoryInfo) -> None:
         required(Buffer, info.buffer).bind(required(DeviceMemory, info.memory), info.memoryOffset)
+
+    bind_each(infos, bind)
 
 
 @entry

@@ -78,6 +78,16 @@ def _extending(registry: Registry, base: str, types: dict[str, int]) -> dict[int
     }
 
 
+def _undeclared(registry: Registry, types: dict[str, int]) -> dict[int, object]:
+    """Likewise for the features and properties that the bridge leaves out, for messages."""
+    bases = {"VkPhysicalDeviceFeatures2", "VkPhysicalDeviceProperties2"}
+    return {
+        types[struct.sType]: (name, _origins(struct))
+        for name, struct in registry.all.structs.items()
+        if name not in registry.structs and bases.intersection(struct.extends)
+    }
+
+
 def tables_module(registry: Registry) -> str:
     types = {field.name: field.value for field in registry.all.enums["VkStructureType"].fields}
     command = f"tuple[str, int, str, str, tuple[str, ...], tuple[{_STEP}, ...]]"
@@ -90,6 +100,7 @@ def tables_module(registry: Registry) -> str:
         f"PROPERTY_STRUCTS: {_EXTENDING}": _extending(
             registry, "VkPhysicalDeviceProperties2", types
         ),
+        f"UNDECLARED_STRUCTS: {_EXTENDING}": _undeclared(registry, types),
         "EXTENSION_VERSIONS: dict[str, int]": {
             name: extension.specVersionValue for name, extension in registry.extensions.items()
         },

@@ -1,5 +1,7 @@
 """Memory, descriptors, pipelines and execution."""
 
+import mmap
+
 from ....kernels.limits import MAX_BUFFER_RANGE, MAX_DESCRIPTORS, MAX_SETS, PUSH_CONSTANT_BYTES
 from .area import Area, Property, each
 from .sizes import ALIGNMENT, MAX_EXTENT, MAX_INLINE_BYTES, MAX_LAYERS, max_allocation
@@ -47,6 +49,9 @@ def _properties() -> dict[str, Property]:
         "timestampComputeAndGraphics": True,
         "timestampPeriod": 1.0,
         "discreteQueuePriorities": 2,
+        "sparseAddressSpaceSize": 1 << 44,
+        "minImportedHostPointerAlignment": mmap.PAGESIZE,
+        "maxCommandBufferNestingLevel": 2**32 - 1,
     }
 
 
@@ -58,7 +63,12 @@ AREA = Area(
     KHR_timeline_semaphore EXT_descriptor_indexing EXT_host_query_reset
     EXT_inline_uniform_block EXT_pipeline_creation_cache_control
     EXT_pipeline_creation_feedback EXT_private_data EXT_texel_buffer_alignment
-    EXT_tooling_info KHR_push_descriptor KHR_swapchain EXT_memory_budget EXT_robustness2""",
+    EXT_tooling_info KHR_push_descriptor KHR_swapchain EXT_memory_budget EXT_robustness2
+    KHR_robustness2 KHR_map_memory2 KHR_global_priority EXT_global_priority
+    EXT_global_priority_query EXT_pipeline_protected_access KHR_calibrated_timestamps
+    EXT_calibrated_timestamps EXT_mutable_descriptor_type EXT_nested_command_buffer
+    EXT_external_memory_host KHR_external_memory_fd EXT_queue_family_foreign
+    EXT_memory_priority EXT_pageable_device_local_memory""",
     """bufferDeviceAddress bufferDeviceAddressCaptureReplay hostQueryReset maintenance4
     privateData pipelineCreationCacheControl synchronization2 timelineSemaphore
     robustBufferAccess robustBufferAccess2 nullDescriptor descriptorIndexing
@@ -78,6 +88,9 @@ AREA = Area(
     shaderStorageTexelBufferArrayNonUniformIndexing shaderUniformBufferArrayDynamicIndexing
     shaderUniformBufferArrayNonUniformIndexing shaderUniformTexelBufferArrayDynamicIndexing
     shaderUniformTexelBufferArrayNonUniformIndexing texelBufferAlignment
-    shaderInputAttachmentArrayDynamicIndexing shaderInputAttachmentArrayNonUniformIndexing""",
+    shaderInputAttachmentArrayDynamicIndexing shaderInputAttachmentArrayNonUniformIndexing
+    globalPriorityQuery pipelineProtectedAccess mutableDescriptorType nestedCommandBuffer
+    nestedCommandBufferRendering nestedCommandBufferSimultaneousUse memoryPriority
+    pageableDeviceLocalMemory sparseBinding sparseResidencyBuffer sparseResidencyAliased""",
     _properties,
 )

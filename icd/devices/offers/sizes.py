@@ -8,6 +8,7 @@ from ....kernels.limits import MAX_LEVELS, MAX_SIZE
 from ....shim import vk
 
 ALIGNMENT = 256  # of every allocation, buffer and image
+SPARSE_BLOCK = 1 << 16  # whole pages on any Linux, and few mappings for a large resource
 MAX_INLINE_BYTES = 4096
 MAX_EXTENT = 1 << (MAX_LEVELS - 1)
 MAX_LAYERS = 2048

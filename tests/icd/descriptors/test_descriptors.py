@@ -5,7 +5,7 @@ import struct
 import numpy as np
 
 from pumice.shim import vk
-from pumice.tools.client.api import new
+from pumice.tools.client.api import NULL, new
 from pumice.tools.client.programs import STORAGE, Bound, Compute
 from support.shaders import array_blocks, compute_shader
 
@@ -115,3 +115,53 @@ def test_the_shader_clock_runs_and_the_budget_counts_allocations(gpu):
     program.run(1)
     program.run(1)
     assert 0 < times.read("u8")[0] < times.read("u8")[1]
+
+
+def test_a_mutable_descriptor_is_what_was_last_written_or_copied(whole):
+    total, source = numbers(whole, 0), numbers(whole, 1, 0, 0, 0, 20)
+    mutable = Bound(vk.DESCRIPTOR_TYPE_MUTABLE_EXT, {})
+    texels = compute_shader(
+        "a[0] += texelFetch(b, 0).x;",
+        array_blocks("uint") + "layout(binding = 1) uniform usamplerBuffer b;",
+        size=1,
+    )
+    first, second = (Compute(whole, code, [total, mutable]) for code in (texels, ADD))
+    view = whole.create("BufferView", buffer=source.handle, format=vk.FORMAT_R32_UINT, range=4)
+    first.update(
+        [total, Bound(vk.DESCRIPTOR_TYPE_UNIFORM_TEXEL_BUFFER, {"pTexelBufferView": [view]})]
+    )
+    first.run(1)
+    first.update([total, Bound(STORAGE, {"pBufferInfo": [(source.handle, 16, 4)]})])
+    copy = new(
+        "VkCopyDescriptorSet",
+        srcSet=first.set,
+        srcBinding=1,
+        dstSet=second.set,
+        dstBinding=1,
+        descriptorCount=1,
+    )
+    whole.api.vkUpdateDescriptorSets(whole.device, 0, NULL, 1, copy)
+    second.run(1)
+    assert total.read("u4")[0] == 21
+
+
+def test_nested_command_buffers_run_in_order(whole):
+    total = numbers(whole, 0)
+    code = compute_shader(
+        "a[0] = a[0] * 10 + digit;",
+        array_blocks("uint") + "layout(push_constant) uniform Push { uint digit; };",
+        size=1,
+    )
+    program, inner = Compute(whole, code, [total]), 0
+    for digit in (1, 2, 3):
+        commands = whole.begin(vk.COMMAND_BUFFER_LEVEL_SECONDARY)
+        program.record(commands, 1, push=struct.pack("=I", digit))
+        whole.barrier(commands)
+        if inner:
+            whole.api.vkCmdExecuteCommands(commands, 1, [inner])
+            whole.barrier(commands)
+            program.record(commands, 1, push=struct.pack("=I", digit))
+        whole.api.vkEndCommandBuffer(inner := commands)
+    with whole.commands() as commands:
+        whole.api.vkCmdExecuteCommands(commands, 1, [inner])
+    assert total.read("u4")[0] == 32123

@@ -56,3 +56,9 @@ def test_no_struct_in_a_chain_keeps_the_others_from_being_filled(bare, capfd):
             )
             assert structs["VkPhysicalDeviceVulkan11Properties"].subgroupSize == 8
     assert capfd.readouterr().err == ""
+
+
+def test_the_third_queue_family_only_transfers(bare):
+    command = "vkGetPhysicalDeviceQueueFamilyProperties"
+    families = bare.api.enumerate(command, "VkQueueFamilyProperties", bare.physical)
+    assert [family.queueFlags & 7 for family in families] == [7, 6, 4]

@@ -1,0 +1,88 @@
+"""Binding memory to sparse resources, which maps its pages a second time."""
+
+import mmap
+from typing import NamedTuple
+
+from ...shim.structs import VkBindSparseInfo, VkSparseMemoryBind, VkTimelineSemaphoreSubmitInfo
+from ..resources.memory import DeviceMemory, Resource
+from ..resources.pages import OwnPages
+from ..runtime.dispatch import entry
+from ..runtime.errors import Misuse
+from ..runtime.objects import optional, required
+from ..runtime.structs import extension, items
+from .commands import Command, Execution
+from .queues import Batch, Queue, signal_points, wait_points
+from .sync import Fence
+
+
+class SparseBind(NamedTuple):
+    resource: Resource
+    offset: int
+    size: int
+    memory: DeviceMemory | None  # or else the range is unbound
+    memory_offset: int
+
+    def run(self) -> None:
+        resource, memory = self.resource, self.memory
+        if not (resource.sparse and resource.is_backed()) or (memory and memory.freed):
+            raise Misuse("", f"{resource} or its memory was destroyed before the bind", resource)
+        source = memory.address + self.memory_offset if memory else None
+        resource.sparse.bind(self.offset, self.size, source)
+
+
+def _make_bindable(memory: DeviceMemory, resource: Resource) -> None:
+    vuid = "VkSparseMemoryBind-memory-01096"
+    message = f"{memory} is not of a type that the sparse {resource} accepts"
+    if not isinstance(memory.pages, OwnPages):
+        raise Misuse(vuid, message, memory, resource)
+    memory.device.warn(vuid, f"{message}, so its content is moved", memory, resource)
+    memory.pages.share()
+
+
+def _checked(handle: int, bind: VkSparseMemoryBind) -> SparseBind:
+    resource, memory = required(Resource, handle), optional(DeviceMemory, bind.memory)
+    offset, size, memory_offset = bind.resourceOffset, bind.size, bind.memoryOffset
+    rule = "VkSparseMemoryBind-"
+    if not (resource.sparse and resource.memory):
+        raise Misuse("", f"{resource} was not created for sparse binding", resource)
+    if not size or offset + size > resource.memory.size:
+        message = f"{resource} has {resource.memory.size} bytes to bind, not {offset} + {size}"
+        raise Misuse(rule + ("size-01100" if size else "size-01098"), message, resource)
+    if offset % mmap.PAGESIZE or (memory and memory_offset % mmap.PAGESIZE):
+        message = f"the offsets {offset} into {resource} and {memory_offset} into its memory"
+        raise Misuse(rule + "memory-01096", f"{message} are not whole sparse blocks", resource)
+    if memory and memory_offset + size > memory.size:
+        message = f"{memory} has {memory.size} bytes, not {memory_offset} + {size}"
+        raise Misuse(rule + "size-01102", message, memory)
+    if memory and not memory.pages.is_shared:
+        _make_bindable(memory, resource)
+    return SparseBind(resource, offset, size + -size % mmap.PAGESIZE, memory, memory_offset)
+
+
+def _run(_: Execution, binds: list[SparseBind]) -> None:
+    for bind in binds:
+        bind.run()
+
+
+def _batch(info: VkBindSparseInfo) -> Batch:
+    if info.imageBindCount:
+        raise Misuse("", "the driver lacks sparse residency of images; use opaque binds")
+    buffers = items(info.pBufferBinds, info.bufferBindCount)
+    images = items(info.pImageOpaqueBinds, info.imageOpaqueBindCount)
+    lists = [(each.buffer, items(each.pBinds, each.bindCount)) for each in buffers]
+    lists += [(each.image, items(each.pBinds, each.bindCount)) for each in images]
+    binds = [_checked(handle, bind) for handle, listed in lists for bind in listed]
+    waited, signalled = [], []
+    if timeline := extension(info, VkTimelineSemaphoreSubmitInfo):
+        waited = items(timeline.pWaitSemaphoreValues, timeline.waitSemaphoreValueCount)
+        signalled = items(timeline.pSignalSemaphoreValues, timeline.signalSemaphoreValueCount)
+    return Batch(
+        wait_points(items(info.pWaitSemaphores, info.waitSemaphoreCount), waited),
+        [Command("vkQueueBindSparse", _run, (binds,))],
+        signal_points(items(info.pSignalSemaphores, info.signalSemaphoreCount), signalled),
+    )
+
+
+@entry
+def vkQueueBindSparse(queue: Queue, infos: list[VkBindSparseInfo], fence: Fence | None) -> None:
+    queue.submit([_batch(info) for info in infos], fence)
