@@ -17,7 +17,7 @@ from ...shim.structs import (
 )
 from ..devices.device import Device
 from ..runtime.dispatch import destroys, entry, needs_nothing
-from ..runtime.errors import VulkanError
+from ..runtime.errors import Misuse, VulkanError
 from ..runtime.objects import DeviceChild, Dispatchable, required
 
 if TYPE_CHECKING:
@@ -77,7 +77,7 @@ class CommandBuffer(Dispatchable):
     def __init__(self, pool: "CommandPool") -> None:
         super().__init__()
         self.pool, self.device, self.instance = pool, pool.device, pool.instance
-        self.one_by_one = settings().check  # whether no command may join a run
+        self.one_by_one = settings().check or settings().observed  # then no command joins a run
         pool.buffers.add(self)
         self.reset()
 
@@ -186,4 +186,8 @@ def vkCmdExecuteCommands(commands: CommandBuffer, buffers: list[CommandBuffer]) 
 def vkCmdPushConstants(
     commands: CommandBuffer, layout: DeviceChild, stages: int, offset: int, values: bytes
 ) -> None:
-    memoryview(commands.push_constants)[offset : offset + len(values)] = values
+    end = offset + len(values)
+    if end > PUSH_CONSTANT_BYTES:
+        message = f"{len(values)} bytes at {offset} pass the limit of {PUSH_CONSTANT_BYTES}"
+        raise Misuse("vkCmdPushConstants-size-00371", message, commands)
+    commands.push_constants[offset:end] = values

@@ -1,6 +1,5 @@
 """Binding a pipeline, and passing what is bound on to a launch."""
 
-import ctypes
 from typing import Generic, NamedTuple, TypeVar
 
 from ...kernels.interface.root import Root
@@ -10,6 +9,7 @@ from ..descriptors.sets import BoundSet
 from ..execution.commands import CommandBuffer
 from ..runtime.dispatch import entry
 from ..runtime.errors import Misuse
+from ..runtime.structs import MEMORY
 from .pipeline import Pipeline
 
 _Pipeline = TypeVar("_Pipeline", bound="Pipeline")
@@ -31,7 +31,8 @@ def fill_root(commands: CommandBuffer, kind: type[_Pipeline], root: Root) -> Bou
         root.sets[number] = memory.address
         if offsets:
             root.dynamic_offsets[number] = offsets.buffer_info()[0]
-    ctypes.memmove(root.push_constants, bytes(commands.push_constants), PUSH_CONSTANT_BYTES)
+    start = address_of(root.push_constants)
+    MEMORY[start : start + PUSH_CONSTANT_BYTES] = commands.push_constants
     root.report = address_of(bindings.pipeline.watch.report)
     return Bound(bindings.pipeline, tuple(bindings.sets.values()))
 

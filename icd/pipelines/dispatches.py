@@ -1,20 +1,28 @@
 """The dispatch commands."""
 
-import math
-from collections.abc import Sequence
+import struct
+from array import array
 
-from ...kernels.interface.root import Dispatch
+from ...kernels.interface.dispatches import Step, run_dispatches
+from ...kernels.interface.root import Dispatch, Root
 from ...kernels.language import address_of
+from ...kernels.limits import PUSH_CONSTANT_BYTES
 from ...kernels.threads.pool import thread_count
-from ...kernels.threads.team import parallel
-from ..execution.commands import CommandBuffer, Execution
+from ...shim import vk
+from ..descriptors.sets import BoundSet
+from ..execution.commands import CommandBuffer, Execution, Run
 from ..resources.memory import Buffer
 from ..runtime.dispatch import entry
 from ..runtime.structs import memory_at
 from .binding import Bound, fill_root
+from .code import Shader
 from .compute import ComputePipeline
 
 _TASKS_PER_THREAD = 128  # enough to even out uneven work, and few enough to cost nothing
+_COMPUTE = vk.PIPELINE_BIND_POINT_COMPUTE
+_PUSH_START = Dispatch.offset_of("root") + Root.offset_of("push_constants")
+_PUSH_END, _BASE = _PUSH_START + PUSH_CONSTANT_BYTES, Dispatch.offset_of("base")
+_write_groups = struct.Struct("=6I").pack_into  # the base and the counts
 
 
 def divide(count: int) -> tuple[int, int]:
@@ -23,40 +31,67 @@ def divide(count: int) -> tuple[int, int]:
     return -(-count // share), share
 
 
-def _plan(dispatch: Dispatch, counts: Sequence[int]) -> int:
-    dispatch.counts[:] = counts
-    tasks, dispatch.share = divide(math.prod(counts))
-    return tasks
+class Dispatches(Run):
+    """They run in order, so they need no barriers."""
+
+    pipeline: ComputePipeline  # of the last one
+
+    def __init__(self, name: str) -> None:
+        self.name, self.steps = name, array("B")
+        self.next = Step.new()  # has the state of the last one
+        self.bytes = memory_at(address_of(self.next), Step.SIZE)
+        self.shaders: dict[Shader, int] = {}  # with their numbers
+        self.sets: dict[int, BoundSet] = {}
+        self.kept: list[Bound[ComputePipeline]] = []
+
+    def rebind(self, commands: CommandBuffer) -> None:
+        bound = fill_root(commands, ComputePipeline, self.next.dispatch.root)
+        self.pipeline, self.sets = bound.pipeline, dict(commands.bindings[_COMPUTE].sets)
+        self.kept.append(bound)
+        if (shader := bound.pipeline.shader) not in self.shaders:
+            self.shaders[shader] = len(self.shaders)
+            shader.want()
+        self.next.shader = self.shaders[shader]
+
+    def entries(self) -> "array[int]":
+        """Waits for the compiler."""
+        return array("Q", [shader.entry for shader in self.shaders])
+
+    def execute(self, execution: Execution) -> None:
+        entries, done, pipeline = self.entries(), array("Q", [0]), self.pipeline
+        places = [each.buffer_info()[0] for each in (self.steps, entries, done)]
+        count, tasks = len(self.steps) // Step.SIZE, _TASKS_PER_THREAD * thread_count()
+        while done[0] < count and not execution.device.lost:
+            pipeline.watch.run(run_dispatches.native, pipeline.team, *places, count, tasks)
 
 
-def _run(_: Execution, dispatch: Dispatch, tasks: int, bound: Bound[ComputePipeline]) -> None:
-    pipeline = bound.pipeline
-    pipeline.watch.run(
-        parallel.native, pipeline.team, pipeline.shader.entry, address_of(dispatch), tasks
-    )
-
-
-def _run_indirect(
-    execution: Execution, model: Dispatch, counts: int, bound: Bound[ComputePipeline]
-) -> None:
-    dispatch = Dispatch.new(root=model.root)
-    _run(execution, dispatch, _plan(dispatch, memory_at(counts, 12).cast("I").tolist()), bound)
+def _record(commands: CommandBuffer, name: str, groups: tuple[int, ...], indirect: int = 0) -> None:
+    run, bindings = commands.run, commands.bindings[_COMPUTE]
+    if type(run) is not Dispatches or run.name is not name:
+        run = Dispatches(name)
+        run.rebind(commands)
+        run_dispatches.load()
+        commands.start(name, run, run.pipeline)
+        commands.preparations.add(run.entries)
+    elif bindings.pipeline is not run.pipeline or bindings.sets != run.sets:
+        run.rebind(commands)
+    if indirect:
+        run.next.indirect = indirect
+    run.bytes[_PUSH_START:_PUSH_END] = commands.push_constants
+    _write_groups(run.bytes, _BASE, *groups)
+    run.steps.frombytes(run.bytes)
 
 
 @entry
 def vkCmdDispatchBase(commands: CommandBuffer, *base_and_counts: int) -> None:
-    dispatch = Dispatch.new(base=base_and_counts[:3])
-    bound = fill_root(commands, ComputePipeline, dispatch.root)
-    commands.record("vkCmdDispatch", _run, dispatch, _plan(dispatch, base_and_counts[3:]), bound)
+    _record(commands, "vkCmdDispatch", base_and_counts)
 
 
 @entry
-def vkCmdDispatch(commands: CommandBuffer, *counts: int) -> None:
-    vkCmdDispatchBase(commands, 0, 0, 0, *counts)
+def vkCmdDispatch(commands: CommandBuffer, x: int, y: int, z: int) -> None:
+    _record(commands, "vkCmdDispatch", (0, 0, 0, x, y, z))
 
 
 @entry
 def vkCmdDispatchIndirect(commands: CommandBuffer, buffer: Buffer, offset: int) -> None:
-    dispatch = Dispatch.new()
-    bound = fill_root(commands, ComputePipeline, dispatch.root)
-    commands.record("vkCmdDispatchIndirect", _run_indirect, dispatch, buffer.at(offset, 12), bound)
+    _record(commands, "vkCmdDispatchIndirect", (0,) * 6, buffer.at(offset, 12))

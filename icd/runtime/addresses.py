@@ -3,7 +3,8 @@
 import ctypes
 import mmap
 import threading
-from bisect import bisect_left, insort
+from array import array
+from bisect import bisect_left
 
 _libc = ctypes.CDLL(None)
 _libc.msync.argtypes = [ctypes.c_uint64, ctypes.c_size_t, ctypes.c_int]
@@ -16,14 +17,29 @@ class AddressMap:
     def __init__(self) -> None:
         self.ranges: list[tuple[int, int]] = []
         self.lock = threading.Lock()
+        self.removals = 0
+        self._bounds = array("Q")  # the same ranges, for kernels
+        self._snapshot: array[int] | None = None
 
     def add(self, start: int, size: int) -> None:
         with self.lock:
-            insort(self.ranges, (start, start + size))
+            index = bisect_left(self.ranges, (start, start + size))
+            self.ranges.insert(index, (start, start + size))
+            self._bounds[2 * index : 2 * index] = array("Q", (start, start + size))
+            self._snapshot = None
 
     def remove(self, start: int, size: int) -> None:
         with self.lock:
-            del self.ranges[bisect_left(self.ranges, (start, start + size))]
+            index = bisect_left(self.ranges, (start, start + size))
+            del self.ranges[index], self._bounds[2 * index : 2 * index + 2]
+            self._snapshot, self.removals = None, self.removals + 1
+
+    def snapshot(self) -> "array[int]":
+        """The start and end of each range, in a copy that stays as it is."""
+        with self.lock:
+            if self._snapshot is None:
+                self._snapshot = self._bounds[:]
+            return self._snapshot
 
     def end_of(self, start: int, size: int) -> int:
         """The end of a range that holds all these bytes, or 0."""

@@ -3,18 +3,23 @@
 The registry says how arguments arrive: a handle as its object, an array and its count as a list,
 and no allocator. A function that creates an object returns it. One that has a VkResult returns
 it, or None for success, or raises VulkanError.
+
+A parameter annotated `range` gets the addresses of an array's elements, and arrays that `*_`
+swallows are not read.
 """
 
 from collections.abc import Callable
-from typing import Any, TypeVar
+from functools import cache
+from types import CodeType, FunctionType
+from typing import TypeVar
 
 from ...shim import vk
 from ...shim._bridge import ffi, lib
-from ...shim.commands import Command, Parameter
-from ...shim.structs import Bytes
+from ...shim.commands import Command
+from ...shim.structs import Bytes, Pointer
 from .errors import Misuse, report
 from .objects import Object, live
-from .structs import items, read_bytes
+from .structs import address, items, read_bytes
 
 _Function = TypeVar("_Function", bound=Callable[..., object])
 functions: dict[str, Callable[..., object]] = {}
@@ -56,53 +61,102 @@ def lacks(feature: str, *names: str) -> None:
     also(refuse, *names)
 
 
-def _arguments(name: str, plan: list[Parameter], given: tuple[Any, ...]) -> list[object]:
-    arguments = []
-    for kind, position, count_position, parameter in plan:
-        value = given[position]
-        if kind == "value":
-            pass
-        elif kind == "object":
-            value = live[value] if value in live else _absent(value)
-        elif kind == "required":
-            if not value:
-                raise Misuse(f"{name}-{parameter}-parameter", f"{parameter} is null")
-        elif kind == "bytes":
-            value = read_bytes(value, given[count_position])
-        else:
-            value = items(value, given[count_position])
-            if kind == "objects":
-                value = [live[each] if each in live else _absent(each) for each in value]
-        arguments.append(value)
-    return arguments
-
-
 def _absent(handle: int) -> Object | None:
     if handle:
         raise Misuse("", f"{handle:#x} is not the handle of a live object")
     return None
 
 
-def _wrap(command: Command, function: Callable[..., Any]) -> Callable[..., object]:
-    name, returns = command.original, command.result
-    plan = [each for each in command.parameters if each.kind != "created"]
-    creates = len(plan) < len(command.rows)
-    default = None if returns == "void" else ffi.NULL if returns.startswith("PFN") else 0
+def _null(command: str, parameter: str) -> None:
+    raise Misuse(f"{command}-{parameter}-parameter", f"{parameter} is null")
 
-    def call(*given: Any) -> object:
-        try:
-            if creates:
-                given[-1][0] = 0
-                given[-1][0] = function(*_arguments(name, plan, given)).handle
-                return default
-            return function(*_arguments(name, plan, given)) or default
-        except BaseException as error:
-            owner = live.get(given[0]) if isinstance(given[0], int) else None
-            result = report(owner.instance if owner else None, name, error)
-            if owner:
-                owner.note_failure(result)
-            return result if returns == "VkResult" else default
 
+def _objects(pointer: Pointer[int], count: int) -> list[Object | None]:
+    return [live.get(handle) or _absent(handle) for handle in items(pointer, count)]
+
+
+def _places(pointer: Bytes, count: int) -> range:
+    start, size = address(pointer), ffi.sizeof(ffi.typeof(pointer).item)
+    return range(start, start + size * count if start else 0, size)
+
+
+def _fail(command: Command, first: object, error: BaseException) -> object:
+    owner = live.get(first) if isinstance(first, int) else None
+    result = report(owner.instance if owner else None, command.original, error)
+    if owner:
+        owner.note_failure(result)
+    return result if command.result == "VkResult" else _nothing(command)
+
+
+def _nothing(command: Command) -> object:
+    return None if command.result == "void" else ffi.NULL if command.result[:3] == "PFN" else 0
+
+
+# How each kind of parameter is passed on: {0} is what C gave, {1} its count, and {2} its name.
+_PASSING = {
+    "value": "{0}",
+    "object": "find({0}) or absent({0})",
+    "required": "{0} or null(command.original, {2!r})",
+    "bytes": "read_bytes({0}, {1})",
+    "array": "items({0}, {1})",
+    "objects": "objects({0}, {1})",
+    "places": "places({0}, {1})",
+}
+_HELPERS = {
+    "find": live.get,
+    "absent": _absent,
+    "null": _null,
+    "read_bytes": read_bytes,
+    "items": items,
+    "objects": _objects,
+    "places": _places,
+    "fail": _fail,
+}
+_CALL = """def call({parameters}):
+    try:
+        {body}
+    except BaseException as error:
+        return fail(command, p0, error)
+"""
+
+
+def _source(command: Command, function: Callable[..., object]) -> str:
+    """A wrapper without loops, since every call of every program goes through one."""
+    code, arguments, created = function.__code__, [], ""
+    for index, (kind, position, count_position, name) in enumerate(command.parameters):
+        receiver = code.co_varnames[min(index, code.co_argcount)] if kind == "array" else ""
+        if kind == "array" and index >= code.co_argcount and receiver == "_":
+            kind = "value"
+        elif kind == "array" and function.__annotations__.get(receiver) is range:
+            kind = "places"
+        if kind == "created":
+            created = f"p{position}[0]"
+        else:
+            arguments.append(_PASSING[kind].format(f"p{position}", f"p{count_position}", name))
+    call = f"function({', '.join(arguments)})"
+    body = f"return {call} or nothing"
+    if created:
+        body = f"{created} = 0; {created} = {call}.handle; return nothing"
+    count = len(ffi.typeof(f"PFN_{command.original}").args)
+    return _CALL.format(parameters=", ".join(f"p{index}" for index in range(count)), body=body)
+
+
+@cache
+def _compiled(source: str) -> CodeType:
+    module = compile(source, "<dispatch>", "exec")
+    return next(each for each in module.co_consts if isinstance(each, CodeType))
+
+
+def _wrap(command: Command, function: Callable[..., object]) -> Callable[..., object]:
+    """Programs look up hundreds of commands and call few, so the first call writes the wrapper."""
+
+    def first_call(*given: object) -> object:
+        call.__code__ = _compiled(_source(command, function)).replace(co_name=command.original)
+        return call(*given)
+
+    own = {"command": command, "function": function, "nothing": _nothing(command)}
+    stub = _compiled("def call(*given): return first_call(*given)")
+    call = FunctionType(stub, _HELPERS | own | {"first_call": first_call})
     return call
 
 

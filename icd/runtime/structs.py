@@ -1,5 +1,7 @@
 """Reading and filling the application's structs and arrays."""
 
+import struct
+import sys
 from collections.abc import Callable, Iterator, Sequence
 from typing import TypeVar, cast
 
@@ -13,11 +15,30 @@ _Item = TypeVar("_Item")
 _Value = TypeVar("_Value")
 Triple = tuple[int, int, int]
 
+# All of the process, by address. Slicing it is several times quicker than casting a pointer.
+MEMORY = memoryview(ffi.buffer(ffi.cast("char *", 0), sys.maxsize))
+
 
 def struct_at(kind: type[_Item], place: object) -> _Item:
     """The struct at an address, or behind a pointer of another type."""
-    struct: _Item = ffi.cast(f"{kind} *", place)
-    return struct
+    found: _Item = ffi.cast(f"{kind} *", place)
+    return found
+
+
+def reader(kind: object, *members: str) -> Callable[[memoryview, int], tuple[int, ...]]:
+    """`read(MEMORY, start)` gives these members of a struct at once, pointers as numbers.
+
+    They are named in their order, with dots for nested ones. Each has four or eight bytes.
+    """
+    layout, end = "=", 0
+    for member in members:
+        type_, offset = ffi.typeof(str(kind)), 0
+        for name in member.split("."):
+            field = dict(type_.fields)[name]
+            type_, offset = field.type, offset + field.offset
+        layout += f"{offset - end}x" + {4: "I", 8: "Q"}[ffi.sizeof(type_)]
+        end = offset + ffi.sizeof(type_)
+    return struct.Struct(layout).unpack_from
 
 
 def chain(info: Chained) -> Iterator[Chained]:
@@ -57,16 +78,16 @@ def address(pointer: object) -> int:
 
 
 def memory_at(start: int, size: int) -> memoryview:
-    return memoryview(ffi.buffer(ffi.cast("char *", start), size))
+    return MEMORY[start : start + size]
 
 
 def read_bytes(pointer: object, size: int) -> bytes:
     return bytes(ffi.buffer(pointer, size)) if size else b""
 
 
-def clear(struct: object) -> None:
+def clear(inner: object) -> None:
     """Zeroes a struct that lies within another, and so has no pNext."""
-    ffi.buffer(ffi.addressof(struct))[:] = bytes(ffi.sizeof(struct))
+    ffi.buffer(ffi.addressof(inner))[:] = bytes(ffi.sizeof(inner))
 
 
 def xyz(value: VkOffset3D) -> Triple:
