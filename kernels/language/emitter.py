@@ -21,6 +21,7 @@ class Module:
         self.declarations: dict[str, str] = {}
         self.functions: list[Function] = []
         self.symbols: dict[Hashable, str] = {}
+        self.sizes: dict[str, int] = {}  # in lines, of the kernels that may be copied into callers
 
     def declare(self, name: str, result: str, parameters: str) -> None:
         if name not in self.declarations:
@@ -30,7 +31,7 @@ class Module:
         """The symbol of a read-only copy of `content`."""
         if content not in self.symbols:
             name = self.symbols[content] = f"@data.{len(self.symbols)}"
-            text = "".join(f"\\{byte:02x}" for byte in content)
+            text = "\\" + content.hex("\\") if content else ""
             self.declarations[name] = (
                 f'{name} = private constant [{len(content)} x i8] c"{text}", align 32'
             )
@@ -74,6 +75,7 @@ class Function:
         self.lines: list[str] = []
         self.block: str | None = "entry"
         self.names = 0
+        self.allowance = 0  # the lines of small kernels that may yet be copied into it
 
     def name(self) -> str:
         self.names += 1

@@ -10,6 +10,7 @@ from .structs import Struct
 from .types import Address, Ptr, Type
 from .values import Operand, Value, call, coerce, received, unify
 
+_LONGEST_COPY = 160  # lines
 _Function = TypeVar("_Function", bound=Callable[..., object])
 
 
@@ -43,7 +44,13 @@ class Kernel:
         pairs = list(zip(arguments, self.parameters.values(), strict=True))
         symbol = self.symbol(tuple(argument for argument, type_ in pairs if not type_))
         values = [coerce(argument, type_) for argument, type_ in pairs if type_]
-        return call(symbol, self.result, *values, declare=False)
+        caller = current()
+        size = caller.module.sizes.get(symbol, 0)
+        result = call(symbol, self.result, *values, declare=False)
+        if 0 < size <= min(caller.allowance, _LONGEST_COPY):
+            caller.allowance -= size
+            caller.lines[-1] += " alwaysinline"
+        return result
 
     def pointer(self, *fixed: Hashable) -> Value:
         """In a kernel: the address of this function, for `call_pointer`."""
@@ -69,6 +76,8 @@ class Kernel:
             }
             returned = lower(self.function, arguments, self.result)
             function.end(f"ret {returned}" if self.result else "ret void")
+        if not self.attributes:
+            module.sizes[f'@"{name}"'] = len(function.lines)
 
     def declare(self, name: str) -> str:
         listed = ", ".join(type_.ir for type_ in self.types)

@@ -1,5 +1,6 @@
 """Run-time values. Using a Python operator on one emits the instruction."""
 
+import operator
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -27,6 +28,9 @@ _ARITHMETIC = {
     ">=": ("fcmp oge", "icmp sge", "icmp uge"),
 }
 _COLUMN = {"f": 0, "i": 1, "u": 2, "b": 2, "p": 2}
+# Working these out here spares LLVM many lines of a shader.
+_FOLDED = {"+": operator.add, "-": operator.sub, "*": operator.mul, "&": operator.and_}
+_NEUTRAL = {"+": 0, "-": 0, "|": 0, "<<": 0, ">>": 0, "*": 1, "//": 1}
 
 
 def _operator(symbol: str, reflected: bool = False) -> Callable[["Value", "Operand"], "Value"]:
@@ -129,6 +133,12 @@ def constant(type_: Type, value: float) -> Value:
     return Value(type_, type_.literal(value), value)
 
 
+def _integer(type_: Type, value: int) -> Value:
+    """A constant, wrapped into its type's range."""
+    half = 1 << type_.bits - 1 if type_.kind == "i" else 0
+    return constant(type_, (value + half) % (1 << type_.bits) - half)
+
+
 def call(symbol: str, result: Type | None, *arguments: Value, declare: bool = True) -> Any:
     function = current()
     returned = result.ir if result else "void"
@@ -191,6 +201,8 @@ def convert(value: Operand, type_: Type) -> Value:
         return value
     if type_.count != source.count:
         return splat(convert(value, type_.element) if not source.count else value, type_.count)
+    if value.constant is not None and source.kind in "iu" and type_.kind in "iu":
+        return _integer(type_, _integer(source, value.constant).constant)
     if source.ir == type_.ir:
         return Value(type_, value.ir)
     if type_.kind == "b":
@@ -251,6 +263,11 @@ def _binary(symbol: str, left: Operand, right: Operand) -> Value:
         return advance(left, right if symbol == "+" else -coerce(right, i64))
     if not (isinstance(left, Value) and isinstance(right, Value) and left.ty is right.ty):
         left, right = unify(left, right)
+    if right.constant is not None and left.ty.kind in "iu":
+        if left.constant is not None and symbol in _FOLDED:
+            return _integer(left.ty, _FOLDED[symbol](left.constant, right.constant))
+        if right.constant == _NEUTRAL.get(symbol):
+            return left
     instruction = _ARITHMETIC[symbol][_COLUMN[left.ty.kind]]
     if instruction is None:
         raise KernelError(f"{left.ty} has no operator {symbol}")

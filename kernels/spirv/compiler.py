@@ -47,15 +47,19 @@ def _without_collecting() -> Iterator[None]:
             gc.enable()
 
 
-def translate(code: bytes, options: Options, label: str) -> Translation:
-    """Whatever is wrong with a module comes to light here, and is named."""
+def stage_for(code: bytes, options: Options) -> Stage:
     module, name = _STAGES.get(options.model, _RAY_STAGE)
     kind: type[Stage] = getattr(import_module(f"{__package__}.stages.{module}"), name)
+    return kind(code, options)
+
+
+def translate(code: bytes, options: Options, label: str) -> Translation:
+    """Whatever is wrong with a module comes to light here, and is named."""
     dump(label, ".spv", lambda: code)
     stage: Stage | None = None
     try:
         with _without_collecting():
-            stage = kind(code, options)
+            stage = stage_for(code, options)
             text = module_text(label, stage.emit)
         return Translation(Unit(label, text, QUICK), stage.traits())
     except (ShaderError, MemoryError, SettingError):

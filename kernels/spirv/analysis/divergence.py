@@ -3,10 +3,10 @@
 All else is uniform: it is computed once, as a scalar, and steers real branches.
 """
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 
-from .graph import Block, Instruction
-from .inlining import Program
+from .graph import Block, Graph, Instruction
+from .program import Program
 
 # Their results differ between lanes, whatever their operands.
 _VARYING = (
@@ -20,12 +20,15 @@ _VARYING = (
     "IsHelper",
     "Report",
     "ReadClock",
+    "Call",
+    "Subgroup",
 )
 # These give all active lanes one result.
 _UNIFORM = frozenset(
     f"GroupNonUniform{name}"
     for name in ["All", "Any", "AllEqual", "Ballot", "Broadcast", "BroadcastFirst"]
 )
+_KEEP_COMPONENTS = ("Load", "Bitcast", "CopyObject")
 # Memory that is not the same for all lanes.
 PER_LANE_STORAGE = frozenset(
     """Function Private Input Output RayPayload IncomingRayPayload CallableData
@@ -34,24 +37,29 @@ PER_LANE_STORAGE = frozenset(
 
 
 class Divergence:
-    def __init__(self, program: Program, uniform_inputs: Collection[int]) -> None:
-        self.varying = {
-            id_
-            for id_, variable in program.module.variables.items()
-            if variable.pointer.storage in PER_LANE_STORAGE and id_ not in uniform_inputs
-        }
+    def __init__(
+        self,
+        program: Program,
+        graph: Graph,
+        varying: Collection[int],
+        steady: Mapping[int, Collection[int]],
+    ) -> None:
+        """`steady` has the components of varying inputs that are uniform all the same."""
+        self.varying = set(varying)
+        self.uniform = _steady_scalars(program, graph, steady)
         self.homes: dict[int, Block] = {}
-        for block in program.blocks:
+        for block in graph.blocks:
+            block.divergent = False
+            if block.loop:
+                block.loop.divergent = False
             for phi in block.phis:
                 self.homes[phi.result] = block
             for instruction in block.body:
                 self.homes[instruction.result] = block
-                if instruction.op == "ConstantTable":
-                    self.varying.discard(instruction.result)
         self.branching: set[Block] = set()  # blocks whose branch is varying
         known = -1
         while known < (known := len(self.varying) + len(self.branching)):
-            for block in program.blocks:
+            for block in graph.blocks:
                 self._visit(block)
 
     def leaves_divergent_loop(self, id_: int, user: Block) -> bool:
@@ -65,7 +73,7 @@ class Divergence:
         return id_ in self.varying or self.leaves_divergent_loop(id_, user)
 
     def _varies(self, instruction: Instruction, block: Block) -> bool:
-        if instruction.op in _UNIFORM:
+        if instruction.op in _UNIFORM or instruction.result in self.uniform:
             return False
         if instruction.op == "Variable" or instruction.op.startswith(_VARYING):
             return True
@@ -82,6 +90,28 @@ class Divergence:
         if block not in self.branching and block.end.ids and self._varies(block.end, block):
             self.branching.add(block)
             _mark_region(block)
+
+
+def _steady_scalars(
+    program: Program, graph: Graph, inputs: Mapping[int, Collection[int]]
+) -> set[int]:
+    """The ids that pick a steady component of an input."""
+    steady, found = dict(inputs), set[int]()
+    for each in graph.instructions() if inputs else ():
+        if not each.ids or each.ids[0] not in steady:
+            continue
+        source = each.ids[0]
+        if each.op in _KEEP_COMPONENTS and each.shape.count == 3:
+            steady[each.result] = steady[source]
+        elif each.op == "VectorShuffle":
+            steady[each.result] = [
+                at for at, old in enumerate(each.literals) if old in steady[source]
+            ]
+        elif each.op == "CompositeExtract" and each.literals[0] in steady[source]:
+            found.add(each.result)
+        elif each.op == "AccessChain" and each.ids[-1] in program.module.constants:
+            found.update([each.result] * (program.module.number(each.ids[-1]) in steady[source]))
+    return found
 
 
 def mixes_lanes(block: Block) -> bool:

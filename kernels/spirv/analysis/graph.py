@@ -1,6 +1,6 @@
-"""A shader as one control-flow graph, with its blocks in structured order."""
+"""A function as a control-flow graph, with its blocks in structured order."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import reduce
 
 from ..errors import ShaderError
@@ -55,9 +55,8 @@ class Block:
         self.dominator = self  # the immediate one, or the header of the last loop left since
         self.reconvergence: Block | None = None  # the immediate post-dominator
         self.children: list[Block] = []  # the blocks in its loop that it dominates
-        self.divergent = (
-            False  # whether only some of its dominator's lanes may come, or by two ways
-        )
+        # Whether only some of its dominator's lanes may come, or they may come by two ways.
+        self.divergent = False
 
     @property
     def is_header(self) -> bool:
@@ -90,6 +89,32 @@ class Block:
         return other is self
 
 
+class Graph:
+    """An entry point, or a function that stays one, with all other calls in it expanded."""
+
+    def __init__(self) -> None:
+        self.blocks = [Block(None)]
+        self.parameters: list[int] = []
+        # By their positions: pointers whose target is passed in their place, those of them that
+        # are passed back, and other pointers that are only read.
+        self.copied: set[int] = set()
+        self.changed: list[int] = []
+        self.only_read: set[int] = set()
+        self.offsets: dict[int, int] = {}  # of its variables in memory, in bytes of one lane
+        self.frame_bytes = 0
+        self.stack_bytes = 0  # with the deepest of the functions that it calls
+
+    def instructions(self) -> Iterator[Instruction]:
+        for block in self.blocks:
+            yield from block.body
+            yield block.end
+
+    def used_ids(self) -> set[int]:
+        used = {id_ for instruction in self.instructions() for id_ in instruction.ids}
+        phis = (phi for block in self.blocks for phi in block.phis)
+        return used.union(*(phi.inputs.values() for phi in phis))
+
+
 def connect(blocks: list[Block]) -> list[Block]:
     """Drops unreachable blocks, and works out loops, dominators and post-dominators."""
     reached = {blocks[0]}
@@ -97,6 +122,10 @@ def connect(blocks: list[Block]) -> list[Block]:
         if block in reached:
             reached.update(block.successors)
     blocks = [block for block in blocks if block in reached]
+    for block in blocks:
+        block.predecessors, block.children = [], []
+        if block.loop:
+            block.loop.exits, block.loop.after = [], []
     for index, block in enumerate(blocks):
         block.index = index
         for successor in dict.fromkeys(block.successors):

@@ -1,53 +1,58 @@
-"""Expands an entry point and all that it calls into one graph."""
+"""Expands a function and those that it calls into one graph, less what constants rule out."""
 
-import itertools
-from collections.abc import Iterator
+from functools import cached_property
+from typing import TYPE_CHECKING
 
 from ..errors import ShaderError
 from ..reading.grammar import TERMINATORS, has_result, split_operands
-from ..reading.module import Function, Module, Raw
+from ..reading.module import Function, Raw
 from ..reading.types import VOID, Shape
-from .graph import Block, Instruction, Loop, Phi, connect
+from .graph import Block, Graph, Instruction, Loop, Phi
+
+if TYPE_CHECKING:
+    from .program import Program
 
 MAX_INSTRUCTIONS = 2_000_000
 _SKIPPED = frozenset(("Nop", "LoopMerge", "SelectionMerge"))
 _DEBUG_LINE = 103  # in NonSemantic.Shader.DebugInfo.100
 
 
-class Program:
-    """`shapes` has the type of every id; those that inlining makes are above the module's."""
-
-    def __init__(self, module: Module, function: int) -> None:
-        self.module = module
-        self.shapes: dict[int, Shape] = {id_: shape for id_, (shape, _) in module.constants.items()}
-        self.shapes |= {id_: variable.pointer for id_, variable in module.variables.items()}
-        self.globals = {*self.shapes, *module.strings, *module.functions}
-        self.new_id = itertools.count(1 << 32).__next__
-        self.size = 0
-        self.blocks = [Block(None)]
-        _Expansion(self, [function], []).run(self.blocks[0], None, None)
-        self.blocks = connect(self.blocks)
-
-    def instructions(self) -> Iterator[Instruction]:
-        for block in self.blocks:
-            yield from block.body
-            yield block.end
-
-
-class _Expansion:
+class Expansion:
     """One call of one function."""
 
-    def __init__(self, program: Program, callers: list[int], arguments: list[int]) -> None:
-        self.program, self.module, self.callers = program, program.module, callers
-        self.function: Function = self.module.functions[callers[-1]]
+    def __init__(
+        self, program: "Program", graph: Graph, function: int, arguments: list[int]
+    ) -> None:
+        self.program, self.module, self.graph = program, program.module, graph
+        self.function: Function = self.module.functions[function]
         self.names = dict(zip(self.function.parameters, arguments, strict=True))
-        self.widths = {
+        self.line = ""
+
+    @cached_property
+    def result_shapes(self) -> dict[int, Shape]:
+        return {
             words[1]: self.module.shapes[words[0]]
             for block in self.function.blocks.values()
             for op, words in block
             if has_result(op) and len(words) > 1 and words[0] in self.module.shapes
         }
-        self.line = ""
+
+    def last_of(self, label: int) -> Raw:
+        """A block's last instruction. A choice by a constant is made here."""
+        end = self.function.blocks[label][-1]
+        if end.op not in ("BranchConditional", "Switch"):
+            return end
+        selector = self.names.get(end.words[0], end.words[0])
+        if selector not in self.module.constants:
+            return end
+        (labels, cases), value = self.targets(end), self.module.number(selector)
+        if end.op == "BranchConditional":
+            return Raw("Branch", [labels[not value]])
+        width = 1 << self.program.shapes[selector].leaf.bits
+        chosen = (
+            label for label, case in zip(labels[1:], cases, strict=True) if case % width == value
+        )
+        return Raw("Branch", [next(chosen, labels[0])])
 
     def rename(self, id_: int) -> int:
         if id_ not in self.names:
@@ -60,7 +65,7 @@ class _Expansion:
         """The labels that a block's last instruction names, and a switch's case values."""
         op, words = end
         if op == "Switch":
-            shape = self.widths.get(words[0]) or self.program.shapes[self.rename(words[0])]
+            shape = self.result_shapes.get(words[0]) or self.program.shapes[self.rename(words[0])]
             step = 3 if shape.leaf.bits == 64 else 2
             cases = [words[at : at + step] for at in range(2, len(words), step)]
             values = [case[0] | (case[1] << 32 if step == 3 else 0) for case in cases]
@@ -86,7 +91,7 @@ class _Expansion:
                 seen.add(label)
                 op, words = self.merge_of(label)
                 following = words[: 2 if op == "LoopMerge" else 1]
-                following += reversed(self.targets(self.function.blocks[label][-1])[0])
+                following += reversed(self.targets(self.last_of(label))[0])
                 stack += [(label, True), *((each, False) for each in reversed(following))]
         return order[::-1]
 
@@ -107,7 +112,7 @@ class _Expansion:
         lasts: dict[int, Block] = {}
         phis: list[tuple[Phi, list[int]]] = []
         for label in order:
-            *body, (op, words) = self.function.blocks[label]
+            body, (op, words) = self.function.blocks[label][:-1], self.last_of(label)
             block = lasts[label] = self.expand(firsts[label], body, phis)
             labels, cases = self.targets(Raw(op, words))
             if after and op in ("Return", "ReturnValue"):
@@ -126,7 +131,7 @@ class _Expansion:
     def expand(self, block: Block, body: list[Raw], phis: list[tuple[Phi, list[int]]]) -> Block:
         """Adds a block, which each call cuts in two. Gives its last piece."""
         program = self.program
-        program.blocks.append(block)
+        self.graph.blocks.append(block)
         program.size += len(body) + 1
         if program.size > MAX_INSTRUCTIONS:
             raise ShaderError(f"with calls expanded, it has over {MAX_INSTRUCTIONS} instructions")
@@ -152,14 +157,39 @@ class _Expansion:
         return block
 
     def call(self, block: Block, result: Phi, words: list[int]) -> Block:
-        if words[0] in self.callers:
-            raise ShaderError("a function calls itself, which SPIR-V forbids")
+        function, arguments = words[0], [*map(self.rename, words[1:])]
+        if function in self.program.staying:
+            self.call_outlined(block, result, function, arguments)
+            return block
         after = Block(block.loop)
         after.phis = [] if result.shape.kind == "Void" else [result]
-        callee = _Expansion(self.program, [*self.callers, words[0]], [*map(self.rename, words[1:])])
+        callee = Expansion(self.program, self.graph, function, arguments)
         callee.run(block, after, result if after.phis else None)
-        self.program.blocks.append(after)
+        self.graph.blocks.append(after)
         return after
+
+    def call_outlined(self, block: Block, result: Phi, function: int, given: list[int]) -> None:
+        """A Call gives a struct: the variables that the callee changes, and then its result."""
+        program, callee = self.program, self.program.outlined(function)
+        passed = [
+            program.add(block.body, "Load", program.shapes[id_].element, [id_])
+            if position in callee.copied
+            else id_
+            for position, id_ in enumerate(given)
+        ]
+        targets = [given[position] for position in callee.changed]
+        shapes = [program.shapes[id_].element for id_ in targets]
+        returned = [] if result.shape.kind == "Void" else [result.shape]
+        whole = program.add(
+            block.body, "Call", Shape("Struct", members=shapes + returned), passed, [function]
+        )
+        for index, (target, shape) in enumerate(zip(targets, shapes, strict=True)):
+            part = program.add(block.body, "CompositeExtract", shape, [whole], [index])
+            block.body.append(Instruction("Store", VOID, 0, [target, part], line=self.line))
+        if returned:
+            block.body.append(
+                Instruction("CompositeExtract", result.shape, result.result, [whole], [len(shapes)])
+            )
 
     def is_debug_info(self, op: str, words: list[int]) -> bool:
         """Also keeps track of the source line."""

@@ -5,15 +5,15 @@ Phis are made where a value is looked for, and dropped again if trivial (Braun e
 """
 
 from collections import Counter
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from ..errors import ShaderError
 from ..reading.types import Shape
-from .graph import Block, Instruction, Phi
-from .inlining import Program
+from .graph import Block, Graph, Instruction, Phi
+from .lifetimes import CHAINS
 
-_MAX_LEAVES = 64
-_CHAINS = ("AccessChain", "InBoundsAccessChain", "CopyObject")
+if TYPE_CHECKING:
+    from .program import Program
 
 
 class Place(NamedTuple):
@@ -21,22 +21,7 @@ class Place(NamedTuple):
     path: list[int]  # indices into it
 
 
-def _is_promotable(shape: Shape) -> bool:
-    if shape.kind == "Struct":
-        return all(map(_is_promotable, shape.members))
-    return _is_promotable(shape.element) if shape.is_composite else not shape.is_opaque
-
-
-def _declare_private_variables(program: Program) -> None:
-    """With one function left, a private variable is a local one."""
-    used = {id_ for instruction in program.instructions() for id_ in instruction.ids}
-    for id_, (pointer, initializer) in program.module.variables.items():
-        if pointer.storage == "Private" and id_ in used:
-            ids = [initializer] if initializer else []
-            program.blocks[0].body.append(Instruction("Variable", pointer, id_, ids))
-
-
-def _find_places(program: Program) -> dict[int, Place]:
+def _find_places(program: "Program", graph: Graph) -> dict[int, Place]:
     """Every pointer into a variable that can be promoted. Also marks constant tables."""
     constants = program.module.constants
     places: dict[int, Place] = {}
@@ -44,20 +29,19 @@ def _find_places(program: Program) -> dict[int, Place]:
     stores: dict[int, Instruction] = {}
     writes: Counter[int] = Counter()
     in_memory = set()
-    for instruction in program.instructions():
+    for instruction in graph.instructions():
         op, ids = instruction.op, instruction.ids
         if op == "Variable":
             places[instruction.result] = Place(instruction.result, [])
             declarations[instruction.result] = instruction
             writes[instruction.result] += len(ids)
-            target = instruction.shape.element
-            if target.leaf_count > _MAX_LEAVES or not _is_promotable(target):
+            if not instruction.shape.element.fits_registers:
                 in_memory.add(instruction.result)
         for position, id_ in enumerate(ids):
             if id_ not in places:
                 continue
             variable, path = places[id_]
-            if op in _CHAINS and position == 0:
+            if op in CHAINS and position == 0:
                 indices = [
                     program.module.number(each) if each in constants else -1 for each in ids[1:]
                 ]
@@ -75,7 +59,7 @@ def _find_places(program: Program) -> dict[int, Place]:
             declaration = declarations[variable]
             if store := stores.get(variable):
                 declaration.ids, store.op, store.ids = store.ids[1:], "Nop", []
-            if declaration.ids[0] in constants:
+            if declaration.ids and declaration.ids[0] in constants:
                 declaration.op = "ConstantTable"
     return {id_: place for id_, place in places.items() if place.variable not in in_memory}
 
@@ -89,10 +73,10 @@ def _within(shape: Shape, indices: list[int]) -> bool:
 
 
 class _Promotion:
-    def __init__(self, program: Program) -> None:
-        self.program = program
-        self.places = _find_places(program)
-        self.latest: dict[Block, dict[int, int]] = {block: {} for block in program.blocks}
+    def __init__(self, program: "Program", graph: Graph) -> None:
+        self.program, self.graph = program, graph
+        self.places = _find_places(program, graph)
+        self.latest: dict[Block, dict[int, int]] = {block: {} for block in graph.blocks}
         self.incomplete: list[tuple[Block, int, Phi]] = []
         self.aliases: dict[int, int] = {}
 
@@ -107,10 +91,7 @@ class _Promotion:
         return latest[variable]
 
     def add(self, block: Block, op: str, shape: Shape, ids: list[int], path: list[int]) -> int:
-        result = self.program.new_id()
-        self.program.shapes[result] = shape
-        block.body.append(Instruction(op, shape, result, ids, path))
-        return result
+        return self.program.add(block.body, op, shape, ids, path)
 
     def rewrite(self, block: Block) -> None:
         body, block.body = block.body, []
@@ -173,7 +154,7 @@ class _Promotion:
         changed = True
         while changed:
             changed = False
-            for block in self.program.blocks:
+            for block in self.graph.blocks:
                 for phi in list(block.phis):
                     phi.inputs = {source: self.resolve(id_) for source, id_ in phi.inputs.items()}
                     values = set(phi.inputs.values()) - {phi.result}
@@ -183,12 +164,11 @@ class _Promotion:
                         block.phis.remove(phi)
 
 
-def promote_variables(program: Program) -> None:
-    _declare_private_variables(program)
-    promotion = _Promotion(program)
-    for block in program.blocks:
+def promote_variables(program: "Program", graph: Graph) -> None:
+    promotion = _Promotion(program, graph)
+    for block in graph.blocks:
         promotion.rewrite(block)
     promotion.complete_phis()
     promotion.drop_trivial_phis()
-    for instruction in program.instructions():
+    for instruction in graph.instructions():
         instruction.ids = [promotion.resolve(id_) for id_ in instruction.ids]

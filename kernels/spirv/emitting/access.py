@@ -3,19 +3,20 @@
 | Addresses | Form |
 | one for all lanes | a scalar access |
 | consecutive | a vector access |
-| any, of two to four neighbouring words | a short vector for each lane, and a transposition |
-| any | a gather, or a loop over the lanes |
+| any | a scalar or a short vector for each lane, and a transposition |
 """
 
+import operator
 from collections.abc import Iterator
+from dataclasses import replace
+from functools import reduce
 from typing import TYPE_CHECKING
 
 from ...interface.faults import outside_buffers
 from ...interface.root import EXACT_BOUNDS
 from ...language import (
     Address,
-    Mask8,
-    Ptr,
+    Rows,
     Type,
     all_lanes,
     any_lane,
@@ -24,29 +25,23 @@ from ...language import (
     bits_mask,
     boolean,
     fence,
-    gather,
+    has_feature,
     i32,
     i64,
-    kernel,
+    inline,
     load,
     local,
     mask_bits,
     masked_load,
+    masked_store,
     select,
-    set_bits,
     store,
-    table,
-    transpose,
-    transpose_back,
     u8,
     u32,
-    u32x4,
-    u32x8,
     u64,
     u64x8,
-    unrolled,
 )
-from ...language.values import emit
+from ...language.values import emit, intrinsic
 from ...limits import LANES
 from ..errors import ShaderError
 from ..reading.trees import Leaf, Mask, Tree, leaves_of
@@ -54,65 +49,34 @@ from ..reading.types import Shape
 from .lanes import is_wide, lane_numbers, narrowed, only_if, resized, widened
 from .pointers import Pointer
 from .private import load_private, store_private
+from .spread import read_anywhere, read_within, room_for, write_anywhere, write_what_fits, zeros
 
 if TYPE_CHECKING:
     from .translator import Translator
 
 
-_HALF_RANGE = 1 << 31
+_RUN_BYTES = 16
 
 
-def zeros() -> Leaf:
-    return table(bytes(32), u8)
-
-
-def _load_constant(type_: Type, address: Leaf) -> Leaf:
+def load_constant(type_: Type, address: Leaf) -> Leaf:
     return emit(type_, f"load {type_.ir}, {Address(address)}, align 1, !invariant.load !{{}}")
+
+
+def _regrouped(leaves: Rows, type_: Type) -> list[Leaf]:
+    """The same bits as unsigned integers of another size."""
+    bits = leaves[0].ty.bits
+    if bits >= type_.bits:
+        return [resized(each >> at, type_) for each in leaves for at in range(0, bits, type_.bits)]
+    count = type_.bits // bits
+    placed = [resized(each, type_) << (at % count * bits) for at, each in enumerate(leaves)]
+    return [reduce(operator.or_, placed[at : at + count]) for at in range(0, len(leaves), count)]
 
 
 def read_words(type_: Type, address: Leaf, count: int, mask: Mask | None) -> list[Leaf]:
     """Reads from the driver's own tables, which do not change under a shader."""
-    places = [address + index * type_.size for index in range(count)]
     if mask is not None and is_wide(address):
-        return [gather(type_.lanes(LANES), Address(0), place, mask) for place in places]
-    return [_load_constant(type_, place) for place in places]
-
-
-@kernel
-def _load_rows(target: Ptr[u32x8], addresses: u64x8, mask: Mask8) -> None:
-    """Reads four words in each lane. Memory always has some slack after its end."""
-    addresses = select(mask, addresses, u64(zeros()))
-    columns = transpose([load(u32x4, Address(addresses[lane])) for lane in unrolled(LANES)])
-    for index in unrolled(4):
-        target[index] = columns[index]
-
-
-@kernel
-def _store_rows(source: Ptr[u32x8], addresses: u64x8, mask: Mask8, count: int) -> None:
-    addresses = select(mask, addresses, u64(local(u32x4)))
-    rows = transpose_back([source[min(index, count - 1)] for index in unrolled(4)])
-    for lane in unrolled(LANES):
-        store(Address(addresses[lane]), 0, rows[lane][:count])
-
-
-@kernel
-def _load_lanes(target: Address, addresses: u64x8, mask: Mask8, type_: Type) -> None:
-    values = Ptr[type_](target)
-    for lane in set_bits(mask_bits(mask)):
-        values[lane] = load(values.ty.target, Address(addresses[lane]))
-
-
-@kernel
-def _store_lanes(source: Address, addresses: u64x8, mask: Mask8, type_: Type) -> None:
-    for lane in set_bits(mask_bits(mask)):
-        store(Address(addresses[lane]), 0, Ptr[type_](source)[lane])
-
-
-def _spilled(values: list[Leaf]) -> Leaf:
-    memory = local(values[0].ty, max(len(values), 4))
-    for index, value in enumerate(values):
-        memory[index] = value
-    return memory
+        return _regrouped(read_anywhere(address, mask, u32, count * type_.size // 4), type_)
+    return [load_constant(type_, address + index * type_.size) for index in range(count)]
 
 
 class _Run:
@@ -123,12 +87,13 @@ class _Run:
     ) -> None:
         self.pointer, self.shapes = pointer, shapes
         self.type = shapes[0].stored.of("u")
-        self.wide = self.type.lanes(LANES)
         self.size = self.type.size * len(shapes)
+        self.unit = self.type if self.size < 4 else u32  # that varying accesses move
+        self.is_exact = translator.options.bounds == EXACT_BOUNDS
         self.offset = pointer.offset + at if at else pointer.offset
         self.step, self.active = pointer.step, translator.mask
         self.is_regular = not (is_wide(pointer.base) or is_wide(self.offset))
-        self.allowed = self._check(translator)
+        self._check(translator)
 
     def lane_offsets(self) -> Leaf:
         return self.offset + lane_numbers() * self.step if self.step else self.offset
@@ -150,8 +115,7 @@ class _Run:
         """Those from a physical address may be negative."""
         return resized(as_kind(offsets, "i" if self.pointer.physical else "u"), u64)
 
-    def _check(self, translator: "Translator") -> Leaf | None:
-        """Where the access is within bounds, or None if that is not to be checked."""
+    def _check(self, translator: "Translator") -> None:
         pointer, stage = self.pointer, translator.stage
         if pointer.physical and translator.options.checked:
             addresses = self.addresses()
@@ -159,84 +123,132 @@ class _Run:
             stage.check(
                 bits_mask(outside), "the address {:#x} is outside any live buffer", addresses
             )
-        if pointer.limit is None:
-            return None
-        offsets = self.lane_offsets()
-        allowed = (offsets < pointer.limit) & (pointer.limit - offsets >= self.size)
-        if not translator.options.bounds:
-            message = "the address {:#x} is outside its buffer range of {} bytes"
-            stage.check(~allowed, message, pointer.base + resized(offsets, u64), pointer.limit)
-        return allowed
-
-    def load(self, mask: Mask) -> list[Leaf]:
-        type_, count = self.type, len(self.shapes)
         if (
-            self.is_regular
-            and not self.step
-            and not (self.allowed is not None and is_wide(self.allowed))
+            pointer.limit is not None
+            and translator.options.checked
+            and not translator.options.bounds
         ):
-            start = self.start()
-            if self.allowed is not None:
-                start = select(self.allowed, start, u64(zeros()))
-            read = (
-                _load_constant
-                if self.pointer.constant
-                else lambda kind, at: load(kind, Address(at))
-            )
-            return [read(type_, start + index * type_.size) for index in range(count)]
-        mask = mask if self.allowed is None else mask & self.allowed
-        if count > 1:
-            columns = local(u32x8, 4)
-            _load_rows(columns, self.addresses(), mask)
-            return [columns[index] for index in range(count)]
-        if self.is_regular and self.step == type_.size and (type_.bits >= 32 or mask.constant):
-            return [masked_load(self.wide, Address(self.start()), mask)]
-        if type_.bits < 32:
-            values = _spilled([self.wide(0)])
-            _load_lanes(Address(values), self.addresses(), mask, type_)
-            return [values[0]]
-        if is_wide(self.pointer.base):
-            return [gather(self.wide, Address(0), self.addresses(), mask)]
-        # A gather's offsets are signed, so they count from the middle of the longest range.
-        middle = 0 if self.pointer.physical else _HALF_RANGE
-        offsets = widened(self.lane_offsets()) - middle
-        return [gather(self.wide, Address(self.pointer.base + middle), offsets, mask)]
+            message = "the address {:#x} is outside its buffer range of {} bytes"
+            address = pointer.base + resized(self.lane_offsets(), u64)
+            stage.check(~self.allowed(translator.mask), message, address, pointer.limit)
 
-    def store(self, values: list[Leaf], mask: Mask) -> None:
-        mask = mask if self.allowed is None else mask & self.allowed
-        if self.is_regular and not self.step:
-            with only_if(any_lane(mask)):
-                last = bit_length(mask_bits(mask)) - 1
-                for index, value in enumerate(values):
-                    store(
-                        Address(self.start()),
-                        index * self.type.size,
-                        value[last] if is_wide(value) else value,
-                    )
-        elif len(values) > 1:
-            _store_rows(_spilled([*map(widened, values)]), self.addresses(), mask, len(values))
-        elif self.is_regular and self.step == self.type.size:
-            value, everyone = widened(values[0]), all_lanes(mask)
-            with only_if(everyone):
-                store(Address(self.start()), 0, value)
-            with only_if(~everyone):
-                _store_lanes(Address(_spilled([value])), self.addresses(), mask, self.type)
+    def allowed(self, mask: Mask) -> Mask:
+        """Of some lanes, those whose run lies wholly within its buffer."""
+        limit = self.pointer.limit
+        return mask if limit is None else mask & (self.lane_offsets() < room_for(self.size, limit))
+
+    @property
+    def is_uniform(self) -> bool:
+        limit = self.pointer.limit
+        return self.is_regular and not self.step and (limit is None or not is_wide(limit))
+
+    @property
+    def is_consecutive(self) -> bool:
+        return self.is_regular and self.step == self.size == self.unit.size
+
+    def _fitting(self) -> list[Leaf | None]:
+        """Of a uniform run: whether each scalar is within bounds, if that is to be checked."""
+        limit, count = self.pointer.limit, len(self.shapes)
+        if limit is None:
+            return [None] * count
+        room = intrinsic("usub.sat", limit, self.offset)
+        if self.is_exact:
+            return [room >= (index + 1) * self.type.size for index in range(count)]
+        return [room >= self.size] * count
+
+    def _split(self, translator: "Translator") -> list["_Run"]:
+        step = self.type.size
+        pointer = replace(self.pointer, offset=self.offset)
+        return [_Run(translator, pointer, at * step, [each]) for at, each in enumerate(self.shapes)]
+
+    def _must_split(self) -> bool:
+        """Lanes with different buffers check a whole run, which is too rough for exact bounds."""
+        limit = self.pointer.limit
+        apart = limit is not None and (is_wide(limit) or is_wide(self.pointer.base))
+        return self.is_exact and len(self.shapes) > 1 and apart
+
+    def load(self, translator: "Translator") -> list[Leaf]:
+        pointer, mask, count = self.pointer, translator.mask, self.size // self.unit.size
+        if self.is_uniform:
+            return self._load_scalars()
+        if self._must_split():
+            return [leaf for run in self._split(translator) for leaf in run.load(translator)]
+        if self.is_consecutive and (self.unit is u32 or has_feature("avx512bw")):
+            units = [masked_load(self.unit.lanes(LANES), Address(self.start()), self.allowed(mask))]
+        elif (
+            pointer.physical
+            or is_wide(pointer.base)
+            or (pointer.limit is not None and is_wide(pointer.limit))
+        ):
+            units = read_anywhere(self.addresses(), self.allowed(mask), self.unit, count)
         else:
-            _store_lanes(Address(_spilled([widened(values[0])])), self.addresses(), mask, self.type)
+            offsets = widened(self.lane_offsets())
+            units = read_within(pointer.base, offsets, pointer.limit, mask, self.unit, count)
+        return _regrouped(units, self.type)
+
+    def _load_scalars(self) -> list[Leaf]:
+        start, leaves = Address(self.start()), []
+        for index, fits in enumerate(self._fitting()):
+            place = (
+                start if fits is None else select(fits, start, zeros())
+            ) + index * self.type.size
+            leaves.append(
+                load_constant(self.type, place) if self.pointer.constant else load(self.type, place)
+            )
+        return leaves
+
+    def store(self, translator: "Translator", values: list[Leaf], mask: Mask) -> None:
+        pointer = self.pointer
+        if self.is_uniform:
+            self._store_scalars(values, mask)
+        elif self._must_split():
+            for run, value in zip(self._split(translator), values, strict=True):
+                run.store(translator, [value], mask)
+        else:
+            units, allowed = [*map(widened, _regrouped(values, self.unit))], self.allowed(mask)
+            if self.is_consecutive:
+                self._store_vector(units[0], allowed)
+            else:
+                write_anywhere(self.addresses(), units, allowed)
+            if self.is_exact and len(values) > 1 and len(units) > 1 and pointer.limit is not None:
+                offsets = widened(self.lane_offsets())
+                write_what_fits(pointer.base, offsets, pointer.limit, units, mask & ~allowed)
+
+    def _store_scalars(self, values: list[Leaf], mask: Mask) -> None:
+        with only_if(any_lane(mask)):
+            last, start = bit_length(mask_bits(mask)) - 1, Address(self.start())
+            for index, (value, fits) in enumerate(zip(values, self._fitting(), strict=True)):
+                place = start if fits is None else select(fits, start, local(u8, _RUN_BYTES))
+                store(place, index * self.type.size, value[last] if is_wide(value) else value)
+
+    def _store_vector(self, value: Leaf, mask: Mask) -> None:
+        """Masked stores are slow on some CPUs before AVX-512."""
+        if has_feature("avx512bw"):
+            masked_store(Address(self.start()), value, mask)
+            return
+        everyone = all_lanes(mask)
+        with only_if(everyone):
+            store(Address(self.start()), 0, value)
+        with only_if(~everyone):
+            write_anywhere(self.addresses(), [value], mask)
 
 
 def _runs(translator: "Translator", pointer: Pointer) -> Iterator[_Run]:
-    exact = pointer.limit is not None and translator.options.bounds == EXACT_BOUNDS
-    longest = 1 if exact else 4
-    start, shapes = 0, list[Shape]()
+    groups: list[tuple[int, list[Shape]]] = []
     for at, shape in pointer.shape.leaves(pointer.matrix):
-        joins = shape.size == 4 and shapes and shapes[0].size == 4 and at == start + 4 * len(shapes)
-        if shapes and not (joins and len(shapes) < longest):
-            yield _Run(translator, pointer, start, shapes)
-            shapes = []
-        start, shapes = start if shapes else at, [*shapes, shape]
-    if shapes:
-        yield _Run(translator, pointer, start, shapes)
+        start, shapes = groups[-1] if groups else (0, [])
+        size = shape.size * len(shapes)
+        if shapes and shapes[0].size == shape.size and at == start + size and size < _RUN_BYTES:
+            shapes.append(shape)
+        else:
+            groups.append((at, [shape]))
+    for start, shapes in groups:
+        size = shapes[0].size
+        whole = len(shapes) * size // 4 * 4 // size  # so many fill words, and the rest go alone
+        if whole:
+            yield _Run(translator, pointer, start, shapes[:whole])
+        for index in range(whole, len(shapes)):
+            yield _Run(translator, pointer, start + index * size, [shapes[index]])
 
 
 def scalar_access(translator: "Translator", pointer: Pointer) -> tuple[Leaf, Mask]:
@@ -244,10 +256,7 @@ def scalar_access(translator: "Translator", pointer: Pointer) -> tuple[Leaf, Mas
     if pointer.per_lane:
         raise ShaderError("an atomic instruction acts on an invocation's own memory")
     (run,) = _runs(translator, pointer)
-    return (
-        run.addresses(),
-        translator.mask if run.allowed is None else translator.mask & run.allowed,
-    )
+    return run.addresses(), run.allowed(translator.mask)
 
 
 def _keep_order(pointer: Pointer) -> None:
@@ -263,7 +272,7 @@ def load_value(translator: "Translator", pointer: Pointer) -> Tree:
         scalars = pointer.shape.leaves()
         words = (load_private(pointer, at, each.stored.of("u"), mask) for at, each in scalars)
     else:
-        words = (word for run in _runs(translator, pointer) for word in run.load(mask))
+        words = (word for run in _runs(translator, pointer) for word in run.load(translator))
     return pointer.shape.build(
         lambda type_: next(words) != 0 if type_ is boolean else as_kind(next(words), type_.kind)
     )
@@ -280,5 +289,21 @@ def store_value(translator: "Translator", pointer: Pointer, value: Tree) -> None
         return
     mask = translator.stage.effective(translator.mask)
     for run in _runs(translator, pointer):
-        run.store([next(words) for _ in run.shapes], mask)
+        run.store(translator, [next(words) for _ in run.shapes], mask)
     _keep_order(pointer)
+
+
+def copy_value(translator: "Translator", target: Pointer, source: Pointer) -> None:
+    if not target.shape.is_large:
+        store_value(translator, target, load_value(translator, source))
+    elif target.shape.kind == "Struct":
+        for index in range(len(target.shape.members)):
+            copy_value(translator, target.member(index), source.member(index))
+    else:
+        _copy_elements(translator, target, source)
+
+
+@inline
+def _copy_elements(translator: "Translator", target: Pointer, source: Pointer) -> None:
+    for index in range(target.shape.count):
+        copy_value(translator, *[each.element(u32(index), None) for each in (target, source)])

@@ -1,8 +1,8 @@
 """Emits control flow for lanes that run together.
 
 Blocks run in order, nested as they dominate one another, and each is skipped if no lane enters
-it. An edge only leaves word for its target: a flag, or which lanes took it, and the phis' inputs.
-LLVM turns the flags of uniform branches back into jumps.
+it. An edge that all lanes of its target's dominator take is a jump. Any other only leaves word for
+its target: a flag, or which lanes took it.
 """
 
 import operator
@@ -17,21 +17,31 @@ from ...limits import LANES
 from ..analysis.divergence import mixes_lanes
 from ..analysis.graph import Block, Loop
 from ..reading.trees import Leaf, Mask, Nested, zip_leaves
-from .lanes import freeze, narrowed, only_if, widened
+from .lanes import freeze, narrowed, widened
 from .pointers import map_values
 from .translator import Result, Translator
 
 Steps = Iterator["Steps"]  # each is run to its end before the next is asked for
 
+# A block with so many operations on leaves, all of these kinds, costs less to run than to skip.
+_CHEAP_LEAVES = 16
+_CHEAP = tuple(
+    """FAdd FSub FMul FNegate FOrd FUnord IAdd ISub IMul IEqual INotEqual ULess UGreater SLess
+    SGreater Logical Bit Shift Select VectorTimesScalar""".split()
+)
+_FREE = ("Composite", "VectorShuffle", "Undef")
+
 
 class Cell:
-    """A variable on the stack, which LLVM will keep in a register. It starts as 0."""
+    """A variable on the stack, which LLVM will keep in a register."""
 
     def __init__(self, type_: Type) -> None:
         self.type = type_
-        function = current()
-        self.name = function.allocate(type_.ir, 32)
-        function.allocations.append(f"store {type_.ir} zeroinitializer, ptr {self.name}")
+        self.name = current().allocate(type_.ir, 32)
+
+    def forget(self) -> None:
+        """Keeps an earlier round's value from living on."""
+        current().lines.append(f"store {self.type.ir} undef, ptr {self.name}")
 
     def get(self) -> Leaf:
         return emit(self.type, f"load {self.type.ir}, ptr {self.name}")
@@ -45,15 +55,63 @@ def _wide_cell(type_: Type) -> Cell:
     return Cell(type_.lanes(LANES))
 
 
+class _Gate:
+    """The way into a block, or back to the top of a loop."""
+
+    def __init__(self, mask: Mask, divergent: bool, certain: bool = False) -> None:
+        self.mask, self.label = mask, current().label()  # a jump to the label brings these lanes
+        self.divergent, self.certain = divergent and not certain, certain
+        self.has_word = False  # whether an edge sets `arrived`
+        self.has_values = False  # whether an edge has set the phis
+        if not certain:
+            self.arrived = Cell(Mask8 if divergent else boolean)
+            self.arrived.set(False)
+
+    def pass_through(self, lanes: Mask) -> None:
+        if lanes is self.mask and not self.divergent:
+            current().jump(self.label)
+        elif not self.certain:
+            self.has_word = True
+            self.arrived.set(self.arrived.get() | lanes if self.divergent else True)
+
+    def branch(self, otherwise: str) -> Mask:
+        """Goes to the label if an edge has left word. Gives the lanes that do."""
+        if not self.has_word:
+            current().jump(otherwise)
+            return self.mask
+        arrived = self.arrived.get()
+        current().branch(
+            (any_lane(arrived) if self.divergent else arrived).ir, self.label, otherwise
+        )
+        return arrived if self.divergent else self.mask
+
+
+def _is_cheap(block: Block) -> bool:
+    if block.children or block.is_header or block.end.op != "Branch":
+        return False
+    work = [each for each in block.body if not each.op.startswith(_FREE)]
+    return (
+        block.successors[0].index > block.index
+        and block.successors[0].divergent
+        and all(each.op.startswith(_CHEAP) for each in work)
+        and sum(each.shape.leaf_count for each in work) <= _CHEAP_LEAVES
+    )
+
+
+def _go_on_at(label: str) -> None:
+    current().jump(label)
+    current().start(label)
+
+
 class Flow:
     def __init__(self, translator: Translator) -> None:
         self.translator, self.divergence = translator, translator.divergence
-        self.arrivals: dict[Block | Loop, Cell] = {}
+        self.gates: dict[Block | Loop, _Gate] = {}
         self.phis: dict[int, Nested[Cell]] = {}
         self.exports: dict[tuple[int, bool], object] = {}
         # Values that are used outside their loop, and whether lanes leave it apart.
         self.exported: dict[int, set[bool]] = defaultdict(set)
-        for block in translator.program.blocks:
+        for block in translator.graph.blocks:
             for phi in block.phis:
                 varying = phi.result in self.divergence.varying
                 self.phis[phi.result] = phi.shape.build(_wide_cell if varying else Cell)
@@ -71,7 +129,7 @@ class Flow:
     def run(self, mask: Mask) -> None:
         """Generators stand in for recursion, since blocks can nest thousands deep."""
         self.translator.exported_value = self._exported_value
-        stack = [self._nest(self.translator.program.blocks[0], mask)]
+        stack = [self._nest(self.translator.graph.blocks[0], mask, "")]
         while stack:
             inner = next(stack[-1], None)
             if inner:
@@ -79,64 +137,71 @@ class Flow:
             else:
                 stack.pop()
 
-    def _expect(self, key: Block | Loop) -> None:
-        type_ = Mask8 if key.divergent else boolean
-        self.arrivals[key] = Cell(type_)
-        self.arrivals[key].set(False)
-
-    def _enter(self, block: Block, mask: Mask) -> Steps:
-        """Runs a block's nest if any of its dominator's lanes, `mask`, arrived."""
-        if block not in self.arrivals:
-            yield self._nest(block, mask)
-            return
-        arrived = self.arrivals[block].get()
-        with only_if(any_lane(arrived) if block.divergent else arrived):
-            yield self._nest(block, arrived if block.divergent else mask)
-
-    def _expect_all(self, blocks: list[Block], dominator: Block) -> None:
+    def _expect(self, blocks: list[Block], dominator: Block, mask: Mask) -> None:
         certain, last = set(), max((block.index for block in blocks), default=0)
         meeting = dominator.reconvergence
         while meeting and meeting.index <= last:
             certain.add(meeting)
             meeting = meeting.reconvergence
         for block in blocks:
-            if block not in certain:
-                self._expect(block)
+            self.gates[block] = _Gate(mask, block.divergent, block in certain)
+            for phi in block.phis:
+                zip_leaves(Cell.forget, self.phis[phi.result])
 
-    def _nest(self, block: Block, mask: Mask) -> Steps:
+    def _enter_each(self, blocks: list[Block], tail: str) -> Steps:
+        """Runs each block's nest if any lane arrived. `tail` is a label that follows them all."""
+        for block in blocks:
+            gate, own_tail = self.gates[block], tail if block is blocks[-1] else ""
+            if gate.certain:
+                _go_on_at(gate.label)
+                yield self._nest(block, gate.mask, own_tail)
+            elif gate.divergent and _is_cheap(block):
+                yield self._nest(block, gate.arrived.get(), "")
+            else:
+                after = own_tail or current().label()
+                lanes = gate.branch(after)
+                current().start(gate.label)
+                yield self._nest(block, lanes, after)
+                current().jump(after)
+                if not own_tail:
+                    current().start(after)
+
+    def _nest(self, block: Block, mask: Mask, tail: str) -> Steps:
         if not (block.loop and block.is_header):
-            yield from self._run_block(block, mask)
+            yield from self._run_block(block, mask, tail)
             return
-        loop, function = block.loop, current()
-        self._expect_all(loop.after, block)
-        self._expect(loop)
-        again = self.arrivals[loop]
+        loop, done = block.loop, current().label()
+        self._expect(loop.after, block, mask)
+        gate = self.gates[loop] = _Gate(mask, loop.divergent)
         if loop.divergent:
-            again.set(mask)
-        top, done = function.label(), function.label()
-        function.jump(top)
-        function.start(top)
-        lanes = again.get() if loop.divergent else mask
-        again.set(False)
-        yield from self._run_block(block, lanes)
-        function.branch((any_lane(again.get()) if loop.divergent else again.get()).ir, top, done)
-        function.start(done)
-        for later in loop.after:
-            yield self._enter(later, mask)
+            gate.arrived.set(mask)
+        _go_on_at(gate.label)
+        lanes = gate.arrived.get() if loop.divergent else mask
+        gate.arrived.set(False)
+        yield from self._run_block(block, lanes, "")
+        gate.branch(done)
+        current().start(done)
+        yield from self._enter_each(loop.after, tail)
 
-    def _run_block(self, block: Block, mask: Mask) -> Steps:
-        translator = self.translator
+    def _run_block(self, block: Block, mask: Mask, tail: str) -> Steps:
+        translator, function, in_loop = self.translator, current(), bool(block.loop)
         translator.block, translator.mask = block, mask
-        self._expect_all(block.children, block)
+        self._expect(block.children, block, mask)
         for phi in block.phis:
             translator.values[phi.result] = zip_leaves(Cell.get, self.phis[phi.result])
             self._export(phi.result)
+        if block.is_header:
+            translator.instruction = block.body[0] if block.body else block.end
+            translator.stage.stop_if_overdue()
+        function.allowance = translator.stage.allowances[in_loop]
         for instruction in block.body:
             translator.translate(instruction)
             self._export(instruction.result)
+        translator.stage.allowances[in_loop] = function.allowance
         self._leave(block, mask)
-        for child in block.children:
-            yield self._enter(child, mask)
+        if function.block is None:
+            function.start(function.label())
+        yield from self._enter_each(block.children, tail)
 
     def _export(self, id_: int) -> None:
         for apart in self.exported.get(id_, ()):
@@ -165,13 +230,14 @@ class Flow:
                 self._take(block, block.successors[0], mask)
             else:
                 translator.translate(end)
-            return
-        selector = freeze(translator.leaf(end.ids[0]))
-        varying = block in self.divergence.branching
-        if not varying:
-            selector = narrowed(selector, mask)
-        if end.op == "Switch":
-            matches = [selector == value for value in end.literals]
+        elif block in self.divergence.branching:
+            self._part_lanes(block, freeze(translator.leaf(end.ids[0])), mask)
+        else:
+            self._branch(block, narrowed(freeze(translator.leaf(end.ids[0])), mask), mask)
+
+    def _part_lanes(self, block: Block, selector: Leaf, mask: Mask) -> None:
+        if block.end.op == "Switch":
+            matches = [selector == value for value in block.end.literals]
             conditions = [~reduce(operator.or_, matches, boolean(False)), *matches]
         else:
             conditions = [selector, ~selector]
@@ -179,23 +245,37 @@ class Flow:
         for target, condition in zip(block.successors, conditions, strict=True):
             taken[target] = taken[target] | condition if target in taken else condition
         for target, condition in taken.items():
-            if varying:
-                self._take(block, target, mask & condition)
-            else:
-                with only_if(condition):
-                    self._take(block, target, mask)
+            self._take(block, target, mask & condition)
+
+    def _branch(self, block: Block, selector: Leaf, mask: Mask) -> None:
+        function = current()
+        labels, rest = {target: function.label() for target in block.successors}, function.label()
+        first, *others = (labels[target] for target in block.successors)
+        if block.end.op == "Switch":
+            pairs = zip(block.end.literals, others, strict=True)
+            cases = " ".join(f"{selector.ty(value)}, label %{label}" for value, label in pairs)
+            function.end(f"switch {selector}, label %{first} [{cases}]")
+        else:
+            function.branch(selector.ir, first, *others)
+        for target, label in labels.items():
+            function.start(label)
+            self._take(block, target, mask)
+            function.jump(rest)
+        function.start(rest)
 
     def _take(self, source: Block, target: Block, lanes: Mask) -> None:
         backward = target.index <= source.index
-        blends = not backward and mixes_lanes(target)
-        for phi in target.phis:
+        gate = self.gates[target.loop if backward and target.loop else target]
+        is_first = not gate.has_values and not source.loops_left_for(target)
+        blends = not backward and not is_first and mixes_lanes(target)
 
-            def assign(cell: Cell, leaf: Leaf) -> None:
-                if not cell.type.count:
-                    leaf = narrowed(leaf, self.translator.mask)
-                cell.set(leaf, lanes if blends else None)
+        def assign(cell: Cell, leaf: Leaf) -> None:
+            if not cell.type.count:
+                leaf = narrowed(leaf, self.translator.mask)
+            cell.set(leaf, lanes if blends else None)
 
-            zip_leaves(assign, self.phis[phi.result], self.translator.data(phi.inputs[source]))
-        key = target.loop if backward and target.loop else target
-        if cell := self.arrivals.get(key):
-            cell.set(cell.get() | lanes if key.divergent else True)
+        values = [self.translator.data(phi.inputs[source]) for phi in target.phis]
+        for phi, value in zip(target.phis, values, strict=True):
+            zip_leaves(assign, self.phis[phi.result], value)
+        gate.has_values = True
+        gate.pass_through(lanes)

@@ -5,12 +5,13 @@ from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 from ...interface.root import Descriptor
-from ...language import as_kind, i64, minimum, select, u32, u64
+from ...language import Address, as_kind, i64, minimum, select, table, u8, u32, u64
 from ...language.values import Value
 from ...limits import LANES
-from ..reading.trees import Leaf, Tree, as_vector, zip_leaves
+from ..reading.constants import signed
+from ..reading.trees import Bits, Leaf, Tree, as_vector, bits_of, zip_leaves
 from ..reading.types import MatrixLayout, Shape, is_coherent
-from .lanes import lane_numbers, resized
+from .lanes import is_wide, lane_numbers, resized
 
 NO_LIMIT = 0xFFFFFFFF
 DYNAMIC_SET = 1 << 24
@@ -59,7 +60,8 @@ class Pointer:
 
     def element(self, index: Leaf, ramp: Ramp | None) -> "Pointer":
         shape = self.shape
-        if self.clamps and shape.count and not ramp:
+        within = index.constant is not None and 0 <= index.constant < shape.count
+        if self.clamps and shape.count and not ramp and not within:
             index = minimum(index, min(shape.count, 1 << index.ty.bits) - 1)
         return replace(self.moved(index, ramp, shape.step(self.matrix)), shape=shape.element)
 
@@ -67,6 +69,8 @@ class Pointer:
         step = self.step
         if ramp and not self.per_lane and abs(step + ramp.step * stride) * LANES < _WIDEST_RAMP:
             index, step = ramp.start, step + ramp.step * stride
+        if index.constant is not None and not is_wide(index):
+            index = i64(signed(index.constant % (1 << index.ty.bits), index.ty.bits))
         index = as_kind(index, "i")
         if self.physical:
             return replace(
@@ -85,11 +89,12 @@ class DescriptorPointer:
     count: int
     coherent: bool = False
     dynamic: Leaf | None = None  # which dynamic offset it has: (set + 1) * DYNAMIC_SET + index
+    range: Sequence[Leaf] = ()  # a buffer's start and size, if they were read ahead
 
     def moved(self, steps: Leaf) -> "DescriptorPointer":
         address = self.address + resized(as_kind(steps, "i"), u64) * Descriptor.SIZE
         dynamic = None if self.dynamic is None else self.dynamic + resized(steps, u32)
-        return replace(self, address=address, dynamic=dynamic)
+        return replace(self, address=address, dynamic=dynamic, range=())
 
 
 @dataclass(frozen=True, eq=False)
@@ -118,11 +123,13 @@ def choose(parts: Sequence[Tree], index: Leaf) -> Tree:
 
 def map_values(function: Callable[[Any], object], value: Any, kind: type = Value) -> Any:
     """Applies a function to the run-time parts of any value or pointer."""
-    if isinstance(value, list):
-        return [map_values(function, part, kind) for part in value]
+    if isinstance(value, list | tuple):
+        parts = (map_values(function, part, kind) for part in value)
+        return getattr(value, "_make", type(value))(parts)
+    if isinstance(value, dict):
+        return {key: map_values(function, part, kind) for key, part in value.items()}
     if isinstance(value, Pointer | DescriptorPointer | ValuePointer):
-        parts = {name: map_values(function, part, kind) for name, part in vars(value).items()}
-        return replace(value, **parts)
+        return replace(value, **map_values(function, vars(value), kind))
     return function(value) if isinstance(value, kind) else value
 
 
@@ -139,3 +146,17 @@ def pointer_as_data(pointer: Pointer) -> Tree:
     if pointer.physical:
         return pointer.base + resized(as_kind(offset, "i"), u64)
     return [pointer.base, offset, u32(NO_LIMIT) if pointer.limit is None else pointer.limit]
+
+
+def per_lane(shape: Shape, memory: Address) -> Pointer:
+    return Pointer(shape.packed(), u64(Address(memory)), u32(0), per_lane=True, clamps=True)
+
+
+def table_pointer(shape: Shape, bits: Bits | None) -> Pointer:
+    """A variable that only ever holds one constant needs no copy in each lane."""
+    shape = shape.packed()
+    data = bytearray(shape.size)
+    if bits is not None:
+        for (at, leaf), value in zip(shape.leaves(), bits_of(bits), strict=True):
+            data[at : at + leaf.size] = value.to_bytes(leaf.size, "little")
+    return Pointer(shape, u64(table(bytes(data), u8)), u32(0), constant=True, clamps=True)

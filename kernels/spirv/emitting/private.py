@@ -4,26 +4,12 @@ It is interleaved by word, whatever it holds: a lane's word at offset o lies at 
 So it can be copied under a mask with no knowledge of its types.
 """
 
-from ...language import (
-    Address,
-    Mask8,
-    Ptr,
-    Type,
-    gather,
-    kernel,
-    load,
-    mask_bits,
-    select,
-    set_bits,
-    store,
-    u32,
-    u32x8,
-    u64x8,
-)
+from ...language import Address, Ptr, Type, load, select, u32, u32x8, u64x8
 from ...limits import LANES
 from ..reading.trees import Leaf, Mask
 from .lanes import is_wide, lane_numbers, resized
 from .pointers import Pointer
+from .spread import read_within, write_anywhere
 
 _WORD = 4
 
@@ -34,19 +20,13 @@ def _varying_offsets(offset: Leaf) -> Leaf:
 
 def _read_word(base: Leaf, offset: Leaf, mask: Mask) -> Leaf:
     if is_wide(offset):
-        return gather(u32x8, Address(base), _varying_offsets(offset), mask)
+        return read_within(base, _varying_offsets(offset), None, mask, u32, 1)[0]
     return load(u32x8, Address(base), offset * LANES)
-
-
-@kernel
-def _scatter(base: Address, offsets: u32x8, words: u32x8, mask: Mask8) -> None:
-    for lane in set_bits(mask_bits(mask)):
-        store(base, offsets[lane], words[lane])
 
 
 def _write_word(base: Leaf, offset: Leaf, word: Leaf, mask: Mask) -> None:
     if is_wide(offset):
-        _scatter(Address(base), _varying_offsets(offset), word, mask)
+        write_anywhere(base + u64x8(_varying_offsets(offset)), [word], mask)
     else:
         place = Ptr[u32x8](Address(base) + offset * LANES)
         place[0] = word if mask.constant else select(mask, word, place[0])

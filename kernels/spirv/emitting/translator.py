@@ -5,11 +5,11 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, TypeVar, cast
 
 from ...interface.root import NO_BOUNDS
-from ...language import Mask8, Type, boolean, u32
+from ...language import Mask8, Type, boolean, local, u32, u32x8
 from ...language.values import Value
 from ...limits import MAX_DESCRIPTORS
 from ..analysis.divergence import Divergence
-from ..analysis.graph import Instruction
+from ..analysis.graph import Graph, Instruction
 from ..errors import ShaderError
 from ..reading.trees import Bits, Leaf, Mask, Tree, Vector, as_vector, zip_leaves
 from ..reading.types import Shape
@@ -66,12 +66,13 @@ def constant_value(shape: Shape, bits: Bits | None) -> Tree:
 
 
 class Translator:
-    def __init__(self, stage: "Stage", divergence: Divergence) -> None:
-        self.stage, self.divergence = stage, divergence
+    def __init__(self, stage: "Stage", graph: Graph, divergence: Divergence) -> None:
+        self.stage, self.graph, self.divergence = stage, graph, divergence
+        self.frame = local(u32x8, graph.frame_bytes // 4 + 1)  # for variables that stay in memory
         self.program, self.module, self.options = stage.program, stage.module, stage.options
         self.values: dict[int, Result] = {}
         self.ramps: dict[str, Ramp] = {}  # by a leaf's name
-        self.block = self.program.blocks[0]
+        self.block = graph.blocks[0]
         self.instruction = self.block.end
         self.mask: Mask = Mask8(True)  # the lanes that run the current block; never none
         self.exported_value: Callable[[int], Result | None] = lambda _: None

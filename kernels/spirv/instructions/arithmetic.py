@@ -39,8 +39,24 @@ def contraction(translator: Translator, instruction: Instruction) -> str:
     return "contract" if translator.stage.contracts and not exact else ""
 
 
+class _Half(Value):
+    """The result of an operation that may be contracted, so that the next can skip its rounding."""
+
+    __slots__ = ("unrounded",)
+
+
+def _unrounded(leaf: Leaf) -> Leaf:
+    return leaf.unrounded if isinstance(leaf, _Half) else resized(leaf, f32)
+
+
 def _float_operation(name: str) -> Callable[..., Leaf]:
     def apply(first: Leaf, second: Leaf, flags: str = "contract") -> Leaf:
+        if flags and first.ty.bits == 16:
+            exact = apply(_unrounded(first), _unrounded(second))
+            rounded = resized(exact, f16)
+            result = _Half(rounded.ty, rounded.ir)
+            object.__setattr__(result, "unrounded", exact)
+            return result
         first, second = unify(first, second)
         return emit(first.ty, f"{name} {flags} {first}, {second.ir}")
 

@@ -2,9 +2,9 @@
 
 from dataclasses import replace
 
-from ...language import as_kind, fence, maximum, table, u8, u32, u64
+from ...language import as_kind, fence, maximum, u32, u64
 from ..analysis.graph import Instruction
-from ..emitting.access import load_value, store_value
+from ..emitting.access import copy_value, load_value, store_value
 from ..emitting.lanes import resized
 from ..emitting.pointers import (
     AnyPointer,
@@ -12,13 +12,15 @@ from ..emitting.pointers import (
     Pointer,
     ValuePointer,
     choose,
+    per_lane,
     pointer_as_data,
+    table_pointer,
 )
 from ..emitting.translator import Translator, handles
 from ..errors import ShaderError
 from ..reading.grammar import memory_operands
 from ..reading.tables import SCOPES
-from ..reading.trees import Leaf, Tree, as_vector, bits_of, parts_of
+from ..reading.trees import Leaf, Tree, as_vector, parts_of
 
 _COHERENT_OPERANDS = ("Volatile", "MakePointerAvailable", "MakePointerVisible")
 _ARRAYS = ("Array", "RuntimeArray")
@@ -26,18 +28,16 @@ _ARRAYS = ("Array", "RuntimeArray")
 
 @handles("Variable", raw=True)
 def _variable(translator: Translator, instruction: Instruction, *initializer: int) -> Pointer:
-    return translator.stage.allocate(translator, instruction.shape.element, *initializer)
+    memory = translator.frame + translator.graph.offsets[instruction.result] // 4
+    pointer = per_lane(instruction.shape.element, memory)
+    if initializer:
+        store_value(translator, pointer, translator.data(*initializer))
+    return pointer
 
 
 @handles("ConstantTable", raw=True)
-def _constant_table(translator: Translator, instruction: Instruction, content: int) -> Pointer:
-    """A variable that only ever holds one constant needs no copy in each lane."""
-    shape = instruction.shape.element.packed()
-    data = bytearray(shape.size + 16)
-    if (bits := translator.module.constants[content].bits) is not None:
-        for (at, leaf), value in zip(shape.leaves(), bits_of(bits), strict=True):
-            data[at : at + leaf.size] = value.to_bytes(leaf.size, "little")
-    return Pointer(shape, u64(table(bytes(data), u8)), u32(0), constant=True, clamps=True)
+def _constant_table(translator: Translator, _: Instruction, content: int) -> Pointer:
+    return table_pointer(*translator.module.constants[content])
 
 
 def memory_pointer(translator: Translator, id_: int) -> Pointer:
@@ -124,10 +124,13 @@ def _store(translator: Translator, instruction: Instruction, target: int, value:
 def _copy_memory(
     translator: Translator, instruction: Instruction, target: int, source: int
 ) -> None:
-    value = load_through(translator, instruction, source)
-    store_value(
-        translator, _as_operands_ask(memory_pointer(translator, target), instruction), value
-    )
+    into = _as_operands_ask(memory_pointer(translator, target), instruction)
+    if into.shape.is_large and not isinstance(translator.pointer(source), ValuePointer):
+        copy_value(
+            translator, into, _as_operands_ask(memory_pointer(translator, source), instruction)
+        )
+    else:
+        store_value(translator, into, load_through(translator, instruction, source))
 
 
 @handles("ArrayLength", raw=True)

@@ -55,7 +55,8 @@ class Variable(NamedTuple):
 
 
 class Function(NamedTuple):
-    parameters: list[int]
+    result: Shape
+    parameters: dict[int, Shape]
     blocks: dict[int, list[Raw]]  # by label, the entry first
 
 
@@ -311,14 +312,14 @@ class Module:
     ) -> None:
         self.variables[result] = Variable(self.shapes[type_], initializer)
 
-    def read_Function(self, _: int, result: int, *__: int) -> None:
-        function = self.functions[result] = Function([], {})
+    def read_Function(self, type_: int, result: int, *__: int) -> None:
+        function = self.functions[result] = Function(self.shapes[type_], {}, {})
         block: list[Raw] = []
         for op, words in self.stream:
             if op == "FunctionEnd":
                 return
             if op == "FunctionParameter":
-                function.parameters.append(words[1])
+                function.parameters[words[1]] = self.shapes[words[0]]
             elif op == "Label":
                 block = function.blocks[words[0]] = []
             elif not (block and block[-1].op in TERMINATORS):  # only debug information can follow

@@ -14,6 +14,7 @@ _Leaf = TypeVar("_Leaf")
 
 _OPAQUE: dict[str, type[Struct]] = {"RayQueryKHR": Query}
 MAX_LEAVES = 1 << 16  # scalars in one value
+_REGISTER_LEAVES = 64
 
 
 def is_coherent(decorations: Mapping[str, int]) -> bool:
@@ -85,6 +86,18 @@ class Shape:
         if self.kind == "Struct":
             return sum(member.leaf_count for member in self.members)
         return self.count * self.element.leaf_count if self.is_composite else 1
+
+    @property
+    def is_large(self) -> bool:
+        """Then it is better off in memory than in registers."""
+        return self.leaf_count > _REGISTER_LEAVES
+
+    @cached_property
+    def fits_registers(self) -> bool:
+        parts = (
+            self.members if self.kind == "Struct" else [self.element] if self.is_composite else []
+        )
+        return not (self.is_large or self.is_opaque) and all(part.fits_registers for part in parts)
 
     @cached_property
     def has_coherent_part(self) -> bool:

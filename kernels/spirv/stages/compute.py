@@ -4,7 +4,7 @@ A shader with barriers becomes a coroutine, and its subgroups take turns.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import Any
 
 from ... import libc
@@ -91,14 +91,21 @@ class ComputeStage(Stage):
         if self.suspends:
             self.coroutine.suspend()
 
+    def steady_components(self, name: str) -> Collection[int]:
+        if name not in ("GlobalInvocationId", "LocalInvocationId"):
+            return ()
+        before = 1, self.size[0], self.size[0] * self.size[1]
+        return [axis for axis in range(3) if self.size[axis] == 1 or before[axis] % LANES == 0]
+
     def _ids(self, origin: Sequence[Operand]) -> list[Leaf]:
-        """Where rows hold whole subgroups, x is a ramp, and y and z are uniform."""
-        width, height, _ = self.size
-        in_rows = width % LANES == 0 or width == self.invocations
-        index = self.subgroup * LANES if in_rows else lane_numbers() + self.subgroup * LANES
-        local_id = [index % width, index // width % height, index // (width * height)]
-        x, y, z = (start + offset for start, offset in zip(origin, local_id, strict=True))
-        return [self.ramp(self.translator, x) if in_rows else x, y, z]
+        """Where rows hold whole subgroups, x is a ramp."""
+        (width, height, _), steady = self.size, self.steady_components("LocalInvocationId")
+        in_rows = width > 1 and (width % LANES == 0 or width == self.invocations)
+        first, ids = self.subgroup * LANES, []
+        for axis, before in enumerate((1, width, width * height)):
+            index = first if axis in steady or (in_rows and not axis) else lane_numbers() + first
+            ids.append(origin[axis] + index // before % self.size[axis])
+        return [self.ramp(self.translator, ids[0]), *ids[1:]] if in_rows else ids
 
     def invocation(self) -> list[Leaf]:
         return self._ids([group * size for group, size in zip(self.group, self.size, strict=True)])

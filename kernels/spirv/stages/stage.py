@@ -1,17 +1,20 @@
 """What all shader stages share: descriptors, push constants, subgroup built-ins and faults."""
 
+from collections.abc import Collection
 from dataclasses import replace
 
 from ...interface.faults import record_fault, text
 from ...interface.root import Options, Root
-from ...language import Address, any_lane, emitter, local, minimum, select, u32, u32x8, u64
+from ...language import any_lane, atomic_load, emitter, local, minimum, select, u32, u32x8, u64
 from ...language.emitter import current
 from ...language.memory import Place
+from ...language.values import field_pointer
 from ...limits import LANES
-from ..analysis.divergence import Divergence
-from ..analysis.inlining import Program
-from ..analysis.promotion import promote_variables
-from ..emitting.access import read_words, store_value, zeros
+from ..analysis.divergence import PER_LANE_STORAGE, Divergence
+from ..analysis.graph import Graph
+from ..analysis.program import Program
+from ..emitting.access import read_words, store_value
+from ..emitting.calls import Calls
 from ..emitting.flow import Flow
 from ..emitting.lanes import lane_numbers, narrowed, only_if, resized
 from ..emitting.pointers import (
@@ -21,7 +24,10 @@ from ..emitting.pointers import (
     Pointer,
     Ramp,
     ValuePointer,
+    per_lane,
+    table_pointer,
 )
+from ..emitting.spread import zeros
 from ..emitting.translator import Translator
 from ..errors import ShaderError
 from ..reading import support
@@ -30,6 +36,8 @@ from ..reading.module import Module
 from ..reading.tables import BUILT_INS
 from ..reading.trees import Leaf, Mask, Tree
 from ..reading.types import Shape, is_coherent
+
+__all__ = ["Stage", "per_lane"]
 
 MAX_PRIVATE_BYTES = 1 << 19  # per invocation
 
@@ -51,19 +59,20 @@ class Stage:
         for mode in self.entry.modes:
             support.EXECUTION_MODES.require(mode)
         self.program = Program(self.module, self.entry.function)
-        self.used = {id_ for each in self.program.instructions() for id_ in each.ids}
-        for block in self.program.blocks:
-            self.used.update(id_ for phi in block.phis for id_ in phi.inputs.values())
+        self.used = set(self.program.used)
         for id_ in self.entry.interface:
             if (
                 self.module.variables[id_].pointer.storage == "Output"
                 and self.module.variables[id_].initializer
             ):
                 self.used.add(id_)
-        promote_variables(self.program)
         self.bindings = dict(options.bindings)
         self.pointers: dict[int, AnyPointer] = {}
         self.private_bytes = 0
+        self._take_stack(self.program.main.stack_bytes)
+        # The lines of small kernels that may yet be copied in: outside loops, and in them.
+        self.allowances = [2500, 6000]
+        self.calls: Calls
         self.root: Root
         self.stop = ""  # the label that ends the shader
 
@@ -79,19 +88,51 @@ class Stage:
             if variable.pointer.storage in storage and id_ in self.used
         }
 
+    def steady_components(self, name: str) -> Collection[int]:
+        """Those of a built-in vector that are the same in all lanes."""
+        return ()
+
+    def translator_for(self, graph: Graph, varying: Collection[int] = ()) -> Translator:
+        """Makes it the stage's own. `varying` are the graph's parameters that are."""
+        built_ins = {id_: self.built_in_of(id_) or "" for id_ in self.variables("Input")}
+        declared = {each.result for each in graph.blocks[0].body}
+        own = [
+            id_
+            for id_, variable in self.module.variables.items()
+            if variable.pointer.storage in PER_LANE_STORAGE
+            and built_ins.get(id_) not in self.uniform_built_ins
+            and id_ not in declared
+        ]
+        steady = {
+            id_: found for id_, name in built_ins.items() if (found := self.steady_components(name))
+        }
+        divergence = Divergence(self.program, graph, [*own, *varying], steady)
+        self.translator = Translator(self, graph, divergence)
+        return self.translator
+
     def emit_body(self, root: Place, mask: Mask) -> None:
         self.root, self.stop = Root.at(root), current().label()
-        uniform = [
-            id_
-            for id_ in self.variables("Input")
-            if self.built_in_of(id_) in self.uniform_built_ins
-        ]
-        self.translator = Translator(self, Divergence(self.program, uniform))
-        self.translator.mask = mask
-        self.begin(self.translator)
-        Flow(self.translator).run(mask)
+        translator = self.translator_for(self.program.main)
+        translator.mask, current().allowance = mask, self.allowances[0]
+        self.begin(translator)
+        self._read_buffer_ranges(translator)
+        for id_ in self.program.shared_privates:
+            pointer, initializer = self.module.variables[id_]
+            if initializer in self.module.constants and not self.program.is_written(id_):
+                self.pointers[id_] = table_pointer(*self.module.constants[initializer])
+            else:
+                self.pointers[id_] = self.allocate(translator, pointer.element, initializer)
+        if self.program.functions:
+            self.calls = Calls(self)
+        self.stop_if_overdue()
+        Flow(translator).run(mask)
         current().jump(self.stop)
         current().start(self.stop)
+
+    def _take_stack(self, size: int) -> None:
+        self.private_bytes += size
+        if self.private_bytes > MAX_PRIVATE_BYTES:
+            raise ShaderError(f"its variables take over {MAX_PRIVATE_BYTES} bytes per invocation")
 
     def emit(self, module: emitter.Module) -> None:
         """Defines the entry point."""
@@ -112,9 +153,7 @@ class Stage:
     ) -> Pointer:
         """Room on the stack for a copy in each lane."""
         shape = shape.packed()
-        self.private_bytes += shape.size
-        if self.private_bytes > MAX_PRIVATE_BYTES:
-            raise ShaderError(f"its variables take over {MAX_PRIVATE_BYTES} bytes per invocation")
+        self._take_stack(shape.size)
         pointer = per_lane(shape, local(u32x8, shape.size // 4 + 1))
         if initializer:
             store_value(translator, pointer, translator.data(initializer))
@@ -133,9 +172,12 @@ class Stage:
             return ValuePointer(shape, self.built_in(translator, name))
         raise ShaderError(f"a {self.options.model} shader cannot use the storage class {storage}")
 
-    def _descriptor(self, id_: int, shape: Shape) -> AnyPointer:
+    def _binding_of(self, id_: int) -> tuple[int, int]:
         decorated = self.module.decorations[id_]
-        key = decorated.get("DescriptorSet", 0), decorated.get("Binding", 0)
+        return decorated.get("DescriptorSet", 0), decorated.get("Binding", 0)
+
+    def _descriptor(self, id_: int, shape: Shape) -> AnyPointer:
+        decorated, key = self.module.decorations[id_], self._binding_of(id_)
         name = f"set {key[0]}, binding {key[1]}"
         if key not in self.bindings:
             raise ShaderError(f"it uses {name}, which the pipeline layout lacks")
@@ -168,17 +210,30 @@ class Stage:
         )
         return words
 
-    def _dynamic_offset(self, which: Leaf) -> Leaf:
-        """Through a variable pointer, the buffer may turn out to have none."""
-        mask, number = self.translator.mask, resized(which // DYNAMIC_SET, u64)
+    def _buffer_range(self, translator: Translator, pointer: DescriptorPointer) -> list[Leaf]:
+        (start, size), which = self.read_descriptor(translator, pointer), pointer.dynamic
+        if which is None:
+            return [start, size]
+        mask, number = translator.mask, resized(which // DYNAMIC_SET, u64)
         (offsets,) = read_words(u64, u64(self.root.dynamic_offsets) + 8 * (number - 1), 1, mask)
-        place = select(number != 0, offsets + resized(which % DYNAMIC_SET, u64) * 4, u64(zeros()))
-        return read_words(u32, place, 1, mask)[0]
+        # Through a variable pointer, the buffer may turn out to have no dynamic offset.
+        has_one = (number != 0) & (size != 0)
+        place = select(has_one, offsets + resized(which % DYNAMIC_SET, u64) * 4, u64(zeros()))
+        return [start + resized(read_words(u32, place, 1, mask)[0], u64), size]
+
+    def _read_buffer_ranges(self, translator: Translator) -> None:
+        """Once, rather than at each access. A set that no lane uses may be missing."""
+        for id_, shape in self.variables("Uniform", "StorageBuffer").items():
+            if shape.kind == "Struct" and id_ in self.program.used and not self.options.checked:
+                pointer = self._descriptor(id_, shape)
+                if isinstance(pointer, DescriptorPointer):
+                    offset = self.bindings[self._binding_of(id_)].offset
+                    address = select(pointer.address == offset, u64(zeros()), pointer.address)
+                    found = self._buffer_range(translator, replace(pointer, address=address))
+                    self.pointers[id_] = replace(pointer, range=found)
 
     def open_buffer(self, translator: Translator, pointer: DescriptorPointer) -> Pointer:
-        start, size = self.read_descriptor(translator, pointer)
-        if pointer.dynamic is not None:
-            start += select(size != 0, resized(self._dynamic_offset(pointer.dynamic), u64), 0)
+        start, size = pointer.range or self._buffer_range(translator, pointer)
         limit = resized(size, u32) if translator.bounded else None
         return Pointer(pointer.shape, start, u32(0), limit=limit, coherent=pointer.coherent)
 
@@ -226,6 +281,15 @@ class Stage:
         if self.options.checked:
             self.fail_if(self.effective(self.translator.mask) & wrong, message, *values)
 
+    def stop_if_overdue(self) -> None:
+        if self.options.watched:
+            overdue = atomic_load(field_pointer(self.root.report, "overdue")) != 0
+            self.fail_if(self.translator.mask & overdue, "it is still running at the time limit")
+
+    def stop_after_fault(self) -> None:
+        with only_if(self.root.report.faulted != 0):
+            current().jump(self.stop)
+
     def describe(self, message: str) -> Leaf:
         line = self.translator.instruction.line
         place = self.options.name + (f" at {line}" if line else "")
@@ -237,7 +301,3 @@ class Stage:
             invocation = [narrowed(part, lanes) for part in self.invocation()]
             record_fault(self.root.report, self.describe(message), *invocation, *details)
             current().jump(self.stop)
-
-
-def per_lane(shape: Shape, memory: Address) -> Pointer:
-    return Pointer(shape.packed(), u64(Address(memory)), u32(0), per_lane=True, clamps=True)

@@ -1,0 +1,109 @@
+"""An entry point and the functions that it calls, taken through every rewriting in turn."""
+
+import itertools
+from collections.abc import Iterator, Sequence
+
+from ..reading.module import Constant, Module
+from ..reading.types import VOID, WORD, Shape
+from .aggregates import keep_aggregates_in_memory
+from .chains import collapse_chains
+from .graph import Block, Graph, Instruction, Phi, connect
+from .inlining import Expansion
+from .lifetimes import Accesses, share_stack
+from .outlining import staying_functions
+from .promotion import promote_variables
+
+
+class Program:
+    """`shapes` has the type of every id; those that rewriting makes are above the module's."""
+
+    def __init__(self, module: Module, function: int) -> None:
+        self.module = module
+        self.shapes: dict[int, Shape] = {id_: shape for id_, (shape, _) in module.constants.items()}
+        self.shapes |= {id_: variable.pointer for id_, variable in module.variables.items()}
+        self.globals = {*self.shapes, *module.strings, *module.functions}
+        self.new_id = itertools.count(1 << 32).__next__
+        self.size = 0
+        self.staying = staying_functions(module, function)
+        self.functions: dict[int, Graph] = {}
+        self.main = main = Graph()
+        Expansion(self, main, function, []).run(main.blocks[0], None, None)
+        main.blocks = connect(main.blocks)
+        elsewhere = set[int]().union(*(graph.used_ids() for graph in self.functions.values()))
+        self.used = main.used_ids() | elsewhere
+        self.shared_privates: list[int] = []  # the stage makes room for these
+        for id_, (pointer, initializer) in module.variables.items():
+            if pointer.storage == "Private" and id_ in elsewhere:
+                self.shared_privates.append(id_)
+            elif pointer.storage == "Private" and id_ in self.used:
+                ids = [initializer] if initializer else []
+                main.blocks[0].body.append(Instruction("Variable", pointer, id_, ids))
+        self._rewrite(main)
+
+    def instructions(self) -> Iterator[Instruction]:
+        for graph in (self.main, *self.functions.values()):
+            yield from graph.instructions()
+
+    def is_written(self, variable: int) -> bool:
+        graphs = (self.main, *self.functions.values())
+        return any(variable in Accesses(self, graph).writes for graph in graphs)
+
+    def declare(self, shape: Shape) -> int:
+        id_ = self.new_id()
+        self.shapes[id_] = shape
+        return id_
+
+    def add(
+        self,
+        body: list[Instruction],
+        op: str,
+        shape: Shape,
+        ids: list[int],
+        literals: Sequence[int] = (),
+    ) -> int:
+        body.append(Instruction(op, shape, self.declare(shape), ids, literals))
+        return body[-1].result
+
+    def word(self, value: int) -> int:
+        id_ = self.declare(WORD)
+        self.module.constants[id_] = Constant(WORD, value)
+        return id_
+
+    def outlined(self, function: int) -> Graph:
+        if function not in self.functions:
+            self.functions[function] = self._outline(function)
+        return self.functions[function]
+
+    def _outline(self, function: int) -> Graph:
+        """Small variables are copied in and out, so that both sides can keep them in registers."""
+        graph, declared, arguments = Graph(), self.module.functions[function], list[int]()
+        entry, end = graph.blocks[0], Block(None)
+        results = Instruction("Results", VOID, 0, [])
+        for position, shape in enumerate(declared.parameters.values()):
+            is_copied = shape.storage == "Function" and shape.element.fits_registers
+            argument = self.declare(shape.element if is_copied else shape)
+            graph.parameters.append(argument)
+            if is_copied:
+                graph.copied.add(position)
+                argument = self.add(entry.body, "Variable", shape, [argument])
+                results.ids.append(self.add(end.body, "Load", shape.element, [argument]))
+            arguments.append(argument)
+        if declared.result.kind != "Void":
+            end.phis.append(Phi(declared.result, self.declare(declared.result)))
+            results.ids.append(end.phis[0].result)
+        end.body.append(results)
+        Expansion(self, graph, function, arguments).run(entry, end, next(iter(end.phis), None))
+        graph.blocks = connect([*graph.blocks, end])
+        self._rewrite(graph)
+        finals = dict(zip(sorted(graph.copied), results.ids, strict=False))
+        graph.changed = [at for at, id_ in finals.items() if id_ != graph.parameters[at]]
+        results.ids[: len(finals)] = [finals[at] for at in graph.changed]
+        written = Accesses(self, graph).writes
+        graph.only_read = {at for at, id_ in enumerate(graph.parameters) if id_ not in written}
+        return graph
+
+    def _rewrite(self, graph: Graph) -> None:
+        promote_variables(self, graph)
+        collapse_chains(graph)
+        keep_aggregates_in_memory(self, graph)
+        share_stack(self, graph)
