@@ -1,8 +1,11 @@
 """Lanes that part ways, against plain Python and against lavapipe."""
 
+import os
+
 import numpy as np
 import pytest
 
+from support.random_programs import RandomProgram
 from support.shaders import array_blocks, compute_shader, evaluate, run_shader
 
 NUMBERS = np.arange(1, 129, dtype="u4")
@@ -17,45 +20,6 @@ def test_loops_calls_and_early_returns(bare, options):
     function = "uint steps(uint n) { for (uint s = 0;; s++) { if (n == 1) return s; n = n % 2 == 1 ? 3 * n + 1 : n / 2; } }"
     result = evaluate(bare, "b[i] = steps(a[i]);", NUMBERS, "uint", "uint", "u4", function, options)
     assert result.tolist() == [collatz(each) for each in NUMBERS.tolist()]
-
-
-def random_block(random, depth, in_loop):
-    def value():
-        return random.choice(["x", "y", "u", "i", "t[x % 5u]", "3u", "(x * 7u + y)", "(y >> 1)"])
-
-    def inner(loops=False):
-        return random_block(random, depth - 1, in_loop or loops)
-
-    condition, counter = f"({value()} + {value()}) % 3u == 0u", f"k{depth}"
-    simple = [
-        lambda: f"{random.choice(['x', 'y', 'u', 't[y % 5u]'])} += {value()};",
-        lambda: "u = u * 5u + 1u;",
-    ]
-    simple += [lambda: f"if ({condition}) {random.choice(['break', 'continue'])};"] * in_loop
-    simple += [lambda: f"if ({condition} && x % 4u == 1u) {{ b[i] = y; return; }}"]
-    nested = [
-        lambda: f"if ({condition}) {{ {inner()} }} else {{ {inner()} }}",
-        lambda: (
-            f"for (uint {counter} = {value()} % 4u; {counter} < 4u; {counter}++) {{ {inner(True)} }}"
-        ),
-        lambda: (
-            f"switch ({value()} % 4u) {{ case 0u: {inner()} case 1u: {inner()} break; default: {inner()} }}"
-        ),
-    ]
-    return " ".join(
-        random.choice(simple + nested * 2 * (depth > 0))() for _ in range(random.integers(1, 4))
-    )
-
-
-@pytest.mark.parametrize("seed", range(24))
-def test_random_programs_agree_with_lavapipe(gpu, lavapipe, seed):
-    block = random_block(np.random.default_rng(seed), 3, False)
-    body = f"uint x = a[i], y = 1u, u = a[5], t[5] = uint[](1u, 2u, 3u, 4u, 5u); {block} b[i] = x ^ y ^ u ^ t[2];"
-    ours, theirs = (
-        evaluate(each, body, NUMBERS, "uint", "uint", "u4", options=("-Os",) * (seed % 2))
-        for each in (gpu, lavapipe)
-    )
-    assert ours.tolist() == theirs.tolist()
 
 
 def test_barriers_and_shared_memory(gpu):
@@ -90,3 +54,13 @@ def test_atomics_across_workgroups(gpu):
         gpu, code, np.zeros(3, "u4"), np.zeros(1, "u8"), np.zeros(1, "f4"), groups=3000
     )
     assert (counts.tolist(), largest[0], total[0]) == ([64000] * 3, 191999 << 32, 96000)
+
+
+@pytest.mark.parametrize("seed", range(int(os.environ.get("RANDOM_SHADERS", 40))))
+def test_random_programs_agree_with_their_model(bare, seed):
+    program = RandomProgram(seed)
+    options = ("-Os",) * (seed % 4 == 3)
+    result = evaluate(
+        bare, program.body, NUMBERS, "uint", "uint", "u4", program.declarations, options
+    )
+    assert result.tolist() == [program.run(NUMBERS.tolist(), each) for each in range(len(NUMBERS))]
