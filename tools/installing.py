@@ -1,33 +1,21 @@
 """`pumice install`, `uninstall` and `cache`."""
 
+import os
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from importlib import import_module
-from itertools import product
 from pathlib import Path
 from pkgutil import walk_packages
-from typing import Any
 
 from rich.progress import track
 
 from .. import kernels
-from ..kernels.images.formats import FORMATS
-from ..kernels.images.views import CUBE
+from ..kernels.images.variants import Variant
 from ..kernels.jit import cache
 from ..kernels.language.library import Exported
 from ..kernels.settings import settings
 from ..manifest.files import Installation, user_installation
 from .errors import UserError
-
-_COMMON_FORMATS = """R8G8B8A8_UNORM R8G8B8A8_SRGB B8G8R8A8_UNORM B8G8R8A8_SRGB
-R16G16B16A16_SFLOAT R32_SFLOAT R32_UINT R32G32_SFLOAT R32G32B32_SFLOAT R32G32B32A32_SFLOAT
-D16_UNORM D32_SFLOAT S8_UINT"""
-# The values of compile-time parameters that are compiled ahead.
-_CHOICES: dict[str, list[Any]] = {
-    "format_": [FORMATS[name] for name in _COMMON_FORMATS.split()],
-    "kind": [2, 3, CUBE],
-    "has_gradients": [0, 1],
-    "is_volume": [0, 1],
-}
 
 
 def _installation(system: bool, prefix: Path | None) -> Installation:
@@ -38,12 +26,29 @@ def _installation(system: bool, prefix: Path | None) -> Installation:
     return user_installation()
 
 
-def _built_in_kernels() -> Iterator[tuple[Exported, tuple[Any, ...]]]:
+def _built_in_kernels() -> Iterator[Variant]:
+    """Of kernels with compile-time parameters, those that a `common_routines` names."""
     for module in walk_packages(kernels.__path__, f"{kernels.__name__}."):
-        for kernel in vars(import_module(module.name)).values():
-            if isinstance(kernel, Exported) and kernel.function.__module__ == module.name:
-                choices = [_CHOICES[name] for name, type_ in kernel.parameters.items() if not type_]
-                yield from ((kernel, fixed) for fixed in product(*choices))
+        for name, value in vars(import_module(module.name)).items():
+            if isinstance(value, Exported):
+                if value.function.__module__ == module.name and all(value.parameters.values()):
+                    yield value, ()
+            elif name == "common_routines":
+                yield from value()
+
+
+def _compile(variant: Variant) -> None:
+    kernel, fixed = variant
+    kernel.address(*fixed)
+
+
+def _compile_ahead() -> None:
+    variants = list(dict.fromkeys(_built_in_kernels()))
+    with ThreadPoolExecutor(len(os.sched_getaffinity(0))) as pool:
+        for _ in track(
+            pool.map(_compile, variants), "Compiling kernels", len(variants), transient=True
+        ):
+            pass
 
 
 def install(system: bool, prefix: Path | None) -> None:
@@ -55,8 +60,7 @@ def install(system: bool, prefix: Path | None) -> None:
     if fault := cache.folder_fault():
         print(f"Kernels will be compiled in each run, since {fault}.")
     else:
-        for kernel, fixed in track(list(_built_in_kernels()), "Compiling kernels", transient=True):
-            kernel.address(*fixed)
+        _compile_ahead()
     print(f"Installed {installation.manifest}")
     if prefix:
         print(f"The loader looks there if XDG_DATA_DIRS names {installation.manifest.parents[2]}")

@@ -3,15 +3,17 @@
 from functools import cache
 from typing import NamedTuple
 
-from ...kernels.images.formats import PLANES, Format
+from ...kernels.images.formats import PLANES, SUBSAMPLING, Format
 from ...kernels.limits import MAX_IMAGE_BYTES
 from ...shim import vk
+from ...shim._bridge import ffi
 from ...shim.structs import (
     Pointer,
     VkExternalImageFormatProperties,
     VkFormatProperties,
     VkFormatProperties2,
     VkFormatProperties3,
+    VkHostImageCopyDevicePerformanceQuery,
     VkImageFormatProperties,
     VkImageFormatProperties2,
     VkImageStencilUsageCreateInfo,
@@ -20,16 +22,27 @@ from ...shim.structs import (
     VkSamplerYcbcrConversionImageFormatProperties,
 )
 from ..runtime.dispatch import also, entry
+from ..runtime.errors import VulkanError
 from ..runtime.structs import clear, extension
 from .instance import PhysicalDevice
 from .offers.sizes import MAX_EXTENT, MAX_LAYERS, SAMPLE_COUNTS
+from .physical_device import HOST_POINTERS, describe_external
 from .vertex_formats import VERTEX_FORMATS
 
 FORMAT_PLANES: dict[int, tuple[Format, ...]] = {
     getattr(vk, f"FORMAT_{name}"): planes for name, planes in PLANES.items()
 }
+CHROMA_SHIFTS: dict[int, tuple[int, int]] = {
+    getattr(vk, f"FORMAT_{name}"): shifts for name, shifts in SUBSAMPLING.items()
+}
 _ATOMIC = ("R32_UINT", "R32_SINT", "R32_SFLOAT", "R64_UINT", "R64_SINT")
 _FIRST_WORD = 0x7FFFFFFF  # the features that Vulkan 1.0's flags can hold
+
+
+def planes_of(format_: int) -> tuple[Format, ...]:
+    if format_ not in FORMAT_PLANES:
+        raise VulkanError(vk.ERROR_FORMAT_NOT_SUPPORTED, f"format {format_} is not supported")
+    return FORMAT_PLANES[format_]
 
 
 def _features(names: str) -> int:
@@ -37,6 +50,11 @@ def _features(names: str) -> int:
 
 
 _ATTACHMENT = _features("COLOR_ATTACHMENT DEPTH_STENCIL_ATTACHMENT")
+_ANY_IMAGE = "TRANSFER_SRC TRANSFER_DST HOST_IMAGE_TRANSFER SAMPLED_IMAGE"
+_PLANAR = _features(
+    f"""{_ANY_IMAGE} SAMPLED_IMAGE_FILTER_LINEAR MIDPOINT_CHROMA_SAMPLES COSITED_CHROMA_SAMPLES
+    SAMPLED_IMAGE_YCBCR_CONVERSION_LINEAR_FILTER"""
+)
 _NEEDS = {
     vk.IMAGE_USAGE_SAMPLED_BIT: _features("SAMPLED_IMAGE"),
     vk.IMAGE_USAGE_STORAGE_BIT: _features("STORAGE_IMAGE"),
@@ -45,7 +63,11 @@ _NEEDS = {
     vk.IMAGE_USAGE_INPUT_ATTACHMENT_BIT: _ATTACHMENT,
     vk.IMAGE_USAGE_TRANSIENT_ATTACHMENT_BIT: _ATTACHMENT,
 }
-_SPARSE_OR_PROTECTED = 7 | vk.IMAGE_CREATE_PROTECTED_BIT | vk.IMAGE_CREATE_DISJOINT_BIT
+_REFUSED_FLAGS = (
+    vk.IMAGE_CREATE_SPARSE_RESIDENCY_BIT
+    | vk.IMAGE_CREATE_PROTECTED_BIT
+    | vk.IMAGE_CREATE_DISJOINT_BIT
+)
 
 
 def _is_storable(format_: Format) -> bool:
@@ -60,7 +82,7 @@ def _is_storable(format_: Format) -> bool:
 def _image_features(format_: Format) -> int:
     if "SCALED" in format_.numeric or (format_.size.bit_count() > 1 and format_.size != 12):
         return 0
-    names = "TRANSFER_SRC TRANSFER_DST SAMPLED_IMAGE"
+    names = _ANY_IMAGE
     if format_.layout != "R64":
         names += " BLIT_SRC"
     if not format_.is_integer:
@@ -68,7 +90,7 @@ def _image_features(format_: Format) -> int:
     if format_.is_depth or format_.is_stencil:
         names += " DEPTH_STENCIL_ATTACHMENT BLIT_DST"
         return _features(names + " SAMPLED_IMAGE_DEPTH_COMPARISON" * format_.is_depth)
-    if not format_.channels:
+    if not format_.channels or "X" in format_.layout:
         return _features(names)
     if _is_storable(format_):
         names += " STORAGE_IMAGE STORAGE_READ_WITHOUT_FORMAT STORAGE_WRITE_WITHOUT_FORMAT"
@@ -80,7 +102,9 @@ def _image_features(format_: Format) -> int:
 def _buffer_features(format_: Format) -> int:
     if format_.is_depth or format_.is_stencil or not format_.channels or format_.numeric == "SRGB":
         return 0
-    names = "VERTEX_BUFFER" * (format_.layout not in ("R64", "E5B9G9R9"))
+    if "X" in format_.layout:
+        return 0
+    names = "VERTEX_BUFFER" * (format_.layout not in ("R64", "E5B9G9R9", "A8"))
     if _image_features(format_):
         names += " UNIFORM_TEXEL_BUFFER"
     if _is_storable(format_):
@@ -95,6 +119,8 @@ class Features(NamedTuple):
 
 @cache
 def format_features(format_: int) -> Features:
+    if format_ in CHROMA_SHIFTS:
+        return Features(_PLANAR, 0)
     planes = FORMAT_PLANES.get(format_)
     image, buffer = (_image_features(planes[0]), _buffer_features(planes[0])) if planes else (0, 0)
     if format_ in VERTEX_FORMATS:
@@ -157,12 +183,15 @@ def vkGetPhysicalDeviceImageFormatProperties(
     extent = target.maxExtent
     clear(extent)
     target.maxMipLevels = target.maxArrayLayers = target.sampleCounts = target.maxResourceSize = 0
-    if not _serves(format_, 0) or flags & _SPARSE_OR_PROTECTED or tiling > vk.IMAGE_TILING_LINEAR:
+    if not _serves(format_, 0) or flags & _REFUSED_FLAGS or tiling > vk.IMAGE_TILING_LINEAR:
         return vk.ERROR_FORMAT_NOT_SUPPORTED
     formats = _compatible(format_) if flags & vk.IMAGE_CREATE_EXTENDED_USAGE_BIT else [format_]
     plane = FORMAT_PLANES[format_][0]
     flat = plane.is_depth or plane.is_stencil
     if not any(_serves(each, usage) for each in formats) or (flat and type_ == vk.IMAGE_TYPE_3D):
+        return vk.ERROR_FORMAT_NOT_SUPPORTED
+    planar = format_ in CHROMA_SHIFTS
+    if planar and (type_ != vk.IMAGE_TYPE_2D or flags & vk.IMAGE_CREATE_CUBE_COMPATIBLE_BIT):
         return vk.ERROR_FORMAT_NOT_SUPPORTED
 
     multisampled = (
@@ -173,8 +202,8 @@ def vkGetPhysicalDeviceImageFormatProperties(
     extent.width, extent.height, extent.depth = [
         MAX_EXTENT if axis <= type_ else 1 for axis in range(3)
     ]
-    target.maxMipLevels = MAX_EXTENT.bit_length()
-    target.maxArrayLayers = 1 if type_ == vk.IMAGE_TYPE_3D else MAX_LAYERS
+    target.maxMipLevels = 1 if planar else MAX_EXTENT.bit_length()
+    target.maxArrayLayers = 1 if planar or type_ == vk.IMAGE_TYPE_3D else MAX_LAYERS
     target.sampleCounts = SAMPLE_COUNTS if multisampled else vk.SAMPLE_COUNT_1_BIT
     target.maxResourceSize = MAX_IMAGE_BYTES
     return vk.SUCCESS
@@ -186,12 +215,19 @@ def vkGetPhysicalDeviceImageFormatProperties2(
 ) -> int:
     external = extension(info, VkPhysicalDeviceExternalImageFormatInfo)
     stencil = extension(info, VkImageStencilUsageCreateInfo)
-    format_ = vk.FORMAT_UNDEFINED if external and external.handleType else info.format
     usage = info.usage | (stencil.stencilUsage if stencil else 0)
-    if memory := extension(target, VkExternalImageFormatProperties):
-        clear(memory.externalMemoryProperties)
+    asked = extension(target, VkExternalImageFormatProperties)
+    memory = (asked or ffi.new("VkExternalImageFormatProperties *")).externalMemoryProperties
+    format_, handle_type = info.format, external.handleType if external else 0
+    is_sparse_import = (
+        info.flags & vk.IMAGE_CREATE_SPARSE_BINDING_BIT and handle_type in HOST_POINTERS
+    )
+    if (not describe_external(handle_type, memory) and handle_type) or is_sparse_import:
+        format_ = vk.FORMAT_UNDEFINED
     if conversion := extension(target, VkSamplerYcbcrConversionImageFormatProperties):
         conversion.combinedImageSamplerDescriptorCount = 1
+    if speed := extension(target, VkHostImageCopyDevicePerformanceQuery):
+        speed.optimalDeviceAccess = speed.identicalMemoryLayout = True
     return vkGetPhysicalDeviceImageFormatProperties(
         device, format_, info.type, info.tiling, usage, info.flags, target.imageFormatProperties
     )

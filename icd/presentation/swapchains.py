@@ -38,6 +38,7 @@ class Swapchain(ImageStore):
         described: VkImageCreateInfo = ffi.new("VkImageCreateInfo *")
         described.format, described.imageType = info.imageFormat, vk.IMAGE_TYPE_2D
         described.extent.width, described.extent.height, described.extent.depth = *self.size, 1
+        described.usage = info.imageUsage
         described.mipLevels = described.arrayLayers = described.samples = 1
         self.images = [Image(device, described) for _ in range(info.minImageCount)]
         self.memories = [DeviceMemory(device, image.size) for image in self.images]

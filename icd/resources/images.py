@@ -9,25 +9,31 @@ from ...shim.structs import (
     VkBindImageMemoryInfo,
     VkBindImageMemorySwapchainInfoKHR,
     VkDeviceImageMemoryRequirements,
+    VkDeviceImageSubresourceInfo,
     VkImageCreateInfo,
     VkImageMemoryRequirementsInfo2,
+    VkImageStencilUsageCreateInfo,
     VkImageSubresource,
+    VkImageSubresource2,
     VkImageSubresourceLayers,
     VkImageSubresourceRange,
     VkMemoryRequirements2,
+    VkSubresourceHostMemcpySize,
     VkSubresourceLayout,
+    VkSubresourceLayout2,
 )
 from ..devices.device import Device
-from ..devices.formats import FORMAT_PLANES
+from ..devices.formats import CHROMA_SHIFTS, planes_of
 from ..runtime.dispatch import destroys, entry
 from ..runtime.errors import VulkanError
 from ..runtime.objects import DeviceChild, required
 from ..runtime.structs import dimensions, extension
-from .memory import DeviceMemory, Resource, require_memory2
+from .memory import DeviceMemory, Resource, bind_each, require_memory2
 
 Layers = VkImageSubresourceLayers | VkImageSubresourceRange
 
 _LEVEL_ALIGNMENT = 64
+_PLANE_ASPECTS = [vk.IMAGE_ASPECT_PLANE_0_BIT << plane for plane in range(3)]
 
 
 class Level(NamedTuple):
@@ -53,17 +59,26 @@ class Level(NamedTuple):
 
 def _lay_out(info: VkImageCreateInfo) -> tuple[list[list[Level]], int]:
     """The levels of each plane, and the size of them all."""
-    if info.format not in FORMAT_PLANES:
-        raise VulkanError(vk.ERROR_FORMAT_NOT_SUPPORTED, f"format {info.format} is not supported")
     planes, size = list[list[Level]](), 0
-    for format_ in FORMAT_PLANES[info.format]:
+    for format_ in planes_of(info.format):
+        shifts = (*CHROMA_SHIFTS.get(info.format, (0, 0)), 0) if planes else (0, 0, 0)
+        sizes = [each >> by for each, by in zip(dimensions(info.extent), shifts, strict=True)]
         planes.append([])
         for level in range(info.mipLevels):
-            width, height, depth = (max(each >> level, 1) for each in dimensions(info.extent))
+            width, height, depth = (max(each >> level, 1) for each in sizes)
             planes[-1].append(Level(format_, size, (width, height, depth), info.samples))
             size += planes[-1][-1].layer_pitch * info.arrayLayers
             size += -size % _LEVEL_ALIGNMENT
     return planes, size
+
+
+def _planes_in(planes: list[list[Level]], aspects: int) -> list[list[Level]]:
+    if aspects in _PLANE_ASPECTS:
+        return [planes[_PLANE_ASPECTS.index(aspects)]]
+    stencil = vk.IMAGE_ASPECT_STENCIL_BIT
+    return [
+        each for each in planes if aspects & (stencil if each[0].format.is_stencil else ~stencil)
+    ]
 
 
 class Image(Resource):
@@ -73,15 +88,15 @@ class Image(Resource):
             message = f"an image of {self.size} bytes is over the limit of {MAX_IMAGE_BYTES}"
             raise VulkanError(vk.ERROR_OUT_OF_DEVICE_MEMORY, message)
         self.layers, self.is_volume = info.arrayLayers, info.imageType == vk.IMAGE_TYPE_3D
+        self.is_planar, self.usage = info.format in CHROMA_SHIFTS, info.usage
+        if stencil := extension(info, VkImageStencilUsageCreateInfo):
+            self.usage |= stencil.stencilUsage
         super().__init__(device)
+        if info.flags & vk.IMAGE_CREATE_SPARSE_BINDING_BIT:
+            self.make_sparse()
 
     def planes_in(self, aspects: int) -> list[list[Level]]:
-        stencil = vk.IMAGE_ASPECT_STENCIL_BIT
-        return [
-            levels
-            for levels in self.planes
-            if aspects & (stencil if levels[0].format.is_stencil else ~stencil)
-        ]
+        return _planes_in(self.planes, aspects)
 
     def layer_count(self, layers: Layers) -> int:
         return min(layers.layerCount, self.layers - layers.baseArrayLayer)
@@ -105,34 +120,63 @@ def vkCreateImage(device: Device, info: VkImageCreateInfo) -> Image:
 def vkGetImageMemoryRequirements2(
     _: Device, info: VkImageMemoryRequirementsInfo2, target: VkMemoryRequirements2
 ) -> None:
-    require_memory2(required(Image, info.image).size, target)
+    image = required(Image, info.image)
+    require_memory2(image.size, target, image.sparse)
 
 
 @entry
 def vkGetDeviceImageMemoryRequirements(
     _: Device, info: VkDeviceImageMemoryRequirements, target: VkMemoryRequirements2
 ) -> None:
-    require_memory2(_lay_out(info.pCreateInfo)[1], target)
+    sparse = info.pCreateInfo.flags & vk.IMAGE_CREATE_SPARSE_BINDING_BIT
+    require_memory2(_lay_out(info.pCreateInfo)[1], target, sparse)
 
 
 @entry
 def vkBindImageMemory2(_: Device, infos: list[VkBindImageMemoryInfo]) -> None:
-    for info in infos:
+    def bind(info: VkBindImageMemoryInfo) -> None:
         image = required(Image, info.image)
-        if shared := extension(info, VkBindImageMemorySwapchainInfoKHR):
+        if (shared := extension(info, VkBindImageMemorySwapchainInfoKHR)) and shared.swapchain:
             image.bind(required(ImageStore, shared.swapchain).memories[shared.imageIndex], 0)
         else:
             image.bind(required(DeviceMemory, info.memory), info.memoryOffset)
+
+    bind_each(infos, bind)
+
+
+def _describe(
+    planes: list[list[Level]], part: VkImageSubresource, target: VkSubresourceLayout
+) -> None:
+    level = _planes_in(planes, part.aspectMask)[0][part.mipLevel]
+    target.offset = level.start + part.arrayLayer * level.layer_pitch
+    target.rowPitch, target.depthPitch = level.row_pitch, level.slice_pitch
+    target.size = target.arrayPitch = level.layer_pitch
+
+
+def _describe2(
+    planes: list[list[Level]], part: VkImageSubresource2, target: VkSubresourceLayout2
+) -> None:
+    _describe(planes, part.imageSubresource, target.subresourceLayout)
+    if copied := extension(target, VkSubresourceHostMemcpySize):
+        copied.size = target.subresourceLayout.size
 
 
 @entry
 def vkGetImageSubresourceLayout(
     _: Device, image: Image, part: VkImageSubresource, target: VkSubresourceLayout
 ) -> None:
-    level = image.planes_in(part.aspectMask)[0][part.mipLevel]
-    target.offset, target.size = (
-        level.start + part.arrayLayer * level.layer_pitch,
-        level.layer_pitch,
-    )
-    target.rowPitch, target.depthPitch = level.row_pitch, level.slice_pitch
-    target.arrayPitch = level.layer_pitch
+    _describe(image.planes, part, target)
+
+
+@entry
+def vkGetImageSubresourceLayout2(
+    _: Device, image: Image, part: VkImageSubresource2, target: VkSubresourceLayout2
+) -> None:
+    _describe2(image.planes, part, target)
+
+
+@entry
+def vkGetDeviceImageSubresourceLayout(
+    _: Device, info: VkDeviceImageSubresourceInfo, target: VkSubresourceLayout2
+) -> None:
+    _describe2(_lay_out(info.pCreateInfo)[0], info.pSubresource, target)

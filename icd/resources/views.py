@@ -1,45 +1,53 @@
 """Image views, buffer views and samplers. A descriptor holds the address of a kernel's struct."""
 
+import struct
 from collections.abc import Sequence
 
-from ...kernels.images import views
+from ...kernels.images import lookups, views
 from ...kernels.images.formats import Format
-from ...kernels.images.texels import FLOAT_ONE, read_texels, write_texels
+from ...kernels.images.lookups import Mode
+from ...kernels.images.texels import one_of, read_texels, write_texels
+from ...kernels.images.variants import planar_routines, routines_of
 from ...kernels.language import address_of
 from ...shim import vk
 from ...shim.structs import (
     VkBufferViewCreateInfo,
     VkImageViewCreateInfo,
     VkSamplerCreateInfo,
+    VkSamplerCustomBorderColorCreateInfoEXT,
     VkSamplerReductionModeCreateInfo,
+    VkSamplerYcbcrConversionInfo,
 )
 from ..devices.device import Device
-from ..devices.formats import FORMAT_PLANES
-from ..runtime.dispatch import destroys, entry, lacks
+from ..devices.formats import planes_of
+from ..devices.offers.images import MAX_ANISOTROPY
+from ..runtime.dispatch import destroys, entry
+from ..runtime.errors import Misuse
 from ..runtime.objects import DeviceChild, required
-from ..runtime.structs import extension
+from ..runtime.structs import extension, required_extension
 from .images import Image, Level
 from .memory import Buffer
+from .ycbcr import SamplerYcbcrConversion, swizzle_of
 
 _BOUNDS = {"UNORM": 1, "SRGB": 1, "SNORM": 2}
+_IDENTITY = (0, 1, 2, 3)
+_CUSTOM_BORDERS = (vk.BORDER_COLOR_FLOAT_CUSTOM_EXT, vk.BORDER_COLOR_INT_CUSTOM_EXT)
+_BORDERS = ((0, 0, 0, 0), (0, 0, 0, 1), (1, 1, 1, 1))  # each comes as floats, then as integers
 
 
 def make_view(format_: Format, base: int, extent: Sequence[int], samples: int = 1) -> views.View:
     """A view of one level."""
-    writable = format_.channels and "SCALED" not in format_.numeric
     return views.View.new(
         base=base,
-        read=read_texels.address(format_),
-        write=write_texels.address(format_) if writable else 0,
+        routines=routines_of(format_, False),
         extent=tuple(extent),
         levels=1,
         samples=samples,
         texel_size=format_.size,
-        one=1 if format_.is_integer else FLOAT_ONE,
-        block_shift=format_.block // 2,
-        components=2 if format_.layout == "R64" else format_.components,
+        one=one_of(format_),
+        components=format_.components,
         bounded=_BOUNDS.get(format_.numeric, 0),
-        swizzle=(0, 1, 2, 3),
+        swizzle=_IDENTITY,
     )
 
 
@@ -57,26 +65,32 @@ class ImageView(DeviceChild):
     def __init__(self, device: Device, info: VkImageViewCreateInfo) -> None:
         self.image = image = required(Image, info.image)
         part = info.subresourceRange
-        self.planes = [levels[part.baseMipLevel :][: part.levelCount] for levels in image.planes]
-        self.formats, self.first = FORMAT_PLANES[info.format], part.baseArrayLayer
+        # As an attachment, it has depth and stencil, whatever its aspects.
+        planes = image.planes_in(part.aspectMask) if image.is_planar else image.planes
+        self.planes = [levels[part.baseMipLevel :][: part.levelCount] for levels in planes]
+        self.formats, self.first = planes_of(info.format), part.baseArrayLayer
         self.count = image.layer_count(part)
+        self.is_volume = info.viewType == vk.IMAGE_VIEW_TYPE_3D
         if image.is_volume:
             rest = self.planes[0][0].extent[2] - self.first
-            self.count = (
-                rest if info.viewType == vk.IMAGE_VIEW_TYPE_3D else min(part.layerCount, rest)
-            )
-        # As an attachment, it has all planes, whatever its aspects.
+            self.count = rest if self.is_volume else min(part.layerCount, rest)
         self.views = [self._view(*pair) for pair in zip(self.planes, self.formats, strict=True)]
         view = self.views[-1 if part.aspectMask == vk.IMAGE_ASPECT_STENCIL_BIT else 0]
-        mapping = info.components
-        for component, choice in enumerate((mapping.r, mapping.g, mapping.b, mapping.a)):
-            view.swizzle[component] = (component, views.ZERO, views.ONE, 0, 1, 2, 3)[choice]
+        if converted := extension(info, VkSamplerYcbcrConversionInfo):
+            conversion = required(SamplerYcbcrConversion, converted.conversion)
+            self.conversion = conversion.for_planes(self.views)
+            view.routines, view.conversion = planar_routines(), address_of(self.conversion)
+        elif (swizzle := swizzle_of(info.components)) != _IDENTITY:
+            view.is_swizzled, view.swizzle = True, swizzle
         self.descriptor = address_of(view)
         super().__init__(device)
 
     def _view(self, levels: list[Level], format_: Format) -> views.View:
         view = level_view(self.image, levels[0], self.first, self.count, format_)
-        view.levels = len(levels)
+        view.levels, view.is_volume = len(levels), self.is_volume
+        view.routines = routines_of(format_, len(levels) > 1)
+        if self.image.usage & 0x30 and format_.channels:
+            view.read, view.write = read_texels.address(format_), write_texels.address(format_)
         for index, level in enumerate(levels):
             start = level.start + self.first * level.slice_pitch * level.samples
             view.starts[index] = self.image.address + start - view.base
@@ -85,40 +99,65 @@ class ImageView(DeviceChild):
 
 class BufferView(DeviceChild):
     def __init__(self, device: Device, info: VkBufferViewCreateInfo) -> None:
-        buffer, (format_,) = required(Buffer, info.buffer), FORMAT_PLANES[info.format]
+        buffer, (format_,) = required(Buffer, info.buffer), planes_of(info.format)
         count = buffer.rest(info.offset, info.range) // format_.size
         self.view = make_view(format_, buffer.at(info.offset), (count, 1, 1))
         self.descriptor = address_of(self.view)
+        if not count:  # lanes that miss read the first texel, so there must be bytes for one
+            self.view.base = self.descriptor
         super().__init__(device)
+
+
+def _border(info: VkSamplerCreateInfo) -> tuple[int, ...]:
+    if vk.SAMPLER_ADDRESS_MODE_CLAMP_TO_BORDER not in _addressing(info):
+        return ()
+    if info.borderColor in _CUSTOM_BORDERS:
+        custom = required_extension(info, VkSamplerCustomBorderColorCreateInfoEXT)
+        return tuple(custom.customBorderColor.uint32)
+    colour, is_integer = divmod(info.borderColor, 2)
+    return struct.unpack("=4I", struct.pack("=4I" if is_integer else "=4f", *_BORDERS[colour]))
+
+
+def _addressing(info: VkSamplerCreateInfo) -> tuple[int, int, int]:
+    return info.addressModeU, info.addressModeV, info.addressModeW
+
+
+def _sampler_mode(info: VkSamplerCreateInfo) -> Mode:
+    """Less what its limits on the level of detail rule out."""
+    reduction = extension(info, VkSamplerReductionModeCreateInfo)
+    (u, v, w), blends = _addressing(info), info.mipmapMode == vk.SAMPLER_MIPMAP_MODE_LINEAR
+    if max(u, v, w) > lookups.MIRROR_CLAMP_TO_EDGE or max(info.magFilter, info.minFilter) > 1:
+        raise Misuse("", "the sampler has an unknown address mode or filter")
+    mipmaps = lookups.TWO_LEVELS if blends else lookups.NEAREST_LEVEL
+    return Mode(
+        magnifies_linearly=info.minFilter if info.minLod > 0 else info.magFilter,
+        minifies_linearly=info.minFilter if info.maxLod > 0 else info.magFilter,
+        mipmaps=mipmaps if info.maxLod > (0 if blends else 0.5) else lookups.ONE_LEVEL,
+        address_u=u,
+        address_v=v,
+        address_w=w,
+        unnormalized=bool(info.unnormalizedCoordinates),
+        comparison=info.compareOp & vk.COMPARE_OP_ALWAYS,
+        reduction=reduction.reductionMode if reduction else lookups.AVERAGE,
+        anisotropic=bool(info.anisotropyEnable) and info.maxAnisotropy > 1,
+    )
 
 
 class Sampler(DeviceChild):
     def __init__(self, device: Device, info: VkSamplerCreateInfo) -> None:
-        reduction = extension(info, VkSamplerReductionModeCreateInfo)
         self.state = views.Sampler.new(
-            magnifies_linearly=info.magFilter,
-            minifies_linearly=info.minFilter,
-            blends_levels=info.mipmapMode,
-            unnormalized=info.unnormalizedCoordinates,
-            addressing=(info.addressModeU, info.addressModeV, info.addressModeW),
-            comparison=info.compareOp if info.compareEnable else views.NO_COMPARISON,
-            reduction=reduction.reductionMode if reduction else views.AVERAGE,
-            border=(
-                info.borderColor >= vk.BORDER_COLOR_FLOAT_OPAQUE_WHITE,
-                info.borderColor >= vk.BORDER_COLOR_FLOAT_OPAQUE_BLACK,
-            ),
+            key=_sampler_mode(info).key,
             bias=info.mipLodBias,
             min_lod=info.minLod,
             max_lod=info.maxLod,
-            anisotropy=info.maxAnisotropy if info.anisotropyEnable else 1,
+            anisotropy=min(info.maxAnisotropy, MAX_ANISOTROPY),
+            border=_border(info),
         )
         self.descriptor = address_of(self.state)
         super().__init__(device)
 
 
 destroys("vkDestroyImageView", "vkDestroyBufferView", "vkDestroySampler")
-destroys("vkDestroySamplerYcbcrConversion")
-lacks("samplerYcbcrConversion", "vkCreateSamplerYcbcrConversion")
 
 
 @entry

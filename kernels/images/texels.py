@@ -1,10 +1,4 @@
-"""Converts texels between a format and four 32-bit components, eight texels at a time.
-
-Each format gets one `read_texels` and one `write_texels`. All else reaches them through a view,
-and so is compiled once for all formats.
-"""
-
-import struct
+"""Converts texels between a format and four 32-bit components, eight texels at a time."""
 
 from .. import elementary
 from ..language import (
@@ -14,51 +8,32 @@ from ..language import (
     Ptr,
     Rows,
     Value,
-    all_lanes,
     as_kind,
     clamp,
     exported,
     f16,
-    f32,
     f32x8,
     f64x8,
     floor,
-    gather,
     i32x8,
-    inline,
     is_nan,
-    load,
     local,
-    mask_bits,
     maximum,
     minimum,
     round_even,
+    routine,
     select,
-    set_bits,
-    store,
-    table,
     u16x8,
-    u32,
     u32x8,
     unrolled,
 )
-from ..language.types import number
+from . import srgb
 from .blocks import decode_block
-from .formats import Format
+from .formats import FORMATS, Format
+from .words import load_words, store_words
 
-FLOAT_ONE = 0x3F800000
+_FLOAT_ONE = 0x3F800000
 _SHARED_EXPONENT = "E5B9G9R9"
-
-
-def _linear_from_srgb(codes: Value) -> Value:
-    levels = [code / 255 for code in range(256)]
-    values = [x / 12.92 if x <= 0.04045 else ((x + 0.055) / 1.055) ** 2.4 for x in levels]
-    return gather(f32x8, table(struct.pack("=256f", *values), f32), codes * 4, Mask8(True))
-
-
-def _srgb_from_linear(value: Value) -> Value:
-    curve = 1.055 * elementary.power(value, 1 / 2.4) - 0.055
-    return select(value <= 0.0031308, value * 12.92, curve)
 
 
 def _decode(numeric: str, field: Value, bits: int) -> Value:
@@ -70,7 +45,7 @@ def _decode(numeric: str, field: Value, bits: int) -> Value:
         case "SINT":
             return signed
         case "SRGB":
-            return _linear_from_srgb(field)
+            return srgb.linear_from_code(f32x8(i32x8(field)))
         case "UNORM":
             return f32x8(i32x8(field)) / (2**bits - 1)
         case "SNORM":
@@ -93,7 +68,7 @@ def _encode(numeric: str, word: Value, bits: int) -> Value:
             return u32x8(clamp(i32x8(word), ~(top // 2), top // 2)) & top
         case "UNORM" | "SRGB":
             value = clamp(value, 0.0, 1.0)
-            value = _srgb_from_linear(value) if numeric == "SRGB" else value
+            value = srgb.srgb_from_linear(value) if numeric == "SRGB" else value
             return u32x8(i32x8(round_even((f64x8(value) if bits > 16 else value) * top)))
         case "SNORM":
             value = select(is_nan(value), 0.0, clamp(value, -1.0, 1.0))
@@ -128,15 +103,20 @@ def _numeric(format_: Format, component: int) -> str:
     return "UNORM" if (format_.numeric, component) == ("SRGB", 3) else format_.numeric
 
 
-def decode_texel(format_: Format, words: list[Value], within: Value) -> list[Value]:
+def _fields(format_: Format, words: Rows) -> list[Value]:
+    return [(words[at // 32] >> at % 32) & (2**bits - 1) for _, at, bits in format_.channels]
+
+
+def decode_channels(format_: Format, words: Rows, within: Value) -> list[Value]:
+    """The components that the format has. `within` is the texel's place in its block."""
     if not format_.channels:
-        values = decode_block(format_, words, within)
+        values = decode_block(format_, list(words), within)
         if format_.numeric == "SRGB":
-            values[:3] = [_linear_from_srgb(i32x8(value * 255 + 0.5)) for value in values[:3]]
+            values[:3] = [srgb.linear_from_code(floor(value * 255 + 0.5)) for value in values[:3]]
         return values
     if format_.layout == "R64":
-        return words
-    fields = [(words[at // 32] >> at % 32) & (2**bits - 1) for _, at, bits in format_.channels]
+        return list(words)
+    fields = _fields(format_, words)
     if format_.layout == _SHARED_EXPONENT:
         scale = elementary.power_of_two(i32x8(words[0] >> 27) - 24)
         return [f32x8(i32x8(field)) * scale for field in fields]
@@ -144,11 +124,47 @@ def decode_texel(format_: Format, words: list[Value], within: Value) -> list[Val
     return [_decode(_numeric(format_, each.component), field, each.bits) for field, each in pairs]
 
 
-def encode_texel(format_: Format, components: list[Value]) -> list[Value]:
+def decode_texel(format_: Format, words: Rows, within: Value) -> list[Value]:
+    """The components up to the last that the format has."""
+    return [f32x8(0)] * format_.present[0] + decode_channels(format_, words, within)
+
+
+def filter_scales(format_: Format) -> list[int]:
+    """What 1.0 comes to, in each result of `decode_for_filter`."""
+    return [
+        2**each.bits - 1 if _numeric(format_, each.component) == "UNORM" else 1
+        for each in format_.channels
+    ] or [1] * len(format_.present)
+
+
+def decode_for_filter(format_: Format, words: Rows) -> list[Value]:
+    """Leaves out the division that can as well be done once, after filtering."""
+    if format_.numeric not in ("UNORM", "SRGB"):
+        return decode_channels(format_, words, u32x8(0))
+    codes = [f32x8(i32x8(field)) for field in _fields(format_, words)]
+    if format_.numeric == "SRGB":
+        codes[:3] = map(srgb.roughly_linear_from_code, codes[:3])
+    return codes
+
+
+def one_of(format_: Format) -> int:
+    """The bits of 1 or of 1.0."""
+    return 1 if format_.is_integer else _FLOAT_ONE
+
+
+def completed(format_: Format, channels: Rows) -> list[Value]:
+    """The words of all four components, from those that the format has."""
+    words = [u32x8(0)] * 3 + [u32x8(one_of(format_))]
+    for component, value in zip(format_.present, channels, strict=True):
+        words[component] = as_kind(value, "u")
+    return words
+
+
+def encode_texel(format_: Format, components: Rows) -> list[Value]:
     if format_.layout == "R64":
-        return components[:2]
+        return list(components[:2])
     if format_.layout == _SHARED_EXPONENT:
-        return [_encode_shared_exponent(components[:3])]
+        return [_encode_shared_exponent(list(components[:3]))]
     words = [u32x8(0)] * -(-format_.size // 4)
     for component, at, bits in format_.channels:
         words[at // 32] |= (
@@ -158,39 +174,34 @@ def encode_texel(format_: Format, components: list[Value]) -> list[Value]:
 
 
 @exported
+def _decompress(
+    channels: Ptr[f32x8], base: Address, offsets: u32x8, within: u32x8, number: int
+) -> None:
+    format_ = list(FORMATS.values())[number]
+    words = load_words(base, offsets, format_.size)
+    for index, value in enumerate(decode_channels(format_, words, within)):
+        channels[index] = value
+
+
+def read_compressed(format_: Format, base: Value, offsets: Value, x: Value, y: Value) -> Rows:
+    """By a call, since decoding a block takes much code."""
+    channels = local(f32x8, 4)
+    _decompress(channels, base, offsets, (y & 3) * 4 + (x & 3), list(FORMATS).index(format_.name))
+    return [channels[index] for index in range(len(format_.present))]
+
+
+@routine
 def read_texels(
     texels: Ptr[u32x8], base: Address, offsets: u32x8, within: u32x8, format_: Format
 ) -> None:
-    """`within` is the texel's place in its block. Reads up to three bytes past a texel."""
-    places = [base + offsets[lane] for lane in unrolled(8)]  # quicker than a gather
-    words = [
-        u32x8(*[load(u32, place, at) for place in places]) for at in unrolled(0, format_.size, 4)
-    ]
-    values = decode_texel(format_, words, within)
-    for index, value in enumerate(values):
-        texels[index] = as_kind(value, "u")
-    for index in unrolled(len(values), 4):
-        texels[index] = 0 if index < 3 else 1 if format_.is_integer else FLOAT_ONE
+    channels = decode_channels(format_, load_words(base, offsets, format_.size), within)
+    for index, word in enumerate(completed(format_, channels)):
+        texels[index] = word
 
 
-@inline
-def _store_texel(target: Address, words: Rows, size: int) -> None:
-    for index, word in enumerate(words):
-        store(target, 4 * index, number("u", 8 * min(size - 4 * index, 4))(word))
-
-
-@exported
+@routine
 def write_texels(
     texels: Ptr[u32x8], base: Address, offsets: u32x8, mask: Mask8, format_: Format
 ) -> None:
     words = encode_texel(format_, [texels[index] for index in unrolled(4)])
-    if all_lanes(mask):
-        for lane in unrolled(8):
-            _store_texel(base + offsets[lane], [word[lane] for word in words], format_.size)
-        return
-    spilled = local(u32x8, 5)
-    for index, word in enumerate([offsets, *words]):
-        spilled[index] = word
-    for at in set_bits(mask_bits(mask)):
-        row = [Ptr[u32](spilled + index)[at] for index in unrolled(len(words) + 1)]
-        _store_texel(base + row[0], row[1:], format_.size)
+    store_words(base, offsets, words, mask, format_.size)

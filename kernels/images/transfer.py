@@ -2,29 +2,39 @@
 
 from ..language import (
     Address,
+    Mask8,
     Ptr,
     Rows,
     Struct,
+    Value,
+    all_lanes,
     array,
+    as_kind,
     copy_bytes,
     exported,
     f32,
     f32x8,
-    fill_bytes,
     i32x8,
     inline,
     kernel,
     lane_indices,
     local,
+    mask_bits,
+    multiply_add,
+    routine,
     u32,
     u32x8,
     u64,
     unrolled,
 )
+from ..language.routines import routine_for
 from ..threads.team import Team, parallel
-from .access import locate_texels, write_at
-from .sampling import Lookup, sample_image
-from .views import Sampler, View, read_at
+from .formats import Format
+from .lookups import RESOLVE, WRITE, Access, Lookup, Mode, serve
+from .texels import completed, decode_channels
+from .texels import encode_texel as encode_words
+from .views import Sampler, View, texel_offsets
+from .words import load_likely_row, load_words, store_words
 
 _TASK_TEXELS = 1 << 15
 
@@ -57,6 +67,8 @@ class Blit(Struct):
     target: View
     source: View
     sampler: Sampler
+    sample_key: u64
+    write_key: u64
     origin: Ptr[f32] = array(3)
     scale: Ptr[f32] = array(3)
 
@@ -111,49 +123,63 @@ def _fill_rows(copy: Copy, task: u32) -> None:
         copy_bytes(_row_in(copy.target, box, row), model, size)
 
 
-@inline
-def _eight_texels(box: Box, start: Ptr[u32], row: u32, column: u32) -> Rows:
-    x = lane_indices(u32x8) + (start[0] + column)
-    return x, start[1] + row % box.extent[1], start[2] + row // box.extent[1]
-
-
-@inline
-def _put(view: View, box: Box, texels: Ptr[u32x8], point: Rows) -> None:
-    offsets, inside = locate_texels(view, point, u32(0), u32(0), False)
-    write_at(view, texels, offsets, inside & (point[0] < box.start[0] + box.extent[0]))
-
-
 @kernel
 def _blit_rows(blit: Blit, task: u32) -> None:
-    box, lookup = blit.box, local(Lookup)
-    fill_bytes(lookup, 0, Lookup.SIZE)
+    box, lookup, access = blit.box, local(Lookup), local(Access)
+    access.level = access.sample = 0
     for row in range(*_rows_of(box, task)):
-        for column in range(0, box.extent[0], 8):
-            point = _eight_texels(box, box.start, row, column)
-            for axis in unrolled(3):
-                centre = f32x8(i32x8(point[axis] - box.start[axis])) + 0.5
-                lookup.point[axis] = blit.origin[axis] + centre * blit.scale[axis]
-            if blit.source.extent[2] > 1:
-                sample_image(blit.source, blit.sampler, lookup, True, 3, 0)
-            else:
-                sample_image(blit.source, blit.sampler, lookup, True, 2, 0)
-            _put(blit.target, box, lookup.texel, point)
+        for axis, index in ((1, row % box.extent[1]), (2, row // box.extent[1])):
+            lookup.point[axis] = blit.origin[axis] + (f32(index) + 0.5) * blit.scale[axis]
+            access.point[axis] = box.start[axis] + index
+        for first in range(0, box.extent[0], 8):
+            column = lane_indices(u32x8) + first
+            lookup.point[0] = blit.origin[0] + (f32x8(i32x8(column)) + 0.5) * blit.scale[0]
+            serve(blit.source, lookup, blit.sampler, blit.sample_key)
+            for component in unrolled(4):
+                access.texel[component] = lookup.texel[component]
+            access.point[0], access.lanes = box.start[0] + column, mask_bits(column < box.extent[0])
+            serve(blit.target, access, blit.sampler, blit.write_key)
 
 
-@kernel
-def _resolve_rows(resolve: Resolve, task: u32) -> None:
-    box, source, total, texel = resolve.box, resolve.source, local(f32x8, 4), local(f32x8, 4)
-    count = source.samples if resolve.averages else u32(1)
+def _row_start(view: View, start: Value, row: Rows, format_: Format) -> Value:
+    extent = [view.extent[0], view.extent[1]]
+    return texel_offsets(
+        format_, extent, start[0], start[1] + row[0], (start[2] + row[1]) * view.samples
+    )
+
+
+@inline
+def _averaged(source: View, offsets: u32x8, first: Rows, format_: Format) -> Rows:
+    """The words of the mean of all samples. Away from edges, they are all as the `first`."""
+    pitch, alike = source.extent[0] * source.extent[1] * format_.size, Mask8(True)
+    for sample in range(1, source.samples):
+        words = load_likely_row(source.base + sample * pitch, offsets, format_.size)
+        for one, other in zip(first, words, strict=True):
+            alike &= one == other
+    if all_lanes(alike):
+        return first
+    total, share = [f32x8(0)] * len(format_.present), 1 / f32(source.samples)
+    for sample in range(source.samples):
+        words = load_words(source.base + sample * pitch, offsets, format_.size)
+        pairs = zip(decode_channels(format_, words, offsets), total, strict=True)
+        total = [multiply_add(as_kind(value, "f"), share, so_far) for value, so_far in pairs]
+    return encode_words(format_, completed(format_, total))
+
+
+@routine
+def resolve_rows(resolve: Resolve, task: u32, format_: Format) -> None:
+    box, source, target = resolve.box, resolve.source, resolve.target
     for row in range(*_rows_of(box, task)):
-        for column in range(0, box.extent[0], 8):
-            point = _eight_texels(box, resolve.source_start, row, column)
-            for sample in range(count):
-                offsets, inside = locate_texels(source, point, u32(0), sample, False)
-                read_at(source, texel, offsets, u32(0), u32(0), inside)
-                for component in unrolled(4):
-                    share = texel[component] / f32(count) if count > 1 else texel[component]
-                    total[component] = total[component] + share if sample else share
-            _put(resolve.target, box, total, _eight_texels(box, box.start, row, column))
+        place = row % box.extent[1], row // box.extent[1]
+        read = _row_start(source, resolve.source_start, place, format_)
+        written = _row_start(target, box.start, place, format_)
+        for first in range(0, box.extent[0], 8):
+            column = lane_indices(u32x8) + first
+            along = min(column, box.extent[0] - 1) * format_.size
+            words = load_likely_row(source.base, read + along, format_.size)
+            if not format_.is_integer and resolve.averages:
+                words = _averaged(source, read + along, words, format_)
+            store_words(target.base, written + along, words, column < box.extent[0], format_.size)
 
 
 @exported
@@ -173,13 +199,15 @@ def blit_box(team: Team, blit: Blit) -> None:
 
 @exported
 def resolve_box(team: Team, resolve: Resolve) -> None:
-    _share_out(team, _resolve_rows.pointer(), resolve.box)
+    if task := routine_for(resolve.source.routines, Mode(RESOLVE).key):
+        _share_out(team, task, resolve.box)
 
 
 @exported
 def encode_texel(view: View, components: Ptr[u32]) -> None:
-    """Writes one texel at the view's base."""
-    texels = local(u32x8, 4)
+    """Writes the first texel of a view."""
+    access = local(Access)
     for component in unrolled(4):
-        texels[component] = components[component]
-    write_at(view, texels, 0, lane_indices(u32x8) == 0)
+        access.texel[component] = components[component]
+    access.point[0], access.point[1], access.lanes = 0, 0, 1
+    serve(view, access, Address(0), Mode(WRITE).key)

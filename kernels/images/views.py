@@ -7,6 +7,7 @@ A slice is a layer, a depth, or one sample of a layer.
 from ..language import (
     Address,
     Mask8,
+    Operand,
     Ptr,
     Rows,
     Struct,
@@ -15,28 +16,30 @@ from ..language import (
     call_pointer,
     f32,
     inline,
+    load,
     maximum,
+    minimum,
+    permute,
     select,
     u8,
     u32,
     u32x8,
+    u64,
 )
+from ..language.routines import Routines
 from ..limits import MAX_LEVELS
+from .formats import Format
 
-CUBE = 4  # in place of a number of dimensions
 ZERO, ONE = 4, 5  # in a swizzle, after the four components
-
-# These have Vulkan's values.
-REPEAT, MIRRORED_REPEAT, CLAMP_TO_EDGE, CLAMP_TO_BORDER, MIRROR_CLAMP_TO_EDGE = range(5)
-AVERAGE, MINIMUM, MAXIMUM = range(3)
 LESS, EQUAL, GREATER = 1, 2, 4  # the bits of a VkCompareOp
-NO_COMPARISON = 8
 
 
 class View(Struct):
     """All zero for a null descriptor."""
 
     base: Address
+    routines: Ptr[Routines]  # that serve lookups in its format
+    conversion: Address  # from Y'CbCr
     read: Address  # the format's read_texels and write_texels
     write: Address
     extent: Ptr[u32] = array(3)  # of its first level; the third counts layers unless it is 3D
@@ -44,39 +47,42 @@ class View(Struct):
     samples: u32
     texel_size: u32
     one: u32  # the bits of 1 or of 1.0
-    block_shift: u8
+    is_volume: u8
     components: u8
     bounded: u8  # 1 if it holds values from 0 to 1, and 2 if from -1 to 1
+    is_swizzled: u8
     swizzle: Ptr[u8] = array(4)
     starts: Ptr[u32] = array(MAX_LEVELS + 1)  # of each level, from `base`
 
 
 class Sampler(Struct):
-    magnifies_linearly: u8
-    minifies_linearly: u8
-    blends_levels: u8
-    unnormalized: u8
-    addressing: Ptr[u8] = array(3)
-    comparison: u8
-    reduction: u8
-    border: Ptr[u8] = array(2)  # 0 or 1: of the colour, and of alpha
+    key: u64  # its part of a lookup's Mode
     bias: f32
     min_lod: f32
     max_lod: f32
     anisotropy: f32
+    border: Ptr[u32] = array(4)  # floats or integers
 
 
-@inline
-def level_extent(view: View, level: Value, is_volume: int) -> Rows:
-    extent = [maximum(view.extent[axis] >> level, min(view.extent[axis], 1)) for axis in (0, 1, 2)]
-    return [*extent[:2], extent[2] if is_volume else view.extent[2] + (level & 0)]
+def level_extent(view: View, level: Value, is_volume: Operand) -> list[Value]:
+    """Of a null view, zero."""
+    sizes = [view.extent[axis] for axis in range(3)]
+    shifts = level, level, level * is_volume
+    pairs = zip(sizes, shifts, strict=True)
+    return [maximum(size >> shift, minimum(size, 1)) for size, shift in pairs]
 
 
-@inline
-def texel_offsets(view: View, extent: Rows, x: Value, y: Value, z: Value) -> u32x8:
-    shift = u32(view.block_shift)
-    across, down = [(size + ((1 << shift) - 1)) >> shift for size in extent[:2]]
-    return ((z * down + (y >> shift)) * across + (x >> shift)) * view.texel_size
+def level_start(view: View, level: Value) -> Value:
+    first, last = (permute(load(u32x8, view.starts, at), level) for at in (0, u32x8.size))
+    return select(level < 8, first, last)
+
+
+def texel_offsets(format_: Format, extent: Rows, x: Value, y: Value, z: Operand) -> Value:
+    """Of texels, or of their blocks, from the start of their level."""
+    across, down = extent[:2]
+    if format_.block > 1:
+        across, down, x, y = (each >> 2 for each in (across + 3, down + 3, x, y))
+    return u32x8(((z * down + y) * across + x) * format_.size)
 
 
 @inline

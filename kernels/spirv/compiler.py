@@ -14,7 +14,7 @@ from ..settings import SettingError
 from .errors import ShaderError
 from .stages.stage import Stage
 
-_INSTRUCTION_FAMILIES = """arithmetic atomics composites glsl images memory printing
+_INSTRUCTION_FAMILIES = """arithmetic atomics composites derivatives glsl images memory printing
 ray_queries subgroups""".split()
 _STAGES = {
     "GLCompute": ("compute", "ComputeStage"),

@@ -7,7 +7,12 @@ from vulkan_object import get_vulkan_object
 from vulkan_object.vulkan_object import Command, Member, Param, Struct
 
 _VENDORS = ("KHR", "EXT")
-_OF_ONE_VENDOR = ("VK_NV_ray_tracing_invocation_reorder",)
+_OF_ONE_VENDOR = (
+    "VK_GOOGLE_decorate_string",
+    "VK_GOOGLE_hlsl_functionality1",
+    "VK_GOOGLE_user_type",
+    "VK_NV_ray_tracing_invocation_reorder",
+)
 _PLATFORMS = (None, "wayland", "xcb", "xlib")
 LEFT_OUT = re.compile("video|Video")  # these need headers of their own
 _BASE_TYPES = {

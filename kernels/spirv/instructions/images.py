@@ -3,19 +3,19 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from ...images.access import fetch_texels, locate_texels, write_at
-from ...images.sampling import Lookup, gather_image, query_lod, sample_image
-from ...images.views import CUBE, Sampler, View, level_extent
-from ...language import INFINITY, Address, as_kind, f32, local, select, u32, u32x8, u64, u64x8
+from ...images import lookups
+from ...images.access import locate_texels
+from ...images.lookups import CUBE, Access, Lookup, Mode, serve
+from ...images.views import Sampler, View, level_extent
+from ...language import INFINITY, Address, as_kind, f32, local, mask_bits, select, u32, u64, u64x8
 from ..analysis.graph import Instruction
-from ..emitting.lanes import as_word, for_each_distinct, narrowed, resized, widened
+from ..emitting.lanes import as_word, for_each_distinct, narrowed, resized
 from ..emitting.pointers import Pointer
 from ..emitting.translator import Translator, handles
 from ..errors import ShaderError
 from ..reading.grammar import image_operands
 from ..reading.trees import Leaf, Mask, Tree, Vector, as_vector
 from ..reading.types import ImageKind, Shape
-from .derivatives import gradient
 from .memory import load_through
 
 _KINDS = {"1D": 1, "2D": 2, "3D": 3, "Cube": CUBE, "Buffer": 1, "SubpassData": 2}
@@ -83,22 +83,41 @@ def _image_of(_: Translator, __: Instruction, sampled: Vector) -> Leaf:
     return sampled[0]
 
 
-def _fill_lookup(op: str, image: ImageKind, point: Vector, reference: Leaf, given: Given) -> Lookup:
-    lookup, axes = local(Lookup), min(_KINDS[image.dimension], 3)
-    point, gradients = [resized(leaf, f32) for leaf in point], given.gradients
+def _is_zero(leaf: Leaf | None) -> bool:
+    return leaf is None or leaf.constant == 0
+
+
+def _sampling_mode(op: str, image: ImageKind, given: Given) -> Mode:
+    operation = lookups.GATHER if "Gather" in op else lookups.SAMPLE
+    lod = lookups.GRADIENTS if given.gradients else lookups.EXPLICIT
+    return Mode(
+        lookups.QUERY_LOD if op == "ImageQueryLod" else operation,
+        _KINDS[image.dimension],
+        arrayed=image.arrayed and op != "ImageQueryLod",
+        lod=lookups.IMPLICIT if "Implicit" in op else lod,
+        offsets=bool(given.offsets) or not all(map(_is_zero, given.offset)),
+        compares="Dref" in op,
+    )
+
+
+def _fill_lookup(op: str, mode: Mode, point: Vector, reference: Leaf, given: Given) -> Lookup:
+    lookup, axes = local(Lookup), min(mode.kind, 3)
+    point = [resized(leaf, f32) for leaf in point]
     if "Proj" in op:
         point, reference = [leaf / point[axes] for leaf in point], reference / point[axes]
-    if "Implicit" in op or op == "ImageQueryLod":
-        gradients = [[gradient(leaf, axis) for leaf in point[:axes]] for axis in "xy"]
     for axis in range(axes):
         lookup.point[axis] = point[axis]
-        lookup.offsets[axis] = _integer(given.offset[axis]) if given.offset else 0
-        for index, along in enumerate(gradients):
+        if mode.offsets and given.offset:
+            lookup.offsets[axis] = _integer(given.offset[axis])
+        for index, along in enumerate(given.gradients):
             lookup.gradients[3 * index + axis] = along[axis]
-    arrayed = image.arrayed and len(point) > axes
-    lookup.layer, lookup.reference = point[axes] if arrayed else 0.0, reference
-    lookup.lod = 0.0 if given.lod is None else given.lod
-    lookup.min_lod = -INFINITY if given.min_lod is None else given.min_lod
+    if mode.arrayed:
+        lookup.layer = point[axes]
+    if mode.compares:
+        lookup.reference = reference
+    if mode.operation != lookups.GATHER:
+        lookup.lod = 0.0 if given.lod is None else given.lod
+        lookup.min_lod = -INFINITY if given.min_lod is None else given.min_lod
     return lookup
 
 
@@ -114,30 +133,26 @@ def _fill_lookup(op: str, image: ImageKind, point: Vector, reference: Leaf, give
 def _sample(
     translator: Translator, instruction: Instruction, sampled: Vector, point: Tree, *rest: Tree
 ) -> Tree:
-    op, image = instruction.op, _image_kind(translator, instruction)
-    kind, fixed = _KINDS[image.dimension], int("Dref" in op or "Gather" in op)
-    given = _operands(instruction, rest[fixed:])
-    lookup = _fill_lookup(
-        op, image, as_vector(point), as_vector(rest[0])[0] if "Dref" in op else f32(0), given
-    )
+    op = instruction.op
+    given = _operands(instruction, rest[int("Dref" in op or "Gather" in op) :])
+    mode = _sampling_mode(op, _image_kind(translator, instruction), given)
+    reference = as_vector(rest[0])[0] if mode.compares else f32(0)
+    lookup = _fill_lookup(op, mode, as_vector(point), reference, given)
 
     def look(keys: Vector, mask: Mask) -> list[Leaf]:
-        arguments = View.at(Address(keys[0])), Sampler.at(Address(keys[1])), lookup, mask
-        component = narrowed(as_vector(rest[0])[0], mask) if op == "ImageGather" else 0
-        if given.offsets:
-            texels = []
-            for offset in given.offsets:
-                lookup.offsets[0], lookup.offsets[1] = map(_integer, offset)
-                gather_image(*arguments, component, kind)
-                texels.append(lookup.texel[3])
-            return texels
-        if "Gather" in op:
-            gather_image(*arguments, component, kind)
-        elif op == "ImageQueryLod":
-            query_lod(*arguments, kind)
+        view, sampler = View.at(Address(keys[0])), Sampler.at(Address(keys[1]))
+        if mode.operation == lookups.GATHER:
+            lookup.component = 0 if mode.compares else narrowed(as_vector(rest[0])[0], mask)
         else:
-            sample_image(*arguments, kind, int(bool(given.gradients) or "Implicit" in op))
-        return [lookup.texel[index] for index in range(4)]
+            lookup.lanes = mask_bits(mask)
+        texels = []
+        for offset in given.offsets:
+            lookup.offsets[0], lookup.offsets[1] = map(_integer, offset)
+            serve(view, lookup, sampler, sampler.key | mode.key)
+            texels.append(lookup.texel[3])
+        if not texels:
+            serve(view, lookup, sampler, sampler.key | mode.key)
+        return texels or [lookup.texel[index] for index in range(4)]
 
     return _from_words(
         instruction.shape, for_each_distinct(sampled, translator.mask, [u32] * 4, look)
@@ -157,18 +172,26 @@ def _texel_point(
     return [given[0], given[1] if axes > 1 else u32(0), *slices, u32(0)][:3]
 
 
+def _fill_access(operation: int, point: Vector, given: Given) -> tuple[Access, Mode]:
+    access, further = local(Access), (point[2], given.lod, given.sample)
+    mode = Mode(operation, arrayed=not all(map(_is_zero, further)))
+    access.point[0], access.point[1] = point[:2]
+    if mode.arrayed:
+        access.point[2], access.level, access.sample = map(_integer, further)
+    return access, mode
+
+
 @handles("ImageFetch", "ImageRead")
 def _fetch(
     translator: Translator, instruction: Instruction, view: Leaf, point: Tree, *rest: Tree
 ) -> Tree:
     image, given = _image_kind(translator, instruction), _operands(instruction, rest)
     place = _texel_point(translator, image, point, given.offset)
-    level, sample = _integer(given.lod), _integer(given.sample)
-    texel, is_volume = local(u32x8, 4), int(_KINDS[image.dimension] == 3)
+    access, mode = _fill_access(lookups.FETCH, place, given)
 
-    def fetch(keys: Vector, mask: Mask) -> list[Leaf]:
-        fetch_texels(View.at(Address(keys[0])), texel, *place, level, sample, mask, is_volume)
-        return [texel[index] for index in range(4)]
+    def fetch(keys: Vector, _: Mask) -> list[Leaf]:
+        serve(Address(keys[0]), access, Address(0), mode.key)
+        return [access.texel[index] for index in range(4)]
 
     return _from_words(
         instruction.shape, for_each_distinct([view], translator.mask, [u32] * 4, fetch)
@@ -185,17 +208,16 @@ def _write(
     *rest: Tree,
 ) -> None:
     image, given = _image_kind(translator, instruction), _operands(instruction, rest)
-    place, texel, leaves = _texel_point(translator, image, point), local(u32x8, 4), as_vector(value)
+    access, mode = _fill_access(lookups.WRITE, _texel_point(translator, image, point), given)
+    leaves, signed = as_vector(value), translator.shape_of(instruction.ids[2]).scalar.signed
     if leaves[0].ty.bits == 64:
         leaves = [resized(leaves[0], u32), resized(leaves[0] >> 32, u32)]
-    signed = translator.shape_of(instruction.ids[2]).scalar.signed
-    for index, leaf in enumerate([*leaves, *[u32(0)] * 4][:4]):
-        texel[index] = as_word(leaf, signed)
 
     def write(keys: Vector, mask: Mask) -> list[Leaf]:
-        target, sample = View.at(Address(keys[0])), _integer(given.sample)
-        offsets, inside = locate_texels(target, place, u32(0), sample, False)
-        write_at(target, texel, offsets, translator.stage.effective(mask) & inside)
+        for index, leaf in enumerate([*leaves, *[u32(0)] * 4][:4]):
+            access.texel[index] = as_word(leaf, signed)  # anew, since a null view clears them
+        access.lanes = mask_bits(translator.stage.effective(mask))
+        serve(Address(keys[0]), access, Address(0), mode.key)
         return []
 
     for_each_distinct([view], translator.mask, [], write)
@@ -210,10 +232,8 @@ def _texel_pointer(
 
     def locate(keys: Vector, mask: Mask) -> list[Leaf]:
         view = View.at(Address(keys[0]))
-        offsets, inside = locate_texels(
-            view, point, u32(0), _integer(translator.leaf(sample)), False
-        )
-        return [u64(view.base) + u64x8(offsets), select(widened(inside), view.texel_size, 0)]
+        offsets, inside = locate_texels(view, point, _integer(translator.leaf(sample)))
+        return [u64(view.base) + u64x8(offsets), select(inside, view.texel_size, 0)]
 
     view = load_through(translator, instruction, variable)
     address, limit = for_each_distinct(as_vector(view), translator.mask, [u64, u32], locate)

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from ..language import Mask8, Rows, f32x8, i32x8, inline, select
+from ...language import Mask8, Ptr, Rows, exported, f32x8, i32x8, inline, select
 
 
 class Face(NamedTuple):
@@ -42,7 +42,7 @@ def on_face(face: Face, vector: Rows) -> Rows:
 
 
 @inline
-def across_edge(number: i32x8, x: i32x8, y: i32x8, size: i32x8) -> tuple[i32x8, i32x8, i32x8]:
+def _across_edge(number: i32x8, x: i32x8, y: i32x8, size: i32x8) -> tuple[i32x8, i32x8, i32x8]:
     """The face and texel that continue a face. Past a corner, it is one of the three there."""
     s, t, normal = f32x8(2 * x + 1 - size), f32x8(2 * y + 1 - size), f32x8(size)
     along_x, along_y, sign = number < 2, number >> 1 == 1, f32x8(1 - 2 * (number & 1))
@@ -57,3 +57,11 @@ def across_edge(number: i32x8, x: i32x8, y: i32x8, size: i32x8) -> tuple[i32x8, 
         for part in on_face(face, direction)[:2]
     ]
     return face_number(face), x, y
+
+
+@exported
+def cross_edges(corners: Ptr[i32x8], size: i32x8) -> None:
+    """Moves each of four texels, given as x, y and face, onto the face where it belongs."""
+    for first in range(0, 12, 3):
+        at = corners + first
+        at[2], at[0], at[1] = _across_edge(at[2], at[0], at[1], size)

@@ -1,0 +1,1 @@
+"""Samples an image in eight lanes, by the specification's chapter on sampling."""

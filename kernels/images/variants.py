@@ -1,0 +1,143 @@
+"""Which routine serves a Mode on a kind of view. Those that would do the same share their code."""
+
+from collections.abc import Hashable, Iterator
+from functools import cache
+from itertools import product
+
+from ..language.library import Exported
+from ..language.routines import routine_list
+from .formats import FORMATS, Format
+from .lookups import (
+    AVERAGE,
+    CLAMP_TO_EDGE,
+    CUBE,
+    EXPLICIT,
+    FETCH,
+    GATHER,
+    IMPLICIT,
+    NEAREST_LEVEL,
+    NO_LOD,
+    ONE_LEVEL,
+    QUERY_LOD,
+    REPEAT,
+    RESOLVE,
+    SAMPLE,
+    TWO_LEVELS,
+    WRITE,
+    Mode,
+)
+from .views import EQUAL, LESS
+
+Variant = tuple[Exported, tuple[Hashable, ...]]  # a kernel, and its compile-time arguments
+
+
+def _first_alike(format_: Format) -> Format:
+    """D32_SFLOAT, for one, lies in memory as R32_SFLOAT does."""
+    if not format_.channels:
+        return format_
+    bits = format_.numeric, format_.size, format_.channels
+    return next(
+        each for each in FORMATS.values() if (each.numeric, each.size, each.channels) == bits
+    )
+
+
+def _essential(mode: Mode, format_: Format, has_levels: bool) -> Mode:
+    """Resets what cannot affect the result."""
+    if not has_levels:
+        mode = mode._replace(mipmaps=ONE_LEVEL)
+    if mode.operation == QUERY_LOD:
+        return Mode(
+            QUERY_LOD, mode.kind, lod=IMPLICIT, mipmaps=mode.mipmaps, anisotropic=mode.anisotropic
+        )
+    if mode.operation == GATHER or format_.is_integer:
+        mipmaps = ONE_LEVEL if mode.operation == GATHER else min(mode.mipmaps, NEAREST_LEVEL)
+        mode = mode._replace(
+            magnifies_linearly=0,
+            minifies_linearly=0,
+            mipmaps=mipmaps,
+            reduction=AVERAGE,
+            anisotropic=0,
+        )
+    if mode.lod == EXPLICIT:
+        mode = mode._replace(anisotropic=0)
+    one_filter = mode.magnifies_linearly == mode.minifies_linearly
+    if one_filter and mode.mipmaps == ONE_LEVEL and not mode.anisotropic:
+        mode = mode._replace(lod=NO_LOD)
+    u, v, w = (*(() if mode.kind == CUBE else mode.addressing), REPEAT, REPEAT, REPEAT)[:3]
+    comparison = mode.comparison if mode.compares else 0
+    return mode._replace(address_u=u, address_v=v, address_w=w, comparison=comparison)
+
+
+def _variant(format_: Format, has_levels: bool, key: int) -> Variant:
+    from .access import fetch_texels, store_texels
+    from .sampling.routines import gather_image, query_lod, sample_image
+    from .transfer import resolve_rows
+
+    mode, format_ = Mode.from_key(key), _first_alike(format_)
+    if mode.operation == RESOLVE:
+        return resolve_rows, (format_,)
+    if mode.operation in (FETCH, WRITE):
+        return fetch_texels if mode.operation == FETCH else store_texels, (format_, mode.arrayed)
+    mode = _essential(mode, format_, has_levels)
+    if mode.operation == QUERY_LOD:
+        return query_lod, (FORMATS["R8_UNORM"], mode)
+    return gather_image if mode.operation == GATHER else sample_image, (format_, mode)
+
+
+@cache
+def routines_of(format_: Format, has_levels: bool) -> int:
+    """For View.routines."""
+
+    def make(key: int) -> int:
+        kernel, fixed = _variant(format_, has_levels, key)
+        return kernel.address(*fixed)
+
+    return routine_list(make)
+
+
+@cache
+def planar_routines() -> int:
+    """For the view of a Y'CbCr image."""
+    from .sampling.ycbcr import sample_planes
+
+    def make(key: int) -> int:
+        if Mode.from_key(key).operation != QUERY_LOD:
+            return sample_planes.address()
+        kernel, fixed = _variant(FORMATS["R8_UNORM"], False, key)
+        return kernel.address(*fixed)
+
+    return routine_list(make)
+
+
+def _common_modes() -> Iterator[tuple[str, Mode]]:
+    """Each with the names of its formats."""
+    bytes_, floats = "R8G8B8A8_UNORM R8G8B8A8_SRGB ", "R16G16B16A16_SFLOAT R32G32B32A32_SFLOAT "
+    targets, depths = bytes_ + floats + "B8G8R8A8_UNORM B8G8R8A8_SRGB ", "D16_UNORM D32_SFLOAT "
+    linear = Mode(SAMPLE, 2, lod=IMPLICIT, magnifies_linearly=True, minifies_linearly=True)
+    trilinear = linear._replace(mipmaps=TWO_LEVELS)
+    for address_mode in (REPEAT, CLAMP_TO_EDGE):
+        sampler = Mode(address_u=address_mode, address_v=address_mode).key
+        yield bytes_ + floats + depths, Mode.from_key(sampler | Mode(SAMPLE, 2).key)
+        yield bytes_ + floats + depths + "R8_UNORM", Mode.from_key(sampler | linear.key)
+        yield bytes_ + floats, Mode.from_key(sampler | trilinear.key)
+        yield bytes_, Mode.from_key(sampler | trilinear.key)._replace(lod=EXPLICIT)
+        for mode in (linear, trilinear):
+            yield bytes_, Mode.from_key(sampler | mode.key)._replace(anisotropic=True)
+    clamped = linear._replace(address_u=CLAMP_TO_EDGE, address_v=CLAMP_TO_EDGE)
+    yield bytes_ + floats, clamped._replace(offsets=True)
+    yield bytes_ + floats, clamped._replace(unnormalized=True)  # a blit
+    for mode in (linear, trilinear, trilinear._replace(lod=EXPLICIT)):
+        yield bytes_ + floats, mode._replace(kind=CUBE)
+    for comparison, arrayed in product((LESS, LESS | EQUAL), (False, True)):
+        yield depths, clamped._replace(compares=True, comparison=comparison, arrayed=arrayed)
+    for operation in (FETCH, WRITE):
+        yield targets + depths + "R8_UINT R32_UINT R32G32B32A32_SINT", Mode(operation)
+        yield bytes_ + floats + depths, Mode(operation, arrayed=True)
+    yield "X8_D24_UNORM_PACK32", Mode(WRITE)
+    yield targets, Mode(RESOLVE)
+
+
+def common_routines() -> Iterator[Variant]:
+    """Those that are worth compiling ahead."""
+    for names, mode in _common_modes():
+        yield from (_variant(FORMATS[name], True, mode.key) for name in names.split())
