@@ -46,6 +46,7 @@ class Shape:
     stride: int | None = None
     storage = ""
     image: ImageKind
+    _packed: "Shape | None" = None
 
     def __init__(self, kind: str, **details: object) -> None:
         self.kind = kind
@@ -177,12 +178,16 @@ class Shape:
             yield at, self
 
     def packed(self) -> "Shape":
-        """The same type without its layout, which only counts in buffers."""
-        if not self.is_composite or self.kind in ("Vector", "Matrix"):
-            return self
-        if self.kind == "Struct":
-            return Shape("Struct", members=[member.packed() for member in self.members])
-        return Shape(self.kind, element=self.element.packed(), count=self.count)
+        """The same type without its layout, which only counts in buffers. Always the same object."""
+        if self._packed is None:
+            if self.kind == "Struct":
+                twin = Shape("Struct", members=[member.packed() for member in self.members])
+            elif self.kind in ("Array", "RuntimeArray"):
+                twin = Shape(self.kind, element=self.element.packed(), count=self.count)
+            else:
+                twin = self
+            self._packed = twin._packed = twin
+        return self._packed
 
 
 VOID = Shape("Void")  # also of an instruction that has no result
