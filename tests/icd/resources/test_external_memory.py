@@ -1,0 +1,75 @@
+"""Memory that is imported from the host, or shared through a file descriptor."""
+
+import os
+
+import numpy as np
+import pytest
+
+from pumice.shim import vk
+from pumice.tools.client.api import new
+from pumice.tools.client.gpu import Gpu
+from pumice.tools.client.programs import Compute
+from pumice.tools.client.structures import Boxes, Triangles, build, deserialize
+from support.errors import refused
+from support.memory import HOST_POINTER, FencedBuffer, allocate
+from support.scenes import TRIANGLE, downward, terrain
+from support.shaders import array_blocks, compute_shader
+from support.tracing import assert_holds, primitives
+
+OPAQUE_FD = vk.EXTERNAL_MEMORY_HANDLE_TYPE_OPAQUE_FD_BIT
+
+
+@pytest.fixture
+def fenced():
+    """A device whose inputs all end at the end of imported memory."""
+    with Gpu(also={"VK_EXT_external_memory_host": ""}) as gpu:
+        ordinary = gpu.buffer
+        gpu.buffer = lambda content: (
+            ordinary(content) if isinstance(content, int) else FencedBuffer(gpu, content)
+        )
+        yield gpu
+
+
+def test_a_shader_reads_and_writes_host_memory_up_to_its_last_byte(fenced):
+    values = np.arange(3072, dtype="f4").reshape(-1, 3)
+    source, target = fenced.buffer(values), fenced.buffer(values * 0)
+    body = "b[i] = a[i] + a[i * 7 % 1024] + a[min(i * 3, 1023)].z + a[1023];"
+    Compute(fenced, compute_shader(body, array_blocks("vec3", "vec3")), [source, target]).run(16)
+    at = np.arange(1024)
+    right = values + values[at * 7 % 1024] + values[np.minimum(at * 3, 1023), 2:] + values[-1]
+    np.testing.assert_array_equal(target.read("f4").reshape(-1, 3), right)
+
+
+@pytest.mark.parametrize("index_type", ["u2", "u4"])
+def test_builds_and_loads_read_nothing_past_their_input(fenced, index_type):
+    mesh = terrain(5)
+    mesh.indices = mesh.indices.astype(index_type)
+    blob = build(fenced, [mesh]).serialize()
+    half = Triangles(TRIANGLE[:, :2].astype("f2"), format=vk.FORMAT_R16G16_SFLOAT)
+    others = [build(fenced, [each]) for each in (half, Boxes([[-1, -1, -1, 1, 1, 1]]))]
+    loaded = deserialize(fenced, blob)
+    del fenced.buffer
+    assert_holds(loaded, mesh)
+    assert [primitives(each, downward((0, 0), (5, 5))) for each in others] == [[0, None]] * 2
+
+
+def test_a_pointer_to_nothing_is_refused(bare):
+    imported = new("VkImportMemoryHostPointerInfoEXT", handleType=HOST_POINTER, pHostPointer=4096)
+    with refused(bare, "no memory of 4096 bytes", result=vk.ERROR_INVALID_EXTERNAL_HANDLE):
+        bare.allocate(4096, after=imported)
+
+
+def test_exported_memory_is_shared_and_outlives_its_exporter(whole):
+    files = len(os.listdir("/proc/self/fd"))
+    first = allocate(whole, 1000, after=new("VkExportMemoryAllocateInfo", handleTypes=OPAQUE_FD))
+    info = new("VkMemoryGetFdInfoKHR", memory=first.handle, handleType=OPAQUE_FD)
+    with Gpu(also={"VK_KHR_external_memory_fd": ""}) as other:
+        file = whole.api.get("vkGetMemoryFdKHR", "int", whole.device, info)
+        imported = new("VkImportMemoryFdInfoKHR", handleType=OPAQUE_FD, fd=file)
+        with refused(other, "not exported memory", result=vk.ERROR_INVALID_EXTERNAL_HANDLE):
+            allocate(other, 1 << 20, after=imported)
+        second = allocate(other, 1000, after=imported)
+        first.words[-1] = 42
+        whole.destroy(first.handle)
+        assert second.words[-1] == 42
+    assert len(os.listdir("/proc/self/fd")) == files
