@@ -74,7 +74,7 @@ def _pushed(
     """A new copy of a push set, since earlier commands still use the old one."""
     sets, wanted = commands.bindings[bind_point].sets, layout.set_layout(number)
     old = sets[number].memory if number in sets else None
-    if old and (old.layout is wanted or old.layout.slots == wanted.slots):
+    if isinstance(old, SetMemory) and (old.layout is wanted or old.layout.slots == wanted.slots):
         memory = SetMemory(wanted, old.words[:])
     else:
         memory = SetMemory.blank(wanted)

@@ -61,8 +61,14 @@ class SetMemory:
         return memoryview(self.words).cast("B")
 
 
+class BufferedSet(NamedTuple):
+    """A set that lies in a descriptor buffer."""
+
+    address: int
+
+
 class BoundSet(NamedTuple):
-    memory: SetMemory
+    memory: SetMemory | BufferedSet
     offsets: "array[int] | None" = None  # of its dynamic buffers, which shaders add
 
 

@@ -89,6 +89,7 @@ class CommandBuffer(Dispatchable):
         self.error = 0  # the result of the first command that could not be recorded
         self.bindings: dict[int, Bindings] = defaultdict(Bindings)
         self.push_constants = bytearray(PUSH_CONSTANT_BYTES)
+        self.descriptor_buffers: list[int] = []  # their addresses
         self.draw: Draw | None = None  # the state of the next draw
         self.rendering: Rendering | None = None
         self.render_pass: PassInstance | None = None

@@ -4,7 +4,14 @@ import mmap
 
 from ....kernels.limits import MAX_BUFFER_RANGE, MAX_DESCRIPTORS, MAX_SETS, PUSH_CONSTANT_BYTES
 from .area import Area, Property, each
-from .sizes import ALIGNMENT, MAX_EXTENT, MAX_INLINE_BYTES, MAX_LAYERS, max_allocation
+from .sizes import (
+    ALIGNMENT,
+    DESCRIPTOR_BYTES,
+    MAX_EXTENT,
+    MAX_INLINE_BYTES,
+    MAX_LAYERS,
+    max_allocation,
+)
 
 
 def _descriptor_limits(infix: str) -> dict[str, int]:
@@ -16,10 +23,36 @@ def _descriptor_limits(infix: str) -> dict[str, int]:
     return dict.fromkeys([*names, f"maxPerStage{infix}Resources"], MAX_DESCRIPTORS)
 
 
+def _descriptor_buffer_limits() -> dict[str, Property]:
+    buffers = "UniformTexelBuffer StorageTexelBuffer UniformBuffer StorageBuffer".split()
+    kinds = "sampler combinedImageSampler sampledImage storageImage inputAttachment".split()
+    kinds += ["accelerationStructure", *(f"robust{kind}" for kind in buffers)]
+    kinds += [kind[0].lower() + kind[1:] for kind in buffers]
+    return {
+        **{f"{kind}DescriptorSize": DESCRIPTOR_BYTES for kind in kinds},
+        "descriptorBufferOffsetAlignment": DESCRIPTOR_BYTES,
+        **each(True, "combinedImageSamplerDescriptorSingleArray bufferlessPushDescriptors"),
+        "allowSamplerImageViewPostSubmitCreation": True,
+        **each(
+            MAX_SETS,
+            """maxDescriptorBufferBindings maxResourceDescriptorBufferBindings
+            maxSamplerDescriptorBufferBindings maxEmbeddedImmutableSamplerBindings""",
+        ),
+        "maxEmbeddedImmutableSamplers": MAX_DESCRIPTORS,
+        **each(
+            MAX_BUFFER_RANGE,
+            """maxSamplerDescriptorBufferRange maxResourceDescriptorBufferRange
+            samplerDescriptorBufferAddressSpaceSize resourceDescriptorBufferAddressSpaceSize
+            descriptorBufferAddressSpaceSize""",
+        ),
+    }
+
+
 def _properties() -> dict[str, Property]:
     return {
         **_descriptor_limits(""),
         **_descriptor_limits("UpdateAfterBind"),
+        **_descriptor_buffer_limits(),
         **each(MAX_DESCRIPTORS, "maxPerSetDescriptors maxSamplerAllocationCount"),
         **each(2**32 - 1, "maxMemoryAllocationCount maxUpdateAfterBindDescriptorsInAllPools"),
         **each(MAX_BUFFER_RANGE, "maxUniformBufferRange maxStorageBufferRange"),
@@ -68,7 +101,7 @@ AREA = Area(
     EXT_global_priority_query EXT_pipeline_protected_access KHR_calibrated_timestamps
     EXT_calibrated_timestamps EXT_mutable_descriptor_type EXT_nested_command_buffer
     EXT_external_memory_host KHR_external_memory_fd EXT_queue_family_foreign
-    EXT_memory_priority EXT_pageable_device_local_memory""",
+    EXT_memory_priority EXT_pageable_device_local_memory EXT_descriptor_buffer""",
     """bufferDeviceAddress bufferDeviceAddressCaptureReplay hostQueryReset maintenance4
     privateData pipelineCreationCacheControl synchronization2 timelineSemaphore
     robustBufferAccess robustBufferAccess2 nullDescriptor descriptorIndexing
@@ -91,6 +124,7 @@ AREA = Area(
     shaderInputAttachmentArrayDynamicIndexing shaderInputAttachmentArrayNonUniformIndexing
     globalPriorityQuery pipelineProtectedAccess mutableDescriptorType nestedCommandBuffer
     nestedCommandBufferRendering nestedCommandBufferSimultaneousUse memoryPriority
-    pageableDeviceLocalMemory sparseBinding sparseResidencyBuffer sparseResidencyAliased""",
+    pageableDeviceLocalMemory sparseBinding sparseResidencyBuffer sparseResidencyAliased
+    descriptorBuffer descriptorBufferImageLayoutIgnored descriptorBufferPushDescriptors""",
     _properties,
 )

@@ -9,6 +9,7 @@ from ....shim import vk
 
 ALIGNMENT = 256  # of every allocation, buffer and image
 SPARSE_BLOCK = 1 << 16  # whole pages on any Linux, and few mappings for a large resource
+DESCRIPTOR_BYTES = 16  # of every type
 MAX_INLINE_BYTES = 4096
 MAX_EXTENT = 1 << (MAX_LEVELS - 1)
 MAX_LAYERS = 2048

@@ -1,0 +1,156 @@
+"""Descriptor buffers: sets that the application lays out in memory of its own."""
+
+import struct
+from weakref import WeakKeyDictionary
+
+from ...kernels.images.views import View
+from ...kernels.language import address_of
+from ...kernels.limits import MAX_BUFFER_RANGE
+from ...shim import vk
+from ...shim.structs import (
+    Bytes,
+    Pointer,
+    VkBindDescriptorBufferEmbeddedSamplersInfoEXT,
+    VkDescriptorAddressInfoEXT,
+    VkDescriptorBufferBindingInfoEXT,
+    VkDescriptorGetInfoEXT,
+    VkSetDescriptorBufferOffsetsInfoEXT,
+)
+from ..devices.device import Device
+from ..devices.formats import planes_of
+from ..execution.commands import CommandBuffer
+from ..resources.views import Sampler, make_view
+from ..runtime.dispatch import entry, lacks
+from ..runtime.errors import Misuse
+from ..runtime.objects import required
+from ..runtime.structs import address, items, memory_at
+from .binding import bind_points
+from .kinds import KINDS, Words
+from .layouts import DescriptorSetLayout, PipelineLayout
+from .sets import BoundSet, BufferedSet, SetMemory, nothing
+
+_WORDS = struct.Struct("=2Q")
+_BUFFERS = (vk.DESCRIPTOR_TYPE_UNIFORM_BUFFER, vk.DESCRIPTOR_TYPE_STORAGE_BUFFER)
+_TEXELS = (vk.DESCRIPTOR_TYPE_UNIFORM_TEXEL_BUFFER, vk.DESCRIPTOR_TYPE_STORAGE_TEXEL_BUFFER)
+_IMAGES = (
+    vk.DESCRIPTOR_TYPE_COMBINED_IMAGE_SAMPLER,
+    vk.DESCRIPTOR_TYPE_SAMPLED_IMAGE,
+    vk.DESCRIPTOR_TYPE_STORAGE_IMAGE,
+    vk.DESCRIPTOR_TYPE_INPUT_ATTACHMENT,
+)
+
+# By address, size and format. No command destroys a descriptor, so these last as the device does.
+_texel_views: WeakKeyDictionary[Device, dict[tuple[int, int, int], View]] = WeakKeyDictionary()
+
+
+def _texel_view(device: Device, info: VkDescriptorAddressInfoEXT) -> int:
+    (format_,) = planes_of(info.format)
+    if info.range < format_.size:
+        return nothing()
+    view = make_view(format_, info.address, (info.range // format_.size, 1, 1))
+    known = _texel_views.setdefault(device, {})
+    return address_of(known.setdefault((info.address, info.range, info.format), view))
+
+
+def _words(device: Device, info: VkDescriptorGetInfoEXT) -> Words:
+    """The members of `data` are a union, so those of one type stand for one another."""
+    type_, data = info.type, info.data
+    if type_ in _BUFFERS or type_ in _TEXELS:
+        if not (range_ := data.pStorageBuffer) or not range_.address:
+            return nothing(), 0
+        if type_ in _TEXELS:
+            return _texel_view(device, range_), 0
+        return range_.address, min(range_.range, MAX_BUFFER_RANGE)
+    if type_ in _IMAGES:
+        image = data.pSampledImage
+        return KINDS[type_].describe(image, 0) if image else (nothing(), nothing())
+    if type_ == vk.DESCRIPTOR_TYPE_SAMPLER:
+        return nothing(), required(Sampler, data.pSampler[0]).descriptor
+    if type_ == vk.DESCRIPTOR_TYPE_ACCELERATION_STRUCTURE_KHR:
+        return data.accelerationStructure or nothing(), 0
+    message = f"a descriptor of type {type_} cannot lie in a buffer"
+    raise Misuse("VkDescriptorGetInfoEXT-type-08018", message)
+
+
+lacks(
+    "descriptorBufferCaptureReplay",
+    *(
+        f"vkGet{kind}OpaqueCaptureDescriptorDataEXT"
+        for kind in ("AccelerationStructure", "Buffer", "Image", "ImageView", "Sampler")
+    ),
+)
+
+
+@entry
+def vkGetDescriptorEXT(
+    device: Device, info: VkDescriptorGetInfoEXT, size: int, target: Bytes
+) -> None:
+    if size < _WORDS.size:
+        message = f"a descriptor has {_WORDS.size} bytes, not {size}"
+        raise Misuse("vkGetDescriptorEXT-dataSize-08125", message)
+    memory_at(address(target), _WORDS.size)[:] = _WORDS.pack(*_words(device, info))
+
+
+@entry
+def vkGetDescriptorSetLayoutSizeEXT(
+    _: Device, layout: DescriptorSetLayout, size: Pointer[int]
+) -> None:
+    size[0] = layout.size
+
+
+@entry
+def vkGetDescriptorSetLayoutBindingOffsetEXT(
+    _: Device, layout: DescriptorSetLayout, binding: int, offset: Pointer[int]
+) -> None:
+    offset[0] = layout.slots[binding].place.offset if binding in layout.slots else 0
+
+
+@entry
+def vkCmdBindDescriptorBuffersEXT(
+    commands: CommandBuffer, infos: list[VkDescriptorBufferBindingInfoEXT]
+) -> None:
+    commands.descriptor_buffers = [info.address for info in infos]
+
+
+@entry
+def vkCmdSetDescriptorBufferOffsetsEXT(
+    commands: CommandBuffer,
+    bind_point: int,
+    layout: PipelineLayout | None,
+    first: int,
+    indices: list[int],
+    offsets: list[int],
+) -> None:
+    sets, buffers = commands.bindings[bind_point].sets, commands.descriptor_buffers
+    for number, (index, offset) in enumerate(zip(indices, offsets, strict=True), first):
+        if index >= len(buffers):
+            vuid = "vkCmdSetDescriptorBufferOffsetsEXT-pBufferIndices-08065"
+            raise Misuse(vuid, f"no descriptor buffer {index} is bound in {commands}", commands)
+        sets[number] = BoundSet(BufferedSet(buffers[index] + offset))
+
+
+@entry
+def vkCmdSetDescriptorBufferOffsets2EXT(
+    commands: CommandBuffer, info: VkSetDescriptorBufferOffsetsInfoEXT
+) -> None:
+    places = items(info.pBufferIndices, info.setCount), items(info.pOffsets, info.setCount)
+    for point in bind_points(info.stageFlags):
+        vkCmdSetDescriptorBufferOffsetsEXT(commands, point, None, info.firstSet, *places)
+
+
+@entry
+def vkCmdBindDescriptorBufferEmbeddedSamplersEXT(
+    commands: CommandBuffer, bind_point: int, layout: PipelineLayout, number: int
+) -> None:
+    commands.bindings[bind_point].sets[number] = BoundSet(
+        SetMemory.blank(layout.set_layout(number))
+    )
+
+
+@entry
+def vkCmdBindDescriptorBufferEmbeddedSamplers2EXT(
+    commands: CommandBuffer, info: VkBindDescriptorBufferEmbeddedSamplersInfoEXT
+) -> None:
+    layout = required(PipelineLayout, info.layout)
+    for point in bind_points(info.stageFlags):
+        vkCmdBindDescriptorBufferEmbeddedSamplersEXT(commands, point, layout, info.set)
