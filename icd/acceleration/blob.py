@@ -1,7 +1,4 @@
-"""The serialized form of a structure. docs/format.md gives it byte by byte.
-
-the specification's header | handles | the structure without its handles | checksum
-"""
+"""Writing and reading the serialized form of a structure or micromap."""
 
 import ctypes
 import struct
@@ -9,23 +6,28 @@ import sys
 from typing import NamedTuple
 
 from ...kernels.bvh.copying.checksum import copy_and_sum
-from ...kernels.bvh.copying.validate import FAULTS, find_fault
+from ...kernels.bvh.copying.validate import FAULTS, read_structure
+from ...kernels.bvh.format.blobs import CHECKSUM_SIZE, FRAME_SIZE, IN_BLOCKS, BlobHeader, Block
 from ...kernels.bvh.format.layout import (
     ALLOW_COMPACTION,
     EMPTY,
+    FORMAT_VERSION,
     HANDLE_SIZE,
+    INSTANCES,
     MAGIC,
+    READABLE_VERSIONS,
     Header,
     geometry_table_size,
     handle_count,
 )
-from ...kernels.limits import FORMAT_VERSION
+from ...kernels.bvh.format.micromaps import MICROMAP
+from ...kernels.language import address_of
 from ..devices.properties import DRIVER_UUID
 
-COMPATIBILITY = struct.pack("=11scI", b"pumice bvh ", sys.byteorder[:1].encode(), FORMAT_VERSION)
-_PREFIX = struct.Struct("=16s16sQQQ")
-_CHECKSUM_SIZE = 8
-PREFIX_SIZE = _PREFIX.size
+_FORMAT = b"pumice bvh " + sys.byteorder[:1].encode()
+COMPATIBILITY = _FORMAT + FORMAT_VERSION.to_bytes(4, sys.byteorder)
+COMPATIBLE = [_FORMAT + version.to_bytes(4, sys.byteorder) for version in READABLE_VERSIONS]
+PREFIX_SIZE = BlobHeader.SIZE
 EMPTY_SIZE = Header.SIZE + geometry_table_size(0)
 
 
@@ -34,55 +36,93 @@ class BadBlob(ValueError):
 
 
 class Prefix(NamedTuple):
-    """The header that the specification defines."""
+    """A copy of the header that the specification defines."""
 
     driver: bytes
     compatibility: bytes
     total_size: int
     structure_size: int
-    handle_count: int
+    listed: int  # the count of handles, or IN_BLOCKS and the count of blocks
 
     @classmethod
     def read(cls, blob: int) -> "Prefix":
-        return cls(*_PREFIX.unpack(ctypes.string_at(blob, PREFIX_SIZE)))
+        header = BlobHeader.view(blob)
+        compatibility = bytes(header.format) + header.version.to_bytes(4, sys.byteorder)
+        sizes = header.total_size, header.structure_size, header.handle_count
+        return cls(bytes(header.driver), compatibility, *sizes)
+
+    @property
+    def has_block(self) -> bool:
+        """Whether addresses of micromaps follow, of which only the KHR extension is told."""
+        return bool(self.total_size == self.structure_size + FRAME_SIZE + Block.SIZE)
+
+    @property
+    def handle_count(self) -> int:
+        """Of bottom levels."""
+        return 0 if self.listed == IN_BLOCKS + self.has_block else self.listed
 
     def check_identity(self) -> None:
         if self.driver != DRIVER_UUID:
             raise BadBlob(f"is from another driver, whose UUID is {self.driver.hex()}")
-        if self.compatibility != COMPATIBILITY:
+        if self.compatibility not in COMPATIBLE:
             raise BadBlob(
                 f"has an incompatible format, {self.compatibility.hex()}; "
-                f"this driver reads {COMPATIBILITY.hex()}"
+                f"this driver reads {' and '.join(each.hex() for each in COMPATIBLE)}"
             )
 
     def check_sizes(self) -> None:
-        handles = self.handle_count * HANDLE_SIZE
-        if self.total_size != serialized_size(self.structure_size):
+        expected = self.structure_size + FRAME_SIZE
+        if self.total_size != expected and (self.handle_count or not self.has_block):
             raise BadBlob(
                 f"is damaged: its total size {self.total_size} does not go with "
                 f"its structure size {self.structure_size}"
             )
-        if handles + Header.SIZE > self.structure_size:
-            raise BadBlob(f"is damaged: it is too short for {self.handle_count} handles")
+        self._check_room_for(self.handle_count)
+
+    def _check_room_for(self, handles: int) -> None:
+        if handles * HANDLE_SIZE + Header.SIZE > self.structure_size:
+            raise BadBlob(f"is damaged: it is too short for {handles} handles")
+
+    def handles(self, blob: int) -> range:
+        """Where the addresses of its bottom levels or micromaps lie. All of it must be readable."""
+        start, count = blob + PREFIX_SIZE, self.handle_count
+        if self.has_block:
+            block = Block.view(start)
+            start, count = start + Block.SIZE, block.count
+            if block.type or block.reserved:
+                raise BadBlob("is damaged: its block is not one of opacity micromaps")
+            self._check_room_for(count)
+        return range(start, start + count * HANDLE_SIZE, HANDLE_SIZE)
 
 
-def serialized_size(structure_size: int) -> int:
-    return int(PREFIX_SIZE + structure_size + _CHECKSUM_SIZE)
+def serialized_size(header: Header) -> int:
+    return int(header.size + FRAME_SIZE + (Block.SIZE if header.micromaps else 0))
 
 
-def load_kernels() -> None:
-    copy_and_sum.load()
-    find_fault.load()
+def write_header(blob: int, listed: int) -> BlobHeader:
+    """All of it but the sizes."""
+    ctypes.memmove(blob, DRIVER_UUID + COMPATIBILITY, BlobHeader.offset_of("total_size"))
+    header = BlobHeader.view(blob)
+    header.handle_count = listed
+    return header
 
 
-def write_blob(team: int, blob: int, source: int, handles: bytes) -> None:
-    header = Header.view(source)
-    sizes = serialized_size(header.size), header.size, handle_count(header)
-    start = _PREFIX.pack(DRIVER_UUID, COMPATIBILITY, *sizes) + handles
-    ctypes.memmove(blob, start, len(start))
-    body = blob + len(start)
+def write_blob(team: int, blob: int, source: int, handles: bytes, in_blocks: bool) -> None:
+    header, listed = Header.view(source), 0
+    if header.kind == INSTANCES:
+        listed = handle_count(header)
+    elif in_blocks and header.kind != MICROMAP:
+        listed = IN_BLOCKS + bool(header.micromaps)
+    prefix, start = write_header(blob, listed), blob + PREFIX_SIZE
+    prefix.total_size, prefix.structure_size = serialized_size(header), header.size
+    if header.micromaps:
+        block = Block.new(count=handle_count(header))
+        ctypes.memmove(start, address_of(block), Block.SIZE)
+        start += Block.SIZE
+    ctypes.memmove(start, handles, len(handles))
+    body = start + len(handles)
     checksum = copy_and_sum(team, body, source, header.handles)
-    ctypes.memmove(body + header.handles, struct.pack("=Q", checksum), _CHECKSUM_SIZE)
+    ctypes.memmove(body + header.handles, struct.pack("=Q", checksum), CHECKSUM_SIZE)
 
 
 def read_body(team: int, blob: int, prefix: Prefix, target: int) -> Header:
@@ -90,25 +130,34 @@ def read_body(team: int, blob: int, prefix: Prefix, target: int) -> Header:
 
     The prefix must have passed its checks, and the target must have room.
     """
-    body = blob + PREFIX_SIZE + prefix.handle_count * HANDLE_SIZE
-    size = prefix.structure_size - prefix.handle_count * HANDLE_SIZE
-    (expected,) = struct.unpack("=Q", ctypes.string_at(body + size, _CHECKSUM_SIZE))
-    if copy_and_sum(team, target, body, size) != expected:
-        raise BadBlob("is damaged: its checksum does not match its content")
+    handles = prefix.handles(blob)
+    body, size = handles.stop, prefix.structure_size - len(handles) * HANDLE_SIZE
+    (checksum,) = struct.unpack("=Q", ctypes.string_at(body + size, CHECKSUM_SIZE))
+    if Header.view(body).kind == MICROMAP:
+        from ...kernels.bvh.micromaps import copying
+
+        fault = copying.FAULTS[copying.read_micromap(team, target, body, size, checksum)]
+    else:
+        fault = FAULTS[read_structure(team, target, body, size, prefix.structure_size, checksum)]
+    if fault:
+        raise BadBlob(f"is damaged: {fault}")
     header = Header.view(target)
-    if header.handles != size:
+    is_bottom_level = header.kind < INSTANCES
+    if (
+        header.size != prefix.structure_size
+        or prefix.has_block != bool(header.micromaps)
+        or (not is_bottom_level and prefix.listed != prefix.handle_count)
+    ):
         raise BadBlob("is damaged: its handle count is not that of its structure")
-    if fault := find_fault(team, target, prefix.structure_size):
-        raise BadBlob(f"is damaged: {FAULTS[fault]}")
     return header
 
 
 def write_empty(target: int, kind: int) -> None:
-    """The smallest valid structure, which every ray misses."""
-    ctypes.memset(target, 0, Header.SIZE)
+    """The smallest valid structure, which every ray misses, or a micromap of no triangles."""
+    size = Header.SIZE if kind == MICROMAP else EMPTY_SIZE
+    ctypes.memset(target, 0, size)
     header = Header.view(target)
     header.kind, header.root, header.flags = kind, EMPTY, ALLOW_COMPACTION
     header.leaves = header.geometries = Header.SIZE
-    header.handles = header.size = header.compact_size = EMPTY_SIZE
-    ctypes.memset(target + Header.SIZE, 0, EMPTY_SIZE - Header.SIZE)
+    header.handles = header.size = header.compact_size = size
     header.magic = MAGIC

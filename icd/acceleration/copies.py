@@ -1,281 +1,281 @@
-"""Cloning, compacting, serializing and deserializing.
-
-A copy is checked twice: its arguments when it is made, and the memory's content when it runs.
-Misuse touches no memory. A bad blob leaves its target a valid, empty structure.
-"""
+"""Cloning, compacting, serializing and deserializing."""
 
 from array import array
 from typing import ClassVar
 
 from ...kernels.bulk import copy_memory
+from ...kernels.bvh.batches.copies import (
+    copy_structures,
+    deserialize_structures,
+    serialize_structures,
+)
+from ...kernels.bvh.copying.checksum import copy_and_sum
 from ...kernels.bvh.copying.compact import compact_structure
-from ...kernels.bvh.format.layout import HANDLE_SIZE, INSTANCES, TRIANGLES
-from ...kernels.threads.pool import workers
+from ...kernels.bvh.copying.validate import read_structure
+from ...kernels.bvh.format.layout import INSTANCES, TRIANGLES, Header
+from ...kernels.bvh.format.micromaps import MICROMAP
+from ...kernels.language.library import Exported
 from ...shim import vk
-from ...shim.registry import STRUCTURE_TYPES
 from ...shim.structs import (
-    Pointer,
-    VkAccelerationStructureVersionInfoKHR,
     VkCopyAccelerationStructureInfoKHR,
     VkCopyAccelerationStructureToMemoryInfoKHR,
     VkCopyMemoryToAccelerationStructureInfoKHR,
 )
 from ..devices.device import Device
-from ..devices.properties import DRIVER_UUID
-from ..execution.commands import CommandBuffer, Execution
-from ..execution.deferred import DeferredOperation, run_or_defer
-from ..runtime.addresses import is_mapped
+from ..execution.commands import CommandBuffer
+from ..execution.deferred import DeferredOperation
 from ..runtime.dispatch import entry
 from ..runtime.errors import Misuse
-from ..runtime.objects import Object, live, required
-from ..runtime.structs import memory_at, read_bytes
+from ..runtime.objects import live
+from ..runtime.structs import MEMORY
 from . import blob
-from .structures import AccelerationStructure, handles_of, structures_at
-
-_TOP_LEVEL = vk.ACCELERATION_STRUCTURE_TYPE_TOP_LEVEL_KHR
-
-
-CopyInfo = (
-    VkCopyAccelerationStructureInfoKHR
-    | VkCopyAccelerationStructureToMemoryInfoKHR
-    | VkCopyMemoryToAccelerationStructureInfoKHR
+from .copying import Copy, are_independent, places_of, starts_of
+from .structures import (
+    BOTTOM_LEVEL,
+    GENERIC,
+    OPACITY_MICROMAP,
+    TOP_LEVEL,
+    Holder,
+    announce,
+    handles_of,
+    structures_at,
 )
 
-
-class Copy:
-    """What the three kinds of copy share. A VUID that differs is given as (device, host)."""
-
-    command: ClassVar[str]  # its name without vk or vkCmd
-    modes: ClassVar[dict[int, str]]
-    mode_rule: ClassVar[str]
-    feature_rules: ClassVar[tuple[str, str]]
-
-    def __init__(self, device: Device, info: CopyInfo, on_host: bool) -> None:
-        self.device, self.on_host = device, on_host
-        self.name = ("vk" if on_host else "vkCmd") + self.command
-        self.struct = "Vk" + self.command.replace("KHR", "InfoKHR")
-        feature = "accelerationStructureHostCommands" if on_host else "accelerationStructure"
-        device.require(feature, f"{self.name}-{feature}-{self.feature_rules[on_host]}")
-        if info.sType != STRUCTURE_TYPES[self.struct]:
-            raise Misuse(
-                f"{self.struct}-sType-sType", f"sType is {info.sType}, not {self.struct}'s"
-            )
-        if info.mode not in self.modes:
-            allowed = " or ".join(self.modes.values())
-            raise Misuse(
-                f"{self.struct}-mode-{self.mode_rule}", f"mode is {info.mode}, not {allowed}"
-            )
-
-    def run(self, team: int) -> None:
-        raise NotImplementedError
-
-    def record(self, commands: CommandBuffer) -> None:
-        commands.record(self.name, self._replay, workers())
-
-    def _replay(self, _: Execution, team: int) -> None:
-        self.run(team)
-
-    def structure(self, handle: int, member: str, backed_rule: str) -> AccelerationStructure:
-        vuid = f"{self.struct}-{member}-parameter"
-        structure = required(AccelerationStructure, handle, vuid)
-        structure.check_backed(f"{self.struct}-{backed_rule}")
-        return structure
-
-    def blob_address(self, start: int, valid: tuple[str, str], aligned: tuple[str, str]) -> int:
-        alignment = 16 if self.on_host else 256
-        if start % alignment:
-            vuid = f"{self.name}-pInfo-{aligned[self.on_host]}"
-            self.device.warn(
-                vuid, f"the blob's address {start:#x} is not aligned to {alignment} bytes"
-            )
-        self.mapped_rule = f"{self.name}-pInfo-{valid[self.on_host]}"
-        return start
-
-    def check_blob_memory(self, start: int, size: int, short_rule: str) -> None:
-        place = "mapped memory" if self.on_host else "a live buffer"
-        for length, vuid, message in (
-            (1, self.mapped_rule, f"the blob's address {start:#x} is not in {place}"),
-            (
-                size,
-                short_rule,
-                f"the memory at {start:#x} is too small for the blob's {size} bytes",
-            ),
-        ):
-            if not (
-                is_mapped(start, length)
-                if self.on_host
-                else self.device.buffers.holds(start, length)
-            ):
-                raise Misuse(vuid, message)
+_FEATURES = "accelerationStructure", "accelerationStructureHostCommands"
+_COMPACT = vk.COPY_ACCELERATION_STRUCTURE_MODE_COMPACT_KHR
 
 
-def _check_apart(
-    first: int, first_size: int, second: int, second_size: int, *objects: Object
-) -> None:
-    if first < second + second_size and second < first + first_size:
-        vuid = "VkCopyAccelerationStructureInfoKHR-dst-07791" if len(objects) == 2 else ""
-        names = " and ".join(map(str, objects)) + (" and the blob" if len(objects) == 1 else "")
-        raise Misuse(vuid, f"{names} overlap in memory", *objects)
-
-
-class StructureCopy(Copy):
-    command = "CopyAccelerationStructureKHR"
-    modes = {
-        vk.COPY_ACCELERATION_STRUCTURE_MODE_CLONE_KHR: "CLONE",
-        vk.COPY_ACCELERATION_STRUCTURE_MODE_COMPACT_KHR: "COMPACT",
+class StructureCopy(Copy[VkCopyAccelerationStructureInfoKHR, Holder, Holder]):
+    command, features = "CopyAccelerationStructureKHR", _FEATURES
+    together: ClassVar[Exported | None] = copy_structures
+    modes = {vk.COPY_ACCELERATION_STRUCTURE_MODE_CLONE_KHR: "CLONE", _COMPACT: "COMPACT"}
+    struct_rules = {
+        "mode": "mode-03410",
+        "src bound": "buffer-03718",
+        "dst bound": "buffer-03719",
+        "compactable": "src-03411",
+        "room to clone": "mode-12418",
+        "room to compact": "mode-12419",
+        "apart": "dst-07791",
     }
-    mode_rule, feature_rules = "03410", ("08925", "03582")
+    command_rules = {
+        "feature": ("accelerationStructure-08925", "accelerationStructureHostCommands-03582"),
+        "built": ("src-11633", "src-11586"),
+    }
 
-    def __init__(
-        self, device: Device, info: VkCopyAccelerationStructureInfoKHR, on_host: bool
-    ) -> None:
-        super().__init__(device, info, on_host)
-        self.source = self.structure(info.src, "src", "buffer-03718")
-        self.target = self.structure(info.dst, "dst", "buffer-03719")
-        self.compacts = info.mode == vk.COPY_ACCELERATION_STRUCTURE_MODE_COMPACT_KHR
+    def add(self, info: VkCopyAccelerationStructureInfoKHR) -> None:
+        if (mode := info.mode) not in self.modes or info.sType != self.type:
+            raise self.refuse(info.sType, mode)
+        source, target = self.holder(info.src, "src"), self.holder(info.dst, "dst")
+        self.sources.append(source)
+        self.targets.append(target)
+        self.given_modes.append(mode)
+
+    def load_kernels(self) -> None:
         copy_memory.load()
-        if self.compacts:
+        if _COMPACT in self.given_modes:
             compact_structure.load()
 
-    def run(self, team: int) -> None:
-        source, target = self.source, self.target
-        header = source.built(f"{self.name}-src-{'11586' if self.on_host else '11633'}")
-        size = header.size
-        if self.compacts:
-            size = source.compacted_size(header, f"{self.struct}-src-03411")
-        target.check_backed(f"{self.struct}-buffer-03719")
-        target.check_room(size, f"{self.struct}-mode-{'12419' if self.compacts else '12418'}")
-        _check_apart(source.address, header.size, target.address, size, source, target)
-        if self.compacts and not header.packed:
-            compact_structure(team, source.address, target.address)
-        else:
+    def columns(self) -> dict[str, bytes] | None:
+        sources, targets = places_of(self.sources), places_of(self.targets)
+        if sources and targets and are_independent(starts_of(sources), starts_of(targets)):
+            return {"sources": sources, "targets": targets, "compacts": bytes(self.given_modes)}
+        return None
+
+    def run(self, team: int, source: Holder, target: Holder, mode: int) -> None:
+        header, compacts = source.built(self.vuid("built")), mode == _COMPACT
+        size = source.compacted_size(header, self.vuid("compactable")) if compacts else header.size
+        target.check_backed(self.vuid("dst bound"))
+        target.check_room(size, self.vuid("room to compact" if compacts else "room to clone"))
+        self.check_apart(source.address, header.size, target.address, size, source, target)
+        if not compacts or header.packed:
             copy_memory(team, target.address, source.address, size)
+        elif header.kind == MICROMAP:
+            from ...kernels.bvh.micromaps.copying import compact_micromap
+
+            compact_micromap(team, source.address, target.address)
+        else:
+            compact_structure(team, source.address, target.address)
+        announce("compacted" if compacts else "cloned", target, source)
 
 
-class Serialization(Copy):
-    command = "CopyAccelerationStructureToMemoryKHR"
+class Serialization(Copy[VkCopyAccelerationStructureToMemoryInfoKHR, Holder, int]):
+    command, features = "CopyAccelerationStructureToMemoryKHR", _FEATURES
+    together: ClassVar[Exported | None] = serialize_structures
     modes = {vk.COPY_ACCELERATION_STRUCTURE_MODE_SERIALIZE_KHR: "SERIALIZE"}
-    mode_rule, feature_rules = "03412", ("08926", "03584")
+    struct_rules = {
+        "mode": "mode-03412",
+        "src bound": "mode-11714",
+        "built": "src-04959",
+        "blob room": "dst-03561",
+    }
+    command_rules = {
+        "feature": ("accelerationStructure-08926", "accelerationStructureHostCommands-03584"),
+        "blob valid": ("pInfo-03739", "pInfo-03732"),
+        "blob aligned": ("pInfo-03740", "pInfo-03751"),
+    }
 
-    def __init__(
-        self, device: Device, info: VkCopyAccelerationStructureToMemoryInfoKHR, on_host: bool
-    ) -> None:
-        super().__init__(device, info, on_host)
-        self.source = self.structure(info.src, "src", "mode-11714")
-        self.blob = self.blob_address(
-            info.dst.deviceAddress, ("03739", "03732"), ("03740", "03751")
-        )
-        blob.load_kernels()
+    def add(self, info: VkCopyAccelerationStructureToMemoryInfoKHR) -> None:
+        if (mode := info.mode) not in self.modes or info.sType != self.type:
+            raise self.refuse(info.sType, mode)
+        source, start = self.holder(info.src, "src"), info.dst.deviceAddress
+        if start % self.alignment:
+            self.warn_of_alignment(start, source)
+        self.sources.append(source)
+        self.targets.append(start)
+        self.given_modes.append(mode)
 
-    def run(self, team: int) -> None:
-        header = self.source.built(f"{self.struct}-src-04959")
-        size = blob.serialized_size(header.size)
-        self.check_blob_memory(self.blob, size, f"{self.struct}-dst-03561")
-        _check_apart(self.source.address, header.size, self.blob, size, self.source)
+    def load_kernels(self) -> None:
+        copy_and_sum.load()
+
+    def columns(self) -> dict[str, bytes] | None:
+        if (sources := places_of(self.sources)) and are_independent((), self.targets):
+            return {"sources": sources, "blobs": array("Q", self.targets).tobytes()}
+        return None
+
+    def run(self, team: int, source: Holder, target: int, mode: int) -> None:
+        header = source.built(self.vuid("built"))
+        size = blob.serialized_size(header)
+        self.check_blob_memory(target, size)
+        self.check_apart(source.address, header.size, target, size, source)
         handles = handles_of(header).tobytes()
         if self.on_host and header.by_handle:
             # A host program that names bottom levels by their handles gets those back.
             found = ((each, structures_at(self.device, each)) for each in handles_of(header))
             named = (structures[-1].handle if structures else each for each, structures in found)
             handles = array("Q", named).tobytes()
-        blob.write_blob(team, self.blob, self.source.address, handles)
+        blob.write_blob(team, target, source.address, handles, self.in_blocks)
+        announce("serialized", source)
 
 
-class Deserialization(Copy):
-    command = "CopyMemoryToAccelerationStructureKHR"
+class Deserialization(Copy[VkCopyMemoryToAccelerationStructureInfoKHR, int, Holder]):
+    command, features = "CopyMemoryToAccelerationStructureKHR", _FEATURES
+    together: ClassVar[Exported | None] = deserialize_structures
     modes = {vk.COPY_ACCELERATION_STRUCTURE_MODE_DESERIALIZE_KHR: "DESERIALIZE"}
-    mode_rule, feature_rules = "03413", ("08927", "03583")
+    struct_rules = {
+        "mode": "mode-03413",
+        "dst bound": "dst-11717",
+        "compatible": "pInfo-03414",
+        "sound": "src-04960",
+        "room": "dst-03746",
+        "blob room": "dst-11716",
+        "micromaps": "dst-11585",
+    }
+    command_rules = {
+        "feature": ("accelerationStructure-08927", "accelerationStructureHostCommands-03583"),
+        "blob valid": ("pInfo-03742", "pInfo-03729"),
+        "blob aligned": ("pInfo-03743", "pInfo-03750"),
+    }
 
-    def __init__(
-        self, device: Device, info: VkCopyMemoryToAccelerationStructureInfoKHR, on_host: bool
-    ) -> None:
-        super().__init__(device, info, on_host)
-        self.target = self.structure(info.dst, "dst", "dst-11717")
-        self.blob = self.blob_address(
-            info.src.deviceAddress, ("03742", "03729"), ("03743", "03750")
+    def add(self, info: VkCopyMemoryToAccelerationStructureInfoKHR) -> None:
+        if (mode := info.mode) not in self.modes or info.sType != self.type:
+            raise self.refuse(info.sType, mode)
+        start, target = info.src.deviceAddress, self.holder(info.dst, "dst")
+        if start % self.alignment:
+            self.warn_of_alignment(start, target)
+        self.sources.append(start)
+        self.targets.append(target)
+        self.given_modes.append(mode)
+
+    def load_kernels(self) -> None:
+        read_structure.load()
+
+    def columns(self) -> dict[str, bytes] | None:
+        targets = places_of(self.targets)
+        if not targets or OPACITY_MICROMAP in [target.type for target in self.targets]:
+            return None
+        blobs = array("Q", self.sources).tobytes()
+        return (
+            {"blobs": blobs, "targets": targets}
+            if are_independent((), starts_of(targets))
+            else None
         )
-        blob.load_kernels()
 
-    def run(self, team: int) -> None:
-        target, short = self.target, f"{self.struct}-dst-11716"
-        target.check_backed(f"{self.struct}-dst-11717")
-        self.check_blob_memory(self.blob, blob.PREFIX_SIZE, short)
-        prefix = blob.Prefix.read(self.blob)
-        rule = "pInfo-03414"
+    def run(self, team: int, source: int, target: Holder, mode: int) -> None:
+        target.check_backed(self.vuid("dst bound"))
+        self.check_blob_memory(source, blob.PREFIX_SIZE)
+        prefix, rule = blob.Prefix.read(source), "compatible"
         try:
             prefix.check_identity()
-            rule = "src-04960"
+            rule = "sound"
             prefix.check_sizes()
-            target.check_room(prefix.structure_size, f"{self.struct}-dst-03746")
-            self.check_blob_memory(self.blob, prefix.total_size, short)
-            _check_apart(
-                target.address, prefix.structure_size, self.blob, prefix.total_size, target
+            target.check_room(prefix.structure_size, self.vuid("room"))
+            self.check_blob_memory(source, prefix.total_size)
+            self.check_apart(
+                target.address, prefix.structure_size, source, prefix.total_size, target
             )
-            listed = memory_at(self.blob + blob.PREFIX_SIZE, prefix.handle_count * HANDLE_SIZE)
-            handles = array("Q", listed.tobytes())
-            addresses = self._map_bottom_levels(handles)
-            header = blob.read_body(team, self.blob, prefix, target.address)
+            listed = prefix.handles(source)
+            handles = array("Q", MEMORY[listed.start : listed.stop].tobytes())
+            addresses = self._map(handles, target, prefix.has_block)
+            header = blob.read_body(team, source, prefix, target.address)
+            _check_kind(header, target)
+            if len(handles_of(header)) != len(addresses):
+                raise blob.BadBlob("was changed while it was being read")
         except blob.BadBlob as fault:
-            if target.size >= blob.EMPTY_SIZE:
-                blob.write_empty(
-                    target.address, INSTANCES if target.type == _TOP_LEVEL else TRIANGLES
-                )
-            raise Misuse(
-                f"{self.struct}-{rule}", f"the blob for {target} {fault}", target
-            ) from None
+            kind = {TOP_LEVEL: INSTANCES, OPACITY_MICROMAP: MICROMAP}.get(target.type, TRIANGLES)
+            if target.size >= (Header.SIZE if kind == MICROMAP else blob.EMPTY_SIZE):
+                blob.write_empty(target.address, kind)
+            raise Misuse(self.vuid(rule), f"the blob for {target} {fault}", target) from None
         header.by_handle = addresses != handles
         handles_of(header)[:] = addresses
+        announce("deserialized", target)
 
-    def _map_bottom_levels(self, handles: "array[int]") -> "array[int]":
-        """Takes addresses or handles, and reads no bottom level: they may be filled later."""
-        mapping = {}
-        for handle in set(handles):
+    def _map(self, handles: "array[int]", target: Holder, are_micromaps: bool) -> "array[int]":
+        """Takes addresses or handles, and reads nothing that they name: it may be filled later."""
+        mapping = {0: 0} if are_micromaps else {}
+        types = GENERIC, OPACITY_MICROMAP if are_micromaps else BOTTOM_LEVEL
+        for handle in set(handles) - mapping.keys():
             named = live.get(handle)
-            candidates = (
-                [named]
-                if isinstance(named, AccelerationStructure)
-                else structures_at(self.device, handle)
-            )
-            found = [each for each in candidates if each.type != _TOP_LEVEL]
-            if not found or not found[0].buffer.is_backed():
+            start = named.publish() if isinstance(named, Holder) else handle
+            found = structures_at(self.device, start)
+            if not any(each.type in types and each.size >= Header.SIZE for each in found):
+                what, own = "bottom-level structure", "bottom level"
+                if are_micromaps:
+                    what = own = "micromap"
                 raise Misuse(
-                    f"{self.struct}-src-04960",
-                    f"handle {handles.index(handle)} in the blob for {self.target} is {handle:#x}, "
-                    "where no bottom-level structure lies; replace each handle with the new "
-                    "address of its bottom level before deserializing",
-                    self.target,
+                    self.vuid("micromaps" if are_micromaps else "sound"),
+                    f"handle {handles.index(handle)} in the blob for {target} is {handle:#x}, "
+                    f"where no {what} lies; replace each handle with the new "
+                    f"address of its {own} before deserializing",
+                    target,
                 )
-            mapping[handle] = found[0].publish()
+            mapping[handle] = start
         return array("Q", map(mapping.__getitem__, handles))
+
+
+def _check_kind(header: Header, target: Holder) -> None:
+    if header.kind == MICROMAP and target.type not in (OPACITY_MICROMAP, GENERIC):
+        raise blob.BadBlob("holds a micromap, and not an acceleration structure")
+    if header.kind != MICROMAP and target.type == OPACITY_MICROMAP:
+        raise blob.BadBlob("holds an acceleration structure, and not a micromap")
 
 
 @entry
 def vkCmdCopyAccelerationStructureKHR(
     commands: CommandBuffer, info: VkCopyAccelerationStructureInfoKHR
 ) -> None:
-    StructureCopy(commands.device, info, on_host=False).record(commands)
+    StructureCopy.record(commands, info)
 
 
 @entry
 def vkCmdCopyAccelerationStructureToMemoryKHR(
     commands: CommandBuffer, info: VkCopyAccelerationStructureToMemoryInfoKHR
 ) -> None:
-    Serialization(commands.device, info, on_host=False).record(commands)
+    Serialization.record(commands, info)
 
 
 @entry
 def vkCmdCopyMemoryToAccelerationStructureKHR(
     commands: CommandBuffer, info: VkCopyMemoryToAccelerationStructureInfoKHR
 ) -> None:
-    Deserialization(commands.device, info, on_host=False).record(commands)
+    Deserialization.record(commands, info)
 
 
 @entry
 def vkCopyAccelerationStructureKHR(
     device: Device, operation: DeferredOperation | None, info: VkCopyAccelerationStructureInfoKHR
 ) -> int | None:
-    copy = StructureCopy(device, info, on_host=True)
-    return run_or_defer(operation, copy.name, copy.run)
+    return StructureCopy.run_on_host(device, operation, info)
 
 
 @entry
@@ -284,8 +284,7 @@ def vkCopyAccelerationStructureToMemoryKHR(
     operation: DeferredOperation | None,
     info: VkCopyAccelerationStructureToMemoryInfoKHR,
 ) -> int | None:
-    copy = Serialization(device, info, on_host=True)
-    return run_or_defer(operation, copy.name, copy.run)
+    return Serialization.run_on_host(device, operation, info)
 
 
 @entry
@@ -294,14 +293,4 @@ def vkCopyMemoryToAccelerationStructureKHR(
     operation: DeferredOperation | None,
     info: VkCopyMemoryToAccelerationStructureInfoKHR,
 ) -> int | None:
-    copy = Deserialization(device, info, on_host=True)
-    return run_or_defer(operation, copy.name, copy.run)
-
-
-@entry
-def vkGetDeviceAccelerationStructureCompatibilityKHR(
-    _: Device, info: VkAccelerationStructureVersionInfoKHR, answer: Pointer[int]
-) -> None:
-    answer[0] = vk.ACCELERATION_STRUCTURE_COMPATIBILITY_INCOMPATIBLE_KHR
-    if read_bytes(info.pVersionData, 2 * vk.UUID_SIZE) == DRIVER_UUID + blob.COMPATIBILITY:
-        answer[0] = vk.ACCELERATION_STRUCTURE_COMPATIBILITY_COMPATIBLE_KHR
+    return Deserialization.run_on_host(device, operation, info)

@@ -1,24 +1,31 @@
-"""Reads the geometries of a build out of Vulkan's structs."""
+"""Reads the geometries of a build out of Vulkan's structs, into the records that kernels take."""
 
-from typing import NamedTuple
+import struct
+from array import array
+from collections.abc import Sequence
 
-from ...kernels.bvh.building import inputs
-from ...kernels.bvh.format.layout import BOXES, INSTANCES, KIND_NAMES, TRIANGLES
-from ...kernels.language import overwrite
+from ...kernels.bvh.batches.orders import Encoding
+from ...kernels.bvh.building.inputs import Instance, MicromapSource
+from ...kernels.bvh.format.layout import BOXES, INSTANCES, KIND_NAMES, TRIANGLES, Header
+from ...kernels.language import address_of
 from ...kernels.limits import MAX_GEOMETRIES, MAX_INSTANCES, MAX_PRIMITIVES
 from ...shim import vk
+from ...shim._bridge import ffi
 from ...shim.structs import (
-    VkAccelerationStructureBuildGeometryInfoKHR,
     VkAccelerationStructureGeometryKHR,
+    VkAccelerationStructureTrianglesOpacityMicromapEXT,
+    VkAccelerationStructureTrianglesOpacityMicromapKHR,
 )
-from ..devices.vertex_formats import VERTEX_FORMATS, VertexEncoding
+from ..devices.vertex_formats import VERTEX_FORMATS
 from ..runtime.errors import Misuse
-from ..runtime.structs import items
+from ..runtime.objects import optional
+from ..runtime.structs import MEMORY, extension, memory_at, reader, struct_at
+from .structures import BOTTOM_LEVEL, TOP_LEVEL, AccelerationStructure, Holder, Micromap
 
-BuildInfo = VkAccelerationStructureBuildGeometryInfoKHR
-GeometryInfo = VkAccelerationStructureGeometryKHR
-
+_Geometry = VkAccelerationStructureGeometryKHR
 _RULE = "VkAccelerationStructureBuildGeometryInfoKHR-"
+_GEOMETRY_SIZE = ffi.sizeof(str(_Geometry))
+_BOX_SIZE = 24
 _KINDS = {
     vk.GEOMETRY_TYPE_TRIANGLES_KHR: TRIANGLES,
     vk.GEOMETRY_TYPE_AABBS_KHR: BOXES,
@@ -30,88 +37,44 @@ _INDEX_SIZES = {
     vk.INDEX_TYPE_UINT16: 2,
     vk.INDEX_TYPE_UINT32: 4,
 }
-_BOX_SIZE = 24
-_TRANSFORM_SIZE = 48
+
+_pack_encoding = struct.Struct("=f4B").pack  # the fields of an Encoding
+_pack_source = struct.Struct(f"=4Q{Encoding.SIZE}s2I").pack  # and those of a Source
+_ENCODINGS = {
+    format_: _pack_encoding(each.divisor, each.component, each.components, each.size, False)
+    for format_, each in VERTEX_FORMATS.items()
+}
+_MESH = "pNext vertexFormat vertexData vertexStride indexType indexData transformData"
+_read_mesh = reader(
+    _Geometry, "geometryType", *(f"geometry.triangles.{name}" for name in _MESH.split()), "flags"
+)
+_read_boxes = reader(_Geometry, "geometry.aabbs.data", "geometry.aabbs.stride")
+_read_instances = reader(_Geometry, "geometry.instances.arrayOfPointers", "geometry.instances.data")
+_read_type = reader(_Geometry, "geometryType")
 
 
-class BuildRange(NamedTuple):
-    """A copy of a VkAccelerationStructureBuildRangeInfoKHR."""
-
-    primitives: int
-    offset: int
-    first_vertex: int
-    transform_offset: int
-
-
-class Span(NamedTuple):
-    name: str
-    start: int
-    size: int
-
-
-class Source(NamedTuple):
-    """A geometry before its range is known, which for an indirect build is when it runs."""
-
-    flags: int
-    data: int
-    stride: int
-    indices: int = 0
-    index_size: int = 0
-    transform: int = 0
-    encoding: VertexEncoding = VertexEncoding()
-    by_pointer: bool = False
-    max_vertex: int = 0
-
-    def place(self, kind: int, part: BuildRange, first: int, target: inputs.Geometry) -> list[Span]:
-        """Fills in a kernel's Geometry. Gives the memory that the build is sure to read."""
-        count, offset, first_vertex, transform_offset = part
-        data, indices = self.data + offset, 0
-        if kind == TRIANGLES:
-            data = self.data + first_vertex * self.stride + (0 if self.index_size else offset)
-            indices = self.index_size and self.indices + offset
-        transform = self.transform and self.transform + transform_offset
-        component, components, divisor, vertex_size = self.encoding
-        overwrite(
-            target,
-            *(data, self.stride, indices, transform, first, count, self.flags, divisor),
-            *(self.index_size, component, components, self.by_pointer),
-        )
-        if not count:
-            return []
-        if self.index_size:
-            read = [
-                Span("vertices", data, 1),
-                Span("indices", indices, 3 * count * self.index_size),
-            ]
-        else:
-            last = (3 * count if kind == TRIANGLES else count) - 1
-            size = {TRIANGLES: vertex_size, BOXES: _BOX_SIZE}.get(kind, self.stride)
-            read = [
-                Span(
-                    "vertices" if kind == TRIANGLES else KIND_NAMES[kind],
-                    data,
-                    last * self.stride + size,
-                )
-            ]
-        return [*read, Span("transform", transform, _TRANSFORM_SIZE)] if transform else read
-
-
-def geometries_of(info: BuildInfo) -> list[GeometryInfo]:
-    if info.geometryCount > MAX_GEOMETRIES:
-        message = f"{info.geometryCount} geometries are more than the limit of {MAX_GEOMETRIES}"
+def places_of(count: int, in_a_row: int, pointers: int) -> Sequence[int]:
+    """Where the geometries of a build lie."""
+    if count > MAX_GEOMETRIES:
+        message = f"{count} geometries are more than the limit of {MAX_GEOMETRIES}"
         raise Misuse(_RULE + "type-03793", message)
-    if info.geometryCount and not (info.pGeometries or info.ppGeometries):
+    if in_a_row or not count:
+        return range(in_a_row, in_a_row + count * _GEOMETRY_SIZE, _GEOMETRY_SIZE)
+    if not pointers:
         raise Misuse(_RULE + "pGeometries-03788", "pGeometries and ppGeometries are both null")
-    return items(info.pGeometries or info.ppGeometries, info.geometryCount)
+    places = memory_at(pointers, 8 * count).cast("Q").tolist()
+    if 0 in places:
+        raise Misuse(_RULE + "ppGeometries-parameter", f"ppGeometries[{places.index(0)}] is null")
+    return places
 
 
-def kind_of(info: BuildInfo, geometries: list[GeometryInfo]) -> int:
-    kinds = {_KINDS.get(geometry.geometryType) for geometry in geometries}
-    if info.type == vk.ACCELERATION_STRUCTURE_TYPE_TOP_LEVEL_KHR:
-        if len(geometries) > 1 or kinds - {INSTANCES}:
+def kind_of(type_: int, places: Sequence[int]) -> int:
+    kinds = {_KINDS.get(_read_type(MEMORY, place)[0]) for place in places}
+    if type_ == TOP_LEVEL:
+        if len(places) > 1 or kinds - {INSTANCES}:
             raise Misuse(_RULE + "type-03789", "a top level takes one geometry, of instances")
         return INSTANCES
-    if info.type != vk.ACCELERATION_STRUCTURE_TYPE_BOTTOM_LEVEL_KHR:
+    if type_ != BOTTOM_LEVEL:
         raise Misuse(_RULE + "type-03654", "a build must be for a top level or a bottom level")
     if kinds not in (set(), {TRIANGLES}, {BOXES}):
         raise Misuse(_RULE + "type-03792", "a bottom level takes only triangles, or only boxes")
@@ -128,27 +91,88 @@ def check_count(kind: int, count: int) -> None:
         raise Misuse(vuid, f"{count} {KIND_NAMES[kind]} are more than the limit of {limit}")
 
 
-def source_of(kind: int, geometry: GeometryInfo) -> Source:
+def add_sources(sources: "array[int]", type_: int, places: Sequence[int]) -> tuple[int, int]:
+    """Appends a Source for each geometry. Gives their kind, and whether any has a pNext."""
+    kind, chained = TRIANGLES if type_ == BOTTOM_LEVEL else kind_of(type_, places), 0
+    for place in places:
+        given, more, format_, data, stride, index_type, indices, transform, flags = _read_mesh(
+            MEMORY, place
+        )
+        if given != vk.GEOMETRY_TYPE_TRIANGLES_KHR:
+            kind = kind_of(type_, places) if kind == TRIANGLES else kind
+            sources.frombytes(_other_source(kind, place, flags))
+            continue
+        try:
+            encoding, index_size = _ENCODINGS[format_], _INDEX_SIZES[index_type]
+        except KeyError:
+            raise _bad_mesh(format_, index_type) from None
+        sources.frombytes(
+            _pack_source(data, stride, indices, transform, encoding, index_size, flags)
+        )
+        chained |= more
+    return kind, chained
+
+
+def _other_source(kind: int, place: int, flags: int) -> bytes:
     if kind == BOXES:
-        boxes = geometry.geometry.aabbs
-        return Source(geometry.flags, boxes.data.deviceAddress, boxes.stride)
-    if kind == INSTANCES:
-        instances = geometry.geometry.instances
-        by_pointer = bool(instances.arrayOfPointers)
-        stride = 8 if by_pointer else inputs.Instance.SIZE
-        return Source(geometry.flags, instances.data.deviceAddress, stride, by_pointer=by_pointer)
-    mesh, rule = geometry.geometry.triangles, "VkAccelerationStructureGeometryTrianglesDataKHR-"
-    if mesh.vertexFormat not in VERTEX_FORMATS:
-        raise Misuse(rule + "vertexFormat-03797", f"format {mesh.vertexFormat} is not for vertices")
-    if mesh.indexType not in _INDEX_SIZES:
-        raise Misuse(rule + "indexType-03798", f"there is no index type {mesh.indexType}")
-    return Source(
-        geometry.flags,
-        mesh.vertexData.deviceAddress,
-        mesh.vertexStride,
-        mesh.indexData.deviceAddress,
-        _INDEX_SIZES[mesh.indexType],
-        mesh.transformData.deviceAddress,
-        VERTEX_FORMATS[mesh.vertexFormat],
-        max_vertex=mesh.maxVertex,
+        (data, stride), size, by_pointer = _read_boxes(MEMORY, place), _BOX_SIZE, 0
+    else:
+        by_pointer, data = _read_instances(MEMORY, place)
+        stride = size = 8 if by_pointer else Instance.SIZE
+    return _pack_source(
+        data, stride, 0, 0, _pack_encoding(0, 0, 0, size, bool(by_pointer)), 0, flags
     )
+
+
+def _bad_mesh(format_: int, index_type: int) -> Misuse:
+    rule = "VkAccelerationStructureGeometryTrianglesDataKHR-"
+    if format_ not in _ENCODINGS:
+        return Misuse(rule + "vertexFormat-03797", f"format {format_} is not for vertices")
+    return Misuse(rule + "indexType-03798", f"there is no index type {index_type}")
+
+
+def max_vertex(place: int) -> int:
+    return struct_at(_Geometry, place).geometry.triangles.maxVertex
+
+
+Link = (
+    VkAccelerationStructureTrianglesOpacityMicromapKHR
+    | VkAccelerationStructureTrianglesOpacityMicromapEXT
+)
+
+
+def link_of(place: int) -> Link | None:
+    """What ties a geometry of triangles to a micromap."""
+    mesh = struct_at(_Geometry, place).geometry.triangles
+    return extension(mesh, VkAccelerationStructureTrianglesOpacityMicromapKHR) or extension(
+        mesh, VkAccelerationStructureTrianglesOpacityMicromapEXT
+    )
+
+
+def micromap_source(link: Link | None) -> tuple[bytes, Holder | None]:
+    """A MicromapSource, and the micromap that it names."""
+    if not link:
+        return bytes(MicromapSource.SIZE), None
+    micromap: Holder | None
+    if isinstance(indices := link.indexBuffer, int):
+        rule = "VkAccelerationStructureTrianglesOpacityMicromapKHR-"
+        micromap = optional(AccelerationStructure, link.micromap)
+    else:
+        rule, indices = "VkAccelerationStructureTrianglesOpacityMicromapEXT-", indices.deviceAddress
+        micromap = optional(Micromap, link.micromap)
+    if link.indexType not in _INDEX_SIZES:
+        raise Misuse(rule + "indexType-parameter", f"there is no index type {link.indexType}")
+    index_size = _INDEX_SIZES[link.indexType]
+    if micromap:
+        micromap.check_backed("")
+        micromap.check_room(Header.SIZE, "")
+    elif not index_size and rule.endswith("KHR-"):
+        raise Misuse(rule + "micromap-11579", "a geometry has neither a micromap nor indices")
+    source = MicromapSource.new(
+        micromap=micromap.address if micromap else 0,
+        indices=indices,
+        stride=link.indexStride,
+        base=link.baseTriangle,
+        index_size=index_size,
+    )
+    return memory_at(address_of(source), MicromapSource.SIZE).tobytes(), micromap

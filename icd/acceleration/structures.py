@@ -1,70 +1,88 @@
-"""Acceleration structure objects, and the queries on them.
+"""The objects that stand for acceleration structures and micromaps.
 
-The object is only a name for a range of a buffer. All state lives in that range.
+Such an object is only a name for a range of a buffer. All state lives in that range.
 """
 
-import sys
+import struct
 from collections.abc import Callable
+from typing import ClassVar, Protocol
 
 from ...kernels.bvh.format.layout import ALLOW_COMPACTION, INSTANCES, MAGIC, Header, handle_count
 from ...kernels.language import address_of
 from ...shim import vk
 from ...shim.structs import (
-    Bytes,
+    VkAccelerationStructureCreateInfo2KHR,
     VkAccelerationStructureCreateInfoKHR,
     VkAccelerationStructureDeviceAddressInfoKHR,
+    VkMicromapCreateInfoEXT,
 )
 from ..devices.device import Device
 from ..devices.offers.sizes import ALIGNMENT
-from ..execution.commands import CommandBuffer, Execution
-from ..execution.queries import QueryPool
 from ..resources.memory import Buffer
+from ..resources.ranges import BufferRange
 from ..runtime.dispatch import destroys, entry
 from ..runtime.errors import Misuse
 from ..runtime.objects import DeviceChild, required
-from ..runtime.structs import address, memory_at
-from .blob import serialized_size
+from ..runtime.structs import memory_at
 
-# Each is told what was done to which structure, once that is done: "built", "updated", "cloned",
-# "compacted", "serialized" or "deserialized".
-observers: "list[Callable[[str, AccelerationStructure], None]]" = []
+TOP_LEVEL = vk.ACCELERATION_STRUCTURE_TYPE_TOP_LEVEL_KHR
+BOTTOM_LEVEL = vk.ACCELERATION_STRUCTURE_TYPE_BOTTOM_LEVEL_KHR
+GENERIC = vk.ACCELERATION_STRUCTURE_TYPE_GENERIC_KHR
+OPACITY_MICROMAP = vk.ACCELERATION_STRUCTURE_TYPE_OPACITY_MICROMAP_KHR
+
+# Each is told what was done, once it is done: "built", "updated", "cloned", "compacted",
+# "serialized", "deserialized" or "destroyed"; then to what, and from which source.
+observers: "list[Callable[[str, Holder, Holder | None], None]]" = []
 
 
-class AccelerationStructure(DeviceChild):
-    def __init__(self, device: Device, info: VkAccelerationStructureCreateInfoKHR) -> None:
-        self.buffer = required(Buffer, info.buffer)
-        self.offset, self.size, self.type = info.offset, info.size, info.type
-        rule = "VkAccelerationStructureCreateInfoKHR-offset-"
-        if self.offset % ALIGNMENT:
-            device.warn(rule + "03734", f"offset {self.offset} is no multiple of {ALIGNMENT}")
-        if self.offset + self.size > self.buffer.size:
-            message = f"{self.buffer} has {self.buffer.size} bytes, not {self.offset} + {self.size}"
-            raise Misuse(rule + "03616", message, self.buffer)
-        if info.deviceAddress and self.buffer.memory and info.deviceAddress != self.address:
-            # Programs older than this rule go on to ask for the address, and so still work.
-            message = (
-                f"vkCreateAccelerationStructureKHR: the memory of {self.buffer} was not replayed, "
-                f"so the structure lies at {self.address:#x} and not at {info.deviceAddress:#x}"
-            )
-            vuid = "VkAccelerationStructureCreateInfoKHR-deviceAddress-09490"
-            device.warn(vuid, message, self.buffer)
-        super().__init__(device)
-        self.listed, self.captured = False, info.deviceAddress
-        self.publish()
+def announce(what: str, holder: "Holder", source: "Holder | None" = None) -> None:
+    for observer in observers:
+        observer(what, holder, source)
 
+
+class Backing(Protocol):
     @property
-    def address(self) -> int:
-        return self.buffer.address + self.offset
+    def freed(self) -> bool: ...
+
+
+class _Unbound:
+    freed = True
+
+
+class Holder(DeviceChild):
+    """What the two kinds of object share."""
+
+    range_rules: ClassVar[tuple[str, str]]  # that its offset is aligned, and that it fits
+    backing: Backing = _Unbound()  # until it is published
+
+    def __init__(self, buffer: Buffer, offset: int, size: int, type_: int, captured: int) -> None:
+        self.buffer, self.offset, self.size, self.type = buffer, offset, size, type_
+        if offset % ALIGNMENT:
+            buffer.device.warn(
+                self.range_rules[0], f"offset {offset} is no multiple of {ALIGNMENT}"
+            )
+        if offset + size > buffer.size:
+            message = f"{buffer} has {buffer.size} bytes, not {offset} + {size}"
+            raise Misuse(self.range_rules[1], message, buffer)
+        super().__init__(buffer.device)
+        self.listed, self.address = False, captured or buffer.address + offset
+        self.place = b""  # its address and size, for kernels
+        self.publish()
 
     def publish(self) -> int:
         """Lets handle lists name it. Its buffer may be bound only after it is created."""
-        if self.buffer.memory and not self.listed:
-            self.listed = True
+        buffer = self.buffer
+        if not self.listed and (
+            backing := buffer if type(buffer) is BufferRange else buffer.memory
+        ):
+            self.listed, self.address = True, buffer.address + self.offset
+            self.backing, self.place = backing, struct.pack("=2Q", self.address, self.size)
             with self.device.changed:
                 self.device.structures.setdefault(self.address, []).append(self)
-        return self.address if self.buffer.memory else self.captured or self.address
+        return self.address
 
     def destroy(self) -> None:
+        announce("destroyed", self)
         if self.listed:
             with self.device.changed:
                 self.device.structures[self.address].remove(self)
@@ -73,7 +91,8 @@ class AccelerationStructure(DeviceChild):
         super().destroy()
 
     def check_backed(self, vuid: str) -> None:
-        if not self.buffer.is_backed():
+        self.publish()
+        if self.backing.freed:
             raise Misuse(vuid, f"the buffer of {self} is not bound to memory", self, self.buffer)
 
     def check_room(self, size: int, vuid: str) -> None:
@@ -83,7 +102,7 @@ class AccelerationStructure(DeviceChild):
             )
 
     def built(self, vuid: str) -> Header:
-        """The header of the structure that it holds."""
+        """The header of what it holds."""
         self.check_backed(vuid)
         header = Header.view(self.address)
         if self.size < Header.SIZE or header.magic != MAGIC:
@@ -97,32 +116,77 @@ class AccelerationStructure(DeviceChild):
         return int(header.compact_size)
 
 
+class AccelerationStructure(Holder):
+    """Under VK_KHR_opacity_micromap, it may hold a micromap."""
+
+    range_rules = (
+        "VkAccelerationStructureCreateInfoKHR-offset-03734",
+        "VkAccelerationStructureCreateInfoKHR-offset-03616",
+    )
+
+
+class Micromap(Holder):
+    range_rules = ("VkMicromapCreateInfoEXT-offset-07438", "VkMicromapCreateInfoEXT-offset-07437")
+
+
 def handles_of(header: Header) -> memoryview:
-    """The bottom-level addresses of a top level, in place."""
+    """The addresses of a top level's bottom levels, or a bottom level's micromaps, in place."""
     return memory_at(address_of(header) + header.handles, 8 * handle_count(header)).cast("Q")
 
 
-def structures_at(device: Device, start: int) -> list[AccelerationStructure]:
+def structures_at(device: Device, start: int) -> list[Holder]:
     """A structure whose memory was freed lies nowhere, whatever has its address now."""
-    return [each for each in device.structures.get(start, [])[:] if each.buffer.is_backed()]
+    return [each for each in device.structures.get(start, [])[:] if not each.backing.freed]
 
 
-def is_bottom_level(device: Device, start: int) -> bool:
-    if not device.allocations.holds(start, Header.SIZE):
+def is_bottom_level(holder: Holder) -> bool:
+    holder.publish()
+    if holder.backing.freed or holder.size < Header.SIZE:
         return False
-    header = Header.view(start)
-    is_one = header.magic == MAGIC and header.kind != INSTANCES
-    return is_one and device.allocations.holds(start, header.size)
+    header = Header.view(holder.address)
+    return bool(header.magic == MAGIC and header.kind < INSTANCES)
 
 
-destroys("vkDestroyAccelerationStructureKHR")
+destroys("vkDestroyAccelerationStructureKHR", "vkDestroyMicromapEXT")
 
 
 @entry
 def vkCreateAccelerationStructureKHR(
     device: Device, info: VkAccelerationStructureCreateInfoKHR
 ) -> AccelerationStructure:
-    return AccelerationStructure(device, info)
+    buffer, captured = required(Buffer, info.buffer), info.deviceAddress
+    structure = AccelerationStructure(buffer, info.offset, info.size, info.type, captured)
+    if captured and captured != structure.address:
+        # Programs older than this rule go on to ask for the address, and so still work.
+        message = (
+            f"vkCreateAccelerationStructureKHR: the memory of {buffer} was not replayed, "
+            f"so the structure lies at {structure.address:#x} and not at {captured:#x}"
+        )
+        device.warn("VkAccelerationStructureCreateInfoKHR-deviceAddress-09490", message, buffer)
+    return structure
+
+
+@entry
+def vkCreateAccelerationStructure2KHR(
+    device: Device, info: VkAccelerationStructureCreateInfo2KHR
+) -> AccelerationStructure:
+    feature, rule = "deviceAddressCommands", "VkAccelerationStructureCreateInfo2KHR-addressRange-"
+    device.require(feature, f"vkCreateAccelerationStructure2KHR-{feature}-13086")
+    buffer = BufferRange(device, info.addressRange)
+    if not buffer.size:
+        raise Misuse(rule + "11608", "the address range is empty")
+    if buffer.address % ALIGNMENT:
+        device.warn(
+            rule + "11605", f"the address {buffer.address:#x} is no multiple of {ALIGNMENT}"
+        )
+    return AccelerationStructure(buffer, 0, buffer.size, info.type, 0)
+
+
+@entry
+def vkCreateMicromapEXT(device: Device, info: VkMicromapCreateInfoEXT) -> Micromap:
+    device.require("micromap", "vkCreateMicromapEXT-micromap-11615")
+    buffer = required(Buffer, info.buffer)
+    return Micromap(buffer, info.offset, info.size, OPACITY_MICROMAP, info.deviceAddress)
 
 
 @entry
@@ -130,61 +194,3 @@ def vkGetAccelerationStructureDeviceAddressKHR(
     _: Device, info: VkAccelerationStructureDeviceAddressInfoKHR
 ) -> int:
     return required(AccelerationStructure, info.accelerationStructure).publish()
-
-
-def _measure(command: str, structure: AccelerationStructure, query: int, unbuilt: str) -> int:
-    header = structure.built(f"{command}-pAccelerationStructures-{unbuilt}")
-    match query:
-        case vk.QUERY_TYPE_ACCELERATION_STRUCTURE_COMPACTED_SIZE_KHR:
-            return structure.compacted_size(header, f"{command}-accelerationStructures-03431")
-        case vk.QUERY_TYPE_ACCELERATION_STRUCTURE_SERIALIZATION_SIZE_KHR:
-            return serialized_size(header.size)
-        case vk.QUERY_TYPE_ACCELERATION_STRUCTURE_SERIALIZATION_BOTTOM_LEVEL_POINTERS_KHR:
-            return handle_count(header)
-        case vk.QUERY_TYPE_ACCELERATION_STRUCTURE_SIZE_KHR:
-            return int(header.size)
-    raise Misuse(f"{command}-queryType-06742", f"query type {query} does not apply to structures")
-
-
-@entry
-def vkWriteAccelerationStructuresPropertiesKHR(
-    device: Device,
-    structures: list[AccelerationStructure],
-    query: int,
-    size: int,
-    data: Bytes,
-    stride: int,
-) -> None:
-    command = "vkWriteAccelerationStructuresPropertiesKHR"
-    feature = "accelerationStructureHostCommands"
-    device.require(feature, f"{command}-{feature}-03585")
-    if size < max(len(structures) * stride, 8):
-        message = f"{size} bytes cannot hold {len(structures)} results {stride} apart"
-        raise Misuse(f"{command}-dataSize-03452", message)
-    values = [_measure(command, structure, query, "11591") for structure in structures]
-    for index, value in enumerate(values):
-        memory_at(address(data) + index * stride, 8)[:] = value.to_bytes(8, sys.byteorder)
-
-
-_WRITE = "vkCmdWriteAccelerationStructuresPropertiesKHR"
-
-
-def _write_queries(
-    _: Execution, structures: list[AccelerationStructure], pool: QueryPool, first: int
-) -> None:
-    pool.write(first, [_measure(_WRITE, each, pool.type, "11684") for each in structures])
-
-
-@entry
-def vkCmdWriteAccelerationStructuresPropertiesKHR(
-    commands: CommandBuffer,
-    structures: list[AccelerationStructure],
-    query: int,
-    pool: QueryPool,
-    first: int,
-) -> None:
-    commands.device.require("accelerationStructure", f"{_WRITE}-accelerationStructure-08924")
-    if pool.type != query:
-        raise Misuse(f"{_WRITE}-queryPool-02493", f"{pool} is for another type of query", pool)
-    pool.check_range(first, len(structures), f"{_WRITE}-query-04880")
-    commands.record(_WRITE, _write_queries, structures, pool, first)

@@ -24,7 +24,7 @@ from .instance import PhysicalDevice, enabled_extensions
 from .physical_device import known_structs, members
 
 if TYPE_CHECKING:
-    from ..acceleration.structures import AccelerationStructure
+    from ..acceleration.structures import Holder
     from ..execution.deferred import Work
     from ..execution.queues import Queue
     from ..pipelines.watch import Watch
@@ -61,7 +61,7 @@ class Device(Dispatchable):
         self.warned: set[str] = set()
         self.allocations = AddressMap()
         self.buffers = AddressMap()
-        self.structures: dict[int, list[AccelerationStructure]] = {}  # by address
+        self.structures: dict[int, list[Holder]] = {}  # by address
         self.watch: Watch | None = None  # made with the first pipeline
         self.monitor: Monitor | None = None  # these two only where a setting asks for them
         self.recorder: Recorder | None = None

@@ -17,7 +17,6 @@ class AddressMap:
     def __init__(self) -> None:
         self.ranges: list[tuple[int, int]] = []
         self.lock = threading.Lock()
-        self.removals = 0
         self._bounds = array("Q")  # the same ranges, for kernels
         self._snapshot: array[int] | None = None
 
@@ -32,7 +31,7 @@ class AddressMap:
         with self.lock:
             index = bisect_left(self.ranges, (start, start + size))
             del self.ranges[index], self._bounds[2 * index : 2 * index + 2]
-            self._snapshot, self.removals = None, self.removals + 1
+            self._snapshot = None
 
     def snapshot(self) -> "array[int]":
         """The start and end of each range, in a copy that stays as it is."""

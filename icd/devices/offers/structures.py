@@ -1,6 +1,6 @@
-"""Acceleration structures."""
+"""Acceleration structures and opacity micromaps."""
 
-from ....kernels.limits import MAX_GEOMETRIES, MAX_INSTANCES, MAX_PRIMITIVES
+from ....kernels.limits import MAX_GEOMETRIES, MAX_INSTANCES, MAX_MICROMAP_LEVEL, MAX_PRIMITIVES
 from .area import Area, Property
 
 
@@ -9,6 +9,10 @@ def _properties() -> dict[str, Property]:
         "maxGeometryCount": MAX_GEOMETRIES,
         "maxInstanceCount": MAX_INSTANCES,
         "maxPrimitiveCount": MAX_PRIMITIVES,
+        "maxMicromapTriangles": MAX_PRIMITIVES,
+        "maxOpacity2StateSubdivisionLevel": MAX_MICROMAP_LEVEL,
+        "maxOpacity4StateSubdivisionLevel": MAX_MICROMAP_LEVEL,
+        "maxOpacityLossy4StateSubdivisionLevel": MAX_MICROMAP_LEVEL,
         "minAccelerationStructureScratchOffsetAlignment": 8,
     }
 

@@ -7,16 +7,13 @@ The header is that of a structure without nodes, so a micromap is cloned and ser
 """
 
 from ...language import Address, Ptr, Value, boolean, clamp, f32, inline, load, select, u8, u32, u64
-from .layout import MAGIC, Header
+from .layout import MAGIC, NO_MICROMAP, Header
 
 MICROMAP = 4  # its kind
-MAX_LEVEL = 12
 
 TRANSPARENT, OPAQUE, UNKNOWN_TRANSPARENT, UNKNOWN_OPAQUE, UNMAPPED = range(5)
 STATE_NAMES = ("transparent", "opaque", "unknown transparent", "unknown opaque")
-
-# A bottom level has an index for each triangle. As in Vulkan, ~state stands for a whole triangle.
-FIRST_SPECIAL = ~UNMAPPED & 0xFFFF_FFFF
+FIRST_SPECIAL = NO_MICROMAP  # from here up, an index is ~state, which holds for a whole triangle
 
 # An entry is a u64: the bits of each state (1 or 2), the subdivision level, and where the states
 # lie. Compaction gives a triangle that is all of one state 0 bits, and that state as its level.

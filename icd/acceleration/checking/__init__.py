@@ -1,0 +1,1 @@
+"""What builds rarely need: words for their faults, and a closer look at their inputs."""

@@ -1,0 +1,179 @@
+"""What all kinds of copy share: the checks of their arguments, and running many at once.
+
+A copy is checked twice: its arguments when it is made, and the memory's content when it runs.
+Misuse touches no memory. A bad blob leaves its target a valid, empty structure.
+"""
+
+from array import array
+from collections.abc import Iterable
+from itertools import compress
+from typing import ClassVar, Generic, TypeVar
+
+from ...kernels.bvh.batches.copies import Copies
+from ...kernels.bvh.format.blobs import IN_BLOCKS
+from ...kernels.language import address_of
+from ...kernels.language.library import Exported
+from ...kernels.threads.pool import workers
+from ...shim.registry import STRUCTURE_TYPES
+from ...shim.structs import Chained
+from ..devices.device import Device
+from ..execution.commands import CommandBuffer, Execution, Run
+from ..execution.deferred import DeferredOperation, run_or_defer
+from ..runtime.addresses import is_mapped
+from ..runtime.errors import Misuse
+from ..runtime.objects import Object, live, required
+from . import blob
+from .structures import OPACITY_MICROMAP, AccelerationStructure, Holder
+
+_Info = TypeVar("_Info", bound=Chained)
+_Source = TypeVar("_Source", Holder, int)  # an int is the address of a blob
+_Target = TypeVar("_Target", Holder, int)
+_FEW = 8  # copies that are not worth a kernel of their own
+
+
+class Copy(Run, Generic[_Info, _Source, _Target]):
+    """One host command, or a run of recorded ones between two barriers."""
+
+    command: ClassVar[str]  # its name without vk or vkCmd
+    holder_type: ClassVar[type[Holder]] = AccelerationStructure
+    features: ClassVar[tuple[str, str]]  # on the device and on the host
+    modes: ClassVar[dict[int, str]]
+    struct_rules: ClassVar[dict[str, str]]
+    command_rules: ClassVar[dict[str, tuple[str, str]]]
+    together: ClassVar[Exported | None] = None  # the kernel for many
+
+    def __init__(self, device: Device, on_host: bool, barriers: int = 0) -> None:
+        self.device, self.on_host, self.barriers = device, on_host, barriers
+        self.name = ("vk" if on_host else "vkCmd") + self.command
+        self.struct = f"Vk{self.command[:-3]}Info{self.command[-3:]}"
+        self.type, self.alignment = STRUCTURE_TYPES[self.struct], 16 if on_host else 256
+        self.in_blocks = "VK_KHR_opacity_micromap" in device.extensions
+        self.sources: list[_Source] = []
+        self.targets: list[_Target] = []
+        self.given_modes: list[int] = []
+        if self.features[on_host] not in device.features:
+            device.require(self.features[on_host], self.vuid("feature"))
+
+    def add(self, info: _Info) -> None:
+        """Checks the arguments of one command, and appends them to the three lists."""
+        raise NotImplementedError
+
+    def load_kernels(self) -> None:
+        """Those that `run` will call."""
+        raise NotImplementedError
+
+    def run(self, team: int, source: _Source, target: _Target, mode: int) -> None:
+        raise NotImplementedError
+
+    def columns(self) -> dict[str, bytes] | None:
+        """The lists for `together`, if the copies are fit for it."""
+        raise NotImplementedError
+
+    @classmethod
+    def record(cls, commands: CommandBuffer, info: _Info) -> None:
+        run = commands.run
+        if type(run) is not cls or run.barriers != commands.barriers:
+            run = cls(commands.device, False, commands.barriers)
+            commands.start(run.name, run)
+            commands.preparations.add(run._prepare)
+        run.add(info)
+
+    @classmethod
+    def run_on_host(
+        cls, device: Device, operation: DeferredOperation | None, info: _Info
+    ) -> int | None:
+        copy = cls(device, True)
+        copy.add(info)
+        copy.load_kernels()
+        work = device.monitored(copy.name, lambda team: copy._run_each(team, [0]))
+        return run_or_defer(operation, copy.name, work)
+
+    def _prepare(self) -> None:
+        self.load_kernels()
+        if self.together and len(self.sources) > _FEW:
+            self.together.load()
+
+    def execute(self, execution: Execution) -> None:
+        team, count = workers(), len(self.sources)
+        if not (self.together and count > _FEW and (columns := self.columns())):
+            self._run_each(team, range(count))
+            return
+        lists = {name: array("B", column) for name, column in columns.items()}
+        lists["left"], bounds = array("B", bytes(count)), self.device.buffers.snapshot()
+        copies = Copies.new(count=count, **{n: each.buffer_info()[0] for n, each in lists.items()})
+        copies.buffers.ranges, copies.buffers.count = bounds.buffer_info()[0], len(bounds) // 2
+        blob.write_header(address_of(copies.model), IN_BLOCKS if self.in_blocks else 0)
+        self.together(team, address_of(copies))
+        faults = []
+        for index in compress(range(count), lists["left"]):
+            try:  # each bad blob's target must be emptied
+                self._run_each(team, [index])
+            except Misuse as fault:
+                faults.append(fault)
+        if faults:
+            raise faults[0]
+
+    def _run_each(self, team: int, indices: Iterable[int]) -> None:
+        for index in indices:
+            self.run(team, self.sources[index], self.targets[index], self.given_modes[index])
+
+    def vuid(self, rule: str) -> str:
+        if rule in self.command_rules:
+            ending = self.command_rules[rule][self.on_host]
+            return ending and f"{self.name}-{ending}"
+        return f"{self.struct}-{self.struct_rules[rule]}" if rule in self.struct_rules else ""
+
+    def refuse(self, given_type: int, mode: int) -> Misuse:
+        if given_type != self.type:
+            return Misuse(
+                f"{self.struct}-sType-sType", f"sType is {given_type}, not {self.struct}'s"
+            )
+        return Misuse(self.vuid("mode"), f"mode is {mode}, not {' or '.join(self.modes.values())}")
+
+    def holder(self, handle: int, member: str) -> Holder:
+        found = live.get(handle)
+        if type(found) is not self.holder_type or found.backing.freed:
+            found = required(self.holder_type, handle, f"{self.struct}-{member}-parameter")
+            found.check_backed(self.vuid(f"{member} bound"))
+        return found
+
+    def warn_of_alignment(self, start: int, holder: Holder) -> None:
+        is_khr_micromap = type(holder) is AccelerationStructure and holder.type == OPACITY_MICROMAP
+        if start % 128 or not is_khr_micromap:
+            message = f"the blob's address {start:#x} is not aligned to {self.alignment} bytes"
+            self.device.warn(self.vuid("blob aligned"), message)
+
+    def check_blob_memory(self, start: int, size: int) -> None:
+        holds = is_mapped if self.on_host else self.device.buffers.holds
+        if holds(start, size):
+            return
+        if not holds(start, 1):
+            place = "mapped memory" if self.on_host else "a live buffer"
+            raise Misuse(
+                self.vuid("blob valid"), f"the blob's address {start:#x} is not in {place}"
+            )
+        message = f"the memory at {start:#x} is too small for the blob's {size} bytes"
+        raise Misuse(self.vuid("blob room"), message)
+
+    def check_apart(
+        self, first: int, first_size: int, second: int, second_size: int, *objects: Object
+    ) -> None:
+        if first < second + second_size and second < first + first_size:
+            names = " and ".join(map(str, objects)) + (" and the blob" if len(objects) == 1 else "")
+            raise Misuse(self.vuid("apart"), f"{names} overlap in memory", *objects)
+
+
+def places_of(holders: list[Holder]) -> bytes | None:
+    """None if the memory of one has been freed."""
+    places = [holder.place for holder in holders if not holder.backing.freed]
+    return b"".join(places) if len(places) == len(holders) else None
+
+
+def starts_of(places: bytes) -> memoryview:
+    return memoryview(places).cast("Q")[::2]
+
+
+def are_independent(read: Iterable[int], written: list[int] | memoryview) -> bool:
+    """Programs that leave out a barrier between two copies get them in order all the same."""
+    distinct = set(written)
+    return len(distinct) == len(written) and distinct.isdisjoint(read)

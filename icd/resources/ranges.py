@@ -1,0 +1,29 @@
+"""Ranges of device addresses, which commands take in place of buffers."""
+
+from ...shim.structs import VkDeviceAddressRangeKHR, VkStridedDeviceAddressRangeKHR
+from ..devices.device import Device
+from ..runtime.errors import Misuse
+from .memory import Buffer
+
+
+class BufferRange(Buffer):
+    """Stands in for a buffer that is just this range. It has no handle."""
+
+    def __init__(
+        self, device: Device, given: VkDeviceAddressRangeKHR | VkStridedDeviceAddressRangeKHR
+    ) -> None:
+        self.device, self.instance, self.handle = device, device.instance, 0
+        self.address, self.size = given.address, given.size
+        if self.size and not device.buffers.holds(self.address, self.size):
+            vuid = "VkDeviceAddressRangeKHR-address-11365"
+            raise Misuse(vuid, f"{self} does not lie in a live buffer")
+
+    @property
+    def freed(self) -> bool:
+        return bool(self.size) and not self.device.allocations.holds(self.address, self.size)
+
+    def is_backed(self) -> bool:
+        return not self.freed
+
+    def __str__(self) -> str:
+        return f"the range of {self.size} bytes at {self.address:#x}"

@@ -1,0 +1,1 @@
+"""Runs of commands on many structures, each checked and carried out in one call."""

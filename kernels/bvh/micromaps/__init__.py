@@ -1,0 +1,1 @@
+"""Building, compacting and checking opacity micromaps."""
