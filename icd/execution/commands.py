@@ -21,10 +21,10 @@ from ..runtime.errors import Misuse, VulkanError
 from ..runtime.objects import DeviceChild, Dispatchable, required
 
 if TYPE_CHECKING:
-    from ...kernels.raster.state import Draw
     from ..descriptors.sets import BoundSet
     from ..graphics.passes import PassInstance
     from ..graphics.rendering import Rendering
+    from ..graphics.state import DrawState
     from ..pipelines.pipeline import Pipeline
     from .queues import Queue
 
@@ -57,12 +57,12 @@ class Execution:
     """What commands pass on to one another while a queue runs them."""
 
     rendering: "Rendering | None" = None  # the render pass under way
-    samples_passed = 0  # since an occlusion query began
 
     def __init__(self, queue: "Queue") -> None:
         self.queue = queue
         self.device: Device = queue.device
         self.counters = [0] * _COUNTERS  # that queries read
+        self.queries: dict[tuple[int, int], list[int]] = {}  # those under way, with their starts
 
 
 class Bindings:
@@ -90,7 +90,7 @@ class CommandBuffer(Dispatchable):
         self.bindings: dict[int, Bindings] = defaultdict(Bindings)
         self.push_constants = bytearray(PUSH_CONSTANT_BYTES)
         self.descriptor_buffers: list[int] = []  # their addresses
-        self.draw: Draw | None = None  # the state of the next draw
+        self.draw: DrawState | None = None  # the state of the next draw
         self.rendering: Rendering | None = None
         self.render_pass: PassInstance | None = None
 

@@ -14,19 +14,28 @@ from ..runtime.objects import DeviceChild
 from ..runtime.structs import address, memory_at
 from .commands import CommandBuffer, Execution
 
+Result = int | list[int]
+_SAMPLES_PASSED = 11  # follows the pipeline statistics
+
 
 class QueryPool(DeviceChild):
     def __init__(self, device: Device, info: VkQueryPoolCreateInfo) -> None:
         super().__init__(device)
         self.type = info.queryType
-        self.values: list[int | None] = [None] * info.queryCount  # None until available
+        # None until available. Pipeline statistics have several numbers each.
+        self.values: list[Result | None] = [None] * info.queryCount
+        self.counters = [_SAMPLES_PASSED]  # the places of those that it reads, in an Execution
+        if self.type == vk.QUERY_TYPE_PIPELINE_STATISTICS:
+            self.counters = [
+                bit for bit in range(_SAMPLES_PASSED) if info.pipelineStatistics >> bit & 1
+            ]
 
     def check_range(self, first: int, count: int, vuid: str = "") -> None:
         if first + count > len(self.values):
             message = f"{self} has {len(self.values)} queries, not {first} + {count}"
             raise Misuse(vuid, message, self)
 
-    def write(self, first: int, values: Sequence[int | None]) -> None:
+    def write(self, first: int, values: Sequence[Result | None]) -> None:
         with self.device.changed:
             self.values[first : first + len(values)] = values
             self.device.changed.notify_all()
@@ -43,9 +52,11 @@ class QueryPool(DeviceChild):
         values = self.values[first : first + count]
         for index, value in enumerate(values):
             if value is not None or flags & vk.QUERY_RESULT_PARTIAL_BIT:
-                put(target + index * stride, value or 0)
+                numbers = value if isinstance(value, list) else [value or 0] * len(self.counters)
+                for position, number in enumerate(numbers):
+                    put(target + index * stride + position * size, number)
             if flags & vk.QUERY_RESULT_WITH_AVAILABILITY_BIT:
-                put(target + index * stride + size, value is not None)
+                put(target + index * stride + len(self.counters) * size, value is not None)
         return vk.NOT_READY if None in values else vk.SUCCESS
 
 
@@ -101,10 +112,34 @@ def vkCmdCopyQueryPoolResults(
     commands.record("vkCmdCopyQueryPoolResults", _copy_results, *arguments)
 
 
-def write_for_views(execution: Execution, pool: QueryPool, query: int, value: int) -> None:
+def write_for_views(execution: Execution, pool: QueryPool, query: int, value: Result) -> None:
     """With multiview, a query takes one slot for each view; the first holds the whole result."""
     views = len(execution.rendering.views) if execution.rendering else 1
     pool.write(query, [value] + [0] * (views - 1))
+
+
+def _begin(execution: Execution, pool: QueryPool, query: int) -> None:
+    execution.queries[pool.handle, query] = list(execution.counters)
+
+
+def _end(execution: Execution, pool: QueryPool, query: int) -> None:
+    if (pool.handle, query) not in execution.queries:
+        raise Misuse("vkCmdEndQuery-None-01923", f"query {query} of {pool} has not begun", pool)
+    start = execution.queries.pop((pool.handle, query))
+    write_for_views(
+        execution, pool, query, [execution.counters[at] - start[at] for at in pool.counters]
+    )
+
+
+@entry
+def vkCmdBeginQuery(commands: CommandBuffer, pool: QueryPool, query: int, flags: int) -> None:
+    pool.check_range(query, 1)
+    commands.record("vkCmdBeginQuery", _begin, pool, query)
+
+
+@entry
+def vkCmdEndQuery(commands: CommandBuffer, pool: QueryPool, query: int) -> None:
+    commands.record("vkCmdEndQuery", _end, pool, query)
 
 
 def _write_timestamp(execution: Execution, pool: QueryPool, query: int) -> None:

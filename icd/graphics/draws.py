@@ -1,81 +1,110 @@
-"""The draw commands, and occlusion queries."""
+"""The draw commands. Those with no other command or barrier between them run as one list."""
 
 import ctypes
 import mmap
-import struct
-from collections.abc import Callable, Iterable
+from array import array
 
-from ...kernels.language import address_of, duplicate
-from ...kernels.raster.draws import Workspace, run_draw
+from ...kernels.language import address_of, duplicate, round_up
+from ...kernels.raster.chunks import ARENA_BYTES, SLACK
+from ...kernels.raster.draws import Workspace, run_draws
+from ...kernels.raster.primitives.vertices import CHUNK_PRIMITIVES
+from ...kernels.raster.routines import routine_lists
 from ...kernels.raster.state import Draw
-from ..execution.commands import CommandBuffer, Execution
-from ..execution.queries import QueryPool, write_for_views
+from ...kernels.threads.pool import thread_count
+from ..execution.commands import CommandBuffer, Execution, Run
+from ..execution.queues import Queue
 from ..pipelines.binding import Bound, fill_root
 from ..resources.memory import Buffer
 from ..runtime.dispatch import also, entry
 from ..runtime.errors import Misuse
-from ..runtime.structs import memory_at
-from .pipelines import GraphicsPipeline
+from .programs import Drawer, Linked
 from .state import state_of
 
-# Each draw is a count, an instance count, a first, a vertex offset if indexed, a first instance.
-Draws = Callable[[], Iterable[tuple[int, ...]]]
+_FEWEST_CHUNKS, _CHUNKS_PER_THREAD = 48, 16  # in a batch, which should stay in the caches
 
 
-def _workspace(execution: Execution) -> Workspace:
-    queue = execution.queue
-    queue.workspace = queue.workspace or mmap.mmap(-1, Workspace.SIZE, flags=mmap.MAP_PRIVATE)
-    return Workspace.view(ctypes.addressof(ctypes.c_char.from_buffer(queue.workspace)))
+def _workspace(queue: Queue) -> Workspace:
+    if queue.workspace:
+        return Workspace.view(ctypes.addressof(ctypes.c_char.from_buffer(queue.workspace)))
+    head = round_up(Workspace.SIZE, mmap.PAGESIZE)
+    queue.workspace = mmap.mmap(-1, head + ARENA_BYTES + SLACK, flags=mmap.MAP_PRIVATE)
+    work = _workspace(queue)
+    work.capacity = CHUNK_PRIMITIVES * max(_FEWEST_CHUNKS, _CHUNKS_PER_THREAD * thread_count())
+    work.shared.arena = address_of(work) + head
+    work.shared.depth_routines, work.shared.colour_routines = routine_lists()
+    return work
 
 
-def _run(execution: Execution, model: Draw, draws: Draws, bound: Bound[GraphicsPipeline]) -> None:
-    if not execution.rendering:
-        raise Misuse("vkCmdDraw-renderpass", "a draw lies outside any render pass")
-    draw, work, pipeline = duplicate(model), _workspace(execution), bound.pipeline
-    draw.targets = address_of(execution.rendering.targets)
-    for draw.draw_index, numbers in enumerate(draws()):
-        draw.count, draw.instance_count, draw.first, *offset, draw.first_instance = numbers
-        draw.vertex_offset, draw.index_size = (offset[0], model.index_size) if offset else (0, 0)
-        for view in execution.rendering.views:
-            draw.view_index = view
-            pipeline.watch.run(run_draw.native, pipeline.team, address_of(work), address_of(draw))
-            execution.samples_passed += work.passed
+class _Draws(Run):
+    def __init__(self, barriers: int, first: Drawer) -> None:
+        self.barriers, self.first = barriers, first
+        self.addresses = array("Q")
+        self.kept: list[tuple[Draw, Linked, Bound[Drawer]]] = []
+
+    def execute(self, execution: Execution) -> None:
+        if not execution.rendering:
+            raise Misuse("vkCmdDraw-renderpass", "a draw lies outside any render pass")
+        work = _workspace(execution.queue)
+        shared = work.shared
+        shared.targets, shared.counts = (
+            address_of(execution.rendering.targets),
+            bool(execution.queries),
+        )
+        if execution.queries:
+            shared.counters[:] = execution.counters
+        self.first.watch.run(
+            run_draws.native, self.first.team, address_of(work), *self.addresses.buffer_info()
+        )
+        if execution.queries:
+            execution.counters[:] = shared.counters
 
 
-def _record(commands: CommandBuffer, name: str, draws: Draws) -> None:
-    draw = duplicate(state_of(commands))
-    bound = fill_root(commands, GraphicsPipeline, draw.root)
-    commands.record(name, _run, draw, draws, bound)
+def _record(commands: CommandBuffer, name: str) -> Draw:
+    """Gives the new draw, which lacks only its numbers."""
+    state, run = state_of(commands), commands.run
+    draw = duplicate(state.draw)
+    bound = fill_root(commands, Drawer, draw.root)
+    linked = state.linked = state.linked or Linked(each.shader for each in state.objects.values())
+    if not linked.is_ready:
+        linked.want()
+        commands.preparations.add(linked.prepare)
+    if type(run) is not _Draws or run.barriers != commands.barriers:
+        run = commands.start(name, _Draws(commands.barriers, bound.pipeline), bound.pipeline)
+    draw.program, draw.command_count = linked.address, 1
+    run.addresses.append(address_of(draw))
+    run.kept.append((draw, linked, bound))
+    return draw
 
 
 @entry
 def vkCmdDraw(commands: CommandBuffer, *numbers: int) -> None:
-    _record(commands, "vkCmdDraw", lambda: [numbers])
+    _record(commands, "vkCmdDraw").numbers = numbers
 
 
 @entry
 def vkCmdDrawIndexed(commands: CommandBuffer, *numbers: int) -> None:
-    _record(commands, "vkCmdDrawIndexed", lambda: [numbers])
+    draw = _record(commands, "vkCmdDrawIndexed")
+    draw.numbers, draw.is_indexed = numbers, True
 
 
-def _define_indirect(name: str, layout: struct.Struct) -> None:
-    def record(
-        commands: CommandBuffer, buffer: Buffer, offset: int, count: Callable[[], int], stride: int
-    ) -> None:
-        def draws() -> Iterable[tuple[int, ...]]:
-            for index in range(count()):
-                yield layout.unpack(
-                    memory_at(buffer.at(offset + index * stride, layout.size), layout.size)
-                )
-
-        _record(commands, name, draws)
+def _define_indirect(name: str, is_indexed: bool) -> None:
+    size = 20 if is_indexed else 16
 
     def with_count(
-        commands: CommandBuffer, buffer: Buffer, offset: int, count: int, stride: int
+        commands: CommandBuffer,
+        buffer: Buffer,
+        offset: int,
+        count: int,
+        stride: int,
+        counter: int = 0,
     ) -> None:
-        record(commands, buffer, offset, lambda: count, stride)
+        if count:
+            start = buffer.at(offset, (count - 1) * stride + size)
+            draw = _record(commands, name)
+            draw.commands, draw.command_stride, draw.command_count = start, stride, count
+            draw.counter, draw.is_indexed = counter, is_indexed
 
-    def with_count_buffer(
+    def with_counter(
         commands: CommandBuffer,
         buffer: Buffer,
         offset: int,
@@ -84,27 +113,14 @@ def _define_indirect(name: str, layout: struct.Struct) -> None:
         most: int,
         stride: int,
     ) -> None:
-        count = memory_at(counts.at(at, 4), 4).cast("I")
-        record(commands, buffer, offset, lambda: min(count[0], most), stride)
+        """The most may be more than the buffer holds."""
+        room = buffer.size - offset - size
+        most = 0 if room < 0 else min(most, room // stride + 1) if stride else most
+        with_count(commands, buffer, offset, most, stride, counts.at(at, 4))
 
     also(with_count, name)
-    also(with_count_buffer, name + "Count")
+    also(with_counter, name + "Count")
 
 
-_define_indirect("vkCmdDrawIndirect", struct.Struct("=4I"))
-_define_indirect("vkCmdDrawIndexedIndirect", struct.Struct("=5I"))
-
-
-def _end_query(execution: Execution, pool: QueryPool, query: int) -> None:
-    write_for_views(execution, pool, query, execution.samples_passed)
-
-
-@entry
-def vkCmdBeginQuery(commands: CommandBuffer, pool: QueryPool, query: int, flags: int) -> None:
-    pool.check_range(query, 1)
-    commands.record("vkCmdBeginQuery", setattr, "samples_passed", 0)
-
-
-@entry
-def vkCmdEndQuery(commands: CommandBuffer, pool: QueryPool, query: int) -> None:
-    commands.record("vkCmdEndQuery", _end_query, pool, query)
+_define_indirect("vkCmdDrawIndirect", is_indexed=False)
+_define_indirect("vkCmdDrawIndexedIndirect", is_indexed=True)

@@ -1,36 +1,47 @@
-"""Graphics pipelines. Their shaders depend on no other state, so each is compiled once."""
+"""Graphics pipelines: shaders, and values for the state that is not dynamic.
 
-from ...kernels.images.texels import read_texels
+A struct whose state is all dynamic, or is not needed, may be any pointer, and is not read.
+"""
+
 from ...kernels.language import address_of
-from ...kernels.limits import MAX_LOCATIONS
-from ...kernels.raster import state
-from ...kernels.raster.draws import run_draw
+from ...kernels.raster.state import CLIPS_UNLESS_CLAMPED, Draw
 from ...shim import vk
 from ...shim.structs import (
     Pointer,
     VkGraphicsPipelineCreateInfo,
     VkPipelineColorBlendStateCreateInfo,
     VkPipelineDepthStencilStateCreateInfo,
-    VkPipelineInputAssemblyStateCreateInfo,
+    VkPipelineMultisampleStateCreateInfo,
+    VkPipelineRasterizationConservativeStateCreateInfoEXT,
+    VkPipelineRasterizationDepthClipStateCreateInfoEXT,
+    VkPipelineRasterizationLineStateCreateInfo,
+    VkPipelineRasterizationProvokingVertexStateCreateInfoEXT,
     VkPipelineRasterizationStateCreateInfo,
     VkPipelineRenderingCreateInfo,
+    VkPipelineTessellationDomainOriginStateCreateInfo,
+    VkPipelineTessellationStateCreateInfo,
+    VkPipelineVertexInputDivisorStateCreateInfo,
     VkPipelineVertexInputStateCreateInfo,
 )
 from ..descriptors.layouts import PipelineLayout
 from ..devices.device import Device
-from ..devices.formats import FORMAT_PLANES
 from ..execution.commands import CommandBuffer
-from ..pipelines.pipeline import Pipeline, create_each
+from ..pipelines.pipeline import create_each, pipeline_flags
 from ..pipelines.shaders import PipelineCache, Request
 from ..runtime.dispatch import entry
-from ..runtime.errors import VulkanError
 from ..runtime.objects import optional, required
-from ..runtime.structs import extension, items
+from ..runtime.structs import extension, items, memory_at
 from .passes import RenderPass
-from .rendering import rectangle
-from .state import FIELDS, state_of, viewport_values
-
-_DYNAMIC = {getattr(vk, f"DYNAMIC_STATE_{name}"): field for name, field in FIELDS.items()}
+from .programs import Drawer, Linked
+from .state import (
+    FIELDS,
+    equation_of,
+    set_attributes,
+    set_scissors,
+    set_viewports,
+    state_of,
+    static_spans,
+)
 
 
 def _attachments(info: VkGraphicsPipelineCreateInfo) -> tuple[bool, bool]:
@@ -47,134 +58,129 @@ def _attachments(info: VkGraphicsPipelineCreateInfo) -> tuple[bool, bool]:
     return any(colours), bool(formats.depthAttachmentFormat or formats.stencilAttachmentFormat)
 
 
-class GraphicsPipeline(Pipeline):
-    bind_point = vk.PIPELINE_BIND_POINT_GRAPHICS
-
+class GraphicsPipeline(Drawer):
     def __init__(
         self, device: Device, cache: PipelineCache | None, info: VkGraphicsPipelineCreateInfo
     ) -> None:
         given = info.pDynamicState
         listed = items(given.pDynamicStates, given.dynamicStateCount) if given else []
-        self.dynamic = {_DYNAMIC.get(each) for each in listed}
-        self.fixed = state.Fixed.new(samples=1, traits=state.MAY_TEST_FIRST)
-        self.values: dict[str, object] = {}  # for the fields of a Draw
-        layout = required(PipelineLayout, info.layout)
+        self.dynamic = dynamic = {FIELDS.get(each, "") for each in listed}
+        layout, flags = required(PipelineLayout, info.layout), pipeline_flags(info)
         requests = [
-            Request(device, stage, layout) for stage in items(info.pStages, info.stageCount)
+            Request(device, stage, layout, info) for stage in items(info.pStages, info.stageCount)
         ]
-        self.shaders = {each.options.model: each.compile(cache, info.flags) for each in requests}
-        self._read_shaders()
-        self._read_input(info.pVertexInputState, info.pInputAssemblyState)
-        self._read_rasterization(info.pRasterizationState)
-        if "discards_all" in self.dynamic or not self.values["discards_all"]:
+        shaders = [each.compile(cache, flags) for each in requests]
+        tessellates = any(each.options.model == "TessellationControl" for each in requests)
+        self.draw = draw = Draw.new(clips_depth=CLIPS_UNLESS_CLAMPED, samples=1, sample_mask=-1)
+        self.shaders, self.sample_shading = shaders, 0.0
+        if "attributes" in dynamic:
+            dynamic.add("strides")
+        elif info.pVertexInputState:
+            self._read_vertices(info.pVertexInputState)
+        if assembly := info.pInputAssemblyState:
+            draw.topology, draw.restarts = assembly.topology, assembly.primitiveRestartEnable
+        if tessellates and info.pTessellationState:
+            self._read_tessellation(info.pTessellationState)
+        if info.pRasterizationState:
+            self._read_rasterization(info.pRasterizationState)
+        if "discards_all" in dynamic or not draw.discards_all:
             self._read_output(info)
-        run_draw.load()
+        self.linked = Linked(shaders, self.sample_shading)
+        values = memory_at(address_of(draw), Draw.SIZE)
+        self.static = [(span, values[span]) for span in static_spans(frozenset(dynamic))]
         super().__init__(device, info, requests)
 
     def bound(self, commands: CommandBuffer) -> None:
-        draw = state_of(commands)
-        draw.fixed = address_of(self.fixed)
-        for field, value in self.values.items():
-            if field not in self.dynamic:
-                setattr(draw, field, value)
+        state = state_of(commands)
+        state.linked = self.linked
+        state.objects.clear()
+        for span, values in self.static:
+            state.bytes[span] = values
 
-    def _read_shaders(self) -> None:
-        fixed, vertex = self.fixed, self.shaders["Vertex"]
-        fixed.vertex_shader = vertex.entry
-        fixed.rows, fixed.clip_count, fixed.cull_count = vertex.traits.to_bytes(3, "little")
-        if fragment := self.shaders.get("Fragment"):
-            fixed.fragment_shader, fixed.traits = fragment.entry, fragment.traits
-
-    def _read_input(
-        self,
-        vertices: VkPipelineVertexInputStateCreateInfo,
-        assembly: VkPipelineInputAssemblyStateCreateInfo,
-    ) -> None:
-        if assembly.topology > state.TRIANGLE_FAN:
-            message = f"topology {assembly.topology} needs geometry or tessellation shaders"
-            raise VulkanError(vk.ERROR_FEATURE_NOT_PRESENT, message)
-        listed = items(vertices.pVertexBindingDescriptions, vertices.vertexBindingDescriptionCount)
-        bindings = {each.binding: each for each in listed}
-        for each in items(
-            vertices.pVertexAttributeDescriptions, vertices.vertexAttributeDescriptionCount
-        ):
-            (format_,) = FORMAT_PLANES[each.format]
-            self.fixed.attributes[each.location] = state.Attribute.new(
-                read=read_texels.address(format_),
-                binding=each.binding,
-                offset=each.offset,
-                size=format_.size,
-                components=format_.components,
-                per_instance=bindings[each.binding].inputRate,
-            )
-        strides = tuple(bindings[at].stride if at in bindings else 0 for at in range(MAX_LOCATIONS))
-        self.values.update(
-            strides=strides, topology=assembly.topology, restarts=assembly.primitiveRestartEnable
+    def _read_vertices(self, given: VkPipelineVertexInputStateCreateInfo) -> None:
+        bindings = items(given.pVertexBindingDescriptions, given.vertexBindingDescriptionCount)
+        for each in bindings:
+            self.draw.strides[each.binding] = each.stride
+        divisors = {each.binding: 1 for each in bindings if each.inputRate}
+        if more := extension(given, VkPipelineVertexInputDivisorStateCreateInfo):
+            listed = items(more.pVertexBindingDivisors, more.vertexBindingDivisorCount)
+            divisors |= {each.binding: each.divisor for each in listed if each.binding in divisors}
+        attributes = items(
+            given.pVertexAttributeDescriptions, given.vertexAttributeDescriptionCount
         )
+        set_attributes(self.draw, attributes, divisors)
+
+    def _read_tessellation(self, given: VkPipelineTessellationStateCreateInfo) -> None:
+        self.draw.patch_size = given.patchControlPoints
+        if origin := extension(given, VkPipelineTessellationDomainOriginStateCreateInfo):
+            self.draw.lower_left_origin = origin.domainOrigin
 
     def _read_rasterization(self, given: VkPipelineRasterizationStateCreateInfo) -> None:
-        self.fixed.depth_clamp = given.depthClampEnable
-        self.values.update(
-            discards_all=given.rasterizerDiscardEnable,
-            cull_mode=given.cullMode,
-            clockwise=given.frontFace,
-            biases_depth=given.depthBiasEnable,
-            depth_bias=(
-                given.depthBiasConstantFactor,
-                given.depthBiasClamp,
-                given.depthBiasSlopeFactor,
-            ),
+        draw = self.draw
+        draw.discards_all, draw.clamps_depth = given.rasterizerDiscardEnable, given.depthClampEnable
+        draw.polygon_mode, draw.line_width = given.polygonMode, given.lineWidth
+        draw.cull_mode, draw.clockwise = given.cullMode, given.frontFace
+        draw.biases_depth = given.depthBiasEnable
+        draw.depth_bias = (
+            given.depthBiasConstantFactor,
+            given.depthBiasClamp,
+            given.depthBiasSlopeFactor,
         )
+        if clipping := extension(given, VkPipelineRasterizationDepthClipStateCreateInfoEXT):
+            draw.clips_depth = clipping.depthClipEnable
+        if provoking := extension(given, VkPipelineRasterizationProvokingVertexStateCreateInfoEXT):
+            draw.provokes_last = provoking.provokingVertexMode
+        if lines := extension(given, VkPipelineRasterizationLineStateCreateInfo):
+            draw.line_mode = lines.lineRasterizationMode
+        if cover := extension(given, VkPipelineRasterizationConservativeStateCreateInfoEXT):
+            draw.conservative = cover.conservativeRasterizationMode
 
     def _read_output(self, info: VkGraphicsPipelineCreateInfo) -> None:
-        if "viewport" not in self.dynamic:
-            self.values["viewport"] = viewport_values(info.pViewportState.pViewports)
-        if "scissor" not in self.dynamic:
-            self.values["scissor"] = rectangle(info.pViewportState.pScissors)
-        fixed, multisample = self.fixed, info.pMultisampleState
-        fixed.samples, fixed.alpha_to_coverage = (
-            multisample.rasterizationSamples,
-            multisample.alphaToCoverageEnable,
-        )
-        mask = multisample.pSampleMask[0] if multisample.pSampleMask else -1
-        fixed.sample_mask = sum(0xFF << 8 * at for at in range(fixed.samples) if mask >> at & 1)
-        if multisample.sampleShadingEnable and multisample.minSampleShading * fixed.samples > 1:
-            fixed.traits |= state.PER_SAMPLE
+        views = info.pViewportState
+        if "viewports" not in self.dynamic and views:
+            set_viewports(self.draw, 0, items(views.pViewports, views.viewportCount))
+        if "scissors" not in self.dynamic and views:
+            set_scissors(self.draw, 0, items(views.pScissors, views.scissorCount))
+        if info.pMultisampleState:
+            self._read_sampling(info.pMultisampleState)
         has_colours, has_depth = _attachments(info)
-        if has_colours:
+        if has_colours and info.pColorBlendState:
             self._read_blending(info.pColorBlendState)
         if has_depth and info.pDepthStencilState:
             self._read_tests(info.pDepthStencilState)
-        else:
-            self.values.update(tests_depth=False, tests_stencil=False, tests_bounds=False)
+
+    def _read_sampling(self, given: VkPipelineMultisampleStateCreateInfo) -> None:
+        draw = self.draw
+        draw.samples = given.rasterizationSamples
+        draw.alpha_to_coverage, draw.alpha_to_one = (
+            given.alphaToCoverageEnable,
+            given.alphaToOneEnable,
+        )
+        if "sample_mask" not in self.dynamic and given.pSampleMask:
+            draw.sample_mask = given.pSampleMask[0]
+        if given.sampleShadingEnable:
+            self.sample_shading = given.minSampleShading
 
     def _read_blending(self, given: VkPipelineColorBlendStateCreateInfo) -> None:
-        self.values["blend_constants"] = tuple(given.blendConstants)
-        for index, each in enumerate(items(given.pAttachments, given.attachmentCount)):
-            self.fixed.blends[index] = state.Blend.new(
-                enabled=each.blendEnable,
-                colour=(each.srcColorBlendFactor, each.dstColorBlendFactor, each.colorBlendOp),
-                alpha=(each.srcAlphaBlendFactor, each.dstAlphaBlendFactor, each.alphaBlendOp),
-                write_mask=each.colorWriteMask,
-            )
+        draw = self.draw
+        draw.uses_logic, draw.logic_operation = given.logicOpEnable, given.logicOp
+        draw.blend_constants = tuple(given.blendConstants)
+        if not self.dynamic >= {"blends", "equations", "colour_masks"}:
+            for index, each in enumerate(items(given.pAttachments, given.attachmentCount)):
+                draw.blends[index], draw.colour_masks[index] = each.blendEnable, each.colorWriteMask
+                draw.equations[index] = equation_of(each)
 
     def _read_tests(self, given: VkPipelineDepthStencilStateCreateInfo) -> None:
-        front, back = given.front, given.back
-        operations = [
-            (each.failOp, each.passOp, each.depthFailOp, each.compareOp) for each in (front, back)
-        ]
-        self.values.update(
-            tests_depth=given.depthTestEnable,
-            writes_depth=given.depthWriteEnable,
-            depth_comparison=given.depthCompareOp,
-            tests_bounds=given.depthBoundsTestEnable,
-            depth_bounds=(given.minDepthBounds, given.maxDepthBounds),
-            tests_stencil=given.stencilTestEnable,
-            stencil_operations=operations[0] + operations[1],
-            compare_masks=(front.compareMask, back.compareMask),
-            write_masks=(front.writeMask, back.writeMask),
-            references=(front.reference, back.reference),
-        )
+        draw = self.draw
+        draw.tests_depth, draw.writes_depth = given.depthTestEnable, given.depthWriteEnable
+        draw.depth_comparison, draw.tests_stencil = given.depthCompareOp, given.stencilTestEnable
+        draw.tests_bounds = given.depthBoundsTestEnable
+        draw.depth_bounds = given.minDepthBounds, given.maxDepthBounds
+        for face, each in enumerate((given.front, given.back)):
+            operations = each.failOp, each.passOp, each.depthFailOp, each.compareOp
+            draw.stencil_operations[4 * face : 4 * face + 4] = operations
+            draw.compare_masks[face], draw.write_masks[face] = each.compareMask, each.writeMask
+            draw.references[face] = each.reference
 
 
 @entry

@@ -1,22 +1,38 @@
 """Dynamic rendering, which each subpass of a render pass comes down to as well."""
 
+import copy
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from ...kernels.images.formats import Format
 from ...kernels.images.transfer import Box, encode_texel, fill_box
 from ...kernels.images.views import View
+from ...kernels.language import duplicate
+from ...kernels.limits import MAX_ATTACHMENTS
+from ...kernels.raster.frames import SAMPLE_POSITIONS
+from ...kernels.raster.pixels.blending import FORMAT_NUMBERS
 from ...kernels.raster.state import Targets
 from ...shim import vk
 from ...shim._bridge import ffi
-from ...shim.structs import VkClearAttachment, VkClearRect, VkClearValue, VkRect2D, VkRenderingInfo
+from ...shim.structs import (
+    VkClearAttachment,
+    VkClearRect,
+    VkClearValue,
+    VkExtent2D,
+    VkRect2D,
+    VkRenderingAreaInfo,
+    VkRenderingAttachmentLocationInfo,
+    VkRenderingInfo,
+)
+from ..devices.device import Device
 from ..execution.commands import CommandBuffer, Execution
 from ..resources.views import ImageView
-from ..runtime.dispatch import entry
+from ..runtime.dispatch import entry, needs_nothing
 from ..runtime.errors import Misuse
 from ..runtime.objects import optional
 from ..runtime.structs import items
-from ..transfer.images import Work, clear_words, filling, resolving, run_work
+from ..transfer.images import clear_words, filling, resolving
+from ..transfer.work import Work, run_work
 
 
 class Plane(NamedTuple):
@@ -61,14 +77,23 @@ class Rendering:
         self.views = [view for view in range(32) if view_mask >> view & 1] or [0]
         self.layers = self.views if view_mask else range(layers)
         self.resolves: list[Resolution] = []
-        self.targets = targets = Targets.new(area=area)
+        self.targets = targets = Targets.new(
+            area=area,
+            layers=1 if view_mask else layers,
+            view_mask=view_mask or 1,
+            samples=len(SAMPLE_POSITIONS),
+            locations=tuple(range(MAX_ATTACHMENTS)),
+        )
         for plane in filter(None, (*colours, depth, stencil)):
+            targets.samples = min(targets.samples, plane.view.samples)
+            targets.layers = min(targets.layers, plane.view.extent[2])
             for axis in (0, 1):
                 room = max(plane.view.extent[axis] - area[axis], 0)
                 targets.area[axis + 2] = min(targets.area[axis + 2], room)
         for index, colour in enumerate(colours):
             if colour:
                 targets.colours[index] = colour.view
+                targets.formats[index] = FORMAT_NUMBERS[colour.format.name]
         if depth:
             targets.depth, targets.depth_bits = depth.view, depth.format.channels[0].bits
         if stencil:
@@ -143,6 +168,32 @@ def vkCmdBeginRendering(commands: CommandBuffer, info: VkRenderingInfo) -> None:
 @entry
 def vkCmdEndRendering(commands: CommandBuffer) -> None:
     under_way(commands.rendering).end(commands)
+
+
+@entry
+def vkGetRenderingAreaGranularity(
+    _: Device, info: VkRenderingAreaInfo, granularity: VkExtent2D
+) -> None:
+    granularity.width = granularity.height = 1
+
+
+def _relocate(execution: Execution, locations: list[int]) -> None:
+    rendering = execution.rendering = copy.copy(under_way(execution.rendering))
+    rendering.targets = duplicate(rendering.targets)
+    rendering.targets.locations[: len(locations)] = locations
+
+
+@entry
+def vkCmdSetRenderingAttachmentLocations(
+    commands: CommandBuffer, info: VkRenderingAttachmentLocationInfo
+) -> None:
+    """Pipelines and secondary command buffers must agree with this, so theirs are not read."""
+    count = info.colorAttachmentCount
+    locations = items(info.pColorAttachmentLocations, count) or [*range(count)]
+    commands.record("vkCmdSetRenderingAttachmentLocations", _relocate, locations)
+
+
+needs_nothing("vkCmdSetRenderingInputAttachmentIndices")  # an input is found through its descriptor
 
 
 class _Cleared(NamedTuple):

@@ -1,107 +1,251 @@
 """The state that a command buffer keeps for its next draw, and the commands that set it."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from functools import cache
+from typing import TYPE_CHECKING
 
-from ...kernels.raster.state import Draw, Stream
+from ...kernels.language import address_of
+from ...kernels.limits import MAX_LOCATIONS
+from ...kernels.raster.pixels.blending import Equation
+from ...kernels.raster.primitives.attributes import fetch_attribute
+from ...kernels.raster.state import CLIPS_UNLESS_CLAMPED, Attribute, Draw, Stream
 from ...shim import vk
-from ...shim.structs import Pointer, VkRect2D, VkViewport
+from ...shim.structs import (
+    Pointer,
+    VkColorBlendEquationEXT,
+    VkPipelineColorBlendAttachmentState,
+    VkRect2D,
+    VkVertexInputAttributeDescription,
+    VkVertexInputAttributeDescription2EXT,
+    VkVertexInputBindingDescription2EXT,
+    VkViewport,
+)
+from ..devices.formats import FORMAT_PLANES
 from ..execution.commands import CommandBuffer
 from ..resources.memory import Buffer
 from ..runtime.dispatch import also, entry, lacks, needs_nothing
-from ..runtime.structs import items
+from ..runtime.errors import Misuse
+from ..runtime.structs import items, memory_at
 from .rendering import rectangle
 
-# By the name of a dynamic state: the field of a Draw that it sets.
-FIELDS = {
-    "VIEWPORT": "viewport",
-    "VIEWPORT_WITH_COUNT": "viewport",
-    "SCISSOR": "scissor",
-    "SCISSOR_WITH_COUNT": "scissor",
-    "VERTEX_INPUT_BINDING_STRIDE": "strides",
-    "BLEND_CONSTANTS": "blend_constants",
-    "DEPTH_BIAS": "depth_bias",
-    "DEPTH_BOUNDS": "depth_bounds",
-    "STENCIL_OP": "stencil_operations",
-    "STENCIL_COMPARE_MASK": "compare_masks",
-    "STENCIL_WRITE_MASK": "write_masks",
-    "STENCIL_REFERENCE": "references",
+if TYPE_CHECKING:
+    from .programs import Linked
+    from .shader_objects import ShaderEXT
+
+# By the name of a dynamic state, the field of a Draw that it sets. These take their command's
+# arguments as they are.
+_PLAIN = {
     "PRIMITIVE_TOPOLOGY": "topology",
     "PRIMITIVE_RESTART_ENABLE": "restarts",
+    "PATCH_CONTROL_POINTS_EXT": "patch_size",
+    "TESSELLATION_DOMAIN_ORIGIN_EXT": "lower_left_origin",
     "RASTERIZER_DISCARD_ENABLE": "discards_all",
+    "DEPTH_CLAMP_ENABLE_EXT": "clamps_depth",
+    "DEPTH_CLIP_ENABLE_EXT": "clips_depth",
+    "PROVOKING_VERTEX_MODE_EXT": "provokes_last",
+    "POLYGON_MODE_EXT": "polygon_mode",
     "CULL_MODE": "cull_mode",
     "FRONT_FACE": "clockwise",
+    "CONSERVATIVE_RASTERIZATION_MODE_EXT": "conservative",
+    "LINE_RASTERIZATION_MODE_EXT": "line_mode",
+    "LINE_WIDTH": "line_width",
     "DEPTH_BIAS_ENABLE": "biases_depth",
+    "DEPTH_BIAS": "depth_bias",
+    "RASTERIZATION_SAMPLES_EXT": "samples",
+    "ALPHA_TO_COVERAGE_ENABLE_EXT": "alpha_to_coverage",
+    "ALPHA_TO_ONE_ENABLE_EXT": "alpha_to_one",
     "DEPTH_TEST_ENABLE": "tests_depth",
     "DEPTH_WRITE_ENABLE": "writes_depth",
     "DEPTH_COMPARE_OP": "depth_comparison",
     "DEPTH_BOUNDS_TEST_ENABLE": "tests_bounds",
+    "DEPTH_BOUNDS": "depth_bounds",
     "STENCIL_TEST_ENABLE": "tests_stencil",
+    "LOGIC_OP_ENABLE_EXT": "uses_logic",
+    "LOGIC_OP_EXT": "logic_operation",
 }
+_BY_FACE = {
+    "STENCIL_OP": "stencil_operations",
+    "STENCIL_COMPARE_MASK": "compare_masks",
+    "STENCIL_WRITE_MASK": "write_masks",
+    "STENCIL_REFERENCE": "references",
+}
+_OTHERS = {
+    "VIEWPORT": "viewports",
+    "VIEWPORT_WITH_COUNT": "viewports",
+    "SCISSOR": "scissors",
+    "SCISSOR_WITH_COUNT": "scissors",
+    "VERTEX_INPUT_EXT": "attributes",
+    "VERTEX_INPUT_BINDING_STRIDE": "strides",
+    "SAMPLE_MASK_EXT": "sample_mask",
+    "BLEND_CONSTANTS": "blend_constants",
+    "COLOR_BLEND_ENABLE_EXT": "blends",
+    "COLOR_WRITE_MASK_EXT": "colour_masks",
+    "COLOR_BLEND_EQUATION_EXT": "equations",
+}
+FIELDS: dict[int, str] = {
+    getattr(vk, f"DYNAMIC_STATE_{name}"): field
+    for name, field in (_PLAIN | _BY_FACE | _OTHERS).items()
+}
+_INDEX_SIZES = {vk.INDEX_TYPE_UINT8: 1, vk.INDEX_TYPE_UINT16: 2, vk.INDEX_TYPE_UINT32: 4}
 
 
-def state_of(commands: CommandBuffer) -> Draw:
-    commands.draw = commands.draw or Draw.new()
+class DrawState:
+    def __init__(self) -> None:
+        self.draw = Draw.new(index_size=4, clips_depth=CLIPS_UNLESS_CLAMPED, samples=1)
+        self.bytes = memory_at(address_of(self.draw), Draw.SIZE)
+        self.linked: Linked | None = None  # None while shader objects are not yet linked
+        self.objects: dict[int, ShaderEXT] = {}  # by stage
+
+
+def state_of(commands: CommandBuffer) -> DrawState:
+    commands.draw = commands.draw or DrawState()
     return commands.draw
 
 
-def viewport_values(viewport: VkViewport) -> tuple[float, ...]:
-    return (
-        viewport.x,
-        viewport.y,
-        viewport.width,
-        viewport.height,
-        viewport.minDepth,
-        viewport.maxDepth,
-    )
+@cache
+def static_spans(dynamic: frozenset[str]) -> list[slice]:
+    """The bytes of a Draw that a pipeline sets."""
+    spans: list[slice] = []
+    ends = [*(field.offset for field in Draw.FIELDS.values()), Draw.SIZE][1:]
+    for (name, field), end in zip(Draw.FIELDS.items(), ends, strict=True):
+        if name in FIELDS.values() and name not in dynamic:
+            joins = spans and spans[-1].stop == field.offset
+            spans.append(slice(spans.pop().start if joins else field.offset, end))
+    return spans
+
+
+def set_viewports(draw: Draw, first: int, viewports: Iterable[VkViewport]) -> None:
+    for index, each in enumerate(viewports, first):
+        values = each.x, each.y, each.width, each.height, each.minDepth, each.maxDepth
+        draw.viewports[6 * index : 6 * index + 6] = values
+
+
+def set_scissors(draw: Draw, first: int, scissors: Iterable[VkRect2D]) -> None:
+    for index, each in enumerate(scissors, first):
+        draw.scissors[4 * index : 4 * index + 4] = rectangle(each)
+
+
+def set_attributes(
+    draw: Draw,
+    attributes: Iterable[VkVertexInputAttributeDescription | VkVertexInputAttributeDescription2EXT],
+    divisors: dict[int, int],
+) -> None:
+    """`divisors` has the bindings that advance by instance."""
+    draw.attributes = type(draw.attributes)()
+    for each in attributes:
+        if each.binding >= MAX_LOCATIONS:
+            raise Misuse("", f"vertex binding {each.binding} is past the limit of {MAX_LOCATIONS}")
+        draw.attributes[each.location] = Attribute.new(
+            fetch=fetch_attribute.address(*FORMAT_PLANES[each.format]),
+            binding=each.binding,
+            offset=each.offset,
+            per_instance=each.binding in divisors,
+            divisor=divisors.get(each.binding, 1),
+        )
+
+
+def equation_of(given: VkColorBlendEquationEXT | VkPipelineColorBlendAttachmentState) -> int:
+    colour = given.srcColorBlendFactor, given.dstColorBlendFactor, given.colorBlendOp
+    alpha = given.srcAlphaBlendFactor, given.dstAlphaBlendFactor, given.alphaBlendOp
+    return Equation._make(each & 0xFF for each in (*colour, *alpha)).packed()
 
 
 def _define_setter(state: str, field: str) -> None:
     def set_plainly(commands: CommandBuffer, *values: float) -> None:
-        setattr(state_of(commands), field, values if len(values) > 1 else values[0])
+        setattr(state_of(commands).draw, field, values if len(values) > 1 else values[0])
 
     def set_faces(commands: CommandBuffer, faces: int, *values: int) -> None:
+        target, count = getattr(state_of(commands).draw, field), len(values)
         for face in (0, 1):
             if faces >> face & 1:
-                getattr(state_of(commands), field)[
-                    face * len(values) : (face + 1) * len(values)
-                ] = values
+                target[face * count : (face + 1) * count] = values
 
-    by_face = state.startswith("STENCIL") and state != "STENCIL_TEST_ENABLE"
-    also(set_faces if by_face else set_plainly, "vkCmdSet" + state.title().replace("_", ""))
+    name = state.title().replace("_", "").replace("Ext", "EXT")
+    also(set_faces if state in _BY_FACE else set_plainly, f"vkCmdSet{name}")
 
 
-for _state, _field in FIELDS.items():
-    if _field not in ("viewport", "scissor", "strides", "blend_constants"):
-        _define_setter(_state, _field)
+def _only_off(feature: str, name: str) -> None:
+    """Programs with shader objects set all state, even that of features which they do not use."""
 
-lacks("extendedDynamicState2LogicOp", "vkCmdSetLogicOpEXT")
-lacks("extendedDynamicState2PatchControlPoints", "vkCmdSetPatchControlPointsEXT")
-needs_nothing("vkCmdSetLineWidth")  # without the wideLines feature, it is 1
+    def set_off(_: CommandBuffer, value: int) -> None:
+        if value:
+            raise Misuse("", f"the driver lacks {feature}")
+
+    also(set_off, name)
 
 
-@entry
-def vkCmdSetViewportWithCount(commands: CommandBuffer, viewports: list[VkViewport]) -> None:
-    state_of(commands).viewport = viewport_values(viewports[0])
+for _state, _field in (_PLAIN | _BY_FACE).items():
+    _define_setter(_state, _field)
+
+_only_off("stippled lines", "vkCmdSetLineStippleEnableEXT")
+_only_off("VK_EXT_sample_locations", "vkCmdSetSampleLocationsEnableEXT")
+_only_off("VK_EXT_transform_feedback", "vkCmdSetRasterizationStreamEXT")
+_only_off("VK_EXT_depth_clip_control", "vkCmdSetDepthClipNegativeOneToOneEXT")
+lacks("advanced blending", "vkCmdSetColorBlendAdvancedEXT")
+needs_nothing("vkCmdSetLineStipple", "vkCmdSetExtraPrimitiveOverestimationSizeEXT")  # which is 0
 
 
 @entry
 def vkCmdSetViewport(commands: CommandBuffer, first: int, viewports: list[VkViewport]) -> None:
-    vkCmdSetViewportWithCount(commands, viewports)
+    set_viewports(state_of(commands).draw, first, viewports)
 
 
 @entry
-def vkCmdSetScissorWithCount(commands: CommandBuffer, scissors: list[VkRect2D]) -> None:
-    state_of(commands).scissor = rectangle(scissors[0])
+def vkCmdSetViewportWithCount(commands: CommandBuffer, viewports: list[VkViewport]) -> None:
+    vkCmdSetViewport(commands, 0, viewports)
 
 
 @entry
 def vkCmdSetScissor(commands: CommandBuffer, first: int, scissors: list[VkRect2D]) -> None:
-    vkCmdSetScissorWithCount(commands, scissors)
+    set_scissors(state_of(commands).draw, first, scissors)
+
+
+@entry
+def vkCmdSetScissorWithCount(commands: CommandBuffer, scissors: list[VkRect2D]) -> None:
+    vkCmdSetScissor(commands, 0, scissors)
+
+
+@entry
+def vkCmdSetSampleMaskEXT(commands: CommandBuffer, samples: int, mask: Pointer[int]) -> None:
+    state_of(commands).draw.sample_mask = mask[0] if mask else -1
 
 
 @entry
 def vkCmdSetBlendConstants(commands: CommandBuffer, constants: Pointer[float]) -> None:
-    state_of(commands).blend_constants[:] = items(constants, 4)
+    state_of(commands).draw.blend_constants[:] = items(constants, 4)
+
+
+@entry
+def vkCmdSetColorBlendEnableEXT(commands: CommandBuffer, first: int, enables: list[int]) -> None:
+    state_of(commands).draw.blends[first : first + len(enables)] = enables
+
+
+@entry
+def vkCmdSetColorWriteMaskEXT(commands: CommandBuffer, first: int, masks: list[int]) -> None:
+    state_of(commands).draw.colour_masks[first : first + len(masks)] = masks
+
+
+@entry
+def vkCmdSetColorBlendEquationEXT(
+    commands: CommandBuffer, first: int, equations: list[VkColorBlendEquationEXT]
+) -> None:
+    state_of(commands).draw.equations[first : first + len(equations)] = [
+        *map(equation_of, equations)
+    ]
+
+
+@entry
+def vkCmdSetVertexInputEXT(
+    commands: CommandBuffer,
+    bindings: list[VkVertexInputBindingDescription2EXT],
+    attributes: list[VkVertexInputAttributeDescription2EXT],
+) -> None:
+    draw = state_of(commands).draw
+    for each in bindings:
+        draw.strides[each.binding] = each.stride
+    set_attributes(
+        draw, attributes, {each.binding: each.divisor for each in bindings if each.inputRate}
+    )
 
 
 def _bind(stream: Stream, buffer: Buffer | None, offset: int, size: int = vk.WHOLE_SIZE) -> None:
@@ -119,16 +263,31 @@ def vkCmdBindVertexBuffers(
     sizes: Sequence[int] = (),
     strides: Sequence[int] = (),
 ) -> None:
-    draw = state_of(commands)
+    draw = state_of(commands).draw
     for index, (buffer, offset) in enumerate(zip(buffers, offsets, strict=True)):
         _bind(draw.streams[first + index], buffer, offset, *sizes[index : index + 1])
-    draw.strides[first : first + len(strides)] = strides
+    if strides:
+        draw.strides[first : first + len(strides)] = strides
 
 
 also(vkCmdBindVertexBuffers, "vkCmdBindVertexBuffers2")
 
 
 @entry
-def vkCmdBindIndexBuffer(commands: CommandBuffer, buffer: Buffer, offset: int, type_: int) -> None:
-    _bind(state_of(commands).indices, buffer, offset)
-    state_of(commands).index_size = 2 if type_ == vk.INDEX_TYPE_UINT16 else 4
+def vkCmdBindIndexBuffer2(
+    commands: CommandBuffer, buffer: Buffer | None, offset: int, size: int, type_: int
+) -> None:
+    if type_ not in _INDEX_SIZES:
+        raise Misuse(
+            "vkCmdBindIndexBuffer-indexType-08786", f"index type {type_} cannot be drawn with"
+        )
+    draw = state_of(commands).draw
+    _bind(draw.indices, buffer, offset, size)
+    draw.index_size = _INDEX_SIZES[type_]
+
+
+@entry
+def vkCmdBindIndexBuffer(
+    commands: CommandBuffer, buffer: Buffer | None, offset: int, type_: int
+) -> None:
+    vkCmdBindIndexBuffer2(commands, buffer, offset, vk.WHOLE_SIZE, type_)

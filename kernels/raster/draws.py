@@ -1,125 +1,177 @@
-"""Runs a draw in batches: the team shades and sets up primitives, and then fills tiles.
+"""Runs a list of draws in batches: the team turns chunks into triangles, and then fills tiles.
 
 One thread fills a tile, in the order of the primitives, so the picture is always the same.
 """
 
 from ..language import (
     Ptr,
+    Rows,
     Struct,
     array,
     atomic_add,
-    call_pointer,
     exported,
-    f32,
-    f32x8,
     fill_bytes,
     highest_lane,
     i32,
     i32x8,
     inline,
     kernel,
-    lane_indices,
+    load,
     local,
     lowest_lane,
-    mask_bits,
+    outlined,
     pointer,
+    round_up,
     select,
     set_bits,
     u32,
-    u32x8,
     u64,
     unrolled,
 )
 from ..threads.team import Team, parallel
-from .setup import set_up
-from .state import MAX_ROWS, Draw, Fragments, Packet
-from .triangles import draw_triangle
-from .vertices import Cursor, assemble, corner_count
+from .chunks import (
+    ARENA_BYTES,
+    COUNTERS,
+    FRAGMENT_INVOCATIONS,
+    INPUT_VERTICES,
+    SAMPLES_PASSED,
+    Chunk,
+    Cursor,
+    Shared,
+    release,
+)
+from .frames import Fragments
+from .pixels.coverage import TILE_SIZE, reaching_tile
+from .pixels.tiles import draw_chunk
+from .primitives.assembly import open_run, skip
+from .primitives.vertices import CHUNK_PRIMITIVES, shade_chunk
+from .routines import choose_steps
+from .state import Call, Draw
 
-_PACKETS = 512  # in a batch
-_PACKETS_PER_TASK = 8
-_TILE_WIDTH, _TILE_HEIGHT = 128, 16
+_CHUNKS = 512  # in a batch, at most
+_CHUNK_PATCHES, _CHUNK_GEOMETRIES = 4, 64  # fewer, since these stages multiply them
+_FAR = 1 << 30
 
 
 class Workspace(Struct):
-    draw: Ptr[Draw]
-    count: u32  # of primitives in the batch
+    bounds: Ptr[i32] = array(4 * _CHUNKS)  # the left side of each chunk, then the top of each...
     tiles: Ptr[i32] = array(4)  # the first across and down, and how many
-    passed: u64
-    packets: Ptr[Packet] = array(_PACKETS)
-    outputs: Ptr[f32x8] = array(_PACKETS * 3 * MAX_ROWS)
+    count: u32  # of chunks
+    weight: u32  # about as many primitives as they hold
+    capacity: u32  # the weight of a full batch
+    shared: Shared
+    chunks: Ptr[Chunk] = array(_CHUNKS)
 
 
 @inline
-def _outputs(work: Workspace, packet: u32, corner: u32) -> Ptr[f32]:
-    """Points and lines repeat their last vertex."""
-    slot = 3 * packet + min(corner, corner_count(work.draw) - 1)
-    return Ptr[f32](work.outputs + slot * work.draw.fixed.rows)
+def _sides(work: Workspace, first: u32) -> Rows:
+    """Of eight chunks."""
+    return [load(i32x8, work.bounds + (side * _CHUNKS + first)) for side in unrolled(4)]
 
 
 @kernel
-def _shade_packets(work: Workspace, task: u32) -> None:
-    draw, first = work.draw, task * _PACKETS_PER_TASK
-    for index in range(first, min(first + _PACKETS_PER_TASK, (work.count + 7) // 8)):
-        packet, mask = work.packets[index], lane_indices(u32x8) + 8 * index < work.count
-        for corner in range(corner_count(draw)):
-            inputs = packet.vertices[corner], packet.instances, mask
-            call_pointer(
-                draw.fixed.vertex_shader, None, draw, _outputs(work, index, corner), *inputs
-            )
-        packet.bounds[2] = 0
-        if not draw.discards_all:
-            for lane in set_bits(mask_bits(mask)):
-                set_up(draw, packet, lane, [_outputs(work, index, at) + lane for at in unrolled(3)])
+def _shade(work: Workspace, index: u32) -> None:
+    chunk = work.chunks[index]
+    chunk.room, chunk.spilled, chunk.first, chunk.link = 0, 0, 0, pointer(chunk.first)
+    chunk.bounds[0], chunk.bounds[1], chunk.bounds[2], chunk.bounds[3] = _FAR, _FAR, 0, 0
+    fill_bytes(chunk.counters, 0, COUNTERS * u64.size)
+    shade_chunk(chunk)
+    if chunk.first:
+        choose_steps(chunk)
+    for side, extreme in enumerate((lowest_lane, lowest_lane, highest_lane, highest_lane)):
+        work.bounds[side * _CHUNKS + index] = extreme(chunk.bounds[side])
 
 
 @kernel
-def _fill_tile(work: Workspace, tile: u32) -> None:
-    draw, fragments, box = work.draw, local(Fragments), local(i32, 4)
-    fragments.passed, fragments.sample, fragments.place[0], fragments.place[1] = 0, 0, 0.5, 0.5
-    left = (work.tiles[0] + i32(tile) % work.tiles[2]) * _TILE_WIDTH
-    top = (work.tiles[1] + i32(tile) // work.tiles[2]) * _TILE_HEIGHT
-    for index in range((work.count + 7) // 8):
-        packet = work.packets[index]
-        lows = max(packet.bounds[0], left), max(packet.bounds[1], top)
-        highs = min(packet.bounds[2], left + _TILE_WIDTH), min(packet.bounds[3], top + _TILE_HEIGHT)
-        for lane in set_bits(mask_bits((lows[0] < highs[0]) & (lows[1] < highs[1]))):
-            for side, values in enumerate((*lows, *highs)):
-                box[side] = values[lane]
-            for corner in unrolled(3):
-                fragments.vertices[corner] = _outputs(work, index, corner) + lane
-            polygon = packet.polygons[lane]
-            fragments.is_back, corners = polygon.is_back, polygon.corners
-            for last in range(2, polygon.count):
-                draw_triangle(draw, fragments, corners, corners + (last - 1), corners + last, box)
-    if fragments.passed:
-        atomic_add(pointer(work.passed), fragments.passed)
+def _fill(work: Workspace, tile: u32) -> None:
+    shared, fragments = work.shared, local(Fragments)
+    fragments.targets, fragments.shaded, fragments.passed = shared.targets, 0, 0
+    left = (work.tiles[0] + i32(tile) % work.tiles[2]) * TILE_SIZE
+    top = (work.tiles[1] + i32(tile) // work.tiles[2]) * TILE_SIZE
+    for first in range(0, work.count, 8):
+        for lane in set_bits(reaching_tile(_sides(work, first), left, top)):
+            draw_chunk(work.chunks[first + lane], fragments, left, top)
+    if shared.counts:
+        atomic_add(shared.counters + FRAGMENT_INVOCATIONS, fragments.shaded)
+        atomic_add(shared.counters + SAMPLES_PASSED, fragments.passed)
 
 
 @inline
 def _find_tiles(work: Workspace) -> u32:
     """Gives how many tiles the batch reaches."""
-    for axis, size in enumerate((_TILE_WIDTH, _TILE_HEIGHT)):
-        low, high = i32x8(1 << 30), i32x8(0)
-        for index in range((work.count + 7) // 8):
-            bounds = work.packets[index].bounds
-            low = select(bounds[2] > 0, min(low, bounds[axis]), low)
-            high = select(bounds[2] > 0, max(high, bounds[axis + 2]), high)
-        work.tiles[axis] = lowest_lane(low) // size
-        work.tiles[axis + 2] = max((highest_lane(high) + size - 1) // size - work.tiles[axis], 0)
+    for side, nothing in enumerate((_FAR, _FAR, 0, 0)):
+        for spare in range(work.count, round_up(work.count, 8)):
+            work.bounds[side * _CHUNKS + spare] = nothing
+    for axis in unrolled(2):
+        low, high = i32x8(_FAR), i32x8(0)
+        for first in range(0, work.count, 8):
+            sides = _sides(work, first)
+            low, high = min(low, sides[axis]), max(high, sides[axis + 2])
+        work.tiles[axis] = lowest_lane(low) // TILE_SIZE
+        end = (highest_lane(high) + TILE_SIZE - 1) // TILE_SIZE
+        work.tiles[axis + 2] = max(end - work.tiles[axis], 0)
     return work.tiles[2] * work.tiles[3]
 
 
+@outlined
+def _run_batch(team: Team, work: Workspace) -> None:
+    shared = work.shared
+    if work.count:
+        parallel(team, _shade.pointer(), work, work.count)
+        if not work.chunks[0].draw.root.report.faulted:
+            parallel(team, _fill.pointer(), work, _find_tiles(work))
+    if shared.used > ARENA_BYTES or shared.counts:
+        for index in range(work.count):
+            release(work.chunks[index])
+            for counter in range(COUNTERS):
+                shared.counters[counter] += work.chunks[index].counters[counter]
+    work.count, work.weight, shared.used = 0, 0, 0
+
+
+@inline
+def _add_call(team: Team, work: Workspace, draw: Draw, call: Call) -> None:
+    cursor, program = local(Cursor), draw.program
+    most = select(program.geometry.entry != 0, u32(_CHUNK_GEOMETRIES), CHUNK_PRIMITIVES)
+    most = select(program.evaluation.entry != 0, _CHUNK_PATCHES, most)
+    cursor.instance, cursor.id, cursor.vertices = 0, 0, 0
+    open_run(draw, call, cursor, 0)
+    if not cursor.total and cursor.end == call.count:
+        return
+    while cursor.instance < call.instance_count and not draw.root.report.faulted:
+        chunk = work.chunks[work.count]
+        chunk.shared, chunk.draw, chunk.call, chunk.cursor = work.shared, draw, call, cursor
+        chunk.count = skip(draw, call, cursor, most)
+        work.count += 1
+        work.weight += chunk.count * (CHUNK_PRIMITIVES // most)
+        if work.count == _CHUNKS or work.weight >= work.capacity:
+            _run_batch(team, work)
+    work.shared.counters[INPUT_VERTICES] += cursor.vertices
+
+
+@inline
+def _read_command(draw: Draw, index: u32, call: Call) -> None:
+    numbers = draw.numbers
+    if draw.commands:
+        numbers = Ptr[u32](draw.commands + u64(index) * draw.command_stride)
+    call.count, call.instance_count, call.first = numbers[0], numbers[1], numbers[2]
+    call.vertex_offset, call.first_instance = (
+        numbers[3] * draw.is_indexed,
+        numbers[3 + draw.is_indexed],
+    )
+    call.draw_index = index
+
+
 @exported
-def run_draw(team: Team, work: Workspace, draw: Draw) -> None:
-    """Leaves in `work.passed` how many samples passed their tests."""
-    cursor = local(Cursor)
-    fill_bytes(cursor, 0, Cursor.SIZE)
-    work.draw, work.passed = draw, 0
-    while not draw.root.report.faulted:
-        work.count = assemble(draw, cursor, work.packets, 8 * _PACKETS)
-        if not work.count:
-            return
-        tasks = (work.count + 8 * _PACKETS_PER_TASK - 1) // (8 * _PACKETS_PER_TASK)
-        parallel(team, _shade_packets.pointer(), work, tasks)
-        parallel(team, _fill_tile.pointer(), work, _find_tiles(work))
+def run_draws(team: Team, work: Workspace, draws: Ptr[Ptr[Draw]], count: u32) -> None:
+    """Adds to the shared counters, which are only right if a query is under way."""
+    call = local(Call)
+    for index in range(count):
+        draw = draws[index]
+        commands = min(draw.counter[0], draw.command_count) if draw.counter else draw.command_count
+        for command in range(commands):
+            _read_command(draw, command, call)
+            if call.instance_count:
+                for view in set_bits(work.shared.targets.view_mask):
+                    call.view_index = view
+                    _add_call(team, work, draw, call)
+    _run_batch(team, work)

@@ -1,103 +1,131 @@
-"""What a draw is given, and what its steps pass on. Enumerations have Vulkan's values."""
+"""What a draw is given. Enumerations have Vulkan's values."""
 
 from ..images.views import View
 from ..interface.root import Root
-from ..language import Address, Ptr, Struct, array, f32, f32x8, i32, i32x8, u32, u32x8, u64
-from ..limits import MAX_ATTACHMENTS, MAX_DISTANCES, MAX_LOCATIONS
+from ..language import Address, Ptr, Struct, array, f32, i32, u32, u64
+from ..limits import MAX_ATTACHMENTS, MAX_LOCATIONS, MAX_VIEWPORTS
 
 POINTS, LINES, LINE_STRIP, TRIANGLES, TRIANGLE_STRIP, TRIANGLE_FAN = range(6)
-SAMPLE_POSITIONS = ((0.375, 0.125), (0.875, 0.375), (0.125, 0.625), (0.625, 0.875))
+ADJACENT_LINES, ADJACENT_LINE_STRIP, ADJACENT_TRIANGLES, ADJACENT_TRIANGLE_STRIP = range(6, 10)
+PATCHES = 10
+FILLED, OUTLINED, DOTTED = range(3)  # polygon modes
+BRESENHAM = 2
+CLIPS_UNLESS_CLAMPED = 2  # for `clips_depth`, beside false and true
+
+# The flags of a stage that makes vertices.
+WRITES_LAYER, WRITES_VIEWPORT, WRITES_PRIMITIVE_ID, POINT_MODE = 1, 2, 4, 8
+# Those of a fragment shader.
+TESTS_FIRST, WRITES_DEPTH, PER_SAMPLE, DISCARDS, HAS_EFFECTS, READS_IMAGES = 1, 2, 4, 8, 16, 32
+
+# Tessellation modes. 0 is one that a shader leaves to the other.
+TRIANGLE_DOMAIN, QUAD_DOMAIN, ISOLINE_DOMAIN = 1, 2, 3
+EQUAL_SPACING, EVEN_SPACING, ODD_SPACING = 1, 2, 3
+CLOCKWISE, COUNTERCLOCKWISE = 1, 2
 
 
-# Eight fragments are two squares of pixels, side by side.
-LANE_X, LANE_Y = (0, 1, 0, 1, 2, 3, 2, 3), (0, 0, 1, 1, 0, 0, 1, 1)
+class Traits(Struct):
+    """What the compiler tells of a shader."""
 
-# A vertex shader writes rows of eight floats.
-POSITION, POINT_SIZE, CLIP_DISTANCES = 0, 4, 5
-CULL_DISTANCES = CLIP_DISTANCES + MAX_DISTANCES
-VARYINGS = CULL_DISTANCES + MAX_DISTANCES  # then four for each location
-MAX_ROWS = VARYINGS + 4 * MAX_LOCATIONS
+    flags: u32
+    locations: u32  # a bit for each attribute that it reads, or colour that it writes
+    rows: u32  # in each vertex that it makes
+    clip_count: u32
+    cull_count: u32
+    vertices: u32  # in the patch that it makes, or the most that it emits
+    invocations: u32  # for each primitive
+    primitive_size: u32  # the vertices in each primitive that it emits
+    domain: u32
+    spacing: u32
+    winding: u32
 
-# A fragment shader's traits. Above these, it has a bit for each colour that it writes.
-TESTS_FIRST, MAY_TEST_FIRST, WRITES_DEPTH, PER_SAMPLE = 1, 2, 4, 8
-COLOURS_SHIFT = 8
+
+class Step(Struct):
+    """One stage of a program. It is all zeros if the program lacks that stage."""
+
+    entry: Address
+    traits: Traits
+
+
+class Program(Struct):
+    vertex: Step
+    control: Step
+    evaluation: Step  # with the modes of both tessellation shaders
+    geometry: Step
+    fragment: Step
+    last: Traits  # of the last stage that makes vertices
+    # The kernels around the optional stages, which are only loaded for programs that have them.
+    run_patches: Address
+    run_geometry: Address
+    sample_shading: f32  # the least share of a pixel's samples that are shaded apart
 
 
 class Stream(Struct):
-    """A vertex buffer binding."""
+    """A range of a vertex or index buffer."""
 
     address: Address
     size: u64
 
 
 class Attribute(Struct):
-    read: Address  # its format's read_texels
+    fetch: Address  # the routine for its format, or null if it is not there
     binding: u32
     offset: u32
-    size: u32
-    components: u32
     per_instance: u32
-
-
-class Blend(Struct):
-    enabled: u32
-    colour: Ptr[u32] = array(3)  # the source's factor, the target's, and the operation
-    alpha: Ptr[u32] = array(3)
-    write_mask: u32
-
-
-class Fixed(Struct):
-    """The state that only a pipeline sets."""
-
-    vertex_shader: Address
-    fragment_shader: Address
-    rows: u32  # that the vertex shader writes
-    clip_count: u32
-    cull_count: u32
-    traits: u32
-    samples: u32
-    sample_mask: u32
-    alpha_to_coverage: u32
-    depth_clamp: u32
-    attributes: Ptr[Attribute] = array(MAX_LOCATIONS)
-    blends: Ptr[Blend] = array(MAX_ATTACHMENTS)
+    divisor: u32
 
 
 class Targets(Struct):
     """A view of zeros is an attachment that is not there."""
 
     colours: Ptr[View] = array(MAX_ATTACHMENTS)
+    formats: Ptr[u32] = array(MAX_ATTACHMENTS)  # by their places in FORMATS
+    locations: Ptr[u32] = array(MAX_ATTACHMENTS)  # of the outputs that they take
     depth: View
     stencil: View
     depth_bits: u32
     area: Ptr[i32] = array(4)  # x, y, width, height
+    layers: u32
+    view_mask: u32  # 1 without multiview
+    samples: u32  # the fewest of any attachment
 
 
 class Draw(Struct):
     root: Root
-    fixed: Ptr[Fixed]
-    targets: Ptr[Targets]
-    streams: Ptr[Stream] = array(MAX_LOCATIONS)
+    program: Ptr[Program]
+    numbers: Ptr[u32] = array(5)  # as in an indirect command
+    commands: Address  # null for a direct draw
+    command_stride: u32
+    command_count: u32
+    counter: Ptr[u32]  # may lower that count
+    is_indexed: u32
+    index_size: u32
     indices: Stream
-    index_size: u32  # 0 for a draw without indices
-    count: u32
-    instance_count: u32
-    first: u32
-    vertex_offset: u32
-    first_instance: u32
-    draw_index: u32
-    view_index: u32
-    # State that may be dynamic. Stencil state is of the front, then of the back.
+    streams: Ptr[Stream] = array(MAX_LOCATIONS)
+    # The rest is set by a pipeline, or dynamically. Stencil state is of the front, then the back.
+    viewports: Ptr[f32] = array(6 * MAX_VIEWPORTS)
+    scissors: Ptr[i32] = array(4 * MAX_VIEWPORTS)
+    attributes: Ptr[Attribute] = array(MAX_LOCATIONS)
     strides: Ptr[u32] = array(MAX_LOCATIONS)
     topology: u32
     restarts: u32
-    viewport: Ptr[f32] = array(6)
-    scissor: Ptr[i32] = array(4)
+    patch_size: u32
+    lower_left_origin: u32
     discards_all: u32
+    clamps_depth: u32
+    clips_depth: u32
+    provokes_last: u32
+    polygon_mode: u32
     cull_mode: u32
     clockwise: u32
+    conservative: u32
+    line_mode: u32
+    line_width: f32
     biases_depth: u32
     depth_bias: Ptr[f32] = array(3)  # constant, clamp, slope
+    samples: u32
+    sample_mask: u32
+    alpha_to_coverage: u32
+    alpha_to_one: u32
     tests_depth: u32
     writes_depth: u32
     depth_comparison: u32
@@ -108,46 +136,21 @@ class Draw(Struct):
     compare_masks: Ptr[u32] = array(2)
     write_masks: Ptr[u32] = array(2)
     references: Ptr[u32] = array(2)
+    uses_logic: u32
+    logic_operation: u32
     blend_constants: Ptr[f32] = array(4)
+    blends: Ptr[u32] = array(MAX_ATTACHMENTS)
+    colour_masks: Ptr[u32] = array(MAX_ATTACHMENTS)
+    equations: Ptr[u64] = array(MAX_ATTACHMENTS)  # the bytes of a blending.Equation
 
 
-class Corner(Struct):
-    """A corner on the screen. `u` and `v` are the weights of its primitive's later vertices."""
-
-    x: i32  # in subpixels
-    y: i32
-    values: Ptr[f32] = array(4)  # depth, 1 / w, u / w, v / w
-
-
-class Polygon(Struct):
-    """What is left of a primitive after clipping. Points and lines become rectangles."""
+class Call(Struct):
+    """One command of a draw, in one view."""
 
     count: u32
-    is_back: u32
-    corners: Ptr[Corner] = array(12)
-
-
-class Packet(Struct):
-    """Eight primitives."""
-
-    vertices: Ptr[u32x8] = array(3)
-    instances: u32x8
-    bounds: Ptr[i32x8] = array(4)  # in pixels: left, top, and just past right and bottom
-    polygons: Ptr[Polygon] = array(8)
-
-
-class Fragments(Struct):
-    """A fragment shader's inputs and outputs. Coverage has eight bits for each sample."""
-
-    x: i32
-    y: i32
-    coverage: u32
-    sample: u32
-    place: Ptr[f32] = array(2)  # in the pixel, where inputs are taken
-    origin: Ptr[f32] = array(2)  # on the screen, where the planes start
-    planes: Ptr[f32] = array(12)  # a Corner's four values, their steps in x, their steps in y
-    vertices: Ptr[Ptr[f32]] = array(3)  # row r of each is at [8 * r]
-    is_back: u32
-    passed: u64  # samples, for occlusion queries
-    depth: f32x8
-    colours: Ptr[f32x8] = array(4 * MAX_ATTACHMENTS)
+    instance_count: u32
+    first: u32
+    vertex_offset: u32
+    first_instance: u32
+    draw_index: u32
+    view_index: u32

@@ -1,22 +1,42 @@
 """Drawing."""
 
+from ....kernels.jit.cache import toolchain_digest
 from ....kernels.limits import (
     MAX_ATTACHMENTS,
     MAX_DESCRIPTORS,
     MAX_DISTANCES,
+    MAX_GEOMETRY_INVOCATIONS,
+    MAX_GEOMETRY_VERTICES,
+    MAX_LINE_WIDTH,
     MAX_LOCATIONS,
+    MAX_PATCH_SIZE,
     MAX_POINT_SIZE,
+    MAX_TESSELLATION_LEVEL,
+    MAX_VIEWPORTS,
     SUBPIXEL_BITS,
 )
 from ....shim import vk
 from .area import Area, Property, each
 from .sizes import MAX_EXTENT, MAX_LAYERS, SAMPLE_COUNTS
 
+_DYNAMIC_STATES = """TessellationDomainOrigin DepthClampEnable PolygonMode RasterizationSamples
+SampleMask AlphaToCoverageEnable AlphaToOneEnable LogicOpEnable ColorBlendEnable ColorBlendEquation
+ColorWriteMask ConservativeRasterizationMode ExtraPrimitiveOverestimationSize DepthClipEnable
+ProvokingVertexMode LineRasterizationMode"""
+
 
 def _properties() -> dict[str, Property]:
     return {
         **each(MAX_LOCATIONS, "maxVertexInputAttributes maxVertexInputBindings"),
-        **each(4 * MAX_LOCATIONS, "maxVertexOutputComponents maxFragmentInputComponents"),
+        **each(
+            4 * MAX_LOCATIONS,
+            """maxVertexOutputComponents maxFragmentInputComponents
+            maxTessellationControlPerVertexInputComponents
+            maxTessellationControlPerVertexOutputComponents
+            maxTessellationControlPerPatchOutputComponents maxTessellationEvaluationInputComponents
+            maxTessellationEvaluationOutputComponents maxGeometryInputComponents
+            maxGeometryOutputComponents""",
+        ),
         **each(MAX_ATTACHMENTS, "maxColorAttachments maxFragmentOutputAttachments"),
         **each(MAX_DISTANCES, "maxClipDistances maxCullDistances maxCombinedClipAndCullDistances"),
         **each(MAX_EXTENT, "maxFramebufferWidth maxFramebufferHeight"),
@@ -34,9 +54,25 @@ def _properties() -> dict[str, Property]:
             "supportedDepthResolveModes supportedStencilResolveModes",
         ),
         **each(
-            True, "independentResolve independentResolveNone standardSampleLocations strictLines"
+            True,
+            """independentResolve independentResolveNone standardSampleLocations strictLines
+            supportsNonZeroFirstInstance provokingVertexModePerPipeline
+            dynamicPrimitiveTopologyUnrestricted dynamicRenderingLocalReadDepthStencilAttachments
+            dynamicRenderingLocalReadMultisampledAttachments
+            earlyFragmentMultisampleCoverageAfterSampleCounting""",
         ),
-        **each(1, "maxViewports maxSampleMaskWords"),
+        "maxSampleMaskWords": 1,
+        "maxViewports": MAX_VIEWPORTS,
+        "maxFragmentDualSrcAttachments": 1,
+        "maxVertexAttribDivisor": 2**32 - 1,
+        "maxTessellationGenerationLevel": MAX_TESSELLATION_LEVEL,
+        "maxTessellationPatchSize": MAX_PATCH_SIZE,
+        "maxTessellationControlTotalOutputComponents": 4 * MAX_LOCATIONS * (MAX_PATCH_SIZE + 1),
+        "maxGeometryShaderInvocations": MAX_GEOMETRY_INVOCATIONS,
+        "maxGeometryOutputVertices": MAX_GEOMETRY_VERTICES,
+        "maxGeometryTotalOutputComponents": 4 * MAX_LOCATIONS * MAX_GEOMETRY_VERTICES,
+        "primitiveOverestimationSize": 2.0**-SUBPIXEL_BITS,
+        "shaderBinaryUUID": toolchain_digest(),
         "maxVertexInputAttributeOffset": 65535,
         "maxVertexInputBindingStride": 65536,
         "maxFragmentCombinedOutputResources": MAX_DESCRIPTORS,
@@ -46,13 +82,15 @@ def _properties() -> dict[str, Property]:
         "viewportBoundsRange": [-2.0 * MAX_EXTENT, 2.0 * MAX_EXTENT - 1],
         **each(
             SUBPIXEL_BITS,
-            "subPixelPrecisionBits viewportSubPixelBits subPixelInterpolationOffsetBits",
+            """subPixelPrecisionBits viewportSubPixelBits subPixelInterpolationOffsetBits
+            lineSubPixelPrecisionBits""",
         ),
         "minInterpolationOffset": -0.5,
         "maxInterpolationOffset": 0.5,
         "pointSizeRange": [1.0, MAX_POINT_SIZE],
         "pointSizeGranularity": 2.0**-4,
-        "lineWidthRange": [1.0, 1.0],
+        "lineWidthRange": [1.0, MAX_LINE_WIDTH],
+        "lineWidthGranularity": 2.0**-4,
     }
 
 
@@ -60,12 +98,27 @@ AREA = Area(
     """KHR_create_renderpass2 KHR_depth_stencil_resolve KHR_draw_indirect_count
     KHR_dynamic_rendering KHR_imageless_framebuffer KHR_multiview
     KHR_separate_depth_stencil_layouts KHR_shader_draw_parameters EXT_extended_dynamic_state
-    EXT_extended_dynamic_state2""",
+    EXT_extended_dynamic_state2 EXT_extended_dynamic_state3 EXT_vertex_input_dynamic_state
+    EXT_shader_object EXT_shader_viewport_index_layer KHR_fragment_shader_barycentric
+    EXT_conservative_rasterization EXT_provoking_vertex EXT_depth_clip_enable
+    EXT_primitive_topology_list_restart KHR_line_rasterization EXT_line_rasterization
+    KHR_vertex_attribute_divisor EXT_vertex_attribute_divisor KHR_index_type_uint8
+    EXT_index_type_uint8 KHR_load_store_op_none EXT_load_store_op_none
+    KHR_dynamic_rendering_local_read""",
     """dynamicRendering imagelessFramebuffer multiview separateDepthStencilLayouts
     extendedDynamicState extendedDynamicState2 drawIndirectCount drawIndirectFirstInstance
     multiDrawIndirect fullDrawIndexUint32 shaderDrawParameters independentBlend largePoints
     depthBiasClamp depthBounds depthClamp sampleRateShading occlusionQueryPrecise
     inheritedQueries shaderClipDistance shaderCullDistance fragmentStoresAndAtomics
-    vertexPipelineStoresAndAtomics""",
+    vertexPipelineStoresAndAtomics geometryShader tessellationShader multiviewGeometryShader
+    multiviewTessellationShader shaderTessellationAndGeometryPointSize fillModeNonSolid wideLines
+    logicOp dualSrcBlend alphaToOne multiViewport pipelineStatisticsQuery shaderOutputLayer
+    shaderOutputViewportIndex variableMultisampleRate shaderObject vertexInputDynamicState
+    extendedDynamicState2LogicOp extendedDynamicState2PatchControlPoints fragmentShaderBarycentric
+    provokingVertexLast depthClipEnable primitiveTopologyListRestart
+    primitiveTopologyPatchListRestart rectangularLines bresenhamLines indexTypeUint8
+    vertexAttributeInstanceRateDivisor vertexAttributeInstanceRateZeroDivisor
+    dynamicRenderingLocalRead"""
+    + "".join(f" extendedDynamicState3{state}" for state in _DYNAMIC_STATES.split()),
     _properties,
 )

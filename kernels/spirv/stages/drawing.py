@@ -1,14 +1,14 @@
-"""What the vertex and the fragment stage share: outputs, and inputs by location."""
+"""What the stages of a draw share."""
 
+import ctypes
 from collections.abc import Callable, Iterator
 
-from ...language import as_kind, u32, u64
-from ...raster.state import Draw
-from ..emitting.access import load_value
-from ..emitting.lanes import as_word, resized
+from ...language import address_of, as_kind, u64
+from ...raster.state import Call, Draw, Traits
+from ..emitting.lanes import resized
 from ..emitting.translator import Translator
-from ..instructions.memory import memory_pointer
-from ..reading.trees import Leaf, Tree, leaves_of
+from ..reading.trees import Leaf, Tree
+from ..reading.types import Shape
 from .locations import Slot, slots
 from .stage import Stage
 
@@ -16,20 +16,25 @@ from .stage import Stage
 class DrawingStage(Stage):
     uniform_built_ins = Stage.uniform_built_ins | {"ViewIndex"}
     draw: Draw
+    call: Call
 
-    def begin(self, translator: Translator) -> None:
-        for id_, shape in self.variables("Output").items():
-            self.pointers[id_] = self.allocate(
-                translator, shape, self.module.variables[id_].initializer
-            )
+    def describe_traits(self, traits: Traits) -> None:
+        raise NotImplementedError
 
-    def slots_of(self, id_: int) -> Iterator[Slot]:
-        return slots(self.module.variables[id_].pointer.element, self.module.decorations[id_])
+    def traits(self) -> int:
+        traits = Traits.new()
+        self.describe_traits(traits)
+        return int.from_bytes(ctypes.string_at(address_of(traits), Traits.SIZE), "little")
 
-    def gather_input(self, id_: int, word: Callable[[Slot, int], Leaf]) -> Tree:
-        """An input variable's value, from the 32-bit words at its locations."""
+    def slots_of(self, id_: int, shape: Shape | None = None) -> Iterator[Slot]:
+        return slots(
+            shape or self.module.variables[id_].pointer.element, self.module.decorations[id_]
+        )
+
+    def gather_input(self, id_: int, shape: Shape, word: Callable[[Slot, int], Leaf]) -> Tree:
+        """An input's value, from the words at its locations. Its scalars may be narrower."""
         leaves = []
-        for slot in self.slots_of(id_):
+        for slot in self.slots_of(id_, shape):
             leaf, bits = slot.shape.leaf, as_kind(word(slot, slot.word), "u")
             if leaf.bits == 64:
                 bits = (
@@ -37,17 +42,7 @@ class DrawingStage(Stage):
                 )
             leaves.append(resized(as_kind(bits, leaf.kind), leaf))
         rest = iter(leaves)
-        return self.module.variables[id_].pointer.element.build(lambda _: next(rest))
-
-    def outputs(self) -> Iterator[tuple[str | None, int, Leaf]]:
-        """Each 32-bit word that the shader leaves: its built-in, its place and its value."""
-        for id_ in self.variables("Output"):
-            value = load_value(self.translator, memory_pointer(self.translator, id_))
-            for slot, leaf in zip(self.slots_of(id_), leaves_of(value), strict=True):
-                if leaf.ty.bits == 64:
-                    yield slot.built_in, slot.word + 1, resized(as_kind(leaf, "u") >> 32, u32)
-                    leaf = resized(as_kind(leaf, "u"), u32)
-                yield slot.built_in, slot.word, as_word(leaf, slot.shape.signed)
+        return shape.build(lambda _: next(rest))
 
     def built_in(self, translator: Translator, name: str) -> Tree:
-        return self.draw.view_index if name == "ViewIndex" else super().built_in(translator, name)
+        return self.call.view_index if name == "ViewIndex" else super().built_in(translator, name)

@@ -1,12 +1,28 @@
-"""Where the scalars of a vertex or fragment shader's inputs and outputs lie."""
+"""Where the scalars of the inputs and outputs of a draw's shaders lie."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from ...limits import MAX_LOCATIONS
+from ...limits import MAX_DISTANCES, MAX_LOCATIONS
+from ...raster import frames
 from ..errors import ShaderError
+from ..reading.grammar import name_in
 from ..reading.tables import BUILT_INS
 from ..reading.types import Shape
+
+# The first row of each built-in that a vertex or a patch holds, and how many it may take.
+BUILT_IN_ROWS = {
+    "Position": (frames.POSITION, 4),
+    "PointSize": (frames.POINT_SIZE, 1),
+    "Layer": (frames.LAYER, 1),
+    "ViewportIndex": (frames.VIEWPORT, 1),
+    "PrimitiveId": (frames.PRIMITIVE_ID, 1),
+    "ClipDistance": (frames.CLIP_DISTANCES, MAX_DISTANCES),
+    "CullDistance": (frames.CULL_DISTANCES, MAX_DISTANCES),
+    "TessLevelOuter": (frames.OUTER_LEVELS, 4),
+    "TessLevelInner": (frames.INNER_LEVELS, 2),
+}
+_WORD = 4
 
 
 class Slot(NamedTuple):
@@ -22,6 +38,11 @@ def _locations(shape: Shape) -> int:
     if shape.kind in ("Array", "Matrix"):
         return shape.count * _locations(shape.element)
     return -(-shape.size // 16)
+
+
+def _check_location(location: int) -> None:
+    if location >= MAX_LOCATIONS:
+        raise ShaderError(f"location {location} is past the limit of {MAX_LOCATIONS}")
 
 
 def slots(shape: Shape, decorations: dict[str, int], location: int = 0) -> Iterator[Slot]:
@@ -40,8 +61,42 @@ def slots(shape: Shape, decorations: dict[str, int], location: int = 0) -> Itera
             yield from slots(part, inherited | own, location)
             location += _locations(part)
         return
-    if location + _locations(shape) > MAX_LOCATIONS:
-        raise ShaderError(f"location {location} is past the limit of {MAX_LOCATIONS}")
+    _check_location(location + _locations(shape) - 1)
     first = 4 * location + decorations.get("Component", 0) % 4
     for index in range(shape.count or 1):
         yield Slot(shape.scalar, first + index * -(-shape.scalar.size // 4), None, decorations)
+
+
+def laid_out(shape: Shape, decorations: dict[str, int], location: int = 0) -> tuple[Shape, int]:
+    """The same type with its parts at their words in a vertex, and the offset where it starts.
+
+    A 16-bit scalar takes the low half of a word.
+    """
+    if "BuiltIn" in decorations:
+        name = name_in(BUILT_INS, decorations["BuiltIn"])
+        if name not in BUILT_IN_ROWS:
+            raise ShaderError(f"the built-in {name} is not supported between shader stages")
+        row, room = BUILT_IN_ROWS[name]
+        if shape.leaf_count > room:
+            raise ShaderError(f"the built-in {name} has room for {room} values")
+        return shape.packed(), row * _WORD
+    location = decorations.get("Location", location)
+    inherited = {name: value for name, value in decorations.items() if name != "Location"}
+    if shape.kind == "Struct":
+        members, offsets = [], []
+        for part, own in zip(shape.members, shape.decorations, strict=True):
+            location = own.get("Location", location)
+            member, offset = laid_out(part, inherited | own, location)
+            members.append(member)
+            offsets.append({"Offset": offset})
+            location += _locations(part)
+        return Shape("Struct", members=members, decorations=offsets), 0
+    if shape.kind in ("Array", "Matrix"):
+        _check_location(location + _locations(shape) - 1)
+        element, offset = laid_out(shape.element, inherited, location)
+        stride = 4 * _WORD * _locations(shape.element)
+        return Shape(shape.kind, element=element, count=shape.count, stride=stride), offset
+    first = next(slots(shape, decorations, location))
+    if shape.count and shape.scalar.size < _WORD:
+        shape = Shape("Vector", element=shape.element, count=shape.count, stride=_WORD)
+    return shape, (frames.VARYINGS + first.word) * _WORD

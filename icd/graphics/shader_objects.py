@@ -1,0 +1,94 @@
+"""Shader objects. Each is bound as if it were a pipeline of one stage."""
+
+from ...kernels.jit import cache
+from ...shim import vk
+from ...shim.structs import Bytes, Pointer, VkShaderCreateInfoEXT
+from ..devices.device import Device
+from ..execution.commands import CommandBuffer
+from ..pipelines.compute import ComputePipeline
+from ..pipelines.pipeline import Pipeline
+from ..pipelines.shaders import Request
+from ..runtime.dispatch import destroys, entry
+from ..runtime.errors import VulkanError, report
+from ..runtime.structs import address, memory_at, read_bytes
+from .programs import Drawer
+from .state import state_of
+
+
+def _binary_key() -> bytes:
+    """A binary is SPIR-V, sealed with this. Its native code is found in the disk cache."""
+    return cache.toolchain_digest()
+
+
+class ShaderEXT(Drawer):
+    def __init__(self, device: Device, info: VkShaderCreateInfoEXT) -> None:
+        code = b""
+        if info.codeType == vk.SHADER_CODE_TYPE_BINARY_EXT:
+            code = cache.unseal(_binary_key(), read_bytes(info.pCode, info.codeSize)) or b""
+            if not code:
+                raise VulkanError(vk.INCOMPATIBLE_SHADER_BINARY_EXT)
+        request = Request.for_object(device, info, code)
+        self.shader = request.compile(None, 0)
+        self.shaders = [self.shader]
+        Pipeline.__init__(self, device, info, [request])
+
+
+class _ComputeShader(ShaderEXT, ComputePipeline):
+    bind_point = vk.PIPELINE_BIND_POINT_COMPUTE
+
+
+destroys("vkDestroyShaderEXT")
+
+
+@entry
+def vkCreateShadersEXT(
+    device: Device, infos: list[VkShaderCreateInfoEXT], handles: Pointer[int]
+) -> int:
+    """Stops at the first that fails. Linked shaders are made all together, or not at all."""
+    handles[0 : len(infos)], made = [0] * len(infos), list[ShaderEXT]()
+    result = vk.SUCCESS
+    try:
+        for info in infos:
+            kind = _ComputeShader if info.stage == vk.SHADER_STAGE_COMPUTE_BIT else ShaderEXT
+            made.append(kind(device, info))
+    except Exception as error:
+        result = report(device.instance, "vkCreateShadersEXT", error)
+    for index, shader in enumerate(made):
+        if (
+            result
+            and infos[index].flags & infos[len(made)].flags & vk.SHADER_CREATE_LINK_STAGE_BIT_EXT
+        ):
+            shader.destroy()
+        else:
+            handles[index] = shader.handle
+    return result
+
+
+@entry
+def vkGetShaderBinaryDataEXT(_: Device, shader: ShaderEXT, size: Pointer[int], data: Bytes) -> int:
+    binary = cache.seal(_binary_key(), shader.shader.spirv)
+    if data and size[0] < len(binary):
+        size[0] = 0
+        return vk.INCOMPLETE
+    size[0] = len(binary)
+    if data:
+        memory_at(address(data), len(binary))[:] = binary
+    return vk.SUCCESS
+
+
+@entry
+def vkCmdBindShadersEXT(
+    commands: CommandBuffer, stages: list[int], shaders: list[ShaderEXT | None]
+) -> None:
+    state = state_of(commands)
+    for stage, shader in zip(stages, shaders or [None] * len(stages), strict=True):
+        if stage == vk.SHADER_STAGE_COMPUTE_BIT:
+            commands.bindings[vk.PIPELINE_BIND_POINT_COMPUTE].pipeline = shader
+        elif stage & vk.SHADER_STAGE_ALL_GRAPHICS:
+            state.linked = None
+            state.objects.pop(stage, None)
+            if shader:
+                state.objects[stage] = shader
+            commands.bindings[Drawer.bind_point].pipeline = state.objects.get(
+                vk.SHADER_STAGE_VERTEX_BIT
+            )

@@ -1,0 +1,110 @@
+"""What the shaders of a draw are called with.
+
+Eight vertices lie together as rows of eight words, so word r of a vertex is at [8 * r].
+"""
+
+from ..language import (
+    Address,
+    Ptr,
+    Struct,
+    array,
+    f32,
+    f32x8,
+    i32,
+    i32x8,
+    u16,
+    u32,
+    u32x8,
+    u64,
+    u64x8,
+)
+from ..limits import MAX_ATTACHMENTS, MAX_DISTANCES, MAX_LOCATIONS
+from .state import Call, Draw, Targets
+
+POSITION, POINT_SIZE, LAYER, VIEWPORT, PRIMITIVE_ID, CLIP_DISTANCES = 0, 4, 5, 6, 7, 8
+CULL_DISTANCES = CLIP_DISTANCES + MAX_DISTANCES
+VARYINGS = CULL_DISTANCES + MAX_DISTANCES  # then four for each location
+MAX_ROWS = VARYINGS + 4 * MAX_LOCATIONS
+
+# A patch is the words of each of its vertices in turn. Those of the patch itself come first, as if
+# it were one more, with the levels in place of the position.
+OUTER_LEVELS, INNER_LEVELS = 0, 4
+
+SECOND_SOURCE = MAX_ATTACHMENTS  # where the colour with index 1 is kept, as if it were a location
+SAMPLE_POSITIONS = ((0.375, 0.125), (0.875, 0.375), (0.125, 0.625), (0.625, 0.875))
+EVERY_SAMPLE = 0x01010101  # coverage has eight bits for each sample
+# A block is two squares of pixels, side by side.
+LANE_X, LANE_Y = (0, 1, 0, 1, 2, 3, 2, 3), (0, 0, 1, 1, 0, 0, 1, 1)
+MAX_BLOCKS = 48
+
+# A triangle's flags.
+IS_BACK, IS_POINT, COVERS_PIXELS, IS_CONSERVATIVE, IS_BIASED = 1, 2, 4, 8, 16
+
+
+class Invocations(Struct):
+    """Up to eight of a stage that makes vertices. Each stage uses some of the fields."""
+
+    inputs: Address
+    outputs: Address
+    lanes: u32  # a bit for each that runs
+    patch_size: u32
+    vertices: u32x8
+    instances: u32x8
+    primitives: u32x8
+    invocations: u32x8
+    coordinates: Ptr[f32x8] = array(3)
+    # For a geometry shader:
+    emitted: Ptr[f32x8]  # the rows of its first vertices, then of its second
+    places: Ptr[u32x8]  # of each of those within its strip
+    counts: u32x8
+    strip: u32x8  # vertices since the strip began
+
+
+class Packet(Struct):
+    """Eight triangles. Points, lines and clipped primitives become several."""
+
+    next: Address
+    padding: Ptr[u64] = array(3)
+    bounds: Ptr[i32x8] = array(4)  # in pixels: left, top, and just past right and bottom
+    x: Ptr[i32x8] = array(3)  # of each corner, in subpixels, clockwise
+    y: Ptr[i32x8] = array(3)
+    flags: u32x8
+    slices: u32x8  # the layer, or the view
+    origin: Ptr[f32x8] = array(2)  # in pixels
+    # Depth, 1 / w, u / w and v / w at the origin, then their steps in x, then in y. u and v are the
+    # weights of the primitive's second and third vertex, or else the point coordinates.
+    planes: Ptr[f32x8] = array(12)
+    depth_range: Ptr[f32x8] = array(2)
+    vertices: Ptr[u64x8] = array(3)  # points and lines repeat their last
+    ids: u32x8
+    viewports: u32x8
+
+
+class Block(Struct):
+    """Eight fragments of one triangle."""
+
+    packet: Ptr[Packet]
+    lane: u16
+    at_edge: u16  # whether it reaches out of the render area
+    x: i32
+    y: i32
+    inside: u32  # the samples that the triangle covers
+    covered: u32  # those that are being shaded
+    coverage: u32  # those that have passed all tests so far
+    depth: f32x8
+    colours: Ptr[f32x8] = array(4 * (SECOND_SOURCE + 1))
+
+
+class Fragments(Struct):
+    """Blocks of one draw, in order. Each step runs over all of them before the next."""
+
+    blocks: Ptr[Block] = array(MAX_BLOCKS)
+    count: u32
+    draw: Ptr[Draw]
+    call: Ptr[Call]
+    targets: Ptr[Targets]
+    sample: u32
+    place: Ptr[f32] = array(2)  # in the pixel, where inputs are taken
+    # For queries:
+    shaded: u64
+    passed: u64
