@@ -16,9 +16,10 @@ _LEVEL_FEATURES = {
     "x86-64-v2": "sse2 sse4.1 sse4.2 popcnt",
     "x86-64-v3": "sse2 sse4.1 sse4.2 popcnt avx avx2 fma f16c bmi bmi2 lzcnt",
 }
-# On real shaders, all of LLVM's other passes take ten times as long and gain a few per cent.
-_QUICK_PASSES = "AlwaysInliner SROA SCCP SimplifyCFG ADCE InstCombine SimplifyCFG GlobalDCE"
-_AFTER_COROUTINES = "SROA SimplifyCFG InstCombine"
+# On real shaders LLVM's other passes take ten times as long, and gain little. InstCombine also
+# takes more than quadratic time on a chain of masks.
+_QUICK_PASSES = "AlwaysInliner SROA SCCP SimplifyCFG ADCE GlobalDCE"
+_AFTER_COROUTINES = "SROA SimplifyCFG"
 _idle_machines: list[int] = []
 
 

@@ -178,7 +178,7 @@ class Shape:
             yield at, self
 
     def packed(self) -> "Shape":
-        """The same type without its layout, which only counts in buffers. Always the same object."""
+        """The one twin of this type without its layout, which only counts in buffers."""
         if self._packed is None:
             if self.kind == "Struct":
                 twin = Shape("Struct", members=[member.packed() for member in self.members])
