@@ -13,7 +13,7 @@ from pumice.manifest.files import private_manifest
 from pumice.tools.client.api import NoDevice
 from pumice.tools.client.gpu import Gpu
 
-from . import builds, embree, lavapipe, rays, real_programs
+from . import builds, embree, lavapipe, rays, real_programs, small_commands
 from .plot import draw_plot
 from .scenes import SCENES
 from .timing import Row
@@ -24,11 +24,12 @@ _PARTS: dict[str, Callable[[], Iterator[Row]]] = {
     "builds": builds.measure_builds,
     "copies": builds.measure_copies,
     "tiny": builds.measure_tiny_builds,
+    "small": small_commands.measure_small_commands,
     "compute": lavapipe.measure_compute,
     "starts": lavapipe.measure_starts,
     "programs": real_programs.measure_programs,
 }
-_NEED_LAVAPIPE = ("compute", "starts", "programs")
+_NEED_LAVAPIPE = ("small", "compute", "starts", "programs")
 
 
 def _lavapipe_name() -> str:

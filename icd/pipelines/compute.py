@@ -1,6 +1,6 @@
 """Compute pipelines."""
 
-from ...kernels.threads.team import parallel
+from ...kernels.interface.dispatches import run_dispatches
 from ...shim import vk
 from ...shim.structs import Pointer, VkComputePipelineCreateInfo
 from ..descriptors.layouts import PipelineLayout
@@ -19,7 +19,7 @@ class ComputePipeline(Pipeline):
     ) -> None:
         request = Request(device, info.stage, required(PipelineLayout, info.layout), info)
         self.shader = request.compile(cache, pipeline_flags(info))
-        parallel.load()
+        run_dispatches.load()
         super().__init__(device, info, [request])
 
 

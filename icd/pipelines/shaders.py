@@ -121,7 +121,14 @@ class Request:
         )
         constants, chosen = _constants(stage.pSpecializationInfo), settings()
         self.options = Options(
-            model, entry_point, constants, layout.bindings, bounds, chosen.check, name
+            model,
+            entry_point,
+            constants,
+            layout.bindings,
+            bounds,
+            chosen.check,
+            name,
+            chosen.watched,
         )
         self.key = cache.make_key(self.digest, repr(self.options).encode())
 

@@ -49,7 +49,16 @@ from ..reading.types import Shape
 from .lanes import is_wide, lane_numbers, narrowed, only_if, resized, widened
 from .pointers import Pointer
 from .private import load_private, store_private
-from .spread import read_anywhere, read_within, room_for, write_anywhere, write_what_fits, zeros
+from .spread import (
+    read_anywhere,
+    read_stepped,
+    read_within,
+    room_for,
+    write_anywhere,
+    write_stepped,
+    write_what_fits,
+    zeros,
+)
 
 if TYPE_CHECKING:
     from .translator import Translator
@@ -175,6 +184,8 @@ class _Run:
             return [leaf for run in self._split(translator) for leaf in run.load(translator)]
         if self.is_consecutive and (self.unit is u32 or has_feature("avx512bw")):
             units = [masked_load(self.unit.lanes(LANES), Address(self.start()), self.allowed(mask))]
+        elif self.is_regular and pointer.limit is None and mask.constant:
+            units = read_stepped(self.start(), self.step, self.unit, count)
         elif (
             pointer.physical
             or is_wide(pointer.base)
@@ -208,6 +219,8 @@ class _Run:
             units, allowed = [*map(widened, _regrouped(values, self.unit))], self.allowed(mask)
             if self.is_consecutive:
                 self._store_vector(units[0], allowed)
+            elif self.is_regular and allowed.constant:
+                write_stepped(self.start(), self.step, units)
             else:
                 write_anywhere(self.addresses(), units, allowed)
             if self.is_exact and len(values) > 1 and len(units) > 1 and pointer.limit is not None:

@@ -145,16 +145,29 @@ def read_within(
     return [target[index] for index in range(count)]
 
 
+def read_stepped(start: Leaf, step: int, unit: Type, count: int) -> list[Leaf]:
+    """For when all lanes may."""
+    return _columns([Address(start) + lane * step for lane in range(LANES)], unit, count)
+
+
+def _write(places: Rows, columns: Rows) -> None:
+    if len(columns) == 1:
+        rows = [columns[0][lane] for lane in range(LANES)]
+    else:
+        rows = [row[: len(columns)] for row in transpose_back([*columns, *columns][:4])]
+    for place, row in zip(places, rows, strict=True):
+        store(place, 0, row)
+
+
+def write_stepped(start: Leaf, step: int, values: Rows) -> None:
+    _write([Address(start) + lane * step for lane in range(LANES)], values)
+
+
 @kernel
 def _write_anywhere(source: Address, addresses: u64x8, mask: Mask8, unit: Type, count: int) -> None:
     addresses, columns = select(mask, addresses, u64(local(u32x4))), Ptr[unit.lanes(LANES)](source)
-    if count == 1:
-        rows = [columns[0][lane] for lane in unrolled(LANES)]
-    else:
-        rows = transpose_back([columns[min(index, count - 1)] for index in unrolled(4)])
-        rows = [row[:count] for row in rows]
-    for lane, row in enumerate(rows):
-        store(Address(addresses[lane]), 0, row)
+    places = [Address(addresses[lane]) for lane in unrolled(LANES)]
+    _write(places, [columns[index] for index in unrolled(count)])
 
 
 def _spilled(values: Rows) -> Leaf:

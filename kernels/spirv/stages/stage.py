@@ -71,7 +71,7 @@ class Stage:
         self.private_bytes = 0
         self._take_stack(self.program.main.stack_bytes)
         # The lines of small kernels that may yet be copied in: outside loops, and in them.
-        self.allowances = [2500, 6000]
+        self.allowances = [5000, 6000]
         self.calls: Calls
         self.root: Root
         self.stop = ""  # the label that ends the shader
