@@ -7,7 +7,8 @@ from .area import Area, Property, each
 _STAGES = sum(
     getattr(vk, f"SHADER_STAGE_{name}")
     for name in """VERTEX_BIT FRAGMENT_BIT COMPUTE_BIT RAYGEN_BIT_KHR ANY_HIT_BIT_KHR
-    CLOSEST_HIT_BIT_KHR MISS_BIT_KHR INTERSECTION_BIT_KHR CALLABLE_BIT_KHR""".split()
+    CLOSEST_HIT_BIT_KHR MISS_BIT_KHR INTERSECTION_BIT_KHR CALLABLE_BIT_KHR GEOMETRY_BIT
+    TESSELLATION_CONTROL_BIT TESSELLATION_EVALUATION_BIT""".split()
 )
 
 
@@ -20,7 +21,7 @@ def _properties() -> dict[str, Property]:
         "maxComputeWorkgroupSubgroups": MAX_INVOCATIONS // LANES,
         **each(LANES, "subgroupSize minSubgroupSize maxSubgroupSize"),
         **each(_STAGES, "supportedStages subgroupSupportedStages requiredSubgroupSizeStages"),
-        **each(0xFF, "supportedOperations subgroupSupportedOperations"),  # basic to quad
+        **each(0x6FF, "supportedOperations subgroupSupportedOperations"),  # basic to quad, rotate
         **each(
             vk.SHADER_FLOAT_CONTROLS_INDEPENDENCE_ALL,
             "denormBehaviorIndependence roundingModeIndependence",
@@ -41,12 +42,16 @@ AREA = Area(
     KHR_uniform_buffer_standard_layout KHR_variable_pointers KHR_vulkan_memory_model
     KHR_zero_initialize_workgroup_memory EXT_scalar_block_layout
     EXT_shader_demote_to_helper_invocation EXT_subgroup_size_control KHR_shader_clock
-    EXT_shader_atomic_float""",
+    EXT_shader_atomic_float KHR_shader_subgroup_rotate KHR_shader_float_controls2
+    KHR_shader_expect_assume KHR_compute_shader_derivatives
+    KHR_shader_relaxed_extended_instruction KHR_shader_maximal_reconvergence
+    KHR_shader_subgroup_uniform_control_flow EXT_shader_subgroup_ballot
+    EXT_shader_subgroup_vote EXT_shader_replicated_composites EXT_shader_atomic_float2""",
     """shaderFloat16 shaderFloat64 shaderInt8 shaderInt16 shaderInt64 shaderIntegerDotProduct
     storageBuffer8BitAccess storageBuffer16BitAccess storagePushConstant8
-    storagePushConstant16 uniformAndStorageBuffer8BitAccess
-    uniformAndStorageBuffer16BitAccess scalarBlockLayout uniformBufferStandardLayout
-    variablePointers variablePointersStorageBuffer vulkanMemoryModel
+    storagePushConstant16 uniformAndStorageBuffer8BitAccess uniformAndStorageBuffer16BitAccess
+    scalarBlockLayout uniformBufferStandardLayout variablePointers
+    variablePointersStorageBuffer vulkanMemoryModel
     vulkanMemoryModelAvailabilityVisibilityChains vulkanMemoryModelDeviceScope
     shaderZeroInitializeWorkgroupMemory shaderDeviceClock shaderSubgroupClock
     shaderDemoteToHelperInvocation shaderTerminateInvocation computeFullSubgroups
@@ -54,6 +59,14 @@ AREA = Area(
     shaderBufferInt64Atomics shaderSharedInt64Atomics shaderBufferFloat32Atomics
     shaderBufferFloat32AtomicAdd shaderBufferFloat64Atomics shaderBufferFloat64AtomicAdd
     shaderSharedFloat32Atomics shaderSharedFloat32AtomicAdd shaderSharedFloat64Atomics
-    shaderSharedFloat64AtomicAdd""",
+    shaderSharedFloat64AtomicAdd shaderSubgroupRotate shaderSubgroupRotateClustered
+    shaderFloatControls2 shaderExpectAssume computeDerivativeGroupQuads
+    computeDerivativeGroupLinear shaderRelaxedExtendedInstruction shaderMaximalReconvergence
+    shaderSubgroupUniformControlFlow shaderReplicatedComposites shaderBufferFloat16Atomics
+    shaderBufferFloat16AtomicAdd shaderBufferFloat16AtomicMinMax
+    shaderBufferFloat32AtomicMinMax shaderBufferFloat64AtomicMinMax shaderSharedFloat16Atomics
+    shaderSharedFloat16AtomicAdd shaderSharedFloat16AtomicMinMax
+    shaderSharedFloat32AtomicMinMax shaderSharedFloat64AtomicMinMax
+    shaderImageFloat32AtomicMinMax""",
     _properties,
 )

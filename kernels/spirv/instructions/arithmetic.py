@@ -34,9 +34,16 @@ from ..reading.trees import Leaf, Tree, Vector, as_vector, zip_leaves
 _LONGEST_RAMP = 1 << 16
 
 
+_ALLOWS_CONTRACTION = 0x10010  # of FPFastMathMode: AllowContract, and the older Fast
+
+
 def contraction(translator: Translator, instruction: Instruction) -> str:
+    stage, own = translator.stage, translator.decoration(instruction, "FPFastMathMode")
+    defaults = stage.entry.modes.get("FPFastMathDefault", [])[1::2]
+    modes = map(translator.module.number, defaults) if own is None else [own]
     exact = translator.decoration(instruction, "NoContraction") is not None
-    return "contract" if translator.stage.contracts and not exact else ""
+    allowed = stage.contracts and not exact and all(mode & _ALLOWS_CONTRACTION for mode in modes)
+    return "contract" if allowed else ""
 
 
 class _Half(Value):

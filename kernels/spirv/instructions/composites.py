@@ -44,6 +44,16 @@ def _construct(_: Translator, instruction: Instruction, *parts: Tree) -> Tree:
     return list(leaves_of(list(parts)) if instruction.shape.kind == "Vector" else parts)
 
 
+@handles("CompositeConstructReplicateEXT")
+def _replicate(_: Translator, instruction: Instruction, part: Tree) -> Tree:
+    return [part] * len(instruction.shape.parts)
+
+
+@handles("ExpectKHR", "AssumeTrueKHR")
+def _hint(_: Translator, __: Instruction, value: Tree, *___: Tree) -> Tree:
+    return value
+
+
 @handles("CompositeExtract")
 def _extract(_: Translator, instruction: Instruction, whole: Tree) -> Tree:
     return extract(whole, instruction.literals)

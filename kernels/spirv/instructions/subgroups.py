@@ -106,6 +106,15 @@ def _shuffle(
     return zip_leaves(lambda leaf: permute(leaf, lanes) if is_wide(leaf) else leaf, value)
 
 
+@handles(*_group("RotateKHR"))
+def _rotate(
+    _: Translator, __: Instruction, scope: Leaf, value: Tree, by: Leaf, *cluster: Leaf
+) -> Tree:
+    within = (min(cluster[0].constant, LANES) if cluster else LANES) - 1
+    lanes = (lane_numbers() + resized(by, u32)) & within | lane_numbers() & ~within
+    return zip_leaves(lambda leaf: permute(leaf, lanes) if is_wide(leaf) else leaf, value)
+
+
 @handles(*_group("Ballot"))
 def _ballot(translator: Translator, _: Instruction, scope: Leaf, condition: Leaf) -> Vector:
     return [mask_bits(translator.mask & condition), u32(0), u32(0), u32(0)]
@@ -160,6 +169,21 @@ def _combine(
         return shifted(leaf, 1) if kind == "ExclusiveScan" else leaf
 
     return zip_leaves(apply, value)
+
+
+_OLDER: dict[str, Callable[..., Tree]] = {
+    "SubgroupAllKHR": _all,
+    "SubgroupAnyKHR": _any,
+    "SubgroupAllEqualKHR": _all_equal,
+    "SubgroupBallotKHR": _ballot,
+    "SubgroupFirstInvocationKHR": _broadcast_first,
+    "SubgroupReadInvocationKHR": _broadcast,
+}
+
+
+@handles(*_OLDER)
+def _without_scope(translator: Translator, instruction: Instruction, *operands: Tree) -> Tree:
+    return _OLDER[instruction.op](translator, instruction, None, *operands)
 
 
 @handles("ReadClockKHR")

@@ -63,7 +63,7 @@ class Function(NamedTuple):
 class EntryPoint(NamedTuple):
     function: int
     interface: list[int]
-    modes: dict[str, list[int]]
+    modes: dict[str, list[int]]  # the operands of one that is repeated follow one another
 
 
 def read_string(words: list[int]) -> tuple[str, list[int]]:
@@ -153,7 +153,7 @@ class Module:
     def read_ExecutionMode(self, function: int, mode: int, *operands: int) -> None:
         for entry in self.entry_points.values():
             if entry.function == function:
-                entry.modes[name_in(EXECUTION_MODES, mode)] = list(operands)
+                entry.modes.setdefault(name_in(EXECUTION_MODES, mode), []).extend(operands)
 
     read_ExecutionModeId = read_ExecutionMode
 
@@ -289,6 +289,11 @@ class Module:
         self.constants[result] = Constant(self.shapes[type_], bits)
 
     read_SpecConstantComposite = read_ConstantComposite
+
+    def read_ConstantCompositeReplicateEXT(self, type_: int, result: int, part: int) -> None:
+        self.read_ConstantComposite(type_, result, *[part] * len(self.shapes[type_].parts))
+
+    read_SpecConstantCompositeReplicateEXT = read_ConstantCompositeReplicateEXT
 
     def read_ConstantNull(self, type_: int, result: int) -> None:
         shape = self.shapes[type_]

@@ -41,6 +41,7 @@ _GROUP_KINDS = (
     "ShuffleRelative",
     "Clustered",
     "Quad",
+    "RotateKHR",
 )
 
 # fmt: off
@@ -51,7 +52,8 @@ CAPABILITIES = Support(
         "AtomicFloat32AddEXT", "AtomicFloat64AddEXT", "AtomicFloat32MinMaxEXT",
         "AtomicFloat64MinMaxEXT", "DotProduct", "DotProductInputAll", "DotProductInput4x8Bit",
         "DotProductInput4x8BitPacked", "DenormPreserve", "SignedZeroInfNanPreserve",
-        "RoundingModeRTE", "ShaderClockKHR",
+        "RoundingModeRTE", "ShaderClockKHR", "FloatControls2", "ExpectAssumeKHR",
+        "ReplicatedCompositesEXT", "AtomicFloat16AddEXT", "AtomicFloat16MinMaxEXT",
         # Memory and descriptors
         "StorageBuffer16BitAccess", "UniformAndStorageBuffer16BitAccess", "StoragePushConstant16",
         "StorageInputOutput16", "StorageBuffer8BitAccess", "UniformAndStorageBuffer8BitAccess",
@@ -73,6 +75,8 @@ CAPABILITIES = Support(
         "ShaderLayer", "ShaderViewportIndex", "ShaderViewportIndexLayerEXT",
         "FragmentBarycentricKHR", "ShaderInvocationReorderNV", "ShaderInvocationReorderEXT",
         "RayTracingOpacityMicromapEXT",
+        "ComputeDerivativeGroupQuadsKHR", "ComputeDerivativeGroupLinearKHR", "SubgroupBallotKHR",
+        "SubgroupVoteKHR",
         *(f"GroupNonUniform{kind}" for kind in _GROUP_KINDS),
     ),
     ignored={
@@ -82,19 +86,15 @@ CAPABILITIES = Support(
             "FragmentFullyCoveredEXT", "StencilExportEXT",
             "SampleMaskPostDepthCoverage", "FragmentShaderSampleInterlockEXT",
             "FragmentShaderPixelInterlockEXT", "FragmentShaderShadingRateInterlockEXT",
-            "ComputeDerivativeGroupQuadsKHR", "ComputeDerivativeGroupLinearKHR", "QuadControlKHR",
-            "SubgroupBallotKHR", "SubgroupVoteKHR", "GroupNonUniformRotateKHR", "Groups",
+            "QuadControlKHR", "Groups", "FMAKHR",
             "GroupNonUniformPartitionedNV", "DenormFlushToZero", "RoundingModeRTZ",
-            "FloatControls2", "ExpectAssumeKHR", "FMAKHR", "ReplicatedCompositesEXT",
             "UntypedPointersKHR", "CooperativeMatrixKHR", "CooperativeMatrixNV",
             "CooperativeVectorNV", "BFloat16TypeKHR", "Float8EXT", "ShaderSMBuiltinsNV",
             "RayTracingMotionBlurNV",
             "RayTracingSpheresGeometryNV", "RayTracingLinearSweptSpheresGeometryNV",
             "RayTracingClusterAccelerationStructureNV", "RawAccessChainsNV", "ImageFootprintNV",
         ),
-        "They widen instructions that are handled for every type": (
-            "AtomicFloat16AddEXT", "AtomicFloat16MinMaxEXT", "BitInstructions",
-        ),
+        "It widens instructions that are handled for every type": ("BitInstructions",),
         "It allows a hint": ("UniformDecoration", "OptNoneEXT"),
         "A module that is linked already needs nothing for it": ("Linkage",),
     },
@@ -106,13 +106,13 @@ DECORATIONS = Support(
         "SpecId", "Block", "RowMajor", "ArrayStride", "MatrixStride", "Offset", "BuiltIn",
         "Location", "Component", "Binding", "DescriptorSet", "NoPerspective", "Flat", "Centroid",
         "Sample", "FPRoundingMode", "NoContraction", "Coherent", "Volatile", "Index", "Patch",
-        "PerVertexKHR",
+        "PerVertexKHR", "FPFastMathMode",
     ),
     ignored={
         "They promise something that the compiler does not rely on": (
             "RelaxedPrecision", "Restrict", "RestrictPointer", "NonWritable", "NonReadable",
             "Uniform", "UniformId", "NoSignedWrap", "NoUnsignedWrap", "Alignment", "AlignmentId",
-            "MaxByteOffset", "MaxByteOffsetId", "FPFastMathMode",
+            "MaxByteOffset", "MaxByteOffsetId",
         ),
         "They ask for what is always assumed": (
             "ColMajor", "Aliased", "AliasedPointer", "NonUniform", "BufferBlock",
@@ -137,12 +137,12 @@ EXECUTION_MODES = Support(
         "InputPoints", "InputLines", "InputLinesAdjacency", "InputTrianglesAdjacency",
         "OutputPoints", "OutputLineStrip", "OutputTriangleStrip", "Triangles", "Quads", "Isolines",
         "PointMode", "SpacingEqual", "SpacingFractionalEven", "SpacingFractionalOdd",
-        "VertexOrderCw", "VertexOrderCcw",
+        "VertexOrderCw", "VertexOrderCcw", "FPFastMathDefault", "DerivativeGroupQuadsKHR",
     ),
     ignored={
         "They ask for what always holds": (
             "OriginUpperLeft", "DenormPreserve", "SignedZeroInfNanPreserve", "RoundingModeRTE",
-            "SubgroupUniformControlFlowKHR",
+            "SubgroupUniformControlFlowKHR", "MaximallyReconvergesKHR", "DerivativeGroupLinearKHR",
         ),
         "The compiler sees for itself whether depth is written": (
             "DepthReplacing", "DepthGreater", "DepthLess", "DepthUnchanged",

@@ -34,6 +34,9 @@ class ComputeStage(Stage):
         self.invocations = math.prod(self.size)
         if not 0 < self.invocations <= MAX_INVOCATIONS:
             raise ShaderError(f"a workgroup of {self.size} is not within 1 to {MAX_INVOCATIONS}")
+        self.in_squares = "DerivativeGroupQuadsKHR" in self.entry.modes
+        if self.in_squares and (self.size[0] | self.size[1]) & 1:
+            raise ShaderError(f"a workgroup of {self.size} cannot be cut into squares of four")
         self.subgroups = -(-self.invocations // LANES)
         ops = (instruction.op for instruction in self.program.instructions())
         self.suspends = self.subgroups > 1 and "ControlBarrier" in ops
@@ -54,8 +57,8 @@ class ComputeStage(Stage):
             ):
                 return list(bits_of(module.constants[id_].bits or []))
         if "LocalSizeId" in modes:
-            return [module.number(id_) for id_ in modes["LocalSizeId"]]
-        return modes["LocalSize"]
+            return [module.number(id_) for id_ in modes["LocalSizeId"][:3]]
+        return modes["LocalSize"][:3]
 
     def emit(self, module: Module) -> None:
         parameters = [Ptr[Dispatch], u32, u32, u32, u32, Address, Ptr[Address]]
@@ -92,13 +95,15 @@ class ComputeStage(Stage):
             self.coroutine.suspend()
 
     def steady_components(self, name: str) -> Collection[int]:
-        if name not in ("GlobalInvocationId", "LocalInvocationId"):
+        if name not in ("GlobalInvocationId", "LocalInvocationId") or self.in_squares:
             return ()
         before = 1, self.size[0], self.size[0] * self.size[1]
         return [axis for axis in range(3) if self.size[axis] == 1 or before[axis] % LANES == 0]
 
     def _ids(self, origin: Sequence[Operand]) -> list[Leaf]:
         """Where rows hold whole subgroups, x is a ramp."""
+        if self.in_squares:
+            return [start + own for start, own in zip(origin, self._ids_in_squares(), strict=True)]
         (width, height, _), steady = self.size, self.steady_components("LocalInvocationId")
         in_rows = width > 1 and (width % LANES == 0 or width == self.invocations)
         first, ids = self.subgroup * LANES, []
@@ -106,6 +111,19 @@ class ComputeStage(Stage):
             index = first if axis in steady or (in_rows and not axis) else lane_numbers() + first
             ids.append(origin[axis] + index // before % self.size[axis])
         return [self.ramp(self.translator, ids[0]), *ids[1:]] if in_rows else ids
+
+    def _ids_in_squares(self) -> list[Leaf]:
+        """For derivatives, four lanes are a square, as in a fragment shader."""
+        index, (across, down) = (
+            lane_numbers() + self.subgroup * LANES,
+            (each // 2 for each in self.size[:2]),
+        )
+        square = index >> 2
+        x, y = square % across * 2 + (index & 1), square // across % down * 2 + (index >> 1 & 1)
+        return [x, y, square // (across * down)]
+
+    def traits(self) -> int:
+        return self.invocations
 
     def invocation(self) -> list[Leaf]:
         return self._ids([group * size for group, size in zip(self.group, self.size, strict=True)])
@@ -116,6 +134,9 @@ class ComputeStage(Stage):
                 return self.invocation()
             case "LocalInvocationId":
                 return self._ids([0, 0, 0])
+            case "LocalInvocationIndex" if self.in_squares:
+                x, y, z = self._ids_in_squares()
+                return (z * self.size[1] + y) * self.size[0] + x
             case "LocalInvocationIndex":
                 return self.ramp(translator, self.subgroup * LANES)
             case "WorkgroupId":
