@@ -1,8 +1,7 @@
 """Surfaces, and what can be presented on them."""
 
-from typing import TYPE_CHECKING
-
 from ...shim import vk
+from ...shim._bridge import ffi
 from ...shim.structs import (
     Pointer,
     VkExtent2D,
@@ -13,6 +12,11 @@ from ...shim.structs import (
     VkSurfaceCapabilitiesKHR,
     VkSurfaceFormat2KHR,
     VkSurfaceFormatKHR,
+    VkSurfacePresentModeCompatibilityKHR,
+    VkSurfacePresentModeKHR,
+    VkSurfacePresentScalingCapabilitiesKHR,
+    VkSurfaceProtectedCapabilitiesKHR,
+    VkWaylandSurfaceCreateInfoKHR,
     VkXcbSurfaceCreateInfoKHR,
     VkXlibSurfaceCreateInfoKHR,
 )
@@ -21,30 +25,19 @@ from ..devices.offers.sizes import MAX_EXTENT
 from ..runtime.dispatch import also, destroys, entry
 from ..runtime.errors import VulkanError
 from ..runtime.objects import Object, live
-from ..runtime.structs import address, enumerate_into
-
-if TYPE_CHECKING:
-    from .xcb import Window
+from ..runtime.structs import address, enumerate_into, extension
+from .screens import Window
 
 _FORMATS = (vk.FORMAT_B8G8R8A8_UNORM, vk.FORMAT_B8G8R8A8_SRGB)
 _MODES = (vk.PRESENT_MODE_IMMEDIATE_KHR, vk.PRESENT_MODE_MAILBOX_KHR, vk.PRESENT_MODE_FIFO_KHR)
 _USAGE = 0x1F | vk.IMAGE_USAGE_INPUT_ATTACHMENT_BIT  # transfer, sampled, storage and colour
 _ANY_SIZE = (0xFFFFFFFF, 0xFFFFFFFF)
-_DEPTHS = (24, 32)
 
 
 class Surface(Object):
-    def __init__(self, instance: Instance, window: "Window | None" = None) -> None:
+    def __init__(self, instance: Instance, window: Window) -> None:
         super().__init__()
         self.instance, self.window = instance, window
-
-    def size(self) -> tuple[int, int] | None:
-        """None for a headless surface, which takes any size."""
-        if not self.window:
-            return None
-        if size := self.window.size():
-            return size
-        raise VulkanError(vk.ERROR_SURFACE_LOST_KHR)
 
 
 def surface_of(handle: int) -> Surface:
@@ -63,21 +56,28 @@ destroys("vkDestroySurfaceKHR")
 
 @entry
 def vkCreateHeadlessSurfaceEXT(instance: Instance, _: VkHeadlessSurfaceCreateInfoEXT) -> Surface:
-    return Surface(instance)
+    return Surface(instance, Window())
 
 
 @entry
 def vkCreateXcbSurfaceKHR(instance: Instance, info: VkXcbSurfaceCreateInfoKHR) -> Surface:
-    from .xcb import Window
+    from .windows.xcb import XWindow
 
-    return Surface(instance, Window(address(info.connection), info.window))
+    return Surface(instance, XWindow(address(info.connection), info.window))
 
 
 @entry
 def vkCreateXlibSurfaceKHR(instance: Instance, info: VkXlibSurfaceCreateInfoKHR) -> Surface:
-    from .xcb import Window, connection_of
+    from .windows.xcb import XWindow, connection_of
 
-    return Surface(instance, Window(connection_of(address(info.dpy)), info.window))
+    return Surface(instance, XWindow(connection_of(address(info.dpy)), info.window))
+
+
+@entry
+def vkCreateWaylandSurfaceKHR(instance: Instance, info: VkWaylandSurfaceCreateInfoKHR) -> Surface:
+    from .windows.wayland import WaylandWindow
+
+    return Surface(instance, WaylandWindow(address(info.display), address(info.surface)))
 
 
 @entry
@@ -85,7 +85,11 @@ def vkGetPhysicalDeviceXcbPresentationSupportKHR(*_: object) -> int:
     return True
 
 
-also(vkGetPhysicalDeviceXcbPresentationSupportKHR, "vkGetPhysicalDeviceXlibPresentationSupportKHR")
+also(
+    vkGetPhysicalDeviceXcbPresentationSupportKHR,
+    "vkGetPhysicalDeviceXlibPresentationSupportKHR",
+    "vkGetPhysicalDeviceWaylandPresentationSupportKHR",
+)
 
 
 @entry
@@ -94,16 +98,14 @@ def vkGetPhysicalDeviceSurfaceSupportKHR(
 ) -> None:
     """A surface of a platform that the driver lacks is the loader's own."""
     surface = live.get(handle)
-    supported[0] = isinstance(surface, Surface) and (
-        not surface.window or bool(surface.size() and surface.window.depth in _DEPTHS)
-    )
+    supported[0] = isinstance(surface, Surface) and surface.window.is_supported()
 
 
 @entry
 def vkGetPhysicalDeviceSurfaceCapabilitiesKHR(
     _: PhysicalDevice, surface: int, target: VkSurfaceCapabilitiesKHR
 ) -> None:
-    size = surface_of(surface).size()
+    size = surface_of(surface).window.size()
     _set_extent(target.currentExtent, size or _ANY_SIZE)
     _set_extent(target.minImageExtent, size or (1, 1))
     _set_extent(target.maxImageExtent, size or (MAX_EXTENT, MAX_EXTENT))
@@ -120,6 +122,17 @@ def vkGetPhysicalDeviceSurfaceCapabilities2KHR(
     device: PhysicalDevice, info: VkPhysicalDeviceSurfaceInfo2KHR, target: VkSurfaceCapabilities2KHR
 ) -> None:
     vkGetPhysicalDeviceSurfaceCapabilitiesKHR(device, info.surface, target.surfaceCapabilities)
+    if scaling := extension(target, VkSurfacePresentScalingCapabilitiesKHR):
+        scaling.supportedPresentScaling = 0
+        scaling.supportedPresentGravityX = scaling.supportedPresentGravityY = 0
+        scaling.minScaledImageExtent = target.surfaceCapabilities.minImageExtent
+        scaling.maxScaledImageExtent = target.surfaceCapabilities.maxImageExtent
+    if protection := extension(target, VkSurfaceProtectedCapabilitiesKHR):
+        protection.supportsProtected = False
+    asked = extension(info, VkSurfacePresentModeKHR)
+    if asked and (modes := extension(target, VkSurfacePresentModeCompatibilityKHR)):
+        count = ffi.addressof(modes[0], "presentModeCount")  # a swapchain keeps its mode
+        enumerate_into(count, modes.pPresentModes, [asked.presentMode])
 
 
 def _fill_format(target: VkSurfaceFormatKHR, format_: int) -> None:
@@ -161,5 +174,5 @@ def vkGetPhysicalDevicePresentRectanglesKHR(
         _set_extent(whole.extent, size)
 
     return enumerate_into(
-        count, target, [surface_of(surface).size() or (MAX_EXTENT, MAX_EXTENT)], fill
+        count, target, [surface_of(surface).window.size() or (MAX_EXTENT, MAX_EXTENT)], fill
     )

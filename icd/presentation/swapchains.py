@@ -12,67 +12,79 @@ from ...shim.structs import (
     VkDeviceGroupPresentCapabilitiesKHR,
     VkImageCreateInfo,
     VkPresentInfoKHR,
+    VkReleaseSwapchainImagesInfoKHR,
     VkSwapchainCreateInfoKHR,
+    VkSwapchainPresentFenceInfoKHR,
 )
 from ..devices.device import Device
 from ..execution.commands import Command, Execution
-from ..execution.queues import Batch, Queue, wait_points
+from ..execution.queues import Batch, Point, Queue, wait_points
 from ..execution.sync import Fence, Semaphore
 from ..resources.images import Image, ImageStore
 from ..resources.memory import DeviceMemory
+from ..resources.pages import FilePages
 from ..runtime.dispatch import destroys, entry
-from ..runtime.errors import VulkanError
+from ..runtime.errors import Misuse, VulkanError
 from ..runtime.objects import optional, required
-from ..runtime.structs import enumerate_into, items, memory_at
+from ..runtime.structs import enumerate_into, extension, items, memory_at
 from .frames import save_frame
 from .surfaces import surface_of
 
 
 class Swapchain(ImageStore):
     def __init__(self, device: Device, info: VkSwapchainCreateInfoKHR) -> None:
-        self.surface = surface_of(info.surface)
+        window = surface_of(info.surface).window
         self.size = info.imageExtent.width, info.imageExtent.height
-        self.status = self._compare_size()  # an error once it can present no more
-        if self.status == vk.ERROR_SURFACE_LOST_KHR:
-            raise VulkanError(self.status)
         described: VkImageCreateInfo = ffi.new("VkImageCreateInfo *")
         described.format, described.imageType = info.imageFormat, vk.IMAGE_TYPE_2D
         described.extent.width, described.extent.height, described.extent.depth = *self.size, 1
         described.usage = info.imageUsage
         described.mipLevels = described.arrayLayers = described.samples = 1
-        self.images = [Image(device, described) for _ in range(info.minImageCount)]
-        self.memories = [DeviceMemory(device, image.size) for image in self.images]
-        for image, memory in zip(self.images, self.memories, strict=True):
-            image.bind(memory, 0)
-        self.free = deque(range(len(self.images)))
+        self.images: list[Image] = []
+        self.memories, pictures = [], []
+        try:
+            for _ in range(info.minImageCount):
+                self.images.append(image := Image(device, described))
+                pictures.append(FilePages.new(image.size, None))
+                self.memories.append(DeviceMemory(device, image.size, pictures[-1]))
+                image.bind(self.memories[-1], 0)
+            self.screen = window.open(pictures, self.size, info.presentMode, info.compositeAlpha)
+        except BaseException:
+            self._free_images()
+            raise
+        self.free = deque(range(len(self.images)))  # neither acquired nor queued, the oldest first
         self.queued = 0
-        self.context = self.surface.window.new_context() if self.surface.window else 0
         super().__init__(device)
+
+    def _free_images(self) -> None:
+        for each in (*self.images, *self.memories):
+            each.destroy()
+
+    def drain(self) -> None:
+        self.device.wait(lambda: not self.queued)
 
     def destroy(self) -> None:
         with suppress(VulkanError):
-            self.device.wait(lambda: not self.queued)
-        if self.surface.window:
-            self.surface.window.free_context(self.context)
-        for each in (*self.images, *self.memories):
-            each.destroy()
+            self.drain()
+        self.screen.close()
+        self._free_images()
         super().destroy()
 
-    def _compare_size(self) -> int:
-        try:
-            return (
-                vk.SUCCESS if self.surface.size() in (None, self.size) else vk.ERROR_OUT_OF_DATE_KHR
-            )
-        except VulkanError as error:
-            return error.result
+    def acquire(self, timeout: int) -> int:
+        screen, index = self.screen, None
+        if not self.device.wait(lambda: self.free or screen.status, timeout) and not screen.status:
+            index = screen.reclaim(list(self.free), timeout)
+        if screen.status or index is None:
+            raise VulkanError(screen.status or (vk.TIMEOUT if timeout else vk.NOT_READY))
+        with self.device.changed:
+            self.free.remove(index)
+        return index
 
     def present(self, _: Execution, index: int) -> None:
-        pixels, (width, height) = self.images[index].address, self.size
         if settings().frames:
-            save_frame(self.instance, bytes(memory_at(pixels, 4 * width * height)), width, height)
-        if self.surface.window:
-            self.status = self.status or self._compare_size()
-            self.surface.window.show(self.context, pixels, width, height)
+            pixels = memory_at(self.images[index].address, 4 * self.size[0] * self.size[1])
+            save_frame(self.instance, bytes(pixels), *self.size)
+        self.screen.show(index)
         with self.device.changed:
             self.free.append(index)
             self.queued -= 1
@@ -96,53 +108,66 @@ def vkGetSwapchainImagesKHR(
 
 @entry
 def vkAcquireNextImageKHR(
-    device: Device,
+    _: Device,
     swapchain: Swapchain,
     timeout: int,
     semaphore: Semaphore | None,
     fence: Fence | None,
     index: Pointer[int],
-) -> int:
-    if device.wait(lambda: swapchain.free or swapchain.status, timeout):
-        return vk.TIMEOUT if timeout else vk.NOT_READY
-    if status := swapchain.status:
-        return status
-    index[0] = swapchain.free.popleft()
+) -> None:
+    index[0] = swapchain.acquire(timeout)
     if semaphore:
         semaphore.set(semaphore.to_signal())
     if fence:
         fence.set(1)
-    return vk.SUCCESS
 
 
 @entry
 def vkAcquireNextImage2KHR(
     device: Device, info: VkAcquireNextImageInfoKHR, index: Pointer[int]
-) -> int:
+) -> None:
     signals = optional(Semaphore, info.semaphore), optional(Fence, info.fence)
-    return vkAcquireNextImageKHR(
+    vkAcquireNextImageKHR(
         device, required(Swapchain, info.swapchain), info.timeout, *signals, index
     )
 
 
 @entry
+def vkReleaseSwapchainImagesKHR(device: Device, info: VkReleaseSwapchainImagesInfoKHR) -> None:
+    swapchain = required(Swapchain, info.swapchain)
+    with device.changed:
+        swapchain.free.extendleft(items(info.pImageIndices, info.imageIndexCount))
+        device.changed.notify_all()
+
+
+def _present_fences(info: VkPresentInfoKHR) -> list[Point]:
+    given = extension(info, VkSwapchainPresentFenceInfoKHR)
+    handles = items(given.pFences, given.swapchainCount) if given else []
+    return [Point(required(Fence, handle), 1) for handle in handles if handle]
+
+
+@entry
 def vkQueuePresentKHR(queue: Queue, info: VkPresentInfoKHR) -> int:
-    swapchains = [
-        required(Swapchain, each) for each in items(info.pSwapchains, info.swapchainCount)
-    ]
+    count, fences = info.swapchainCount, _present_fences(info)
+    swapchains = [required(Swapchain, each) for each in items(info.pSwapchains, count)]
+    waits = wait_points(items(info.pWaitSemaphores, info.waitSemaphoreCount))
     commands: list[Command] = []
-    for at, swapchain in enumerate(swapchains):
-        with queue.device.changed:
+    for swapchain, index in zip(swapchains, items(info.pImageIndices, count), strict=True):
+        if index >= len(swapchain.images) or index in swapchain.free:
+            message = f"image {index} of {swapchain} was not acquired"
+            raise Misuse("VkPresentInfoKHR-pImageIndices-01430", message, swapchain)
+        commands.append(Command("vkQueuePresentKHR", swapchain.present, (index,)))
+    with queue.device.changed:
+        for swapchain in swapchains:
             swapchain.queued += 1
-        commands.append(Command("vkQueuePresentKHR", swapchain.present, (info.pImageIndices[at],)))
-        if info.pResults:
-            info.pResults[at] = swapchain.status
-    queue.submit(
-        [Batch(wait_points(items(info.pWaitSemaphores, info.waitSemaphoreCount)), commands)]
-    )
-    return max(
-        (swapchain.status for swapchain in swapchains if swapchain.status), default=vk.SUCCESS
-    )
+    queue.submit([Batch(waits, commands, fences)])
+    for swapchain in swapchains:
+        if swapchain.screen.is_prompt:
+            swapchain.drain()
+    results = [swapchain.screen.status for swapchain in swapchains]
+    if info.pResults:
+        info.pResults[0:count] = results
+    return max(filter(None, results), default=vk.SUCCESS)
 
 
 @entry

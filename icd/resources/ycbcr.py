@@ -78,7 +78,7 @@ class SamplerYcbcrConversion(DeviceChild):
         conversion = Conversion.new(count=len(planes), constants=tuple(black))
         for index, components in enumerate(_CONTENTS[len(planes)]):
             plane = conversion.planes[index]
-            plane.view = planes[index]
+            plane.image = planes[index]
             for axis, cosited in enumerate(self.cosited):
                 plane.shift[axis] = 0.5 / planes[0].extent[axis] if index and cosited else 0
             for channel, component in enumerate(components):

@@ -1,4 +1,4 @@
-"""Images and samplers."""
+"""Images, samplers and swapchains."""
 
 from ....shim import vk
 from .area import Area, Property, each
@@ -42,7 +42,8 @@ AREA = Area(
     EXT_4444_formats EXT_image_robustness EXT_sampler_filter_minmax
     EXT_separate_stencil_usage EXT_shader_image_atomic_int64 KHR_sampler_ycbcr_conversion
     EXT_ycbcr_2plane_444_formats EXT_host_image_copy EXT_custom_border_color
-    EXT_border_color_swizzle EXT_image_2d_view_of_3d""",
+    EXT_border_color_swizzle EXT_image_2d_view_of_3d KHR_swapchain_mutable_format
+    KHR_incremental_present KHR_swapchain_maintenance1 EXT_swapchain_maintenance1""",
     """robustImageAccess robustImageAccess2 shaderImageInt64Atomics shaderImageFloat32Atomics
     shaderImageFloat32AtomicAdd formatA4B4G4R4 formatA4R4G4B4 imageCubeArray
     textureCompressionBC samplerAnisotropy samplerFilterMinmax samplerMirrorClampToEdge
@@ -50,6 +51,6 @@ AREA = Area(
     shaderStorageImageReadWithoutFormat shaderStorageImageWriteWithoutFormat
     shaderStorageImageMultisample samplerYcbcrConversion ycbcr2plane444Formats hostImageCopy
     customBorderColors customBorderColorWithoutFormat borderColorSwizzle
-    borderColorSwizzleFromImage image2DViewOf3D sampler2DViewOf3D""",
+    borderColorSwizzleFromImage image2DViewOf3D sampler2DViewOf3D swapchainMaintenance1""",
     _properties,
 )

@@ -18,7 +18,7 @@ from ..views import Sampler, View
 
 
 class Plane(Struct):
-    view: View
+    image: View
     shift: Ptr[f32] = array(2)  # of the normalized coordinates
     weights: Ptr[f32] = array(8)  # of its first channel in each component, then of its second
 
@@ -38,7 +38,7 @@ def sample_planes(view: View, lookup: Lookup, sampler: Sampler, key: u64) -> Non
     for index in range(conversion.count):
         plane = conversion.planes[index]
         lookup.point[0], lookup.point[1] = point[0] + plane.shift[0], point[1] + plane.shift[1]
-        serve(plane.view, lookup, sampler, key)
+        serve(plane.image, lookup, sampler, key)
         for channel in unrolled(2):
             value, weights = as_kind(lookup.texel[channel], "f"), plane.weights + 4 * channel
             colour = [multiply_add(value, weights[at], each) for at, each in enumerate(colour)]

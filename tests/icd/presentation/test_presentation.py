@@ -1,4 +1,4 @@
-"""Windows under Xvfb, and headless surfaces."""
+"""Windows under Xvfb and weston, and headless surfaces."""
 
 import os
 import subprocess
@@ -15,9 +15,10 @@ from support.processes import PUMICE, compile_c, run
 
 
 @pytest.fixture
-def display():
+def display(request):
     reader, writer = os.pipe()
     command = ["Xvfb", "-displayfd", str(writer), "-nolisten", "tcp", "-screen", "0", "640x640x24"]
+    command += getattr(request, "param", [])
     with subprocess.Popen(command, pass_fds=[writer], stderr=subprocess.DEVNULL) as server:
         os.close(writer)
         with open(reader) as number:
@@ -45,6 +46,9 @@ def test_vkcube_runs_with_no_validation_error(display, tmp_path):
     assert (first != last).any(), "it turns"
 
 
+@pytest.mark.parametrize(
+    "display", [[], ["-extension", "MIT-SHM"]], ids=["shared", "streamed"], indirect=True
+)
 def test_an_xlib_window_is_drawn_resized_and_closed(display, window):
     assert run(window, DISPLAY=display).stdout.splitlines() == [
         *("size 64 48", "first 0", f"resized {vk.ERROR_OUT_OF_DATE_KHR}"),
