@@ -9,9 +9,11 @@ from ...kernels.language import address_of
 from ...kernels.limits import PUSH_CONSTANT_BYTES
 from ...kernels.threads.pool import thread_count
 from ...shim import vk
+from ...shim.structs import VkDispatchIndirect2InfoKHR
 from ..descriptors.sets import BoundSet
 from ..execution.commands import CommandBuffer, Execution, Run
 from ..resources.memory import Buffer
+from ..resources.ranges import BufferRange
 from ..runtime.dispatch import entry
 from ..runtime.structs import memory_at
 from .binding import Bound, fill_root
@@ -95,3 +97,8 @@ def vkCmdDispatch(commands: CommandBuffer, x: int, y: int, z: int) -> None:
 @entry
 def vkCmdDispatchIndirect(commands: CommandBuffer, buffer: Buffer, offset: int) -> None:
     _record(commands, "vkCmdDispatchIndirect", (0,) * 6, buffer.at(offset, 12))
+
+
+@entry
+def vkCmdDispatchIndirect2KHR(commands: CommandBuffer, info: VkDispatchIndirect2InfoKHR) -> None:
+    vkCmdDispatchIndirect(commands, BufferRange(commands.device, info.addressRange), 0)
