@@ -35,6 +35,7 @@ from .structures import (
     GENERIC,
     OPACITY_MICROMAP,
     TOP_LEVEL,
+    AccelerationStructure,
     Holder,
     announce,
     handles_of,
@@ -42,13 +43,13 @@ from .structures import (
 )
 
 _FEATURES = "accelerationStructure", "accelerationStructureHostCommands"
-_COMPACT = vk.COPY_ACCELERATION_STRUCTURE_MODE_COMPACT_KHR
+_CLONE = vk.COPY_ACCELERATION_STRUCTURE_MODE_CLONE_KHR  # 0, for micromaps too
 
 
 class StructureCopy(Copy[VkCopyAccelerationStructureInfoKHR, Holder, Holder]):
     command, features = "CopyAccelerationStructureKHR", _FEATURES
     together: ClassVar[Exported | None] = copy_structures
-    modes = {vk.COPY_ACCELERATION_STRUCTURE_MODE_CLONE_KHR: "CLONE", _COMPACT: "COMPACT"}
+    modes = {_CLONE: "CLONE", vk.COPY_ACCELERATION_STRUCTURE_MODE_COMPACT_KHR: "COMPACT"}
     struct_rules = {
         "mode": "mode-03410",
         "src bound": "buffer-03718",
@@ -73,7 +74,7 @@ class StructureCopy(Copy[VkCopyAccelerationStructureInfoKHR, Holder, Holder]):
 
     def load_kernels(self) -> None:
         copy_memory.load()
-        if _COMPACT in self.given_modes:
+        if self.holder_type is AccelerationStructure and set(self.given_modes) - {_CLONE}:
             compact_structure.load()
 
     def columns(self) -> dict[str, bytes] | None:
@@ -83,7 +84,7 @@ class StructureCopy(Copy[VkCopyAccelerationStructureInfoKHR, Holder, Holder]):
         return None
 
     def run(self, team: int, source: Holder, target: Holder, mode: int) -> None:
-        header, compacts = source.built(self.vuid("built")), mode == _COMPACT
+        header, compacts = source.built(self.vuid("built")), mode != _CLONE
         size = source.compacted_size(header, self.vuid("compactable")) if compacts else header.size
         target.check_backed(self.vuid("dst bound"))
         target.check_room(size, self.vuid("room to compact" if compacts else "room to clone"))

@@ -1,6 +1,6 @@
 """The copies of VK_EXT_opacity_micromap: those of structures, under other names and rules.
 
-Their structs have the same members, and their modes the same meanings.
+Their structs have the same members, and so go by the same types here.
 """
 
 from ...shim import vk

@@ -3,7 +3,7 @@
 import struct
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, ClassVar, Protocol, Self
 
 import numpy as np
 
@@ -23,9 +23,15 @@ COMPACTED_SIZE = vk.QUERY_TYPE_ACCELERATION_STRUCTURE_COMPACTED_SIZE_KHR
 SERIALIZATION_SIZE = vk.QUERY_TYPE_ACCELERATION_STRUCTURE_SERIALIZATION_SIZE_KHR
 POINTER_COUNT = vk.QUERY_TYPE_ACCELERATION_STRUCTURE_SERIALIZATION_BOTTOM_LEVEL_POINTERS_KHR
 
-_INDEX_TYPES = {1: vk.INDEX_TYPE_UINT8, 2: vk.INDEX_TYPE_UINT16, 4: vk.INDEX_TYPE_UINT32}
+INDEX_TYPES = {1: vk.INDEX_TYPE_UINT8, 2: vk.INDEX_TYPE_UINT16, 4: vk.INDEX_TYPE_UINT32}
 _HANDLES = 56  # where they start in a blob
+_IN_BLOCKS, _BLOCK_SIZE = 0xFFFF_FFFF << 32, 16
 INSTANCE = np.dtype([("transform", "f4", (3, 4)), ("words", "u4", 2), ("reference", "u8")])
+
+
+class Link(Protocol):
+    def describe(self, build: "Build") -> Any:
+        """A struct for the pNext of a mesh."""
 
 
 @dataclass
@@ -35,6 +41,7 @@ class Triangles:
     opaque: bool = True
     transform: Any = None
     format: int = vk.FORMAT_R32G32B32_SFLOAT
+    opacity: Link | None = None  # from a micromap
 
     def describe(self, build: "Build") -> tuple[int, dict[str, Any]]:
         mesh = {
@@ -46,11 +53,13 @@ class Triangles:
         }
         if self.indices is not None:
             mesh |= {
-                "indexType": _INDEX_TYPES[self.indices.itemsize],
+                "indexType": INDEX_TYPES[self.indices.itemsize],
                 "indexData": build.upload(self.indices),
             }
         if self.transform is not None:
             mesh["transformData"] = build.upload(np.asarray(self.transform, "f4"))
+        if self.opacity:
+            mesh["pNext"] = self.opacity.describe(build)
         count = len(self.vertices) // 3 if self.indices is None else len(self.indices)
         return count, {"geometry": {"triangles": mesh}, "flags": int(self.opaque)}
 
@@ -112,12 +121,13 @@ Geometry = Triangles | Boxes | Instances
 
 
 def execute(gpu: Gpu, name: str, on_host: bool, *arguments: Any) -> None:
-    """Runs a host command, or its vkCmd twin, to its end."""
+    """Runs a host command, or its vkCmd twin, to its end. The name leaves out a KHR."""
+    name += "" if name.endswith("EXT") else "KHR"
     if on_host:
-        getattr(gpu.api, f"vk{name}KHR")(gpu.device, 0, *arguments)
+        getattr(gpu.api, f"vk{name}")(gpu.device, 0, *arguments)
     else:
         with gpu.commands() as commands:
-            getattr(gpu.api, f"vkCmd{name}KHR")(commands, *arguments)
+            getattr(gpu.api, f"vkCmd{name}")(commands, *arguments)
 
 
 def pointer_to(buffer: Buffer, on_host: bool) -> dict[str, int]:
@@ -127,14 +137,27 @@ def pointer_to(buffer: Buffer, on_host: bool) -> dict[str, int]:
 class Structure:
     """A structure in a buffer of its own, or at the start of a given one."""
 
+    noun, ending = "AccelerationStructure", "KHR"  # in the names of its commands
+    modes: ClassVar[Mapping[int, int]] = {}  # where its commands number them differently
+    size_queries: ClassVar[Mapping[int, int]] = {
+        CLONE: SIZE,
+        COMPACT: COMPACTED_SIZE,
+        SERIALIZE: SERIALIZATION_SIZE,
+    }
+
     def __init__(self, gpu: Gpu, size: int, type_: int, buffer: Buffer | None = None) -> None:
         self.gpu, self.size, self.type = gpu, size, type_
         self.buffer = buffer or gpu.buffer(size)
-        self.handle = gpu.create(
-            "AccelerationStructureKHR", buffer=self.buffer.handle, size=size, type=type_
+        self.handle, self.address = self.create()
+
+    def create(self) -> tuple[int, int]:
+        gpu, members = (
+            self.gpu,
+            {"buffer": self.buffer.handle, "size": self.size, "type": self.type},
         )
-        info = new("VkAccelerationStructureDeviceAddressInfoKHR", accelerationStructure=self.handle)
-        self.address: int = gpu.api.vkGetAccelerationStructureDeviceAddressKHR(gpu.device, info)
+        handle = gpu.create("AccelerationStructureKHR", **members)
+        info = new("VkAccelerationStructureDeviceAddressInfoKHR", accelerationStructure=handle)
+        return handle, gpu.api.vkGetAccelerationStructureDeviceAddressKHR(gpu.device, info)
 
     def destroy(self) -> None:
         self.gpu.destroy(self.handle)
@@ -142,62 +165,64 @@ class Structure:
 
     def query(self, kind: int, on_host: bool = False) -> int:
         gpu, handles, result = self.gpu, new_array("uint64_t", [self.handle]), ffi.new("uint64_t *")
+        name = f"Write{self.noun}sProperties{self.ending}"
         if on_host:
-            gpu.api.vkWriteAccelerationStructuresPropertiesKHR(
-                gpu.device, 1, handles, kind, 8, result, 8
-            )
+            getattr(gpu.api, f"vk{name}")(gpu.device, 1, handles, kind, 8, result, 8)
             return int(result[0])
         pool = gpu.create("QueryPool", queryType=kind, queryCount=1)
         with gpu.commands() as commands:
             gpu.api.vkCmdResetQueryPool(commands, pool, 0, 1)
-            gpu.api.vkCmdWriteAccelerationStructuresPropertiesKHR(
-                commands, 1, handles, kind, pool, 0
-            )
+            getattr(gpu.api, f"vkCmd{name}")(commands, 1, handles, kind, pool, 0)
         gpu.api.vkGetQueryPoolResults(gpu.device, pool, 0, 1, 8, result, 8, vk.QUERY_RESULT_64_BIT)
         gpu.destroy(pool)
         return int(result[0])
 
-    def copy_info(self, target: "Structure", mode: int) -> Any:
-        return new(
-            "VkCopyAccelerationStructureInfoKHR", src=self.handle, dst=target.handle, mode=mode
-        )
+    def room_for(self, mode: int, on_host: bool) -> int:
+        """What the target of a copy needs."""
+        kind = self.size_queries.get(mode)
+        return self.query(kind, on_host) if kind else self.size
 
-    def copy(self, mode: int, on_host: bool = False) -> "Structure":
-        target = Structure(
-            self.gpu, self.query(COMPACTED_SIZE if mode == COMPACT else SIZE, on_host), self.type
-        )
-        execute(self.gpu, "CopyAccelerationStructure", on_host, self.copy_info(target, mode))
+    def _execute(self, name: str, on_host: bool, info: Any) -> None:
+        execute(self.gpu, name + self.ending.removesuffix("KHR"), on_host, info)
+
+    def copy_info(self, target: "Structure", mode: int) -> Any:
+        name = f"VkCopy{self.noun}Info{self.ending}"
+        return new(name, src=self.handle, dst=target.handle, mode=self.modes.get(mode, mode))
+
+    def copy(self, mode: int, on_host: bool = False) -> Self:
+        target = type(self)(self.gpu, self.room_for(mode, on_host), self.type)
+        self._execute(f"Copy{self.noun}", on_host, self.copy_info(target, mode))
         return target
 
     def serialize_info(self, blob: Buffer, on_host: bool = False) -> Any:
-        name = "VkCopyAccelerationStructureToMemoryInfoKHR"
-        return new(name, src=self.handle, dst=pointer_to(blob, on_host), mode=SERIALIZE)
+        name = f"VkCopy{self.noun}ToMemoryInfo{self.ending}"
+        return new(
+            name,
+            src=self.handle,
+            dst=pointer_to(blob, on_host),
+            mode=self.modes.get(SERIALIZE, SERIALIZE),
+        )
 
     def serialize(self, on_host: bool = False) -> bytes:
-        blob = self.gpu.buffer(self.query(SERIALIZATION_SIZE, on_host))
-        execute(
-            self.gpu,
-            "CopyAccelerationStructureToMemory",
-            on_host,
-            self.serialize_info(blob, on_host),
-        )
+        blob = self.gpu.buffer(self.room_for(SERIALIZE, on_host))
+        self._execute(f"Copy{self.noun}ToMemory", on_host, self.serialize_info(blob, on_host))
         data = bytes(blob.bytes)
         blob.destroy()
         return data
 
     def deserialize_info(self, blob: Buffer, on_host: bool = False) -> Any:
-        name = "VkCopyMemoryToAccelerationStructureInfoKHR"
-        return new(name, src=pointer_to(blob, on_host), dst=self.handle, mode=DESERIALIZE)
+        name = f"VkCopyMemoryTo{self.noun}Info{self.ending}"
+        return new(
+            name,
+            src=pointer_to(blob, on_host),
+            dst=self.handle,
+            mode=self.modes.get(DESERIALIZE, DESERIALIZE),
+        )
 
-    def load(self, data: bytes, on_host: bool = False) -> "Structure":
+    def load(self, data: bytes, on_host: bool = False) -> Self:
         blob = self.gpu.buffer(data)
         try:
-            execute(
-                self.gpu,
-                "CopyMemoryToAccelerationStructure",
-                on_host,
-                self.deserialize_info(blob, on_host),
-            )
+            self._execute(f"CopyMemoryTo{self.noun}", on_host, self.deserialize_info(blob, on_host))
         finally:
             blob.destroy()
         return self
@@ -208,15 +233,26 @@ def size_in(blob: bytes) -> int:
     return int(struct.unpack_from("=Q", blob, 40)[0])
 
 
+def _handle_list(blob: bytes) -> tuple[int, int]:
+    """Where it starts, and its length."""
+    total, size, count = struct.unpack_from("=3Q", blob, _HANDLES - 24)
+    # Without VK_KHR_opacity_micromap, only Pumice's sizes tell of a block.
+    if count == _IN_BLOCKS + 1 or (count, total - size) == (0, 64 + _BLOCK_SIZE):
+        return _HANDLES + _BLOCK_SIZE, struct.unpack_from("=Q", blob, _HANDLES + 8)[0]
+    return _HANDLES, 0 if count == _IN_BLOCKS else count
+
+
 def handles_in(blob: bytes) -> list[int]:
-    (count,) = struct.unpack_from("=Q", blob, _HANDLES - 8)
-    return list(struct.unpack_from(f"={count}Q", blob, _HANDLES))
+    """A top level's addresses of bottom levels, or a bottom level's of micromaps."""
+    start, count = _handle_list(blob)
+    return list(struct.unpack_from(f"={count}Q", blob, start))
 
 
 def relocated(blob: bytes, moves: Mapping[int, int]) -> bytes:
-    """The blob with each old bottom-level address replaced by its new one."""
-    handles = np.array([moves[handle] for handle in handles_in(blob)], "u8").tobytes()
-    return blob[:_HANDLES] + handles + blob[_HANDLES + len(handles) :]
+    """The blob with each old address replaced by its new one."""
+    handles = np.array([each and moves[each] for each in handles_in(blob)], "u8").tobytes()
+    start = _handle_list(blob)[0]
+    return blob[:start] + handles + blob[start + len(handles) :]
 
 
 def deserialize(

@@ -1,1 +1,1 @@
-"""What builds rarely need: words for their faults, and a closer look at their inputs."""
+"""What is rarely needed: words for faults, and a closer look at inputs and at micromaps."""

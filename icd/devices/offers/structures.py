@@ -18,9 +18,11 @@ def _properties() -> dict[str, Property]:
 
 
 AREA = Area(
-    """KHR_acceleration_structure KHR_deferred_host_operations""",
+    """KHR_acceleration_structure KHR_deferred_host_operations KHR_device_address_commands
+    KHR_opacity_micromap EXT_opacity_micromap""",
     """accelerationStructure accelerationStructureCaptureReplay
     accelerationStructureHostCommands accelerationStructureIndirectBuild
-    descriptorBindingAccelerationStructureUpdateAfterBind""",
+    descriptorBindingAccelerationStructureUpdateAfterBind deviceAddressCommands micromap
+    micromapCaptureReplay micromapHostCommands""",
     _properties,
 )

@@ -1,0 +1,187 @@
+"""Serialized micromaps, and the bottom levels that refer to them."""
+
+import struct
+from itertools import permutations
+from pathlib import Path
+
+import pytest
+
+from pumice.shim import vk
+from pumice.tools.client.api import new
+from pumice.tools.client.micromaps import (
+    ExtMicromap,
+    KhrMicromap,
+    Opacity,
+    build_micromap,
+    micromap_type,
+)
+from pumice.tools.client.structures import (
+    ALLOW_COMPACTION,
+    BOTTOM_LEVEL,
+    COMPACT,
+    TOP_LEVEL,
+    Structure,
+    deserialize,
+    handles_in,
+    relocated,
+    size_in,
+    top_level,
+)
+from support.blobs import checksum, patched
+from support.errors import refused
+from support.micromaps import UNKNOWN, assert_states, assorted, row
+from support.processes import run_python
+from support.tracing import built
+
+COUNT = len(assorted())
+STATES = [*assorted(), UNKNOWN]
+RELEASED = Path(__file__).parents[2] / "released" / "micromaps-2"
+NAMES = ("micromap", "bottom", "top")
+
+
+def scene(gpu):
+    """A micromap, a bottom level with it and a geometry without, and a top level."""
+    micromap = build_micromap(gpu, assorted()).copy(COMPACT)
+    geometries = row(COUNT, Opacity(micromap)), row(1, None, COUNT)
+    bottom = built(gpu, *geometries, flags=ALLOW_COMPACTION).copy(COMPACT)
+    return micromap, bottom, top_level(gpu, bottom)
+
+
+def load(gpu, blobs, order=(0, 1, 2)):
+    sizes = list(map(size_in, blobs))
+    targets = (
+        micromap_type(gpu)(gpu, sizes[0]),
+        Structure(gpu, sizes[1], BOTTOM_LEVEL),
+        Structure(gpu, sizes[2], TOP_LEVEL),
+    )
+    for index in order:
+        moves = dict.fromkeys(handles_in(blobs[index]), targets[index - 1].address)
+        targets[index].load(relocated(blobs[index], moves))
+    return targets[2]
+
+
+def test_the_khr_header_lists_micromaps_in_a_block(khr):
+    micromap, bottom, top = scene(khr)
+    blob = bottom.serialize()
+    expected = len(blob), bottom.size, 0xFFFFFFFF_00000001, 0, 0, 2, micromap.address, 0
+    assert struct.unpack_from("=3Q2I3Q", blob, 32) == expected
+    assert struct.unpack("=Q", blob[-8:]) == (checksum(blob[88:-8]),)
+    plain = built(khr, row(1, None)).serialize()
+    assert struct.unpack_from("=Q", plain, 48) == (0xFFFFFFFF_00000000,)
+    assert_states(deserialize(khr, plain), [UNKNOWN])
+    assert struct.unpack_from("=2Q", top.serialize(), 48) == (1, bottom.address)
+
+
+def test_without_the_khr_extension_a_bottom_level_counts_no_handles(ext):
+    assert struct.unpack_from("=Q", scene(ext)[1].serialize(), 48) == (0,)
+
+
+def test_every_order_of_loading(mapping):
+    originals = scene(mapping)
+    blobs = [each.serialize() for each in originals]
+    for each in originals:
+        each.destroy()
+    for order in permutations(range(3)):
+        assert_states(load(mapping, blobs, order), STATES)
+
+
+def test_until_its_micromap_is_loaded_a_triangle_is_unknown(khr):
+    top = load(khr, [each.serialize() for each in scene(khr)], order=(2, 1))
+    assert_states(top, [UNKNOWN] * len(STATES))
+
+
+def test_blobs_from_another_process_and_form(tmp_path, khr):
+    script = """
+        import sys
+        from pathlib import Path
+        sys.path.insert(0, sys.argv[2])
+        from support.micromaps import open_gpu
+        from test_micromap_blobs import NAMES, scene
+
+        for name, each in zip(NAMES, scene(open_gpu("EXT"))):
+            Path(sys.argv[1], name).write_bytes(each.serialize(on_host=True))
+    """
+    run_python(script, tmp_path, Path(__file__).parent)
+    assert_states(load(khr, [(tmp_path / name).read_bytes() for name in NAMES]), STATES)
+
+
+def test_the_blobs_of_a_release_still_load(mapping):
+    assert_states(
+        load(mapping, [(RELEASED / f"{name}.blob").read_bytes() for name in NAMES]), STATES
+    )
+
+
+def test_a_change_to_any_byte_of_the_identity_is_incompatible(ext):
+    def answer(data):
+        info = new("VkMicromapVersionInfoEXT", pVersionData=data)
+        return ext.api.get("vkGetDeviceMicromapCompatibilityEXT", "uint32_t", ext.device, info)
+
+    blob = build_micromap(ext, assorted()).serialize()
+    assert answer(blob) == vk.ACCELERATION_STRUCTURE_COMPATIBILITY_COMPATIBLE_KHR
+    assert all(answer(blob[:at] + bytes([blob[at] ^ 64]) + blob[at + 1 :]) for at in range(32))
+
+
+def test_a_change_to_any_byte_is_refused_and_leaves_an_empty_micromap(ext):
+    blob = build_micromap(ext, assorted()).serialize()
+    target = ExtMicromap(ext, size_in(blob)).load(blob)
+    bottom = built(ext, row(COUNT, Opacity(target)))
+    for at in range(len(blob)):
+        with refused(ext, "the blob for VkMicromap"):
+            target.load(blob[:at] + bytes([blob[at] ^ 16]) + blob[at + 1 :], on_host=True)
+    assert size_in(target.serialize()) == 128
+    assert_states(bottom, [UNKNOWN] * COUNT)
+
+
+@pytest.mark.parametrize(
+    ("offset", "layout", "value", "pattern"),
+    [
+        (12, "I", 32, "unknown kind or an impossible count"),
+        (20, "I", COUNT + 1, "do not add up to its size"),
+        (128, "B", 3, "impossible format"),
+        (128, "B", 16 << 2 | 1, "impossible format or subdivision level"),
+        (128, "B", 0, "impossible format"),
+        (129, "B", 0, "not where those before them end"),
+        (128 + 8 * (COUNT - 1), "B", 5 << 2 | 2, "do not add up to the sizes"),
+        (64, "Q", 136, "do not add up to the sizes"),
+    ],
+)
+def test_a_forged_micromap_is_refused(mapping, offset, layout, value, pattern):
+    blob = patched(build_micromap(mapping, assorted()).serialize(), offset, layout, value)
+    with refused(mapping, f"is damaged: .*{pattern}"):
+        micromap_type(mapping)(mapping, size_in(blob)).load(blob)
+
+
+def test_a_change_to_any_byte_of_a_block_is_refused(khr):
+    blob = scene(khr)[1].serialize()
+    target = Structure(khr, size_in(blob), BOTTOM_LEVEL)
+    for at in range(32, 88):
+        with refused(khr, "the blob|too small"):
+            target.load(blob[:at] + bytes([blob[at] ^ 1]) + blob[at + 1 :], on_host=True)
+
+
+@pytest.mark.parametrize("wrong", ["stale", "bottom level"])
+def test_an_address_that_names_no_micromap_touches_nothing(khr, wrong):
+    micromap, bottom, _ = scene(khr)
+    moves = {micromap.address: micromap.address if wrong == "stale" else bottom.address}
+    blob = relocated(bottom.serialize(), moves)
+    target = Structure(khr, size_in(blob), BOTTOM_LEVEL)
+    khr.destroy(micromap.handle)
+    with refused(khr, "handle 0 in the blob .* where no micromap lies", "dst-11585"):
+        target.load(blob)
+    assert not any(target.buffer.bytes)
+
+
+def test_a_blob_of_the_other_kind_is_refused(khr):
+    micromap, bottom = (
+        build_micromap(khr, assorted()).serialize(),
+        built(khr, row(1, None)).serialize(),
+    )
+    with refused(khr, "holds a micromap, and not an acceleration structure"):
+        deserialize(khr, micromap, on_host=True)
+    with refused(khr, "holds an acceleration structure, and not a micromap"):
+        KhrMicromap(khr, size_in(bottom)).load(bottom)
+
+
+def test_mutants_with_good_checksums_do_no_harm():
+    script = "from support.micromap_fuzzer import fuzz; print(min(fuzz(1000, seed=0).values()))"
+    assert int(run_python(script, PUMICE_LOG="quiet").stdout) > 100
