@@ -38,7 +38,6 @@ class Swapchain(ImageStore):
         described: VkImageCreateInfo = ffi.new("VkImageCreateInfo *")
         described.format, described.imageType = info.imageFormat, vk.IMAGE_TYPE_2D
         described.extent.width, described.extent.height, described.extent.depth = *self.size, 1
-        described.usage = info.imageUsage
         described.mipLevels = described.arrayLayers = described.samples = 1
         self.images: list[Image] = []
         self.memories, pictures = [], []

@@ -12,7 +12,6 @@ from ...shim.structs import (
     VkDeviceImageSubresourceInfo,
     VkImageCreateInfo,
     VkImageMemoryRequirementsInfo2,
-    VkImageStencilUsageCreateInfo,
     VkImageSubresource,
     VkImageSubresource2,
     VkImageSubresourceLayers,
@@ -88,9 +87,7 @@ class Image(Resource):
             message = f"an image of {self.size} bytes is over the limit of {MAX_IMAGE_BYTES}"
             raise VulkanError(vk.ERROR_OUT_OF_DEVICE_MEMORY, message)
         self.layers, self.is_volume = info.arrayLayers, info.imageType == vk.IMAGE_TYPE_3D
-        self.is_planar, self.usage = info.format in CHROMA_SHIFTS, info.usage
-        if stencil := extension(info, VkImageStencilUsageCreateInfo):
-            self.usage |= stencil.stencilUsage
+        self.is_planar = info.format in CHROMA_SHIFTS
         super().__init__(device)
         if info.flags & vk.IMAGE_CREATE_SPARSE_BINDING_BIT:
             self.make_sparse()

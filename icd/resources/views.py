@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from ...kernels.images import lookups, views
 from ...kernels.images.formats import Format
 from ...kernels.images.lookups import Mode
-from ...kernels.images.texels import one_of, read_texels, write_texels
+from ...kernels.images.texels import one_of
 from ...kernels.images.variants import planar_routines, routines_of
 from ...kernels.language import address_of
 from ...shim import vk
@@ -29,7 +29,6 @@ from .images import Image, Level
 from .memory import Buffer
 from .ycbcr import SamplerYcbcrConversion, swizzle_of
 
-_BOUNDS = {"UNORM": 1, "SRGB": 1, "SNORM": 2}
 _IDENTITY = (0, 1, 2, 3)
 _CUSTOM_BORDERS = (vk.BORDER_COLOR_FLOAT_CUSTOM_EXT, vk.BORDER_COLOR_INT_CUSTOM_EXT)
 _BORDERS = ((0, 0, 0, 0), (0, 0, 0, 1), (1, 1, 1, 1))  # each comes as floats, then as integers
@@ -45,8 +44,6 @@ def make_view(format_: Format, base: int, extent: Sequence[int], samples: int = 
         samples=samples,
         texel_size=format_.size,
         one=one_of(format_),
-        components=format_.components,
-        bounded=_BOUNDS.get(format_.numeric, 0),
         swizzle=_IDENTITY,
     )
 
@@ -89,8 +86,6 @@ class ImageView(DeviceChild):
         view = level_view(self.image, levels[0], self.first, self.count, format_)
         view.levels, view.is_volume = len(levels), self.is_volume
         view.routines = routines_of(format_, len(levels) > 1)
-        if self.image.usage & 0x30 and format_.channels:
-            view.read, view.write = read_texels.address(format_), write_texels.address(format_)
         for index, level in enumerate(levels):
             start = level.start + self.first * level.slice_pitch * level.samples
             view.starts[index] = self.image.address + start - view.base

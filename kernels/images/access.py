@@ -1,19 +1,6 @@
 """Reads and writes texels by their integer coordinates. Outside the image, nothing is touched."""
 
-from ..language import (
-    Mask8,
-    Ptr,
-    Rows,
-    Value,
-    any_lane,
-    bits_mask,
-    call_pointer,
-    inline,
-    routine,
-    select,
-    u32x8,
-    unrolled,
-)
+from ..language import Mask8, Rows, Value, bits_mask, routine, select, u32x8, unrolled
 from .formats import Format
 from .lookups import Access, answer
 from .texels import decode_channels, encode_texel, read_compressed
@@ -64,9 +51,3 @@ def store_texels(view: View, access: Access, format_: Format, arrayed: int) -> N
     offsets, inside = _locate(view, access, format_, arrayed)
     words = encode_texel(format_, [access.texel[index] for index in unrolled(4)])
     store_words(view.base, offsets, words, inside & bits_mask(access.lanes), format_.size)
-
-
-@inline
-def write_at(view: View, texels: Ptr[u32x8], offsets: u32x8, mask: Mask8) -> None:
-    if any_lane(mask):
-        call_pointer(view.write, None, texels, view.base, offsets, mask)

@@ -34,7 +34,7 @@ def decode_block(format_: Format, words: list[Value], within: Value) -> list[Val
     signed = format_.numeric in ("SNORM", "SFLOAT")
     match format_.layout:
         case "BC1_RGB" | "BC1_RGBA":
-            return _colour(words[0], words[1], within, True)[: len(format_.present)]
+            return _colour(words[0], words[1], within, True)[: len(format_.components)]
         case "BC2":
             alpha = (
                 _number((select(within < 8, words[0], words[1]) >> (4 * (within & 7))) & 15) / 15

@@ -54,12 +54,7 @@ class Format(NamedTuple):
         return 1 if self.channels else 4
 
     @property
-    def components(self) -> int:
-        """How many there are, up to the last that it has."""
-        return self.present[-1] + 1
-
-    @property
-    def present(self) -> tuple[int, ...]:
+    def components(self) -> tuple[int, ...]:
         """The components that it has. A 64-bit integer takes up two."""
         if self.channels and self.layout != "R64":
             return tuple(each.component for each in self.channels)

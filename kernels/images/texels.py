@@ -4,7 +4,6 @@ from .. import elementary
 from ..language import (
     INFINITY,
     Address,
-    Mask8,
     Ptr,
     Rows,
     Value,
@@ -21,16 +20,14 @@ from ..language import (
     maximum,
     minimum,
     round_even,
-    routine,
     select,
     u16x8,
     u32x8,
-    unrolled,
 )
 from . import srgb
 from .blocks import decode_block
 from .formats import FORMATS, Format
-from .words import load_words, store_words
+from .words import load_words
 
 _FLOAT_ONE = 0x3F800000
 _SHARED_EXPONENT = "E5B9G9R9"
@@ -124,17 +121,12 @@ def decode_channels(format_: Format, words: Rows, within: Value) -> list[Value]:
     return [_decode(_numeric(format_, each.component), field, each.bits) for field, each in pairs]
 
 
-def decode_texel(format_: Format, words: Rows, within: Value) -> list[Value]:
-    """The components up to the last that the format has."""
-    return [f32x8(0)] * format_.present[0] + decode_channels(format_, words, within)
-
-
 def filter_scales(format_: Format) -> list[int]:
     """What 1.0 comes to, in each result of `decode_for_filter`."""
     return [
         2**each.bits - 1 if _numeric(format_, each.component) == "UNORM" else 1
         for each in format_.channels
-    ] or [1] * len(format_.present)
+    ] or [1] * len(format_.components)
 
 
 def decode_for_filter(format_: Format, words: Rows) -> list[Value]:
@@ -155,7 +147,7 @@ def one_of(format_: Format) -> int:
 def completed(format_: Format, channels: Rows) -> list[Value]:
     """The words of all four components, from those that the format has."""
     words = [u32x8(0)] * 3 + [u32x8(one_of(format_))]
-    for component, value in zip(format_.present, channels, strict=True):
+    for component, value in zip(format_.components, channels, strict=True):
         words[component] = as_kind(value, "u")
     return words
 
@@ -187,21 +179,4 @@ def read_compressed(format_: Format, base: Value, offsets: Value, x: Value, y: V
     """By a call, since decoding a block takes much code."""
     channels = local(f32x8, 4)
     _decompress(channels, base, offsets, (y & 3) * 4 + (x & 3), list(FORMATS).index(format_.name))
-    return [channels[index] for index in range(len(format_.present))]
-
-
-@routine
-def read_texels(
-    texels: Ptr[u32x8], base: Address, offsets: u32x8, within: u32x8, format_: Format
-) -> None:
-    channels = decode_channels(format_, load_words(base, offsets, format_.size), within)
-    for index, word in enumerate(completed(format_, channels)):
-        texels[index] = word
-
-
-@routine
-def write_texels(
-    texels: Ptr[u32x8], base: Address, offsets: u32x8, mask: Mask8, format_: Format
-) -> None:
-    words = encode_texel(format_, [texels[index] for index in unrolled(4)])
-    store_words(base, offsets, words, mask, format_.size)
+    return [channels[index] for index in range(len(format_.components))]

@@ -158,7 +158,7 @@ def _averaged(source: View, offsets: u32x8, first: Rows, format_: Format) -> Row
             alike &= one == other
     if all_lanes(alike):
         return first
-    total, share = [f32x8(0)] * len(format_.present), 1 / f32(source.samples)
+    total, share = [f32x8(0)] * len(format_.components), 1 / f32(source.samples)
     for sample in range(source.samples):
         words = load_words(source.base + sample * pitch, offsets, format_.size)
         pairs = zip(decode_channels(format_, words, offsets), total, strict=True)

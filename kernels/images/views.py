@@ -6,14 +6,12 @@ A slice is a layer, a depth, or one sample of a layer.
 
 from ..language import (
     Address,
-    Mask8,
     Operand,
     Ptr,
     Rows,
     Struct,
     Value,
     array,
-    call_pointer,
     f32,
     inline,
     load,
@@ -40,16 +38,12 @@ class View(Struct):
     base: Address
     routines: Ptr[Routines]  # that serve lookups in its format
     conversion: Address  # from Y'CbCr
-    read: Address  # the format's read_texels and write_texels
-    write: Address
     extent: Ptr[u32] = array(3)  # of its first level; the third counts layers unless it is 3D
     levels: u32
     samples: u32
     texel_size: u32
     one: u32  # the bits of 1 or of 1.0
     is_volume: u8
-    components: u8
-    bounded: u8  # 1 if it holds values from 0 to 1, and 2 if from -1 to 1
     is_swizzled: u8
     swizzle: Ptr[u8] = array(4)
     starts: Ptr[u32] = array(MAX_LEVELS + 1)  # of each level, from `base`
@@ -83,15 +77,6 @@ def texel_offsets(format_: Format, extent: Rows, x: Value, y: Value, z: Operand)
     if format_.block > 1:
         across, down, x, y = (each >> 2 for each in (across + 3, down + 3, x, y))
     return u32x8(((z * down + y) * across + x) * format_.size)
-
-
-@inline
-def read_at(
-    view: View, texels: Ptr[u32x8], offsets: u32x8, x: Value, y: Value, mask: Mask8
-) -> None:
-    """Lanes outside `mask` get some texel of the view."""
-    within = u32x8((y & 3) * 4 + (x & 3))
-    call_pointer(view.read, None, texels, view.base, select(mask, offsets, 0), within)
 
 
 @inline

@@ -69,7 +69,7 @@ def _is_rough(source: Source) -> bool:
 
 def scales(source: Source) -> list[int]:
     """What 1.0 comes to in each channel, until the end of a lookup."""
-    count = len(source.format.present)
+    count = len(source.format.components)
     return filter_scales(source.format) if _is_rough(source) else [1] * count
 
 
@@ -79,7 +79,7 @@ def _border(source: Source) -> list[Value]:
     if format_.layout == "R64":
         return [as_kind(source.sampler.border[0], "f"), f32(0)]
     for index, scale in enumerate(scales(source)):
-        value = source.sampler.border[format_.present[index]]
+        value = source.sampler.border[format_.components[index]]
         if format_.is_integer:
             top = 2 ** format_.channels[index].bits - 1
             signed = format_.numeric == "SINT"
