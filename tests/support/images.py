@@ -11,14 +11,18 @@ SAMPLED, STORAGE, COLOUR, DEPTH = 4, 8, 16, 32  # usages
 
 
 class Picture:
-    def __init__(self, gpu, name, size, usage=SAMPLED, levels=1, layers=1, samples=1, cube=False):
+    """`view` gives further members of its VkImageViewCreateInfo."""
+
+    def __init__(
+        self, gpu, name, size, usage=SAMPLED, levels=1, layers=1, samples=1, cube=False, **view
+    ):
         self.gpu, self.format, self.size, self.layers = (
             gpu,
             getattr(vk, f"FORMAT_{name}"),
             (*size, 1, 1)[:3],
             layers,
         )
-        self.aspects = 1 if usage != DEPTH else 2 | 4 * ("S8" in name)
+        self.aspects = 1 if not usage & DEPTH else 2 | 4 * ("S8" in name)
         self.handle = gpu.create(
             "Image",
             flags=vk.IMAGE_CREATE_CUBE_COMPATIBLE_BIT * cube,
@@ -42,6 +46,7 @@ class Picture:
             viewType=kind,
             format=self.format,
             subresourceRange=self.whole,
+            **view,
         )
         barrier = new(
             "VkImageMemoryBarrier",

@@ -1,0 +1,81 @@
+"""Fetching and storing texels."""
+
+import mmap
+
+import numpy as np
+import pytest
+
+from pumice.shim import vk
+from pumice.tools.client.gpu import Gpu
+from pumice.tools.client.programs import Bound
+from support.images import STORAGE, Picture
+from support.memory import FencedBuffer
+from support.shaders import array_blocks, compute_shader, run_shader
+
+
+def fetched(gpu, picture, count):
+    declarations = array_blocks("vec4") + "layout(binding = 1) uniform sampler2D image;"
+    code = compute_shader("a[i] = texelFetch(image, ivec2(i, 0), 0);", declarations)
+    return run_shader(
+        gpu, code, np.zeros((count, 4), "f4"), groups=count // 64, others=[picture.sampled()]
+    )[0]
+
+
+def test_every_srgb_code(gpu):
+    codes = np.arange(256)
+    found = fetched(gpu, Picture(gpu, "R8_SRGB", (256, 1)).write(codes.astype("u1")), 256)[:, 0]
+    exact = np.where(codes <= 10, codes / 255 / 12.92, ((codes / 255 + 0.055) / 1.055) ** 2.4)
+    np.testing.assert_allclose(found, exact, rtol=4e-6)
+    assert found[-1] == 1
+
+
+def test_the_formats_of_maintenance5(bare):
+    words = np.random.default_rng(0).integers(0, 65536, 64, "u2")
+    found = fetched(bare, Picture(bare, "A1B5G5R5_UNORM_PACK16", (64, 1)).write(words), 64)
+    np.testing.assert_allclose(
+        found, (words[:, None] >> (0, 5, 10, 15) & 31) / (31, 31, 31, 1), rtol=1e-6
+    )
+    found = fetched(bare, Picture(bare, "A8_UNORM", (64, 1)).write(words.astype("u1")), 64)
+    np.testing.assert_allclose(found, words[:, None] % 256 / 255 * (0, 0, 0, 1), rtol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("name", "dtype", "count"),
+    [
+        ("R8", "u1", 1),
+        ("R8G8", "u1", 2),
+        ("R32", "u4", 1),
+        ("R16G16B16A16", "u2", 4),
+        ("R32G32B32A32", "u4", 4),
+    ],
+)
+@pytest.mark.parametrize("x", ["i", "i * 27 % 64"], ids=["in a row", "scattered"])
+def test_loading_and_storing_each_texel_size(gpu, name, dtype, count, x):
+    texels = np.random.default_rng(1).integers(0, 250, (2, 61, count), dtype)
+    picture = Picture(gpu, f"{name}_UINT", (61, 1), STORAGE, layers=2).write(texels)
+    body = (
+        f"ivec3 p = ivec3({x}, 0, 1); if (p.x != 20) imageStore(image, p, imageLoad(image, p) + 1);"
+    )
+    code = compute_shader(body, "layout(binding = 0) uniform uimage2DArray image;")
+    run_shader(gpu, code, others=[picture.stored()])
+    texels[1, np.arange(61) != 20] += 1
+    assert (picture.read(dtype, count) == texels.squeeze()).all()
+
+
+@pytest.mark.parametrize(
+    ("name", "dtype", "count"), [("R8", "u1", 1), ("R16", "u2", 1), ("R32G32B32", "u4", 3)]
+)
+def test_nothing_is_read_past_the_last_texel(name, dtype, count):
+    texels = (
+        np.arange(3 * mmap.PAGESIZE // np.dtype(dtype).itemsize).astype(dtype).reshape(-1, count)
+    )
+    declarations = array_blocks("uint") + "layout(binding = 1) uniform usamplerBuffer texels;"
+    code = compute_shader("a[i] = texelFetch(texels, int(a[i])).x;", declarations)
+    with Gpu(also={"VK_EXT_external_memory_host": ""}) as gpu:
+        format_, buffer = getattr(vk, f"FORMAT_{name}_UINT"), FencedBuffer(gpu, texels)
+        view = gpu.create("BufferView", buffer=buffer.handle, format=format_, range=vk.WHOLE_SIZE)
+        bound = Bound(vk.DESCRIPTOR_TYPE_UNIFORM_TEXEL_BUFFER, {"pTexelBufferView": [view]})
+        (found,) = run_shader(
+            gpu, code, np.arange(64, dtype="u4") + len(texels) - 60, others=[bound]
+        )
+    assert found.tolist() == [*texels[-60:, 0], 0, 0, 0, 0]
