@@ -27,8 +27,9 @@ from .scenes import SCENES, Scene, camera_rays, normals, particles, random_rays,
 from .timing import Row, best_times
 from .tracing import CUT_OUT, NEAREST, OCCLUDED, PATHS, SPHERES, Tracer
 
-# The share of rays, at edges and at tmin, on which two tracers may differ. A path adds them up.
-_DISAGREEMENT, _PATH_DISAGREEMENT = 1e-3, 0.1
+# The share of rays, at edges and at tmin, on which two tracers may differ. Cut-outs have more
+# edges, and a path adds them up.
+_DISAGREEMENT = {NEAREST: 1e-3, OCCLUDED: 1e-3, SPHERES: 1e-3, CUT_OUT: 1e-2, PATHS: 0.1}
 _FOLDED_WIDTH = 512
 _ROUNDS = 3
 
@@ -80,7 +81,7 @@ def prepare(gpu: Gpu, scene: Scene, work: int) -> Subject:
 
 def check(ours: Any, peers: Any, work: int) -> None:
     differing = (ours["primitive"] != peers["primitive"]).mean()
-    if differing > (_PATH_DISAGREEMENT if work == PATHS else _DISAGREEMENT):
+    if differing > _DISAGREEMENT[work]:
         raise AssertionError(f"{differing:.2%} of the rays disagree with Embree")
 
 

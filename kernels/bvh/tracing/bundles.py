@@ -1,256 +1,245 @@
 """Traces rays together while they run close beside one another.
 
-One slab test that bounds all the rays serves them all (Boulos et al. 2006), and each triangle is
-then tested against eight rays at once, with the same arithmetic as for one. Only opaque triangles
-are taken here: a ray that meets any other candidate drops out, and starts over by itself.
+One slab test that bounds all the rays serves them all (Boulos et al. 2006), and each primitive is
+then tested against eight rays at once. Where the tree grows finer than the bundle is wide, each
+ray takes a copy of the stack, and goes on from there by itself.
 """
 
 from ...language import (
-    INFINITY,
     Address,
-    Mask8,
+    Ptr,
     Rows,
+    Value,
+    any_lane,
     as_kind,
     bits_mask,
     boolean,
+    concatenate,
     count_bits,
     f32,
     f32x4,
-    f32x8,
     highest_lane,
+    i32,
+    i32x8,
     inline,
+    load,
+    local,
     lowest_bit,
-    lowest_lane,
     mask_bits,
     multiply_add,
     outlined,
+    permute,
     select,
     set_bits,
-    sqrt,
+    transpose_back,
     u32,
+    u32x8,
     u64,
     unlikely,
     unrolled,
 )
-from ..format.boxes import extent
-from ..format.geometries import locate_primitive
-from ..format.layout import INSTANCES, MAGIC, TRIANGLES, Header, InstanceLeaf, TriangleLeaf
-from ..format.triangles import ordinal_at
-from .candidates import cull, opacity, wins_tie
-from .descent import next_leaf, stack_entry
-from .query import FIRST_HIT, FLIP_FACING, MISSED, PAUSED, TRIANGLE, Query, assign, terminate
-from .slabs import SlabRay, slab_terms, spread_terms
-from .walk import bottom_level, is_skipped, walk_bottom
-from .watertight import ShearedRay, TriangleHits, hit_with_rays, sheared_rays
+from ..format.layout import EMPTY, LEAF, LINK_UNIT, WIDTH, Header, InstanceLeaf
+from ..format.nodes import children_of, follow, used_slots
+from .bundle_leaves import take_box, take_triangles, would_overflow
+from .candidates import bottom_level, is_skipped, is_top_level, place
+from .hits import to_object_columns, transformed
+from .leaves import aim_at_instance, only_instance, start_walk
+from .query import QUEUED, Query, assign
+from .slabs import entered_children, is_backward, node_planes, overlap, set_level, slab_terms
+from .stacks import (
+    END,
+    INSIDE,
+    fetch_ahead,
+    keep_within,
+    keys_for,
+    last_key,
+    level_of,
+    push,
+    push_sorted,
+)
+from .walks import BUNDLE_STACK_SIZE, Bundle, Level
+from .watertight import rays_axes
 
 _FEWEST = 3  # rays that are worth a bundle
-# A bundle's width, in the edges of an average triangle, and of an average instance.
-_WIDEST_BELOW, _WIDEST_ABOVE = 12.0, 1.0
+_FINEST = 3.0  # the least size of a node's largest child, in widths of the bundle
 
 
 @inline
-def _extremes(rows: Rows, mask: Mask8) -> tuple[f32x4, f32x4]:
-    lows = [lowest_lane(select(mask, row, INFINITY)) for row in rows]
-    return f32x4(*lows, 0), f32x4(*[highest_lane(select(mask, row, -INFINITY)) for row in rows], 0)
+def _extremes(rows: Rows, lanes: u32) -> tuple[f32x4, f32x4]:
+    """The lowest and the highest x, y and z."""
+    filled = [select(bits_mask(lanes), row, permute(row, u32x8(lowest_bit(lanes)))) for row in rows]
+    points = transpose_back([*filled, filled[2]])
+    pairs = [concatenate(points[index], points[index + 4]) for index in unrolled(4)]
+    low, high = min(*pairs), max(*pairs)
+    return min(low[:4], low[4:]), max(high[:4], high[4:])
 
 
 @inline
 def _length(vector: f32x4) -> f32:
-    size = abs(vector)
-    return size[0] + size[1] + size[2]
+    return vector[0] + vector[1] + vector[2]
 
 
 @inline
 def _same_signs(direction: Rows, lanes: u32) -> boolean:
-    agree = count_bits(lanes) >= _FEWEST
+    agree = boolean(True)
     for row in direction:
-        negative = mask_bits(as_kind(row, "i") < 0) & lanes
+        negative = mask_bits(is_backward(row)) & lanes
         agree &= (negative == 0) | (negative == lanes)
     return agree
 
 
 @inline
 def _bound_rays(
-    header: Header, origin: Rows, direction: Rows, lanes: u32
-) -> tuple[boolean, SlabRay]:
-    """Whether the rays stay close within a structure, and a slab ray that bounds them."""
-    first, last = _extremes(origin, bits_mask(lanes))
-    low, high = _extremes(direction, bits_mask(lanes))
-    backward, bounds = as_kind(low, "i") < 0, header.bounds
-    size, distance = _length(extent(bounds)), _length((bounds[4:] - bounds[:4]) * 0.5 - first)
-    width = _length(last - first) + _length(high - low) / _length(high) * (distance + 0.25 * size)
+    level: Level, header: Header, tag: int, origin: Rows, direction: Rows, lanes: u32
+) -> None:
+    first, last = _extremes(origin, lanes)
+    low, high = _extremes(direction, lanes)
+    backward = is_backward(low)
     near = slab_terms(select(backward, first, last), select(backward, low, high))
     far = slab_terms(select(backward, last, first), select(backward, high, low))
-    widest = select(header.kind == INSTANCES, f32(_WIDEST_ABOVE), _WIDEST_BELOW)
-    close = width * sqrt(f32(header.active_count)) < size * widest
-    return close, spread_terms(near._replace(far_scale=far.far_scale, far_shift=far.far_shift), low)
+    set_level(level, header, tag, near, far)
+    level.width, level.spread = _FINEST * _length(last - first), _FINEST * _length(high - low)
 
 
 @inline
-def _meet_bounds(header: Header, origin: Rows, direction: Rows, near: f32x8, far: f32x8) -> u32:
+def form_bundle(query: Query, bundle: Bundle, lanes: u32) -> u32:
+    """Gives those of the fresh `lanes` that go together."""
+    origin, direction = [
+        [rows[axis] for axis in unrolled(3)] for rows in (query.origin, query.direction)
+    ]
+    if not _same_signs(direction, lanes):
+        return 0
+    flags, structure = query.flags[lowest_bit(lanes)], query.structure[lowest_bit(lanes)]
+    lanes &= mask_bits((query.flags == flags) & (query.structure == structure))
+    top = Header.at(Address(structure))
+    if count_bits(lanes) < _FEWEST or not is_top_level(top):
+        return 0
+    bundle.flags, bundle.members, bundle.inside, bundle.levels[0].header = flags, lanes, 0, top
+    root = select(top.active_count == 1, only_instance(top), top.root)
+    bundle.depth = push(bundle, push(bundle, u32(0), END, EMPTY), 0, root)
+    if top.active_count != 1:
+        _bound_rays(bundle.levels[0], top, 0, origin, direction, lanes)
+    return lanes
+
+
+@outlined
+def leave_bundle(query: Query, bundle: Bundle, lanes: u32) -> None:
+    top_key = bundle.keys[bundle.depth - 1]
+    inside = select((top_key != END) & (top_key & INSIDE != 0), bundle.inside, 0)
+    for lane in set_bits(lanes):
+        walk, is_inside = query.walks[lane], inside >> lane & 1 != 0
+        start_walk(query, walk, lane)
+        if is_inside:
+            aim_at_instance(query, walk, bundle.placement.instance, bundle.levels[1].header)
+        keep_within(bundle, walk, walk.t_max, select(is_inside, i32(0), INSIDE))
+    bundle.members &= ~lanes
+    assign(query, "progress", QUEUED, bits_mask(lanes))
+    assign(query, "reach", query.committed.t, bits_mask(lanes))
+
+
+@inline
+def _meet_bounds(
+    query: Query, bundle: Bundle, bottom: Header, origin: Rows, direction: Rows
+) -> u32:
+    near, far = list[Value](), list[Value]()
     for axis in unrolled(3):
-        terms, backward = (
-            slab_terms(origin[axis], direction[axis]),
-            as_kind(direction[axis], "i") < 0,
-        )
-        low, high = -header.bounds[axis], header.bounds[axis + 4]
-        near = max(terms.near(select(backward, high, low)), near)
-        far = min(terms.far(select(backward, low, high)), far)
-    return mask_bits(near <= far)
+        terms, backward = slab_terms(origin[axis], direction[axis]), is_backward(direction[axis])
+        low, high = -bottom.bounds[axis], bottom.bounds[axis + 4]
+        near.append(terms.near(select(backward, high, low)))
+        far.append(terms.far(select(backward, low, high)))
+        bundle.origin[axis], bundle.direction[axis] = origin[axis], direction[axis]
+        for index, term in enumerate(terms):
+            bundle.slabs[3 * axis + index] = term
+    return mask_bits(overlap(near, far, max(query.t_min, 0.0), query.committed.t)[0])
+
+
+@inline
+def _enter(query: Query, bundle: Bundle, instance: InstanceLeaf) -> boolean:
+    """Stacks its root for the members that meet it. False if they cannot go there together."""
+    lanes = bundle.members & mask_bits(query.cull_mask & (instance.index_and_mask >> 24) != 0)
+    bottom = bottom_level(bundle.levels[0].header, instance)
+    if not lanes or is_skipped(bottom, bundle.flags):
+        return True
+    columns = to_object_columns(instance)
+    origin = transformed(columns, query.origin, True)
+    direction = transformed(columns, query.direction, False)
+    lanes &= _meet_bounds(query, bundle, bottom, origin, direction)
+    if not lanes:
+        return True
+    one_axis, axes = rays_axes(direction, lanes)
+    if not one_axis & _same_signs(direction, lanes):
+        return False
+    _bound_rays(bundle.levels[1], bottom, INSIDE, origin, direction, lanes)
+    place(bundle.placement, instance, bottom, bundle.flags)
+    bundle.z_scale = z_scale = 1.0 / bundle.direction[axes[2]]
+    for axis in unrolled(3):
+        bundle.axes[axis] = axes[axis]
+    for axis in unrolled(2):
+        bundle.shear[axis] = -bundle.direction[axes[axis]] * z_scale
+    bundle.inside, bundle.depth = lanes, push(bundle, bundle.depth, INSIDE, bottom.root)
+    return True
 
 
 @inline
 def _reach(query: Query, lanes: u32) -> f32:
-    return highest_lane(select(bits_mask(lanes), query.committed.t, -INFINITY))
+    return highest_lane(select(bits_mask(lanes), query.committed.t, 0.0))
 
 
 @inline
-def _commit(
-    query: Query,
-    bottom: Header,
-    instance: InstanceLeaf,
-    leaf: TriangleLeaf,
-    which: u32,
-    found: TriangleHits,
-) -> None:
-    geometry, primitive = locate_primitive(bottom, ordinal_at(leaf, which))
-    hits, mask = query.committed, bits_mask(found.lanes)
-    for field, value in (
-        *(("t", found.t), ("u", found.u), ("v", found.v), ("kind", TRIANGLE)),
-        *(("detail", bits_mask(found.front)), ("geometry", geometry), ("primitive", primitive)),
-        *(("lane", which), ("leaf", u64(leaf)), ("instance", u64(instance))),
-    ):
-        assign(hits, field, value, mask)
-
-
-@inline
-def _take_leaf(
-    query: Query,
-    flags: u32,
-    bottom: Header,
-    instance: InstanceLeaf,
-    leaf: TriangleLeaf,
-    sheared: ShearedRay,
-    lanes: u32,
-    packed: bool,
-) -> tuple[u32, u32]:
-    """Gives the lanes that go on, and those that drop out."""
-    dropped = u32(0)
-    for which in set_bits(u32(leaf.live)):
-        found = hit_with_rays(leaf, which, packed, lanes, sheared, query.t_min, query.committed.t)
-        if found.lanes:
-            front = found.front ^ -u32((instance.offset_and_flags >> 24) & FLIP_FACING != 0)
-            opaque = -((opacity(flags, instance, leaf.opaque) >> which) & 1)
-            hit = cull(flags, instance, found.lanes, opaque, front)
-            if unlikely(tied := hit & mask_bits(found.t == query.committed.t)):
-                hit &= ~tied | wins_tie(query.committed, instance, leaf)
-            if unlikely(not opaque):
-                lanes, dropped = lanes & ~hit, dropped | hit
-            else:
-                _commit(
-                    query, bottom, instance, leaf, which, found._replace(lanes=hit, front=front)
-                )
-                if flags & FIRST_HIT:
-                    lanes &= ~hit
-    return lanes, dropped
-
-
-@inline
-def _walk_together(
-    query: Query,
-    flags: u32,
-    bottom: Header,
-    instance: InstanceLeaf,
-    ray: SlabRay,
-    sheared: ShearedRay,
-    lanes: u32,
-    packed: bool,
-) -> u32:
-    stack, dropped = query.walks[lowest_bit(lanes)].bottom, u32(0)
-    stack[0] = stack_entry(bottom.root, f32(-INFINITY))
-    top = stack + 1
-    while lanes:
-        leaf, top = next_leaf(bottom, packed, ray, 0.0, _reach(query, lanes), stack, top)
-        if not leaf:
+def _descend(bundle: Bundle, level: Level, key: i32, link: u32, reach: f32) -> tuple[i32, u32]:
+    """Gives the nearest leaf below a link, or EMPTY, or a node that is too fine for the bundle."""
+    spilled = local(i32x8)
+    while not link & LEAF:
+        node = Address(level.header) + u64(link) * LINK_UNIT
+        planes = node_planes(level, node)
+        entered, distances = entered_children(level, planes, 0.0, reach, True)
+        chosen = mask_bits(entered)
+        if not chosen:
+            return key, u32(EMPTY)
+        spilled[0] = keys = keys_for(level, distances)
+        slot, depth = lowest_bit(chosen), bundle.depth
+        x, y, z = [abs(planes[3 + axis] - planes[axis]) for axis in unrolled(3)]
+        width = multiply_add(as_kind(Ptr[i32](spilled)[slot], "f"), level.spread, level.width)
+        is_coarse = any_lane((x + y + z >= width) & used_slots(node))
+        if unlikely(~is_coarse | (depth > BUNDLE_STACK_SIZE - 2 * WIDTH)):
             break
-        lanes, more = _take_leaf(query, flags, bottom, instance, leaf, sheared, lanes, packed)
-        dropped |= more
-    return dropped
+        if chosen & (chosen - 1):
+            bundle.depth = depth = push_sorted(bundle, depth, keys, load(u32x8, node), entered) - 1
+            key, link = bundle.keys[depth], bundle.links[depth]
+            fetch_ahead(level, bundle.links[depth - 1])
+        else:
+            key, link = Ptr[i32](spilled)[slot], children_of(node)[slot]
+    return key, link
 
 
 @outlined
-def _enter(query: Query, flags: u32, header: Header, instance: InstanceLeaf, lanes: u32) -> u32:
-    """Takes the rays through one instance. Gives the lanes that drop out."""
-    lanes &= mask_bits(query.cull_mask & (instance.index_and_mask >> 24) != 0)
-    if not lanes or is_skipped(bottom_level(header, instance), flags):
-        return 0
-    bottom, matrix = bottom_level(header, instance), instance.to_object
-    origin, direction = [f32x8(matrix[9 + row]) for row in unrolled(3)], [f32x8(0)] * 3
-    for axis in unrolled(3):
-        origin = [
-            multiply_add(matrix[3 * axis + row], query.origin[axis], origin[row])
-            for row in unrolled(3)
-        ]
-        direction = [
-            multiply_add(matrix[3 * axis + row], query.direction[axis], direction[row])
-            for row in unrolled(3)
-        ]
-    lanes &= _meet_bounds(bottom, origin, direction, query.t_min, query.committed.t)
-    if bottom.kind == TRIANGLES and _same_signs(direction, lanes):
-        close, ray = _bound_rays(bottom, origin, direction, lanes)
-        one_axis, sheared = sheared_rays(origin, direction, lanes)
-        if close & one_axis:
-            if bottom.packed:
-                return _walk_together(query, flags, bottom, instance, ray, sheared, lanes, True)
-            return _walk_together(query, flags, bottom, instance, ray, sheared, lanes, False)
-    dropped = u32(0)
-    for lane in set_bits(lanes):
-        dropped |= u32(walk_bottom(query, lane, instance, bottom, False) == PAUSED) << lane
-    return dropped
+def walk_together(query: Query, bundle: Bundle, waiting: u32) -> boolean:
+    """Goes on until all members are `waiting` with a candidate, or to the end, or breaks up.
 
-
-@inline
-def _still_looking(query: Query, flags: u32) -> u32:
-    return mask_bits(query.committed.kind == MISSED) if flags & FIRST_HIT else 255
-
-
-@inline
-def _walk_top(
-    query: Query, flags: u32, header: Header, ray: SlabRay, lanes: u32, packed: bool
-) -> u32:
-    stack, dropped = query.walks[lowest_bit(lanes)].top, u32(0)
-    stack[0] = stack_entry(header.root, f32(-INFINITY))
-    top = stack + 1
-    while lanes:
-        leaf, top = next_leaf(header, packed, ray, 0.0, _reach(query, lanes), stack, top)
-        if not leaf:
-            break
-        dropped |= _enter(query, flags, header, leaf, lanes)
-        lanes &= ~dropped & _still_looking(query, flags)
-    return dropped
-
-
-@inline
-def trace_bundle(query: Query, lanes: u32) -> None:
-    """Finishes those of the fresh `lanes` that it can."""
-    direction = [query.direction[axis] for axis in unrolled(3)]
-    if not _same_signs(direction, lanes):
-        return
-    flags, structure = query.flags[lowest_bit(lanes)], query.structure[lowest_bit(lanes)]
-    lanes &= mask_bits((query.flags == flags) & (query.structure == structure) & (query.t_min >= 0))
-    header = Header.at(Address(structure))
-    if not lanes or header.magic != MAGIC or header.kind != INSTANCES:
-        return
-    if header.active_count == 1:
-        dropped = _enter(query, flags, header, InstanceLeaf.at(header, header.leaves), lanes)
-    else:
-        close, ray = _bound_rays(
-            header, [query.origin[axis] for axis in unrolled(3)], direction, lanes
-        )
-        if not close:
-            return
-        if header.packed:
-            dropped = _walk_top(query, flags, header, ray, lanes, True)
-        else:
-            dropped = _walk_top(query, flags, header, ray, lanes, False)
-    terminate(query, bits_mask(lanes & ~dropped))
+    Tells whether it has committed a hit while some were waiting, which may have overtaken them.
+    """
+    before, reach = query.committed.t, _reach(query, bundle.members)
+    while bundle.members & ~waiting and bundle.depth > 1:
+        bundle.depth = depth = bundle.depth - 1
+        key, link = bundle.keys[depth], bundle.links[depth]
+        if key > last_key(reach):
+            continue
+        level = level_of(bundle, key)
+        key, link = _descend(bundle, level, key, link, reach)
+        if link == EMPTY:
+            continue
+        leaf = follow(level.header, link)
+        if link & LEAF:
+            if not key & INSIDE:
+                if _enter(query, bundle, leaf):
+                    continue
+            elif not would_overflow(query, bundle, leaf):
+                if bundle.placement.has_boxes:
+                    waiting |= take_box(query, bundle, leaf)
+                else:
+                    waiting |= take_triangles(query, bundle, leaf)
+                    reach = _reach(query, bundle.members)
+                continue
+        bundle.depth = push(bundle, bundle.depth, key, link)
+        leave_bundle(query, bundle, bundle.members)
+    return waiting & mask_bits(query.committed.t != before) != 0

@@ -15,27 +15,28 @@ from ...language import (
     inline,
     is_finite,
     select,
+    u32,
     u32x8,
-    u64,
     u64x8,
     unrolled,
 )
 from ...language.memory import Place
 from ...limits import LANES
-from ..format.layout import MAX_DEPTH, WIDTH
+from .walks import BATCHES, Batch, Bundle, Walk
 
 # Ray flags, as in SPIR-V.
 FORCE_OPAQUE, FORCE_NOT_OPAQUE, FIRST_HIT, SKIP_CLOSEST_HIT = 1, 2, 4, 8
 CULL_BACK, CULL_FRONT, CULL_OPAQUE, CULL_NOT_OPAQUE = 16, 32, 64, 128
-SKIP_TRIANGLES, SKIP_BOXES = 256, 512
+SKIP_TRIANGLES, SKIP_BOXES, TWO_STATES = 256, 512, 1024
 
 # Instance flags, as in Vulkan.
 NO_FACE_CULLING, FLIP_FACING, INSTANCE_OPAQUE, INSTANCE_NOT_OPAQUE = 1, 2, 4, 8
+INSTANCE_TWO_STATES, NO_MICROMAPS = 16, 32
 
 MISSED, TRIANGLE, BOX = range(3)  # the kind of a hit
-FINISHED, FRESH, PAUSED = range(3)  # the progress of a lane
-
-STACK_SIZE = MAX_DEPTH * (WIDTH - 1) + 2 * WIDTH
+# The progress of a lane. One that is QUEUED has left its bundle, but may have batches waiting.
+FINISHED, FRESH, ALONE, BUNDLED, QUEUED = range(5)
+ALL_LANES = 255
 
 
 class Hits(Struct):
@@ -51,13 +52,6 @@ class Hits(Struct):
     instance: u64x8  # the address of an InstanceLeaf, or 0
 
 
-class Walk(Struct):
-    """One lane's stacks. An entry is a distance above a link."""
-
-    top: Ptr[u64] = array(STACK_SIZE)
-    bottom: Ptr[u64] = array(STACK_SIZE)
-
-
 class Query(Struct):
     structure: u64x8
     flags: u32x8
@@ -68,10 +62,12 @@ class Query(Struct):
     progress: u32x8
     committed: Hits  # `t` is also where the ray now ends
     candidate: Hits
-    # Where a paused lane goes on:
-    top_depth: u32x8
-    bottom_depth: u32x8
-    untested: u32x8  # the triangles left in the candidate's leaf
+    reach: f32x8  # where it ended when its walk last looked
+    first_batch: u32  # both count on, around the ring
+    batch_end: u32
+    unused: Ptr[u32] = array(6)
+    bundle: Bundle
+    batches: Ptr[Batch] = array(BATCHES)
     walks: Ptr[Walk] = array(LANES)
 
 

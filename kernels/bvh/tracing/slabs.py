@@ -1,98 +1,118 @@
 """One ray against the eight boxes of a node.
 
 Each distance is one multiply-add, and errs outward by more than that can round (Ize 2013), so a
-ray that touches a box enters it.
+ray that touches a box enters it. Distances are compared as integers, which is quicker, and right
+wherever one of the two is not negative.
 """
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 from ...language import (
+    INFINITY,
     Address,
     Rows,
     Value,
     as_kind,
     copy_sign,
     f32,
-    f32x4,
     f32x8,
+    i32x8,
     inline,
     load,
-    mask_bits,
     multiply_add,
+    select,
     u8x8,
     u32,
-    u64,
+    u32x4,
     unrolled,
 )
-from ..format.layout import PackedNode, WideNode
+from ..format.layout import Header, WideNode
 from ..format.nodes import unpack_plane
+from .walks import Level
 
-SLACK = 2.0**-21
-_STEEPEST = 2.0**120  # bounds origin / direction, so that no distance is NaN
+_MARGIN = 2.0**-21  # of origin / direction
+_SLACK = 16  # in the last place of a distance
+# Less the bits of x, these are the bits of about 2**120 / x. That bounds origin / direction, so
+# that no distance is NaN.
+_STEEPEST = (120 + 2 * 127) << 23
 
 
 class SlabTerms(NamedTuple):
     """distance = plane * scale + shift, in vectors of any length."""
 
-    near_scale: Value
+    scale: Value
     near_shift: Value
-    far_scale: Value
     far_shift: Value
 
     def near(self, plane: Value) -> Value:
-        return multiply_add(plane, self.near_scale, self.near_shift)
+        return as_kind(multiply_add(plane, self.scale, self.near_shift), "i")
 
     def far(self, plane: Value) -> Value:
-        return multiply_add(plane, self.far_scale, self.far_shift)
-
-
-class SlabRay(NamedTuple):
-    terms: Sequence[SlabTerms]  # by axis, spread over eight lanes
-    negative: Rows  # by axis: 1 where the high plane is the near one
+        return as_kind(multiply_add(plane, self.scale, self.far_shift), "i")
 
 
 @inline
 def slab_terms(origin: Value, direction: Value) -> SlabTerms:
-    limit = _STEEPEST / max(abs(origin), origin.ty(1))
+    limit = as_kind(_STEEPEST - as_kind(max(abs(origin), 1.0), "u"), "f")
     scale = copy_sign(min(abs(1.0 / direction), limit), direction)
-    near_scale, far_scale = scale * (1 - SLACK), scale * (1 + SLACK)
-    margin = abs(origin * scale) * SLACK
-    return SlabTerms(
-        near_scale, -(origin * near_scale) - margin, far_scale, margin - origin * far_scale
+    shift = origin * scale
+    return SlabTerms(scale, -shift - abs(shift) * _MARGIN, abs(shift) * _MARGIN - shift)
+
+
+def is_backward(direction: Value) -> Value:
+    return as_kind(direction, "i") < 0
+
+
+@inline
+def overlap(near: Rows, far: Rows, t_min: Value, t_max: Value) -> tuple[Value, Value]:
+    """Whether a ray is in all three slabs at once, and from where. `t_min` is not negative."""
+    enters = max(max(near[0], near[1]), max(near[2], as_kind(t_min, "i")))
+    leaves = min(min(far[0], far[1]), min(far[2], as_kind(t_max, "i")))
+    return enters - _SLACK <= leaves, enters
+
+
+@inline
+def set_level(level: Level, header: Header, tag: int, near: SlabTerms, far: SlabTerms) -> None:
+    level.near_scale, level.near_shift = near.scale, near.near_shift
+    level.far_scale, level.far_shift = far.scale, far.far_shift
+    level.header, level.packed, level.tag = header, header.packed, tag
+    row, first = (
+        select(header.packed != 0, u32(u8x8.size), f32x8.size),
+        WideNode.offset_of("planes"),
     )
+    rows = u32x4(0, 2, 4, 0) + u32x4(is_backward(near.scale))
+    level.near_planes, level.far_planes = first + rows * row, first + (rows ^ 1) * row
 
 
 @inline
-def spread_terms(terms: SlabTerms, direction: f32x4) -> SlabRay:
-    signs = u64(mask_bits(as_kind(direction, "i") < 0))
-    return SlabRay(
-        [SlabTerms._make([f32x8(term[axis]) for term in terms]) for axis in unrolled(3)],
-        [(signs >> axis) & 1 for axis in unrolled(3)],
-    )
-
-
-@inline
-def slab_ray(origin: f32x4, direction: f32x4) -> SlabRay:
-    return spread_terms(slab_terms(origin, direction), direction)
-
-
-@inline
-def node_planes(node: Address, packed: bool, axis: int, negative: u64) -> Rows:
-    """The near and the far planes of the children along one axis."""
-    layout, row = (PackedNode, u8x8) if packed else (WideNode, f32x8)
-    planes = node + (layout.offset_of("planes") + 2 * axis * row.size)
-    pair = [load(row, planes, side * row.size) for side in (negative, negative ^ 1)]
-    return [unpack_plane(node, axis, plane) for plane in pair] if packed else pair
+def node_planes(level: Level, node: Address) -> Rows:
+    """The children's three near planes, then their three far ones."""
+    offsets = [level.near_planes[axis] for axis in unrolled(3)]
+    offsets += [level.far_planes[axis] for axis in unrolled(3)]
+    if level.packed:
+        return [unpack_plane(node, row % 3, load(u8x8, node, offsets[row])) for row in unrolled(6)]
+    return [load(f32x8, node, offset) for offset in offsets]
 
 
 @inline
 def entered_children(
-    node: Address, packed: bool, ray: SlabRay, t_min: f32, t_max: f32
-) -> tuple[u32, f32x8]:
-    """A bit for each box that the ray enters between t_min and t_max, and where it does."""
-    planes = [node_planes(node, packed, axis, ray.negative[axis]) for axis in unrolled(3)]
-    x, y, z = [terms.near(near) for terms, (near, _) in zip(ray.terms, planes, strict=True)]
-    enters = max(max(x, y), max(z, t_min))
-    x, y, z = [terms.far(far) for terms, (_, far) in zip(ray.terms, planes, strict=True)]
-    return mask_bits(enters <= min(min(x, y), min(z, t_max))), enters
+    level: Level, planes: Rows, t_min: f32, t_max: f32, bundled: bool = False
+) -> tuple[Value, i32x8]:
+    """Which boxes the ray enters between t_min and t_max, and the bits of where it does."""
+    near, far = list[Value](), list[Value]()
+    for axis in unrolled(3):
+        terms = SlabTerms(level.near_scale[axis], level.near_shift[axis], level.far_shift[axis])
+        near.append(terms.near(planes[axis]))
+        if bundled:
+            terms = terms._replace(scale=level.far_scale[axis])
+        far.append(terms.far(planes[3 + axis]))
+    return overlap(near, far, t_min, t_max)
+
+
+@inline
+def box_slabs(terms: SlabTerms, low: Value, high: Value, origin: Value, direction: Value) -> Rows:
+    """Near and far for an exact box. A ray that runs along one of its sides is inside."""
+    backward = is_backward(direction)
+    near, far = terms.near(select(backward, high, low)), terms.far(select(backward, low, high))
+    along = (direction == 0) & (origin >= low) & (origin <= high)
+    return near, select(along, as_kind(f32(INFINITY), "i"), far)

@@ -2,6 +2,7 @@
 
 from ...language import (
     INFINITY,
+    Address,
     Ptr,
     Struct,
     count_bits,
@@ -11,6 +12,7 @@ from ...language import (
     f64,
     f64x8,
     inline,
+    kernel,
     lane_sum,
     local,
     mask_bits,
@@ -22,12 +24,14 @@ from ...language import (
     u64,
 )
 from ..format.boxes import half_area
-from ..format.layout import BOXES, LEAF, Header, TriangleLeaf
-from ..format.nodes import node_at, read_planes, used_slots
-from .descent import next_leaf, stack_entry
-from .query import STACK_SIZE
-from .slabs import slab_ray
-from .watertight import hit_triangles, sheared_ray
+from ..format.layout import BOXES, EMPTY, INSTANCES, LEAF, Header, TriangleLeaf
+from ..format.nodes import follow, node_at, read_planes, used_slots
+from .candidates import bottom_level, is_skipped
+from .leaves import aim, meets_box, object_ray, sheared_ray
+from .stacks import END, keep_within, push
+from .turns import visit_node
+from .walks import Walk
+from .watertight import hit_triangles
 
 
 class Survey(Struct):
@@ -50,29 +54,51 @@ def survey_structure(header: Header, survey: Survey) -> None:
         survey.leaves += count_bits(mask_bits(used & is_leaf))
 
 
+@kernel
+def _steps(header: Header, origin: f32x4, direction: f32x4, t_max: Ptr[f32]) -> u32:
+    """Takes every primitive for opaque, and a box for solid."""
+    walk, steps = local(Walk), u32(0)
+    aim(walk, header, origin, direction)
+    level, walk.flags, walk.t_min, walk.t_max = walk.levels[1], 0, 0.0, t_max[0]
+    walk.depth = push(walk, push(walk, u32(0), END, EMPTY), 0, header.root)
+    while walk.depth > 1:
+        walk.depth = depth = walk.depth - 1
+        link = walk.links[depth]
+        steps += u32(link != EMPTY)
+        if not link & LEAF:
+            visit_node(walk, level, link, depth)
+        elif link != EMPTY:
+            steps += _leaf_steps(walk, header, follow(header, link), t_max)
+            keep_within(walk, walk, t_max[0])
+    return steps
+
+
 @inline
-def _steps(bottom: Header, origin: f32x4, direction: f32x4, packed: bool) -> u32:
-    stack, steps = local(u64, STACK_SIZE), local(u32)
-    ray, sheared = slab_ray(origin, direction), sheared_ray(origin, direction)
-    stack[0], steps[0] = stack_entry(bottom.root, f32(-INFINITY)), 0
-    top, t_max = stack + 1, f32(INFINITY)
-    while True:
-        leaf, top = next_leaf(bottom, packed, ray, 0.0, t_max, stack, top, steps)
-        if not leaf:
-            return steps[0]
-        steps[0] += 1
-        if bottom.kind != BOXES:
-            found = hit_triangles(leaf, packed, TriangleLeaf.at(leaf).live, sheared, 0.0, t_max)
-            for lane in set_bits(found.lanes):
-                t_max = min(found.t[lane], t_max)
+def _leaf_steps(walk: Walk, header: Header, leaf: Address, t_max: Ptr[f32]) -> u32:
+    if header.kind == INSTANCES:
+        bottom = bottom_level(header, leaf)
+        if bottom and not is_skipped(bottom, 0):
+            return _steps(bottom, *object_ray(leaf, walk.origin, walk.direction), t_max)
+    elif header.kind == BOXES:
+        meets, t = meets_box(walk, leaf)
+        t_max[0] = select(meets, min(t, t_max[0]), t_max[0])
+    else:
+        live = TriangleLeaf.at(leaf).live
+        found = hit_triangles(leaf, header.packed, live, sheared_ray(walk), 0.0, t_max[0])
+        for lane in set_bits(found.lanes):
+            t_max[0] = min(found.t[lane], t_max[0])
+    return 0
 
 
 @exported
-def count_steps(bottom: Header, rays: Ptr[f32x4], steps: Ptr[u32], count: u32) -> None:
-    """The nodes and leaves that each ray, an origin and a direction, tests on its way."""
+def count_steps(header: Header, rays: Ptr[f32x4], steps: Ptr[u32], count: u32) -> None:
+    """The nodes and leaves that each ray, an origin and a direction, tests on its way.
+
+    The distance of its hit, or infinity, goes into the fourth float of its direction. A top
+    level's handles are addresses, or 0.
+    """
     for index in range(count):
         origin, direction = rays[2 * index], rays[2 * index + 1]
-        if bottom.packed:
-            steps[index] = _steps(bottom, origin, direction, True)
-        else:
-            steps[index] = _steps(bottom, origin, direction, False)
+        t_max = Ptr[f32](rays + (2 * index + 1)) + 3
+        t_max[0] = INFINITY
+        steps[index] = _steps(header, origin, direction, t_max)

@@ -24,7 +24,6 @@ from ...language import (
     inline,
     load,
     local,
-    lowest_bit,
     mask_bits,
     multiply_add,
     permute,
@@ -37,7 +36,7 @@ from ...language import (
     unrolled,
 )
 from ..format.layout import SHARED, TriangleLeaf
-from ..format.triangles import Corners, coordinates, corners_of
+from ..format.triangles import Corners, coordinates, corners_of, unpacked
 
 # Edge functions outside this range go to float64, where they neither vanish nor overflow.
 _SMALLEST, _LARGEST = 2.0**-120, 2.0**120
@@ -59,32 +58,23 @@ class TriangleHits(NamedTuple):
     front: u32  # a bit for each lane
 
 
+def _axes_around(z: u32) -> Rows:
+    return [(0x9 >> (2 * z)) & 3, (0x12 >> (2 * z)) & 3, z]  # (z + 1) % 3, (z + 2) % 3, z
+
+
 @inline
-def sheared_ray(origin: f32x4, direction: f32x4) -> ShearedRay:
+def ray_axes(direction: f32x4) -> Rows:
     size = abs(direction)
-    z = select(size[2] >= max(size[0], size[1]), u64(2), u64(size[1] > size[0]))
-    spilled = local(f32x4, 2)
-    spilled[0], spilled[1] = origin, direction
-    return _shear(z, Ptr[f32](spilled), Ptr[f32](spilled + 1))
+    return _axes_around(select(size[2] >= max(size[0], size[1]), u32(2), u32(size[1] > size[0])))
 
 
 @inline
-def sheared_rays(origin: Rows, direction: Rows, lanes: u32) -> tuple[boolean, ShearedRay]:
-    """Whether the rays in `lanes` have the same longest axis, and if so, their shears."""
+def rays_axes(direction: Rows, lanes: u32) -> tuple[boolean, Rows]:
+    """Whether the rays in `lanes` have the same longest axis, and the axes of the first."""
     x, y, z = [abs(row) for row in direction]
-    longest = select(z >= max(x, y), u32x8(2), u32x8(y > x))
-    chosen, spilled = longest[lowest_bit(lanes)], local(f32x8, 6)
-    for index, row in enumerate((*origin, *direction)):
-        spilled[index] = row
-    return lanes & mask_bits(longest != chosen) == 0, _shear(u64(chosen), spilled, spilled + 3)
-
-
-@inline
-def _shear(z: u64, start: Value, step: Value) -> ShearedRay:
-    axes = [(0x9 >> (2 * z)) & 3, (0x12 >> (2 * z)) & 3, z]  # (z + 1) % 3, (z + 2) % 3, z
-    z_scale = 1.0 / step[z]
-    shear = [-step[axis] * z_scale for axis in axes[:2]]
-    return ShearedRay(axes, [start[axis] for axis in axes], shear, z_scale)
+    along_z, along_y = mask_bits(z >= max(x, y)) & lanes, mask_bits(y > x) & lanes
+    agree = (along_z == lanes) | (along_z == 0) & ((along_y == 0) | (along_y == lanes))
+    return agree, _axes_around(select(along_z != 0, u32(2), u32(along_y != 0)))
 
 
 @inline
@@ -96,7 +86,9 @@ def _project(leaf: TriangleLeaf, ray: ShearedRay, first: Operand, type_: Type = 
 
 
 @inline
-def _corners(leaf: TriangleLeaf, ray: ShearedRay, packed: bool) -> Corners:
+def _corners(leaf: TriangleLeaf, ray: ShearedRay, packed: u32) -> Corners:
+    if packed:
+        leaf = unpacked(leaf)
     if packed and leaf.base & SHARED:
         low, high = _project(leaf, ray, 0), _project(leaf, ray, 8)
         corners = u32x8(load(u16x8, corners_of(leaf)))
@@ -136,7 +128,7 @@ def _settle_exactly(points: Ptr[f32x8]) -> u32:
 
 @inline
 def hit_triangles(
-    leaf: TriangleLeaf, packed: bool, lanes: u32, ray: ShearedRay, t_min: f32, t_max: f32
+    leaf: TriangleLeaf, packed: u32, lanes: u32, ray: ShearedRay, t_min: f32, t_max: f32
 ) -> TriangleHits:
     """Which of the given `lanes` the ray hits after t_min, and not after t_max."""
     return _intersect(_corners(leaf, ray, packed), lanes, ray, t_min, t_max)
@@ -146,15 +138,14 @@ def hit_triangles(
 def hit_with_rays(
     leaf: TriangleLeaf,
     which: u32,
-    packed: bool,
     lanes: u32,
     rays: ShearedRay,
     t_min: f32x8,
     t_max: f32x8,
 ) -> TriangleHits:
-    """Which of eight rays hit one triangle."""
+    """Which of eight rays hit one triangle of an `unpacked` leaf."""
     indices = [u64(which) + corner * u64(leaf.count) for corner in unrolled(3)]
-    if packed and leaf.base & SHARED:
+    if leaf.base & SHARED:
         indices = [(u64(corners_of(leaf)[which]) >> shift) & 15 for shift in (0, 4, 8)]
     return _intersect(
         [_project(leaf, rays, index, f32) for index in indices], lanes, rays, t_min, t_max

@@ -1,0 +1,100 @@
+"""Where a ray, or a bundle of rays, has got to in a top level and the bottom level below it.
+
+None of it points into itself across calls, so a query may be moved between them.
+"""
+
+from ...language import Address, Ptr, Struct, array, f32, f32x4, f32x8, i32, u32, u32x4, u64
+from ..format.layout import MAX_DEPTH, WIDTH, Header, InstanceLeaf
+
+# Stacks are written in whole vectors, and so need a node's worth of room above their top.
+STACK_SIZE = 2 * MAX_DEPTH * (WIDTH - 1) + 2 * WIDTH
+BUNDLE_STACK_SIZE = 64  # a bundle that needs more breaks up
+BATCHES = 32
+
+
+class Level(Struct):
+    """A ray as one structure sees it: distance = plane * scale + shift. 128 bytes."""
+
+    near_scale: f32x4
+    near_shift: f32x4
+    far_scale: f32x4
+    far_shift: f32x4
+    near_planes: u32x4  # by axis: where in a node they lie
+    far_planes: u32x4
+    header: Ptr[Header]
+    packed: u32
+    tag: i32  # INSIDE for a bottom level
+    width: f32  # of a bundle: at its origins, and how it grows with distance
+    spread: f32
+    unused: u64
+
+
+class Placement(Struct):
+    """An instance, and what its flags and the ray's make of its triangles. 32 bytes."""
+
+    instance: Ptr[InstanceLeaf]
+    # Each is a mask of all ones or all zeros:
+    keeps_opaque: u32
+    makes_opaque: u32
+    flips: u32
+    culls: u32  # the ray flags that apply
+    micromap_states: u32  # 0 if micromaps do not count, else 2 or 4
+    has_boxes: u32
+
+
+class Walk(Struct):
+    """One ray."""
+
+    levels: Ptr[Level] = array(2)  # top, bottom
+    placement: Placement
+    origin: f32x4  # in the instance
+    direction: f32x4
+    shear: f32x4
+    axes: Ptr[u32] = array(3)
+    z_scale: f32
+    t_min: f32
+    t_max: f32
+    lane: u32
+    flags: u32
+    following: Address  # the walk whose turn is next
+    untested: u32  # the triangles that count in the next leaf
+    depth: u32
+    keys: Ptr[i32] = array(STACK_SIZE)
+    links: Ptr[u32] = array(STACK_SIZE)
+
+
+class Bundle(Struct):
+    """Rays that run close beside one another."""
+
+    levels: Ptr[Level] = array(2)
+    placement: Placement
+    origin: Ptr[f32x8] = array(3)  # in the instance
+    direction: Ptr[f32x8] = array(3)
+    slabs: Ptr[f32x8] = array(9)  # of each axis: scale, near shift, far shift
+    shear: Ptr[f32x8] = array(2)
+    z_scale: f32x8
+    axes: Ptr[u32] = array(3)
+    flags: u32
+    members: u32
+    inside: u32  # the members that meet the instance
+    depth: u32
+    keeps_candidates: u32
+    keys: Ptr[i32] = array(BUNDLE_STACK_SIZE)
+    links: Ptr[u32] = array(BUNDLE_STACK_SIZE)
+
+
+class Batch(Struct):
+    """One primitive, and the rays of a bundle for which it waits to be a candidate. 160 bytes."""
+
+    t: f32x8
+    u: f32x8
+    v: f32x8
+    lanes: u32
+    detail: u32  # a bit for each lane
+    kind: u32
+    geometry: u32
+    primitive: u32
+    lane: u32  # within the leaf
+    leaf: u64
+    instance: u64
+    unused: Ptr[u64] = array(3)
