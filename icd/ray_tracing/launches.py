@@ -13,8 +13,8 @@ from ...kernels.threads.team import parallel
 from ...shim.structs import VkStridedDeviceAddressRegionKHR
 from ..devices.device import Device
 from ..devices.offers.sizes import MAX_LAUNCH
-from ..execution.commands import CommandBuffer, Execution
-from ..pipelines.binding import Bound, fill_root
+from ..execution.commands import CommandBuffer, Execution, Run
+from ..pipelines.binding import fill_root
 from ..pipelines.dispatches import divide
 from ..runtime.dispatch import entry
 from ..runtime.errors import Misuse
@@ -35,38 +35,44 @@ class Arguments(NamedTuple):
     size: Sequence[int]
 
 
-def _run(
-    execution: Execution,
-    model: Launch,
-    arguments: Callable[[], Arguments],
-    bound: Bound[RayTracingPipeline],
-) -> None:
-    device, launch, (regions, size) = execution.device, duplicate(model), arguments()
-    if math.prod(size) > MAX_LAUNCH:
-        raise Misuse("vkCmdTraceRaysKHR-width-03641", f"a launch of {tuple(size)} is too large")
-    for name, table, (start, stride, length) in zip(
-        TABLE_NAMES, launch.tables, regions, strict=True
-    ):
-        if start and length and math.prod(size) and not device.allocations.holds(start, length):
-            message = f"the {name} shader binding table at {start:#x} lies outside any live memory"
-            raise Misuse("", message)
-        if 0 < length < stride and not settings().check:
-            # Some programs give one handle's size, whatever the table holds. GPUs never look.
-            length = max(device.buffers.end_of(start, length) - start, length)
-        table.address, table.stride, table.size = start, stride, length
-    launch.size[:] = size
-    tasks, launch.share = divide(tile_count(*size))
-    pipeline = bound.pipeline
-    pipeline.watch.run(parallel.native, pipeline.team, pipeline.task, address_of(launch), tasks)
+class _Launching(Run):
+    def __init__(self, commands: CommandBuffer, arguments: Callable[[], Arguments]) -> None:
+        self.model, self.arguments = Launch.new(), arguments
+        self.bound = fill_root(commands, RayTracingPipeline, self.model.root)
+        pipeline, launch = self.bound.pipeline, self.model
+        launch.groups, launch.group_mask = address_of(pipeline.table), len(pipeline.table) - 1
+        launch.max_depth, launch.ray_flags = pipeline.max_depth, pipeline.ray_flags
+
+    def execute(self, execution: Execution) -> None:
+        launch, (regions, size) = duplicate(self.model), self.arguments()
+        if math.prod(size) > MAX_LAUNCH:
+            raise Misuse("vkCmdTraceRaysKHR-width-03641", f"a launch of {tuple(size)} is too large")
+        if math.prod(size):
+            for name, table, region in zip(TABLE_NAMES, launch.tables, regions, strict=True):
+                table.address, table.stride, table.size = _checked(execution.device, name, region)
+            launch.size[:] = size
+            tasks, launch.share = divide(tile_count(*size))
+            pipeline = self.bound.pipeline
+            pipeline.watch.run(
+                parallel.native, pipeline.team, pipeline.task, address_of(launch), tasks
+            )
+
+
+def _checked(device: Device, name: str, region: Region) -> Region:
+    start, stride, length = region
+    if start and length and not device.allocations.holds(start, length):
+        message = f"the {name} shader binding table at {start:#x} lies outside any live memory"
+        raise Misuse("", message)
+    if 0 < length < stride and not settings().check:
+        # Some programs give one handle's size, whatever the table holds. GPUs never look.
+        length = max(device.buffers.end_of(start, length) - start, length)
+    return Region(start, stride, length)
 
 
 def _record(commands: CommandBuffer, name: str, arguments: Callable[[], Arguments]) -> None:
-    launch = Launch.new()
-    bound = fill_root(commands, RayTracingPipeline, launch.root)
-    pipeline = bound.pipeline
-    launch.groups, launch.group_mask = address_of(pipeline.table), len(pipeline.table) - 1
-    launch.max_depth, launch.ray_flags = pipeline.max_depth, pipeline.ray_flags
-    commands.record(name, _run, launch, arguments, bound)
+    launching = _Launching(commands, arguments)
+    commands.start(name, launching, launching.bound.pipeline)
+    commands.preparations.add(launching.bound.pipeline.prepare)
 
 
 def _regions(*tables: Table) -> list[Region]:

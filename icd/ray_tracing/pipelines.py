@@ -4,7 +4,6 @@ from _blake2 import blake2b
 from typing import NamedTuple
 
 from ...kernels.bvh.tracing.query import SKIP_BOXES, SKIP_TRIANGLES
-from ...kernels.language.structs import StructArray
 from ...kernels.limits import GROUP_HANDLE_SIZE, MAX_RECURSION
 from ...kernels.ray_tracing import frames
 from ...kernels.ray_tracing.launches import run_tiles
@@ -19,7 +18,7 @@ from ...shim.structs import (
 from ..descriptors.layouts import PipelineLayout
 from ..devices.device import Device
 from ..execution.deferred import DeferredOperation, run_or_defer
-from ..pipelines.pipeline import Pipeline, create_each
+from ..pipelines.pipeline import Pipeline, create_each, pipeline_flags
 from ..pipelines.shaders import PipelineCache, Request, Shader
 from ..runtime.dispatch import also, entry, needs_nothing
 from ..runtime.errors import Misuse
@@ -76,17 +75,6 @@ def _group(
     )
 
 
-def _hash_table(groups: list[ShaderGroup]) -> StructArray[frames.Group]:
-    table = frames.Group.new_array(2 << len(groups).bit_length())
-    for group in {group.handle: group for group in groups}.values():
-        slot = tag = memoryview(group.handle).cast("Q")[0]
-        while table[slot % len(table)].tag:
-            slot += 1
-        entries = tuple(shader.entry if shader else 0 for shader in group.shaders)
-        table[slot % len(table)] = frames.Group.new(tag=tag, table=group.table, shaders=entries)
-    return table
-
-
 class RayTracingPipeline(Pipeline):
     bind_point = vk.PIPELINE_BIND_POINT_RAY_TRACING_KHR
 
@@ -98,16 +86,16 @@ class RayTracingPipeline(Pipeline):
             vuid = "VkRayTracingPipelineCreateInfoKHR-maxPipelineRayRecursionDepth-03589"
             device.warn(vuid, f"a recursion depth of {self.max_depth} is over {MAX_RECURSION}")
         layout = required(PipelineLayout, info.layout)
+        flags = pipeline_flags(info)
         requests = [
-            Request(device, stage, layout) for stage in items(info.pStages, info.stageCount)
+            Request(device, stage, layout, info) for stage in items(info.pStages, info.stageCount)
         ]
         given = info.pLibraryInfo
         handles = items(given.pLibraries, given.libraryCount) if given else []
         libraries = [required(RayTracingPipeline, handle) for handle in handles]
         # Groups count on from the pipeline's own stages into those of its libraries.
         self.stages: list[Stage] = [
-            Stage(each.options.model, each.key, each.compile(cache, info.flags))
-            for each in requests
+            Stage(each.options.model, each.key, each.compile(cache, flags)) for each in requests
         ]
         self.stages += [stage for library in libraries for stage in library.stages]
         described = enumerate(items(info.pGroups, info.groupCount))
@@ -115,11 +103,32 @@ class RayTracingPipeline(Pipeline):
             _group(number, group, self.stages) for number, group in described
         ]
         self.groups += [group for library in libraries for group in library.groups]
-        self.table = _hash_table(self.groups)
-        self.ray_flags = sum(flag for bit, flag in _RAY_FLAGS.items() if info.flags & bit)
-        self.task = run_tiles.address()
-        parallel.load()
+        used = (shader for group in self.groups for shader in group.shaders if shader)
+        self.shaders = list(dict.fromkeys(used))
+        self.table = frames.Group.new_array(2 << len(self.groups).bit_length())
+        self.task = 0  # until the table is filled
+        self.ray_flags = sum(flag for bit, flag in _RAY_FLAGS.items() if flags & bit)
         super().__init__(device, info, requests)
+
+    def prepare(self) -> None:
+        """Waits for the shaders. Several threads may fill the table at once, all alike."""
+        if self.task:
+            return
+        for shader in self.shaders:
+            shader.want()
+        parallel.load()
+        task, slots = run_tiles.address(), dict[int, frames.Group]()
+        for group in {group.handle: group for group in self.groups}.values():
+            slot = tag = memoryview(group.handle).cast("Q")[0]
+            while slot % len(self.table) in slots:
+                slot += 1
+            entries = tuple(shader.entry if shader else 0 for shader in group.shaders)
+            slots[slot % len(self.table)] = frames.Group.new(
+                tag=tag, table=group.table, shaders=entries
+            )
+        for slot, filled in slots.items():
+            self.table[slot] = filled
+        self.task = task
 
 
 @entry

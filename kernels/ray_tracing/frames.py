@@ -4,11 +4,14 @@ from ..bvh.tracing.query import Query
 from ..interface.root import Root
 from ..language import Address, Ptr, Struct, array, u32, u32x8, u64, u64x8
 from ..limits import HIT_ATTRIBUTE_BYTES
+from .tally import Counts
 
 RAY_GENERATION, MISS, HIT, CALLABLE = range(4)  # the binding tables
 TABLE_NAMES = ("ray generation", "miss", "hit", "callable")
 MAIN, ANY_HIT, INTERSECTION = range(3)  # the shaders of a group
 ATTRIBUTE_WORDS = 2 * HIT_ATTRIBUTE_BYTES // 4  # with room for padding
+# A hit object is this many words of a Trace, which hit_objects.py lists.
+HIT_OBJECT_WORDS = 24 + ATTRIBUTE_WORDS
 FRONT_FACING, BACK_FACING = 0xFE, 0xFF  # hit kinds
 
 
@@ -38,12 +41,16 @@ class Launch(Struct):
 
 
 class Call(Struct):
-    launch: Ptr[Launch]
     ids: Ptr[u32x8] = array(3)
     records: u64x8  # where each lane's shader record data starts
+    launch: Ptr[Launch]
     payload: Address
     stack_floor: u64
+    counts: Ptr[Counts]  # this thread's, or null
     depth: u32  # of ray recursion
+    ignored: u32  # lanes, as an any-hit shader leaves them
+    terminated: u32
+    unused: Ptr[u32] = array(5)  # so that vectors follow whole
 
 
 class Trace(Call):
@@ -51,8 +58,8 @@ class Trace(Call):
     record_offset: u32x8
     record_stride: u32x8
     miss_index: u32x8
+    record: u32x8  # in the hit table, or in the miss table
+    has_ray: u32x8  # 0 in an empty hit object
     hit_kinds: Ptr[u32x8] = array(2)  # of the candidate, then of the committed hit
     attributes: Ptr[u32x8] = array(2 * ATTRIBUTE_WORDS)
-    ignored: u32  # lanes, as the any-hit shader leaves them
-    terminated: u32
     query: Query

@@ -4,6 +4,7 @@ from ..language import exported, local, mask_bits, select, u32, u32x8, u64
 from ..limits import STACK_SIZE
 from .frames import MAIN, RAY_GENERATION, Call, Launch
 from .tables import run_records
+from .tally import Counts, own_counts, start_subgroup
 
 TILE = 16  # a launch of one row has tiles of TILE * TILE by 1
 _STACK_RESERVE = 16 << 20  # more than any one shader takes
@@ -19,6 +20,8 @@ def run_tiles(launch: Launch, task: u32) -> None:
     call = local(Call)
     call.launch, call.depth = launch, 0
     call.stack_floor = u64(call) - (STACK_SIZE - _STACK_RESERVE)
+    tally = launch.root.report.tally
+    call.counts = own_counts(tally) if tally else Counts.at(tally)
     width, height, depth = [launch.size[axis] for axis in (0, 1, 2)]
     flat = height == 1
     tile_width, group_width = select(flat, u32(TILE * TILE), TILE), select(flat, u32(8), 4)
@@ -34,4 +37,6 @@ def run_tiles(launch: Launch, task: u32) -> None:
                     return
                 call.ids[0], call.ids[1] = columns + x, rows + y
                 lanes = mask_bits((call.ids[0] < width) & (call.ids[1] < height))
+                if call.counts:
+                    start_subgroup(call.counts)
                 run_records(call, 0, lanes, MAIN, RAY_GENERATION)

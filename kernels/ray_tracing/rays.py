@@ -2,6 +2,7 @@
 
 from ..bvh.tracing.hits import record_offset
 from ..bvh.tracing.query import (
+    ALL_LANES,
     BOX,
     FINISHED,
     MISSED,
@@ -19,11 +20,11 @@ from ..language import (
     exported,
     f32x8,
     inline,
-    kernel,
     mask_bits,
     select,
     u32,
     u32x8,
+    unlikely,
 )
 from .frames import (
     ANY_HIT,
@@ -39,17 +40,24 @@ from .frames import (
     Trace,
 )
 from .tables import run_records
+from .tally import TRAVERSAL, count_commits, counted_proceed, switch_to
 
 
 @inline
-def _run_hit_group(trace: Trace, hits: Hits, lanes: u32, stage: int) -> None:
+def _hit_records(trace: Trace, hits: Hits, lanes: u32) -> u32x8:
+    first = record_offset(hits, bits_mask(lanes)) + (trace.record_offset & 15)
+    return first + hits.geometry * (trace.record_stride & 15)
+
+
+@inline
+def _run_hit_group(trace: Trace, lanes: u32, stage: int) -> None:
+    """For the candidates of some lanes."""
     if lanes:
-        first = record_offset(hits, bits_mask(lanes)) + (trace.record_offset & 15)
-        run_records(trace, first + hits.geometry * (trace.record_stride & 15), lanes, stage, HIT)
+        run_records(trace, _hit_records(trace, trace.query.candidate, lanes), lanes, stage, HIT)
 
 
 @inline
-def _describe_triangles(trace: Trace, hits: Hits, committed: int) -> None:
+def describe_triangles(trace: Trace, hits: Hits, committed: int) -> None:
     mask, attributes = hits.kind == TRIANGLE, trace.attributes + committed * ATTRIBUTE_WORDS
     facing = select(hits.detail != 0, u32x8(FRONT_FACING), BACK_FACING)
     trace.hit_kinds[committed] = select(mask, facing, trace.hit_kinds[committed])
@@ -57,48 +65,70 @@ def _describe_triangles(trace: Trace, hits: Hits, committed: int) -> None:
         attributes[index] = select(mask, as_kind(weight, "u"), attributes[index])
 
 
-@kernel
+@inline
 def _confirm(trace: Trace, lanes: u32, doubtful: u32) -> u32:
     """Commits the candidates that the any-hit shaders of the `doubtful` lanes let stand."""
     query = trace.query
     trace.ignored = 0
-    _run_hit_group(trace, query.candidate, doubtful, ANY_HIT)
-    accepted = lanes & ~trace.ignored
-    commit_candidate(query, bits_mask(accepted), query.candidate.t)
-    terminate(query, bits_mask(trace.terminated))
+    _run_hit_group(trace, doubtful, ANY_HIT)
+    if accepted := lanes & ~trace.ignored:
+        if unlikely(trace.counts):
+            count_commits(trace.counts, query, accepted)
+        commit_candidate(query, bits_mask(accepted), query.candidate.t)
+        terminate(query, bits_mask(trace.terminated))
     return accepted
 
 
+@inline
+def _proceed(trace: Trace, lanes: u32) -> u32:
+    if unlikely(trace.counts):
+        return counted_proceed(trace.counts, trace.query, lanes)
+    return proceed(trace.query, lanes)
+
+
 @exported
-def trace_rays(trace: Trace, mask: Mask8) -> None:
-    """The query is started already."""
-    query, lanes = trace.query, mask_bits(mask)
+def find_hits(trace: Trace, mask: Mask8) -> None:
+    """The query is started already, and finished outside the mask. Leaves each lane's record."""
+    query = trace.query
     trace.terminated = 0
-    paused = proceed(query, lanes)
+    outer = switch_to(trace.counts, TRAVERSAL, 0) if unlikely(trace.counts) else 0
+    paused = _proceed(trace, ALL_LANES)
     while paused and not trace.launch.root.report.faulted:
         boxes = paused & mask_bits(query.candidate.kind == BOX)
         if triangles := paused & ~boxes:
-            _describe_triangles(trace, query.candidate, 0)
+            describe_triangles(trace, query.candidate, 0)
             _confirm(trace, triangles, triangles)
-        _run_hit_group(trace, query.candidate, boxes, INTERSECTION)
-        paused = proceed(query, paused)
-    if missed := lanes & mask_bits(query.committed.kind == MISSED):
-        run_records(trace, trace.miss_index & 0xFFFF, missed, MAIN, MISS)
-    _describe_triangles(trace, query.committed, 1)
-    shaded = lanes & ~missed & mask_bits(query.flags & SKIP_CLOSEST_HIT == 0)
-    _run_hit_group(trace, query.committed, shaded, MAIN)
+        _run_hit_group(trace, boxes, INTERSECTION)
+        paused = _proceed(trace, paused)
+    trace.record, trace.has_ray = trace.miss_index & 0xFFFF, 1
+    if hits := mask_bits(mask & (query.committed.kind != MISSED)):
+        describe_triangles(trace, query.committed, 1)
+        records = _hit_records(trace, query.committed, hits)
+        trace.record = select(bits_mask(hits), records, trace.record)
+    if unlikely(trace.counts):
+        switch_to(trace.counts, outer, 0)
 
 
 @exported
-def report_intersection(trace: Trace, mask: Mask8, t: f32x8, kind: u32x8) -> u32:
-    """Gives the lanes whose hit was accepted."""
+def shade_hits(trace: Trace, mask: Mask8) -> None:
+    """Runs the miss and closest hit shaders."""
+    query, lanes = trace.query, mask_bits(mask & (trace.has_ray != 0))
+    if missed := lanes & mask_bits(query.committed.kind == MISSED):
+        run_records(trace, trace.record, missed, MAIN, MISS)
+    if shaded := lanes & ~missed & mask_bits(query.flags & SKIP_CLOSEST_HIT == 0):
+        run_records(trace, trace.record, shaded, MAIN, HIT)
+
+
+@exported
+def report_intersection(trace: Trace, mask: Mask8, t: f32x8, kind: u32x8, words: u32) -> u32:
+    """The hit attributes take so many `words`. Gives the lanes whose hit was accepted."""
     query = trace.query
     mask = mask & (query.t_min <= t) & (t <= query.committed.t) & (query.progress != FINISHED)
     query.candidate.t, trace.hit_kinds[0] = t, kind
     accepted = _confirm(trace, mask_bits(mask), mask_bits(mask & (query.candidate.detail == 0)))
     kept, committed = bits_mask(accepted), trace.attributes + ATTRIBUTE_WORDS
     trace.hit_kinds[1] = select(kept, kind, trace.hit_kinds[1])
-    for index in range(ATTRIBUTE_WORDS):
+    for index in range(words):
         committed[index] = select(kept, trace.attributes[index], committed[index])
     return accepted
 

@@ -24,6 +24,7 @@ from ..language import (
 )
 from ..limits import GROUP_HANDLE_SIZE
 from .frames import TABLE_NAMES, Call, Launch
+from .tally import switch_to
 
 _FAULTS = (
     "record {{}} lies outside the {} shader binding table of {{}} bytes",
@@ -87,5 +88,8 @@ def run_records(call: Call, indices: u32x8, lanes: u32, stage: u32, table: int) 
     while lanes:
         shader = shaders[lowest_bit(lanes)]
         together = lanes & mask_bits(shaders == shader)
+        outer = switch_to(call.counts, shader, together) if unlikely(call.counts) else 0
         call_pointer(shader, None, call, bits_mask(together))
+        if unlikely(call.counts):
+            switch_to(call.counts, outer, 0)
         lanes &= ~together

@@ -7,33 +7,41 @@ from ...bvh.tracing import hits as hit
 from ...bvh.tracing.query import BOX, Hits, Query, commit_candidate, start_query, terminate
 from ...bvh.tracing.traverse import proceed
 from ...interface.faults import broken_levels
-from ...language import Address, Ptr, bits_mask, f32x8, is_nan, mask_bits, u32, u64
+from ...language import Address, Ptr, bits_mask, f32x8, inline, is_nan, mask_bits, u32, u64
 from ...limits import LANES
+from ...ray_tracing.tally import count_commits, counted_proceed, own_counts
 from ..analysis.graph import Instruction
-from ..emitting.lanes import for_each_distinct, resized, widened
+from ..emitting.lanes import for_each_distinct, only_if, resized, widened
 from ..emitting.translator import Translator, handles
 from ..reading.trees import Leaf, Mask, Tree, Vector, leaves_of
-from ..reading.types import VOID
+from ..reading.types import VOID, Shape
 from .composites import regroup_bits
 from .memory import memory_pointer
 
 _COMMITTED = 1
 
 
-def _with_query(
-    translator: Translator, id_: int, action: Callable[[Query, Mask], Tree | None]
+def with_variable(
+    translator: Translator, id_: int, shape: Shape, action: Callable[[Address, Mask], Tree | None]
 ) -> Tree | None:
-    """Calls `action(query, lanes)`. In an array of queries, lanes may pick different ones."""
-    pointer, shape = memory_pointer(translator, id_), translator.instruction.shape
+    """Calls `action(memory, lanes)`, which gives a `shape`. In an array, lanes may pick apart."""
+    pointer = memory_pointer(translator, id_)
     types = [] if shape is VOID else [leaf.leaf for _, leaf in shape.leaves()]
 
     def for_address(keys: Vector, mask: Mask) -> Vector:
-        result = action(Query.at(Address(keys[0])), mask)
+        result = action(Address(keys[0]), mask)
         return [] if result is None else list(leaves_of(result))
 
     address = pointer.base + resized(pointer.offset, u64) * LANES
     leaves = iter(for_each_distinct([address], translator.mask, types, for_address))
     return None if shape is VOID else shape.build(lambda _: next(leaves))
+
+
+def _with_query(
+    translator: Translator, id_: int, action: Callable[[Query, Mask], Tree | None]
+) -> Tree | None:
+    shape = translator.instruction.shape
+    return with_variable(translator, id_, shape, lambda at, mask: action(Query.at(at), mask))
 
 
 class Ray(NamedTuple):
@@ -81,11 +89,20 @@ def _initialize(translator: Translator, _: Instruction, query: int, *ids: int) -
     )
 
 
+@inline
+def _watched_proceed(tally: Address, query: Query, lanes: u32) -> u32:
+    return counted_proceed(own_counts(tally), query, lanes) if tally else proceed(query, lanes)
+
+
 @handles("RayQueryProceedKHR", raw=True)
 def _proceed(translator: Translator, _: Instruction, query: int) -> Tree | None:
-    return _with_query(
-        translator, query, lambda state, mask: bits_mask(proceed(state, mask_bits(mask)))
-    )
+    def go_on(state: Query, mask: Mask) -> Mask:
+        if translator.options.watched:
+            tally = translator.stage.root.report.tally
+            return bits_mask(_watched_proceed(tally, state, mask_bits(mask)))
+        return bits_mask(proceed(state, mask_bits(mask)))
+
+    return _with_query(translator, query, go_on)
 
 
 @handles("RayQueryTerminateKHR", raw=True)
@@ -97,7 +114,11 @@ def _terminate(translator: Translator, _: Instruction, query: int) -> None:
 def _commit(translator: Translator, _: Instruction, query: int, *distance: int) -> None:
     def commit(state: Query, mask: Mask) -> None:
         t = translator.leaf(*distance) if distance else state.candidate.t
-        commit_candidate(state, mask & (t <= state.committed.t), t)
+        mask &= t <= state.committed.t
+        if translator.options.watched:
+            with only_if((tally := translator.stage.root.report.tally) != 0):
+                count_commits(own_counts(tally), state, mask_bits(mask))
+        commit_candidate(state, mask, t)
 
     _with_query(translator, query, commit)
 

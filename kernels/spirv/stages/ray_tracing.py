@@ -1,23 +1,24 @@
 """The six stages of a ray tracing pipeline, and their instructions."""
 
+from importlib import import_module
 from typing import TypeVar, cast
 
 from ...bvh.tracing.query import start_query
 from ...interface.root import ENTRY
-from ...language import Address, Mask8, Ptr, bits_mask, local, mask_bits, u32
-from ...language.emitter import Module, current
+from ...language import Address, Mask8, Ptr, bits_mask, local, mask_bits, select, u32
+from ...language.emitter import Module
 from ...language.values import received
 from ...limits import HIT_ATTRIBUTE_BYTES, LANES
 from ...ray_tracing.frames import ATTRIBUTE_WORDS, Call, Trace
-from ...ray_tracing.rays import execute_callables, report_intersection, trace_rays
+from ...ray_tracing.rays import execute_callables, find_hits, report_intersection, shade_hits
 from ..analysis.graph import Instruction
-from ..emitting.lanes import only_if
 from ..emitting.pointers import Pointer
 from ..emitting.translator import Translator, handles
 from ..errors import ShaderError
 from ..instructions.memory import memory_pointer
 from ..instructions.ray_queries import OF_HIT, checked_ray, vector
 from ..reading.trees import Leaf, Mask, Tree
+from ..reading.types import Shape
 from .stage import Stage, per_lane
 
 # Built-ins that a ray query has under another name.
@@ -31,12 +32,19 @@ _OF_HIT = {
 _Frame = TypeVar("_Frame", bound=Call)
 
 
+def attribute_words(shape: Shape) -> int:
+    if shape.packed().size > 4 * ATTRIBUTE_WORDS:
+        raise ShaderError(f"its hit attributes take over {HIT_ATTRIBUTE_BYTES} bytes")
+    return -(-shape.packed().size // 4)
+
+
 class RayStage(Stage):
     uniform_built_ins = Stage.uniform_built_ins | {"LaunchSize"}
 
     def emit(self, module: Module) -> None:
         self.commits = self.options.model in ("ClosestHit", "Miss")
         self.callees: dict[type[Call], Call] = {}
+        self.attribute_words = 0
         self.used.update(self.entry.interface)
         with module.define(ENTRY, None, [Ptr[Call], Mask8]) as function:
             self.call, mask = received()
@@ -49,15 +57,23 @@ class RayStage(Stage):
         return self.private_bytes + sum(kind.SIZE for kind in self.callees) // LANES
 
     def begin(self, translator: Translator) -> None:
-        for id_, shape in self.variables("RayPayload", "CallableData").items():
+        graphs = self.program.main, *self.program.functions.values()
+        ops = {each.op for graph in graphs for each in graph.instructions()}
+        if any(op.startswith(("HitObject", "Reorder")) for op in ops):
+            import_module(f"{__package__}.hit_objects")
+        for kind, callers in ((Trace, ("Trace", "HitObject")), (Call, ("ExecuteCallable",))):
+            if any(op.startswith(callers) for op in ops):
+                self.callees[kind] = self._new_frame(kind)
+        for id_, shape in self.variables(
+            "RayPayload", "CallableData", "HitObjectAttribute"
+        ).items():
             self.pointers[id_] = self.allocate(
                 translator, shape, self.module.variables[id_].initializer
             )
         for id_, shape in self.variables("IncomingRayPayload", "IncomingCallableData").items():
             self.pointers[id_] = per_lane(shape, self.call.payload)
         for id_, shape in self.variables("HitAttribute").items():
-            if shape.packed().size > 4 * ATTRIBUTE_WORDS:
-                raise ShaderError(f"its hit attributes take over {HIT_ATTRIBUTE_BYTES} bytes")
+            self.attribute_words = max(self.attribute_words, attribute_words(shape))
             self.pointers[id_] = per_lane(
                 shape, self.trace.attributes + self.commits * ATTRIBUTE_WORDS
             )
@@ -109,69 +125,76 @@ class RayStage(Stage):
             )
         return memory_pointer(self.translator, id_)
 
-    def callee(self, kind: type[_Frame], payload: Pointer) -> _Frame:
-        """The frame for the shaders that this one calls. One serves all its calls."""
-        if kind not in self.callees:
-            self.callees[kind] = local(kind)
-        frame, call = self.callees[kind], self.call
-        frame.launch, frame.stack_floor = call.launch, call.stack_floor
-        frame.depth, frame.payload = call.depth + int(kind is Trace), Address(payload.base)
+    def _new_frame(self, kind: type[Call]) -> Call:
+        frame: Call = local(kind)
+        frame.launch, frame.stack_floor = self.call.launch, self.call.stack_floor
+        frame.counts, frame.depth = self.call.counts, self.call.depth + int(kind is Trace)
         for axis in range(3):
-            frame.ids[axis] = call.ids[axis]
+            frame.ids[axis] = self.call.ids[axis]
+        return frame
+
+    def next_trace(self) -> Trace:
+        """The frame for the rays that this shader traces. One serves them all."""
+        return Trace.at(self.callees[Trace])
+
+    def callee(self, kind: type[_Frame], payload: int, storage: str) -> _Frame:
+        """The frame for the shaders that this one is about to call."""
+        frame, limit = self.callees[kind], self.call.launch.max_depth
+        frame.payload = Address(self.outgoing(payload, storage).base)
+        if kind is Trace:
+            message = (
+                "it traces a ray at depth {}, but the pipeline's maxPipelineRayRecursionDepth is {}"
+            )
+            self.fail_if(self.translator.mask & (frame.depth > limit), message, frame.depth, limit)
         return cast(_Frame, frame)
 
-    def stop_after_fault(self) -> None:
-        with only_if(self.root.report.faulted != 0):
-            current().jump(self.stop)
 
-
-def _stage(translator: Translator) -> RayStage:
+def ray_stage(translator: Translator) -> RayStage:
     if not isinstance(translator.stage, RayStage):
         raise ShaderError(f"Op{translator.instruction.op} needs a ray tracing stage")
     return translator.stage
 
 
+def trace_rays(translator: Translator, *ids: int) -> Trace:
+    """Takes the operands of OpTraceRayKHR, and stops short of shading."""
+    stage, mask = ray_stage(translator), translator.mask
+    structure, flags, cull_mask, offset, stride, miss = map(translator.leaf, ids[:6])
+    trace = stage.callee(Trace, ids[10], "RayPayload")
+    ray = checked_ray(translator, structure, *ids[6:10])
+    trace.flags, trace.miss_index = flags, miss
+    trace.record_offset, trace.record_stride = offset, stride
+    flags |= stage.call.launch.ray_flags
+    start_query(trace.query, Mask8(True), select(mask, structure, 0), flags, cull_mask, *ray)
+    find_hits(trace, mask)
+    return trace
+
+
 @handles("TraceRayKHR", "TraceNV", raw=True)
 def _trace(translator: Translator, _: Instruction, *ids: int) -> None:
-    stage, mask = _stage(translator), translator.mask
-    structure, flags, cull_mask, offset, stride, miss = map(translator.leaf, ids[:6])
-    launch = stage.call.launch
-    message = "it traces a ray at depth {}, but the pipeline's maxPipelineRayRecursionDepth is {}"
-    trace = stage.callee(Trace, stage.outgoing(ids[-1], "RayPayload"))
-    stage.fail_if(mask & (trace.depth > launch.max_depth), message, trace.depth, launch.max_depth)
-    ray = checked_ray(translator, structure, *ids[6:-1])
-    trace.flags, trace.record_offset, trace.record_stride, trace.miss_index = (
-        flags,
-        offset,
-        stride,
-        miss,
-    )
-    start_query(trace.query, Mask8(True), structure, flags | launch.ray_flags, cull_mask, *ray)
-    trace_rays(trace, mask)
-    stage.stop_after_fault()
+    shade_hits(trace_rays(translator, *ids), translator.mask)
+    translator.stage.stop_after_fault()
 
 
 @handles("ExecuteCallableKHR", "ExecuteCallableNV", raw=True)
 def _execute(translator: Translator, _: Instruction, index: int, data: int) -> None:
-    stage = _stage(translator)
-    execute_callables(
-        stage.callee(Call, stage.outgoing(data, "CallableData")),
-        translator.mask,
-        translator.leaf(index),
-    )
-    stage.stop_after_fault()
+    frame = ray_stage(translator).callee(Call, data, "CallableData")
+    execute_callables(frame, translator.mask, translator.leaf(index))
+    translator.stage.stop_after_fault()
 
 
 @handles("ReportIntersectionKHR")
 def _report(translator: Translator, _: Instruction, t: Leaf, kind: Leaf) -> Leaf:
-    return bits_mask(report_intersection(_stage(translator).trace, translator.mask, t, kind))
+    stage = ray_stage(translator)
+    return bits_mask(
+        report_intersection(stage.trace, translator.mask, t, kind, stage.attribute_words)
+    )
 
 
 @handles("IgnoreIntersectionKHR")
 def _ignore(translator: Translator, _: Instruction) -> None:
-    _stage(translator).trace.ignored |= mask_bits(translator.mask)
+    ray_stage(translator).trace.ignored |= mask_bits(translator.mask)
 
 
 @handles("TerminateRayKHR")
 def _terminate(translator: Translator, _: Instruction) -> None:
-    _stage(translator).trace.terminated |= mask_bits(translator.mask)
+    ray_stage(translator).trace.terminated |= mask_bits(translator.mask)

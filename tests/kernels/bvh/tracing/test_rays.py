@@ -19,7 +19,7 @@ from pumice.tools.client.structures import (
 )
 from support.blobs import body_start
 from support.scenes import TRIANGLE, downward, shifted, soup, terrain
-from support.tracing import IGNORE, TERMINATE, built, primitives, trace
+from support.tracing import HIT, IGNORE, TERMINATE, built, primitives, trace
 
 HUGE = float(np.finfo("f4").max)
 
@@ -40,7 +40,8 @@ def hit_by(scene, rays, **options):
         scene, np.concatenate([part for ray in rays for part in (ray[None], idle)]), **options
     )[::8]
     bundled = trace(scene, np.repeat(rays, 8, 0), **options)[3::8]
-    assert alone.tobytes() == bundled.tobytes()
+    same = [name for name in HIT.names if name != "candidates"]  # those come in any order
+    assert alone[same].tolist() == bundled[same].tolist()
     return [None if each == MISS else each for each in alone["primitive"].tolist()]
 
 
