@@ -164,7 +164,7 @@ class Scene:
         hits = np.zeros(len(rays), HIT) if hits is None else hits
         names = ("rtcIntersect1", "rtcOccluded1", f"rtcIntersect{lanes}")
         functions = [
-            ctypes.cast(getattr(_library(), name), ctypes.c_void_p).value for name in names
+            ctypes.cast(getattr(_library(), name), ctypes.c_void_p).value or 0 for name in names
         ]
         arrays = [
             0 if each is None else each.ctypes.data

@@ -22,12 +22,16 @@ from ..language import (
     u64x8,
     unrolled,
 )
+from ..language.memory import Place
 from ..language.values import field_pointer
 from ..limits import GROUP_HANDLE_SIZE
 from .frames import ATTRIBUTE_WORDS, HIT, HIT_OBJECT_WORDS, MISS, Trace
 
-HitObject = Ptr[u32x8]
 _ADDRESSES = ("leaf", "instance")  # the fields of Hits that take two words
+
+
+def _row(owner: Place, name: str) -> Value:
+    return field_pointer(owner, name)
 
 
 def _rows(trace: Trace) -> list[Value]:
@@ -35,18 +39,18 @@ def _rows(trace: Trace) -> list[Value]:
     query = trace.query
     rows = [
         *(vector + axis for vector in (query.origin, query.direction) for axis in range(3)),
-        *(field_pointer(query, name) for name in ("t_min", "flags", "cull_mask")),
-        *(field_pointer(query.committed, name) for name in Hits.FIELDS if name not in _ADDRESSES),
-        *(field_pointer(trace, name) for name in ("record", "has_ray")),
+        *(_row(query, name) for name in ("t_min", "flags", "cull_mask")),
+        *(_row(query.committed, name) for name in Hits.FIELDS if name not in _ADDRESSES),
+        *(_row(trace, name) for name in ("record", "has_ray")),
         trace.hit_kinds + 1,
         *(trace.attributes + ATTRIBUTE_WORDS + index for index in range(ATTRIBUTE_WORDS)),
     ]
     assert len(rows) + 2 * len(_ADDRESSES) == HIT_OBJECT_WORDS
-    return [HitObject(row) for row in rows]
+    return [Ptr[u32x8](row) for row in rows]
 
 
 @exported
-def save(target: HitObject, trace: Trace, mask: Mask8) -> None:
+def save(target: Ptr[u32x8], trace: Trace, mask: Mask8) -> None:
     words = [row[0] for row in _rows(trace)]
     for name in _ADDRESSES:
         address = getattr(trace.query.committed, name)
@@ -56,7 +60,7 @@ def save(target: HitObject, trace: Trace, mask: Mask8) -> None:
 
 
 @exported
-def restore(source: HitObject, trace: Trace, mask: Mask8) -> None:
+def restore(source: Ptr[u32x8], trace: Trace, mask: Mask8) -> None:
     rows, hits = _rows(trace), trace.query.committed
     for index, row in enumerate(rows):
         row[0] = select(mask, source[index], row[0])
@@ -104,7 +108,7 @@ def find_instances(trace: Trace, tops: u64x8, ids: u32x8, mask: Mask8) -> None:
     for lane in set_bits(mask_bits(mask & (tops != 0))):
         top = Header.at(Address(tops[lane]))
         for index in range(top.active_count if is_top_level(top) else 0):
-            instance = InstanceLeaf.at(top, top.leaves) + index
+            instance = InstanceLeaf.at(top, top.leaves + u64(index) * InstanceLeaf.SIZE)
             if instance.ordinal == ids[lane]:
                 hits.instance[lane] = u64(instance)
                 break

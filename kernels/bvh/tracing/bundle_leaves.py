@@ -8,6 +8,7 @@ from ...language import (
     boolean,
     inline,
     mask_bits,
+    maximum,
     set_bits,
     u32,
     u64,
@@ -55,7 +56,7 @@ def take_box(query: Query, bundle: Bundle, leaf: BoxLeaf) -> u32:
         slab = box_slabs(terms, leaf.low[axis], leaf.high[axis], *ray)
         near.append(slab[0])
         far.append(slab[1])
-    meets, enters = overlap(near, far, max(query.t_min, 0.0), query.committed.t)
+    meets, enters = overlap(near, far, maximum(query.t_min, 0.0), query.committed.t)
     opaque = -(opacity(bundle.placement, leaf.opaque) & 1)
     if lanes := cull(
         bundle.placement, bundle.members & bundle.inside & mask_bits(meets), opaque, 0
@@ -109,7 +110,7 @@ def take_triangles(query: Query, bundle: Bundle, leaf: TriangleLeaf) -> u32:
     shear = [bundle.shear[axis] for axis in unrolled(2)]
     rays = ShearedRay(axes, [bundle.origin[axis] for axis in axes], shear, bundle.z_scale)
     shape = unpacked(leaf) if bundle.levels[1].packed else leaf
-    offered, t_min = u32(0), max(query.t_min, 0.0)
+    offered, t_min = u32(0), maximum(query.t_min, 0.0)
     for which in set_bits(u32(leaf.live)):
         lanes = bundle.members & bundle.inside
         found = hit_with_rays(shape, which, lanes, rays, t_min, query.committed.t)

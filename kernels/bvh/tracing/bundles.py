@@ -26,6 +26,7 @@ from ...language import (
     local,
     lowest_bit,
     mask_bits,
+    maximum,
     multiply_add,
     outlined,
     permute,
@@ -150,7 +151,7 @@ def _meet_bounds(
         bundle.origin[axis], bundle.direction[axis] = origin[axis], direction[axis]
         for index, term in enumerate(terms):
             bundle.slabs[3 * axis + index] = term
-    return mask_bits(overlap(near, far, max(query.t_min, 0.0), query.committed.t)[0])
+    return mask_bits(overlap(near, far, maximum(query.t_min, 0.0), query.committed.t)[0])
 
 
 @inline

@@ -10,7 +10,6 @@ from ...language import (
     inline,
     load,
     multiply_add,
-    select,
     set_bits,
     shuffle,
     u32,
@@ -126,7 +125,7 @@ def visit_triangles(query: Query, walk: Walk, leaf: TriangleLeaf, link: u32) -> 
             opaque & wins_tie(query.committed, placement.instance, *names) >> walk.lane
         ):
             continue
-        hits, lane = select(opaque != 0, query.committed, query.candidate), walk.lane
+        hits, lane = query.committed if opaque else query.candidate, walk.lane
         _record(hits, walk, TRIANGLE, t, front, names)
         hits.u[lane], hits.v[lane], hits.leaf[lane], hits.lane[lane] = u, v, u64(leaf), which
         if not opaque:
@@ -146,7 +145,8 @@ def meets_box(walk: Walk, leaf: BoxLeaf) -> tuple[boolean, f32]:
     low, high = [shuffle(load(f32x4, corner), (0, 1, 2, 2)) for corner in (leaf.low, leaf.high)]
     terms = SlabTerms(level.near_scale, level.near_shift, level.far_shift)
     near, far = box_slabs(terms, low, high, walk.origin, walk.direction)
-    meets, enters = overlap(near, far, walk.t_min, walk.t_max)
+    rows = [[side[axis] for axis in unrolled(3)] for side in (near, far)]
+    meets, enters = overlap(rows[0], rows[1], walk.t_min, walk.t_max)
     return meets, as_kind(enters, "f")
 
 

@@ -19,6 +19,7 @@ from ...language import (
     i32x8,
     inline,
     load,
+    maximum,
     multiply_add,
     select,
     u8x8,
@@ -53,7 +54,7 @@ class SlabTerms(NamedTuple):
 
 @inline
 def slab_terms(origin: Value, direction: Value) -> SlabTerms:
-    limit = as_kind(_STEEPEST - as_kind(max(abs(origin), 1.0), "u"), "f")
+    limit = as_kind(_STEEPEST - as_kind(maximum(abs(origin), 1.0), "u"), "f")
     scale = copy_sign(min(abs(1.0 / direction), limit), direction)
     shift = origin * scale
     return SlabTerms(scale, -shift - abs(shift) * _MARGIN, abs(shift) * _MARGIN - shift)

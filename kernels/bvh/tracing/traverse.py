@@ -33,7 +33,7 @@ def _start(query: Query, lanes: u32, fresh: u32) -> None:
     bundle, rays stay together only as far as their first candidate.
     """
     is_free = (lanes == ALL_LANES) & (mask_bits(query.progress >= BUNDLED) == 0)
-    bundle = select(is_free, query.bundle, local(Bundle))
+    bundle = query.bundle if is_free else local(Bundle)
     members = form_bundle(query, bundle, fresh)
     assign(query, "progress", select(bits_mask(members), u32x8(BUNDLED), ALONE), bits_mask(fresh))
     assign(query, "reach", query.committed.t, bits_mask(fresh))

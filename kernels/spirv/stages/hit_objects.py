@@ -5,6 +5,7 @@ Invocations are never reordered, so the hints are dropped.
 
 from collections.abc import Callable, Iterator
 
+from ...bvh.tracing.hits import record_offset
 from ...bvh.tracing.query import MISSED, Query
 from ...language import select, u32, u32x8
 from ...ray_tracing import hit_objects
@@ -109,7 +110,7 @@ def _record_hit(translator: Translator, _: Instruction, target: int, *ids: int) 
     hit_objects.find_instances(trace, top, instance, mask)
     hits.primitive, hits.geometry, trace.hit_kinds[1] = primitive, geometry, kind
     if stride:
-        first = OF_HIT["InstanceShaderBindingTableRecordOffset"](trace.query, hits, mask)
+        first = record_offset(hits, mask)
         record = (record & 15) + geometry * (stride[0] & 15) + first
     trace.record = record
     _take_attributes(translator, trace, ids[-1])
