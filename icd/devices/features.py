@@ -2,10 +2,8 @@
 
 from .offers import drawing, images, rays, resources, shaders, structures
 
-API_VERSION = 1 << 22 | 3 << 12 | 296
-
-
-VERSIONS = ("1.0", "1.1", "1.2", "1.3")
+API_VERSION = 1 << 22 | 4 << 12 | 360
+VERSIONS = ("1.0", "1.1", "1.2", "1.3", "1.4")
 
 
 def _names(prefix: str, words: str) -> tuple[str, ...]:

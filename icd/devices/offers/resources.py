@@ -3,6 +3,7 @@
 import mmap
 
 from ....kernels.limits import MAX_BUFFER_RANGE, MAX_DESCRIPTORS, MAX_SETS, PUSH_CONSTANT_BYTES
+from ....shim import vk
 from .area import Area, Property, each
 from .sizes import (
     ALIGNMENT,
@@ -20,6 +21,9 @@ def _descriptor_limits(infix: str) -> dict[str, int]:
     names = [f"maxPerStageDescriptor{infix}{kind}" for kind in every]
     names += [f"maxDescriptorSet{infix}{kind}" for kind in every]
     names += [f"maxDescriptorSet{infix}{kind}BuffersDynamic" for kind in ("Uniform", "Storage")]
+    names += [
+        f"maxDescriptorSet{infix}Total{kind}BuffersDynamic" for kind in ("Uniform", "Storage", "")
+    ]
     return dict.fromkeys([*names, f"maxPerStage{infix}Resources"], MAX_DESCRIPTORS)
 
 
@@ -85,6 +89,13 @@ def _properties() -> dict[str, Property]:
         "sparseAddressSpaceSize": 1 << 44,
         "minImportedHostPointerAlignment": mmap.PAGESIZE,
         "maxCommandBufferNestingLevel": 2**32 - 1,
+        "separateDepthStencilAttachmentAccess": True,
+        **each(
+            vk.PIPELINE_ROBUSTNESS_BUFFER_BEHAVIOR_DISABLED,
+            """defaultRobustnessStorageBuffers defaultRobustnessUniformBuffers
+            defaultRobustnessVertexInputs""",
+        ),
+        "defaultRobustnessImages": vk.PIPELINE_ROBUSTNESS_IMAGE_BEHAVIOR_DISABLED,
     }
 
 
@@ -101,7 +112,8 @@ AREA = Area(
     EXT_global_priority_query EXT_pipeline_protected_access KHR_calibrated_timestamps
     EXT_calibrated_timestamps EXT_mutable_descriptor_type EXT_nested_command_buffer
     EXT_external_memory_host KHR_external_memory_fd EXT_queue_family_foreign
-    EXT_memory_priority EXT_pageable_device_local_memory EXT_descriptor_buffer""",
+    EXT_memory_priority EXT_pageable_device_local_memory EXT_descriptor_buffer
+    KHR_maintenance5 KHR_maintenance6 KHR_maintenance7 EXT_pipeline_robustness""",
     """bufferDeviceAddress bufferDeviceAddressCaptureReplay hostQueryReset maintenance4
     privateData pipelineCreationCacheControl synchronization2 timelineSemaphore
     robustBufferAccess robustBufferAccess2 nullDescriptor descriptorIndexing
@@ -125,6 +137,7 @@ AREA = Area(
     globalPriorityQuery pipelineProtectedAccess mutableDescriptorType nestedCommandBuffer
     nestedCommandBufferRendering nestedCommandBufferSimultaneousUse memoryPriority
     pageableDeviceLocalMemory sparseBinding sparseResidencyBuffer sparseResidencyAliased
-    descriptorBuffer descriptorBufferImageLayoutIgnored descriptorBufferPushDescriptors""",
+    descriptorBuffer descriptorBufferImageLayoutIgnored descriptorBufferPushDescriptors
+    maintenance5 maintenance6 maintenance7 pipelineRobustness pushDescriptor""",
     _properties,
 )

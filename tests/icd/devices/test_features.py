@@ -1,6 +1,10 @@
 """What the driver advertises is there."""
 
-from pumice.icd.devices.features import DEVICE_EXTENSIONS, FEATURES
+import re
+
+from vulkan_object import get_vulkan_object
+
+from pumice.icd.devices.features import DEVICE_EXTENSIONS, FEATURES, INSTANCE_EXTENSIONS, VERSIONS
 from pumice.icd.devices.physical_device import members
 from pumice.icd.devices.properties import properties
 from pumice.icd.loader import load_device_modules
@@ -11,15 +15,24 @@ from pumice.shim.registry import COMMANDS, FEATURE_STRUCTS, PROPERTY_STRUCTS
 from pumice.tools.client.api import NULL, new
 
 
+def holds(expression):
+    """A dependency as the registry writes it, with + for and, and a comma for or."""
+    versions = [f"VK_VERSION_{each.replace('.', '_')}" for each in VERSIONS]
+    offered = {*versions, *INSTANCE_EXTENSIONS, *DEVICE_EXTENSIONS, *FEATURES}
+    truths = re.sub(r"(?:\w+::)?(\w+)", lambda name: str(name[1] in offered), expression or "")
+    return eval(truths.replace("+", " and ").replace(",", " or ") or "True")
+
+
 def test_every_command_of_the_core_and_each_extension_exists():
     load_device_modules()
-    offered = {"1.0", "1.1", "1.2", "1.3", *DEVICE_EXTENSIONS}
-    wanted = [
-        name
-        for name, (_, _, first, _, origins, _) in COMMANDS.items()
-        if first in ("VkDevice", "VkQueue", "VkCommandBuffer") and offered & set(origins)
-    ]
-    assert len(wanted) > 250
+    commands = get_vulkan_object().commands
+
+    def is_due(name):
+        origins = commands[name].definingRequirements
+        return not origins or any(holds(each) and holds(also) for each, also in origins.items())
+
+    wanted = [name for name in COMMANDS if command_named(name).is_of_device and is_due(name)]
+    assert len(wanted) > 350
     assert [name for name in wanted if not entry_point(command_named(name))] == []
 
 
@@ -62,3 +75,25 @@ def test_the_third_queue_family_only_transfers(bare):
     command = "vkGetPhysicalDeviceQueueFamilyProperties"
     families = bare.api.enumerate(command, "VkQueueFamilyProperties", bare.physical)
     assert [family.queueFlags & 7 for family in families] == [7, 6, 4]
+
+
+def test_all_that_the_registry_requires_of_a_version_or_extension_is_offered():
+    registry = get_vulkan_object()
+    extensions = [registry.extensions[name] for name in DEVICE_EXTENSIONS]
+    assert [each.name for each in extensions if not holds(each.depends)] == []
+    versions = [each for each in registry.versions.values() if holds(each.name)]
+    assert len(versions) >= 4
+    missing = [
+        (each.name, feature.field)
+        for each in (*versions, *extensions)
+        for feature in each.featureRequirement
+        if holds(feature.depends) and not holds(feature.field)
+    ]
+    assert missing == []
+
+
+def test_what_became_part_of_vulkan_1_4_keeps_its_own_name():
+    extensions = get_vulkan_object().extensions.values()
+    promoted = {each.name for each in extensions if each.promotedTo == "VK_VERSION_1_4"}
+    assert len(promoted) >= 16
+    assert promoted - set(DEVICE_EXTENSIONS) == set()
