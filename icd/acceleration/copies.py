@@ -29,7 +29,7 @@ from ..runtime.errors import Misuse
 from ..runtime.objects import live
 from ..runtime.structs import MEMORY
 from . import blob
-from .copying import Copy, are_independent, places_of, starts_of
+from .copying import Copy, are_independent, places_of, run_of, starts_of
 from .structures import (
     BOTTOM_LEVEL,
     GENERIC,
@@ -65,7 +65,7 @@ class StructureCopy(Copy[VkCopyAccelerationStructureInfoKHR, Holder, Holder]):
     }
 
     def add(self, info: VkCopyAccelerationStructureInfoKHR) -> None:
-        if (mode := info.mode) not in self.modes or info.sType != self.type:
+        if self.types.get(mode := info.mode) != info.sType:
             raise self.refuse(info.sType, mode)
         source, target = self.holder(info.src, "src"), self.holder(info.dst, "dst")
         self.sources.append(source)
@@ -117,7 +117,7 @@ class Serialization(Copy[VkCopyAccelerationStructureToMemoryInfoKHR, Holder, int
     }
 
     def add(self, info: VkCopyAccelerationStructureToMemoryInfoKHR) -> None:
-        if (mode := info.mode) not in self.modes or info.sType != self.type:
+        if self.types.get(mode := info.mode) != info.sType:
             raise self.refuse(info.sType, mode)
         source, start = self.holder(info.src, "src"), info.dst.deviceAddress
         if start % self.alignment:
@@ -169,7 +169,7 @@ class Deserialization(Copy[VkCopyMemoryToAccelerationStructureInfoKHR, int, Hold
     }
 
     def add(self, info: VkCopyMemoryToAccelerationStructureInfoKHR) -> None:
-        if (mode := info.mode) not in self.modes or info.sType != self.type:
+        if self.types.get(mode := info.mode) != info.sType:
             raise self.refuse(info.sType, mode)
         start, target = info.src.deviceAddress, self.holder(info.dst, "dst")
         if start % self.alignment:
@@ -255,21 +255,21 @@ def _check_kind(header: Header, target: Holder) -> None:
 def vkCmdCopyAccelerationStructureKHR(
     commands: CommandBuffer, info: VkCopyAccelerationStructureInfoKHR
 ) -> None:
-    StructureCopy.record(commands, info)
+    run_of(commands, StructureCopy).add(info)
 
 
 @entry
 def vkCmdCopyAccelerationStructureToMemoryKHR(
     commands: CommandBuffer, info: VkCopyAccelerationStructureToMemoryInfoKHR
 ) -> None:
-    Serialization.record(commands, info)
+    run_of(commands, Serialization).add(info)
 
 
 @entry
 def vkCmdCopyMemoryToAccelerationStructureKHR(
     commands: CommandBuffer, info: VkCopyMemoryToAccelerationStructureInfoKHR
 ) -> None:
-    Deserialization.record(commands, info)
+    run_of(commands, Deserialization).add(info)
 
 
 @entry

@@ -7,7 +7,7 @@ Misuse touches no memory. A bad blob leaves its target a valid, empty structure.
 from array import array
 from collections.abc import Iterable
 from itertools import compress
-from typing import ClassVar, Generic, TypeVar
+from typing import Any, ClassVar, Generic, TypeVar
 
 from ...kernels.bvh.batches.copies import Copies
 from ...kernels.bvh.format.blobs import IN_BLOCKS
@@ -46,7 +46,8 @@ class Copy(Run, Generic[_Info, _Source, _Target]):
         self.device, self.on_host, self.barriers = device, on_host, barriers
         self.name = ("vk" if on_host else "vkCmd") + self.command
         self.struct = f"Vk{self.command[:-3]}Info{self.command[-3:]}"
-        self.type, self.alignment = STRUCTURE_TYPES[self.struct], 16 if on_host else 256
+        self.types = dict.fromkeys(self.modes, STRUCTURE_TYPES[self.struct])  # by each valid mode
+        self.alignment, self.wanted = 16 if on_host else 256, self.holder_type
         self.in_blocks = "VK_KHR_opacity_micromap" in device.extensions
         self.sources: list[_Source] = []
         self.targets: list[_Target] = []
@@ -70,15 +71,6 @@ class Copy(Run, Generic[_Info, _Source, _Target]):
         raise NotImplementedError
 
     @classmethod
-    def record(cls, commands: CommandBuffer, info: _Info) -> None:
-        run = commands.run
-        if type(run) is not cls or run.barriers != commands.barriers:
-            run = cls(commands.device, False, commands.barriers)
-            commands.start(run.name, run)
-            commands.preparations.add(run._prepare)
-        run.add(info)
-
-    @classmethod
     def run_on_host(
         cls, device: Device, operation: DeferredOperation | None, info: _Info
     ) -> int | None:
@@ -88,7 +80,7 @@ class Copy(Run, Generic[_Info, _Source, _Target]):
         work = device.monitored(copy.name, lambda team: copy._run_each(team, [0]))
         return run_or_defer(operation, copy.name, work)
 
-    def _prepare(self) -> None:
+    def prepare(self) -> None:
         self.load_kernels()
         if self.together and len(self.sources) > _FEW:
             self.together.load()
@@ -124,7 +116,7 @@ class Copy(Run, Generic[_Info, _Source, _Target]):
         return f"{self.struct}-{self.struct_rules[rule]}" if rule in self.struct_rules else ""
 
     def refuse(self, given_type: int, mode: int) -> Misuse:
-        if given_type != self.type:
+        if given_type != STRUCTURE_TYPES[self.struct]:
             return Misuse(
                 f"{self.struct}-sType-sType", f"sType is {given_type}, not {self.struct}'s"
             )
@@ -132,8 +124,8 @@ class Copy(Run, Generic[_Info, _Source, _Target]):
 
     def holder(self, handle: int, member: str) -> Holder:
         found = live.get(handle)
-        if type(found) is not self.holder_type or found.backing.freed:
-            found = required(self.holder_type, handle, f"{self.struct}-{member}-parameter")
+        if type(found) is not self.wanted or found.backing.freed:
+            found = required(self.wanted, handle, f"{self.struct}-{member}-parameter")
             found.check_backed(self.vuid(f"{member} bound"))
         return found
 
@@ -161,6 +153,19 @@ class Copy(Run, Generic[_Info, _Source, _Target]):
         if first < second + second_size and second < first + first_size:
             names = " and ".join(map(str, objects)) + (" and the blob" if len(objects) == 1 else "")
             raise Misuse(self.vuid("apart"), f"{names} overlap in memory", *objects)
+
+
+_Copy = TypeVar("_Copy", bound=Copy[Any, Any, Any])
+
+
+def run_of(commands: CommandBuffer, kind: type[_Copy]) -> _Copy:
+    """The run that the next copy of this kind joins."""
+    run = commands.run
+    if type(run) is not kind or run.barriers != commands.barriers:
+        run = kind(commands.device, False, commands.barriers)
+        commands.start(run.name, run)
+        commands.preparations.add(run.prepare)
+    return run
 
 
 def places_of(holders: list[Holder]) -> bytes | None:

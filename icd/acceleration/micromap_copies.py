@@ -14,6 +14,7 @@ from ..execution.commands import CommandBuffer
 from ..execution.deferred import DeferredOperation
 from ..runtime.dispatch import entry
 from .copies import Deserialization, Serialization, StructureCopy
+from .copying import run_of
 from .structures import Micromap
 
 _FEATURES = "micromap", "micromapHostCommands"
@@ -62,7 +63,7 @@ class MicromapDeserialization(Deserialization):
 
 @entry
 def vkCmdCopyMicromapEXT(commands: CommandBuffer, info: VkCopyAccelerationStructureInfoKHR) -> None:
-    MicromapCopy.record(commands, info)
+    run_of(commands, MicromapCopy).add(info)
 
 
 @entry
@@ -76,7 +77,7 @@ def vkCopyMicromapEXT(
 def vkCmdCopyMicromapToMemoryEXT(
     commands: CommandBuffer, info: VkCopyAccelerationStructureToMemoryInfoKHR
 ) -> None:
-    MicromapSerialization.record(commands, info)
+    run_of(commands, MicromapSerialization).add(info)
 
 
 @entry
@@ -92,7 +93,7 @@ def vkCopyMicromapToMemoryEXT(
 def vkCmdCopyMemoryToMicromapEXT(
     commands: CommandBuffer, info: VkCopyMemoryToAccelerationStructureInfoKHR
 ) -> None:
-    MicromapDeserialization.record(commands, info)
+    run_of(commands, MicromapDeserialization).add(info)
 
 
 @entry

@@ -3,7 +3,7 @@
 import struct
 from array import array
 
-from ...kernels.interface.dispatches import Step, run_dispatches
+from ...kernels.interface.dispatches import Progress, Step, run_dispatches
 from ...kernels.interface.root import Dispatch, Root
 from ...kernels.language import address_of
 from ...kernels.limits import PUSH_CONSTANT_BYTES
@@ -22,6 +22,7 @@ from .compute import ComputePipeline
 
 _TASKS_PER_THREAD = 128  # enough to even out uneven work, and few enough to cost nothing
 _COMPUTE = vk.PIPELINE_BIND_POINT_COMPUTE
+_INVOCATIONS = vk.QUERY_PIPELINE_STATISTIC_COMPUTE_SHADER_INVOCATIONS_BIT.bit_length() - 1
 _PUSH_START = Dispatch.offset_of("root") + Root.offset_of("push_constants")
 _PUSH_END, _BASE = _PUSH_START + PUSH_CONSTANT_BYTES, Dispatch.offset_of("base")
 _write_groups = struct.Struct("=6I").pack_into  # the base and the counts
@@ -53,18 +54,19 @@ class Dispatches(Run):
         if (shader := bound.pipeline.shader) not in self.shaders:
             self.shaders[shader] = len(self.shaders)
             shader.want()
-        self.next.shader = self.shaders[shader]
+        self.next.shader, self.next.invocations = self.shaders[shader], shader.traits
 
     def entries(self) -> "array[int]":
         """Waits for the compiler."""
         return array("Q", [shader.entry for shader in self.shaders])
 
     def execute(self, execution: Execution) -> None:
-        entries, done, pipeline = self.entries(), array("Q", [0]), self.pipeline
-        places = [each.buffer_info()[0] for each in (self.steps, entries, done)]
+        entries, done, pipeline = self.entries(), Progress.new(), self.pipeline
+        places = [each.buffer_info()[0] for each in (self.steps, entries)] + [address_of(done)]
         count, tasks = len(self.steps) // Step.SIZE, _TASKS_PER_THREAD * thread_count()
-        while done[0] < count and not execution.device.lost:
+        while done.steps < count and not execution.device.lost:
             pipeline.watch.run(run_dispatches.native, pipeline.team, *places, count, tasks)
+        execution.counters[_INVOCATIONS] += done.invocations
 
 
 def _record(commands: CommandBuffer, name: str, groups: tuple[int, ...], indirect: int = 0) -> None:

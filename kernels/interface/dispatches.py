@@ -13,6 +13,12 @@ class Step(Struct):
     dispatch: Dispatch  # all but its `share`
     indirect: Ptr[u32]  # where its counts lie, or null
     shader: u32  # which of the entries it runs
+    invocations: u32  # in a workgroup
+
+
+class Progress(Struct):
+    steps: u64
+    invocations: u64
 
 
 @inline
@@ -24,17 +30,18 @@ def _nanoseconds() -> i64:
 
 @exported
 def run_dispatches(
-    team: Team, steps: Ptr[Step], entries: Ptr[Address], done: Ptr[u64], count: u64, tasks: u64
+    team: Team, steps: Ptr[Step], entries: Ptr[Address], done: Progress, count: u64, tasks: u64
 ) -> None:
-    """Goes on from step `done[0]`, until a fault or the end of a turn. Cuts each into `tasks`."""
+    """Goes on until a fault or the end of a turn. Each dispatch is cut into `tasks` at most."""
     dispatch, deadline = local(Dispatch), _nanoseconds() + _TURN
-    while done[0] < count:
-        step = steps[done[0]]
-        done[0] += 1
+    while done.steps < count:
+        step = steps[done.steps]
+        done.steps += 1
         copy_bytes(dispatch, step.dispatch, Dispatch.SIZE)
         if step.indirect:
             copy_bytes(dispatch.counts, step.indirect, 3 * u32.size)
         groups = u64(dispatch.counts[0]) * dispatch.counts[1] * dispatch.counts[2]
+        done.invocations += groups * step.invocations
         dispatch.share = max((groups + tasks - 1) // tasks, 1)
         needed = u32((groups + dispatch.share - 1) // dispatch.share)
         parallel(team, entries[step.shader], dispatch, needed)

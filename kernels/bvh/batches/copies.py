@@ -20,6 +20,7 @@ from ...language import (
     kernel,
     load,
     local,
+    prefetch,
     select,
     store,
     u8,
@@ -37,6 +38,7 @@ from ..format.micromaps import MICROMAP
 from .memory import Memory, holds
 
 _LARGE = 1 << 20  # bytes from which one copy can keep all cores busy
+_AHEAD, _FETCHED, _CACHE_LINE = 2, 768, 64
 _TASKS, _MOST_IN_A_TASK = 64, 64
 
 
@@ -71,6 +73,13 @@ def _is_built_and_small(source: Place) -> boolean:
 @inline
 def _are_apart(first: Address, first_size: u64, second: Address, second_size: u64) -> boolean:
     return (u64(first) + first_size <= u64(second)) | (u64(second) + second_size <= u64(first))
+
+
+@inline
+def _fetch(start: Address) -> None:
+    """Small structures lie far apart, where the processor does not look ahead by itself."""
+    for offset in range(0, _FETCHED, _CACHE_LINE):
+        prefetch(start, offset)
 
 
 @inline
@@ -147,6 +156,12 @@ def _run_share(step: Step, copies: Copies, task: u32) -> None:
     buffers = local(Memory)
     copy_bytes(buffers, copies.buffers, Memory.SIZE)
     for index in range(task * copies.share, min((task + 1) * copies.share, copies.count)):
+        ahead = min(index + _AHEAD, copies.count - 1)
+        for places in (copies.sources, copies.targets):
+            if places:
+                _fetch(places[ahead].header)
+        if copies.blobs:
+            _fetch(copies.blobs[ahead])
         copies.left[index] = u8(not step(copies, index, buffers))
 
 
