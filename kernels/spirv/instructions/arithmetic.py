@@ -40,8 +40,10 @@ _ALLOWS_CONTRACTION = 0x10010  # of FPFastMathMode: AllowContract, and the older
 def contraction(translator: Translator, instruction: Instruction) -> str:
     stage, own = translator.stage, translator.decoration(instruction, "FPFastMathMode")
     defaults = stage.entry.modes.get("FPFastMathDefault", [])[1::2]
-    modes = map(translator.module.number, defaults) if own is None else [own]
+    modes = [*map(translator.module.number, defaults)] if own is None else [own]
     exact = translator.decoration(instruction, "NoContraction") is not None
+    # Contracted halves keep more range too, which an explicit mode does not let pass.
+    exact |= bool(modes) and instruction.shape.scalar.leaf is f16
     allowed = stage.contracts and not exact and all(mode & _ALLOWS_CONTRACTION for mode in modes)
     return "contract" if allowed else ""
 

@@ -79,6 +79,27 @@ def _ignoring_nan(extreme: Callable[..., Leaf]) -> Callable[..., Leaf]:
 float_minimum, float_maximum = _ignoring_nan(minimum), _ignoring_nan(maximum)
 
 
+@handles(*_glsl("FMin", "NMin", "FMax", "NMax", "FClamp", "NClamp"))
+def _extremes(translator: Translator, instruction: Instruction, *operands: Tree) -> Tree:
+    """Under explicit float controls, -0 is less than 0."""
+    name, modes = GLSL_INSTRUCTIONS[instruction.literals[0]][1:], translator.stage.entry.modes
+    orders_zeros = "FPFastMathDefault" in modes or "SignedZeroInfNanPreserve" in modes
+    orders_zeros |= translator.decoration(instruction, "FPFastMathMode") is not None
+
+    def extreme(first: Leaf, second: Leaf, least: bool) -> Leaf:
+        result = (float_minimum if least else float_maximum)(first, second)
+        if not orders_zeros:
+            return result
+        one, other = as_kind(first, "u"), as_kind(second, "u")
+        return select(first == second, as_kind(one | other if least else one & other, "f"), result)
+
+    if name == "Clamp":
+        return zip_leaves(
+            lambda x, low, high: extreme(extreme(x, low, False), high, True), *operands
+        )
+    return zip_leaves(lambda first, second: extreme(first, second, name == "Min"), *operands)
+
+
 def _load_exponent(value: Leaf, exponent: Leaf) -> Leaf:
     """In three steps, since the power alone may lie outside the format."""
     bias = _FORMATS[value.ty.bits][1]
@@ -123,11 +144,6 @@ _SIMPLE: dict[str, Callable[..., Leaf]] = {
     "Degrees": lambda x: x * (180 / math.pi),
     "Sqrt": sqrt,
     "InverseSqrt": lambda x: 1 / sqrt(x),
-    **dict.fromkeys(("FMin", "NMin"), float_minimum),
-    **dict.fromkeys(("FMax", "NMax"), float_maximum),
-    **dict.fromkeys(
-        ("FClamp", "NClamp"), lambda x, low, high: float_minimum(float_maximum(x, low), high)
-    ),
     "UMin": minimum,
     "UMax": maximum,
     "UClamp": clamp,
