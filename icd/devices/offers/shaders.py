@@ -46,7 +46,8 @@ AREA = Area(
     KHR_shader_expect_assume KHR_compute_shader_derivatives
     KHR_shader_relaxed_extended_instruction KHR_shader_maximal_reconvergence
     KHR_shader_subgroup_uniform_control_flow EXT_shader_subgroup_ballot
-    EXT_shader_subgroup_vote EXT_shader_replicated_composites EXT_shader_atomic_float2""",
+    EXT_shader_subgroup_vote EXT_shader_replicated_composites EXT_shader_atomic_float2
+    GOOGLE_decorate_string GOOGLE_hlsl_functionality1 GOOGLE_user_type""",
     """shaderFloat16 shaderFloat64 shaderInt8 shaderInt16 shaderInt64 shaderIntegerDotProduct
     storageBuffer8BitAccess storageBuffer16BitAccess storagePushConstant8
     storagePushConstant16 uniformAndStorageBuffer8BitAccess uniformAndStorageBuffer16BitAccess

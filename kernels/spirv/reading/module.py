@@ -7,6 +7,7 @@ from typing import NamedTuple, cast
 
 from ...language import boolean, u64
 from ...language.types import number
+from ...ray_tracing.frames import HIT_OBJECT_WORDS
 from ..errors import ShaderError
 from . import support
 from .constants import evaluate
@@ -22,7 +23,7 @@ from .tables import (
     STORAGE_CLASSES,
 )
 from .trees import Bits
-from .types import ADDRESS, ImageKind, Shape, is_coherent, pointer_shape
+from .types import ADDRESS, WORD, ImageKind, Shape, is_coherent, pointer_shape
 
 
 class Raw(NamedTuple):
@@ -263,7 +264,7 @@ class Module:
         self.shapes[result] = Shape("RayQueryKHR")
 
     def read_TypeHitObjectNV(self, result: int) -> None:
-        self.shapes[result] = Shape("HitObject")
+        self.shapes[result] = Shape("Array", element=WORD, count=HIT_OBJECT_WORDS)
 
     read_TypeHitObjectEXT = read_TypeHitObjectNV
 

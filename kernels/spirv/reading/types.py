@@ -5,14 +5,13 @@ from functools import cached_property
 from typing import NamedTuple, TypeVar
 
 from ...bvh.tracing.query import Query
-from ...language import Struct, Type, boolean, u32, u64
+from ...language import Type, boolean, u32, u64
 from ...limits import LANES
 from ..errors import ShaderError
 from .trees import Nested
 
 _Leaf = TypeVar("_Leaf")
 
-_OPAQUE: dict[str, type[Struct]] = {"RayQueryKHR": Query}
 MAX_LEAVES = 1 << 16  # scalars in one value
 _REGISTER_LEAVES = 64
 
@@ -61,7 +60,7 @@ class Shape:
     @property
     def is_opaque(self) -> bool:
         """Then it lives in a struct that holds all lanes, and is never a value."""
-        return self.kind in _OPAQUE
+        return self.kind == "RayQueryKHR"
 
     @property
     def lists_buffers(self) -> bool:
@@ -144,7 +143,7 @@ class Shape:
             return end + -end % self.alignment
         if self.is_composite:
             return self.count * (self.stride or self.element.size)
-        return int(_OPAQUE[self.kind].SIZE // LANES if self.is_opaque else self.stored.size)
+        return int(Query.SIZE // LANES if self.is_opaque else self.stored.size)
 
     def step(self, matrix: MatrixLayout | None) -> int:
         """The distance between the elements of a vector, matrix or array."""
