@@ -6,7 +6,9 @@ The helpers are the pool's native workers, or the threads that join a deferred o
 from .. import libc
 from ..language import (
     Address,
+    Ptr,
     Struct,
+    array,
     atomic_add,
     atomic_load,
     atomic_store,
@@ -22,7 +24,15 @@ from ..language.values import call
 
 _SPINS = 2000  # some tens of microseconds: the gap between two loops of one build
 _YIELDS = 2000
+_STRIPE_THREADS, _MOST_STRIPES = 8, 16  # so that only a few threads share a counter
 _DEFAULT_FLOAT_MODE = -1  # FE_DFL_ENV
+
+
+class _Counter(Struct):
+    """Hands out the indices of one stripe, which are all those with one remainder."""
+
+    next: u32
+    apart: libc.Opaque
 
 
 class Team(Struct):
@@ -31,29 +41,34 @@ class Team(Struct):
     task: Address  # called as task(context, index)
     context: Address
     count: u32
+    stripes: u32
+    members: u32  # beside the caller
     generation: u32  # odd while a loop is open
     busy: u32
     helping: u32
     sleeping: u32
     dismissed: u32
-    apart: libc.Opaque  # keeps `next` out of the cache line that helpers poll
-    next: u32
+    apart: libc.Opaque  # keeps the counters out of the cache line that helpers poll
+    counters: Ptr[_Counter] = array(_MOST_STRIPES)
 
 
 @inline
 def _pause() -> None:
     if has_feature("sse2"):
         call("@llvm.x86.sse2.pause", None)
+    elif has_feature("neon"):
+        call("@llvm.aarch64.isb", None, u32(15))  # unlike `yield`, it takes some time
 
 
 @inline
-def _drain(team: Team) -> None:
-    task, context, count = team.task, team.context, team.count
-    while True:
-        index = atomic_add(pointer(team.next), 1)
-        if index >= count:
-            return
-        call_pointer(task, None, context, index)
+def _drain(team: Team, member: u32) -> None:
+    task, context, count, stripes = team.task, team.context, team.count, team.stripes
+    for turn in range(member, member + stripes):
+        counter = pointer(team.counters[turn % stripes].next)
+        index = atomic_add(counter, stripes)
+        while index < count:
+            call_pointer(task, None, context, index)
+            index = atomic_add(counter, stripes)
 
 
 @inline
@@ -72,9 +87,12 @@ def parallel(team: Team, task: Address, context: Address, count: u32) -> None:
         for index in range(count):
             call_pointer(task, None, context, index)
         return
-    team.task, team.context, team.count, team.next = task, context, count, 0
+    team.task, team.context, team.count = task, context, count
+    team.stripes = min(team.members // _STRIPE_THREADS + 1, _MOST_STRIPES)
+    for stripe in range(team.stripes):
+        team.counters[stripe].next = stripe
     _announce(team, 1)
-    _drain(team)
+    _drain(team, 0)
     atomic_add(pointer(team.generation), 1)
     waited = u32(0)
     while atomic_load(pointer(team.helping)):
@@ -106,6 +124,7 @@ def _await_change(team: Team, seen: u32) -> None:
 def help_team(team: Team) -> Address:
     """Takes part in the team's loops until it is dismissed. Also a worker thread's routine."""
     libc.fesetenv(Address(_DEFAULT_FLOAT_MODE))
+    number = atomic_add(pointer(team.members), 1) + 1
     while True:
         generation = atomic_load(pointer(team.generation))
         if atomic_load(pointer(team.dismissed)):
@@ -113,7 +132,7 @@ def help_team(team: Team) -> Address:
         if generation & 1:
             atomic_add(pointer(team.helping), 1)
             if atomic_load(pointer(team.generation)) == generation:
-                _drain(team)
+                _drain(team, number)
             atomic_add(pointer(team.helping), -1)
         _await_change(team, generation)
 
