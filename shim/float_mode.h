@@ -11,6 +11,10 @@ static inline int float_mode_is_default(void) {
     unsigned short x87;
     __asm__ volatile("fnstcw %0" : "=m"(x87));
     return (__builtin_ia32_stmxcsr() & ~0x3fu) == 0x1f80 && x87 == 0x37f;
+#elif defined(__aarch64__)
+    unsigned long control;
+    __asm__ volatile("mrs %0, fpcr" : "=r"(control));
+    return control == 0;
 #else
     return 0;
 #endif

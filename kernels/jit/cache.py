@@ -50,7 +50,12 @@ def _cpu_description() -> bytes:
 
 @cache
 def _target_digest() -> bytes:
-    return _digest(llvmlite.__version__.encode(), settings().cpu.encode(), _cpu_description())
+    return _digest(
+        llvmlite.__version__.encode(),
+        settings().cpu.encode(),
+        os.uname().machine.encode(),
+        _cpu_description(),
+    )
 
 
 def ir_key(text: str) -> bytes:

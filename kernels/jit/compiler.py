@@ -32,6 +32,8 @@ def _host_flags() -> str:
 def target() -> tuple[str, frozenset[str]]:
     """The CPU to compile for, and its features."""
     host = frozenset(flag[1:] for flag in _host_flags().split(",") if flag.startswith("+"))
+    if os.uname().machine == "aarch64":
+        host |= {"neon"}  # an emulator may list no features
     cpu = settings().cpu
     if cpu == "host":
         return llvm.text("GetHostCPUName").decode(), host

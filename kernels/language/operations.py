@@ -5,7 +5,7 @@ from functools import reduce
 from typing import Any, NamedTuple, TypeVar, cast
 
 from .emitter import current
-from .types import KernelError, Type, boolean, f32x8, i32x8, number, u32
+from .types import KernelError, Type, boolean, f32x8, i32x8, number, u32, u32x8
 from .values import (
     Operand,
     Rows,
@@ -214,6 +214,17 @@ def permute(vector: Value, indices: Value) -> Value:
         moved = call("@llvm.x86.avx2.permps", f32x8, bit_cast(vector, f32x8), i32x8(indices))
         return bit_cast(moved, vector.ty)
     indices = indices & (count - 1)
+    if has_feature("neon") and (count, vector.ty.bits) == (8, 32):
+        octets = number("u", 8, 32)
+        source, picks = (
+            bit_cast(vector, octets),
+            bit_cast(u32x8(indices) * 0x04040404 + 0x03020100, octets),
+        )
+        halves = (
+            call("@llvm.aarch64.neon.tbl2.v16i8", octets.lanes(16), source[:16], source[16:], half)
+            for half in (picks[:16], picks[16:])
+        )
+        return bit_cast(concatenate(*halves), vector.ty)
     return vector.ty(*(vector[indices[lane]] for lane in range(count)))
 
 

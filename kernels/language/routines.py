@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 from .functions import inline
 from .library import keep_forever
-from .memory import atomic_load, call_pointer
+from .memory import atomic_load, atomic_store, call_pointer
 from .operations import pointer
 from .structs import Struct, address_of
 from .types import Address, u64
@@ -24,36 +24,41 @@ class Routines(Struct):
     """A list that only grows, at its head, so that it is read without a lock."""
 
     head: u64
-    make: Address
+    make: Address  # adds a key, and gives the newest entry
 
 
 @inline
 def routine_for(routines: Routines, key: u64) -> Address:
     """Null if it cannot be compiled."""
     link = atomic_load(pointer(routines.head))
-    while link:
+    while True:
+        if not link:
+            link = call_pointer(routines.make, u64, key)
+            if not link:
+                return Address(0)
+            atomic_store(pointer(routines.head), link)  # Python's own stores have no order
         entry = _Entry.at(Address(link))
         if entry.key == key:
             return entry.routine
         link = entry.next
-    return call_pointer(routines.make, Address, key)
 
 
 def routine_list(make: Callable[[int], int]) -> int:
     """The address of new Routines, which stay for good. `make` gives the code for a key."""
     lock, entries = threading.Lock(), dict[int, _Entry]()
 
+    def newest() -> int:
+        return next(map(address_of, reversed(entries.values())), 0)
+
     def add(key: int) -> int:
         try:
             with lock:
                 if key not in entries:
-                    entries[key] = _Entry.new(key=key, routine=make(key), next=routines.head)
-                    routines.head = address_of(entries[key])
-            return entries[key].routine
+                    entries[key] = _Entry.new(key=key, routine=make(key), next=newest())
+                return newest()
         except BaseException as error:
             failures.append(error)
             return 0
 
     callback = keep_forever(ctypes.CFUNCTYPE(ctypes.c_uint64, ctypes.c_uint64)(add))
-    routines = Routines.new(make=ctypes.cast(callback, ctypes.c_void_p).value)
-    return address_of(routines)
+    return address_of(keep_forever(Routines.new(make=ctypes.cast(callback, ctypes.c_void_p).value)))

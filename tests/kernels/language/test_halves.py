@@ -32,6 +32,6 @@ def test_every_half_and_every_tie_between_two(cpu, tmp_path):
     imports = {
         name
         for path in tmp_path.glob("*.code")
-        for name in ObjectFile(path.read_bytes()[16:]).imports()
+        for name in ObjectFile(b"\x7fELF" + path.read_bytes().partition(b"\x7fELF")[2]).imports()
     }
     assert [name for name in imports if name.startswith("__")] == []
