@@ -25,7 +25,7 @@ KIND_NAMES = {TRIANGLES: "triangles", BOXES: "boxes", INSTANCES: "instances"}
 ALLOW_UPDATE, ALLOW_COMPACTION, PREFER_FAST_TRACE, PREFER_FAST_BUILD, LOW_MEMORY = 1, 2, 4, 8, 16
 OPAQUE_GEOMETRY, NO_DUPLICATE_ANY_HIT = 1, 2
 
-# A triangle's micromap index from here up is one of Vulkan's special indices, whose state is ~index.
+# A micromap index from here up is one of Vulkan's special indices, whose state is ~index.
 FIRST_SPECIAL_INDEX = 0xFFFFFFFC
 NO_MICROMAP = FIRST_SPECIAL_INDEX - 1  # the index in a geometry that has none
 
