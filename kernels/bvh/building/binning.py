@@ -179,13 +179,13 @@ def split_by_area(job: Job, whole: Range, halves: Ptr[Range], halve: boolean) ->
 
 @kernel
 def _bin_chunk(plan: _Plan, index: u32) -> None:
-    chunk = plan.job.shared.chunks[index]
+    chunk = plan.job.chunks[index]
     _fill_bins(plan, chunk.begin, chunk.end, chunk.bins, MAX_BINS)
 
 
 @kernel
 def _partition_chunk(plan: _Plan, index: u32) -> None:
-    chunk = plan.job.shared.chunks[index]
+    chunk = plan.job.chunks[index]
     _partition(plan, chunk.begin, chunk.end, chunk.halves)
 
 
@@ -202,7 +202,7 @@ def _count_left(plan: _Plan, chunk: Chunk) -> u32:
 @kernel
 def split_by_area_together(job: Job, whole: Range, halves: Ptr[Range], halve: boolean) -> u32:
     """The same split as `split_by_area`, by the whole team."""
-    plan, bins, chunks = local(_Plan), local(Bins), job.shared.chunks
+    plan, bins, chunks = local(_Plan), local(Bins), job.chunks
     _begin_plan(plan, job, whole, MAX_BINS)
     count = cut_into_chunks(job, whole.begin, whole.end)
     parallel(job.team, _bin_chunk.pointer(), plan, count)

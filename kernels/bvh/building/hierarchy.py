@@ -9,6 +9,7 @@ number of slots, less one, that it fills as a node of its own.
 from ...language import (
     INFINITY,
     Ptr,
+    Struct,
     bit_length,
     boolean,
     f32,
@@ -28,11 +29,20 @@ from ...threads.team import parallel
 from ..format.boxes import extent, half_area
 from ..format.layout import MAX_DEPTH, WIDTH
 from .binning import split_by_area, split_by_area_together
-from .job import MAX_RANGES, SOLO_LIMIT, Job, Range
-from .morton import sort_by_code, sorted_keys, sorts_by_code, split_by_code
+from .job import SOLO_LIMIT, Job, Range, range_limit
+from .morton import sort_by_code, sorts_by_code, split_by_code
 from .references import ordinal_in
 
-_RANGES_WANTED = 48  # the team splits ranges until they are this fraction of the whole
+# As fractions of the whole: ranges that the team splits together, and that are one thread's to end.
+_LARGE_RANGE, _SMALL_RANGE = 16, 192
+
+
+class _Round(Struct):
+    """The shared ranges of one depth."""
+
+    job: Ptr[Job]
+    ranges: Ptr[Range]
+    large: u32
 
 
 @inline
@@ -40,7 +50,7 @@ def _split(job: Job, whole: Range, halves: Ptr[Range], together: bool) -> None:
     # Halving from here on reaches single primitives within the depth limit.
     halve = whole.depth + bit_length(whole.end - whole.begin) >= MAX_DEPTH
     if job.by_code:
-        middle = split_by_code(job, whole, halve)
+        middle = split_by_code(job, whole, halve, together)
     elif together:
         middle = split_by_area_together(job, whole, halves, halve)
     else:
@@ -55,12 +65,17 @@ def _split(job: Job, whole: Range, halves: Ptr[Range], together: bool) -> None:
 @inline
 def _make_leaf(job: Job, leaf: Range) -> None:
     """Copies the leaf's ordinals out."""
-    if job.by_code:
-        for index in range(leaf.begin, leaf.end):
-            job.order[index] = u32(sorted_keys(job)[index])
-    else:
+    header, references = job.target, job.references[0]
+    if not job.by_code:
         for index in range(leaf.begin, leaf.end):
             job.order[index] = ordinal_in(job.references[leaf.side][index])
+        references[leaf.begin] = leaf.bounds  # for `pieces_box`
+    elif header.active_count == header.primitive_count and not header.repeat_count:
+        for index in range(leaf.begin, leaf.end):
+            job.order[index] = u32(job.keys[0][index])
+    else:
+        for index in range(leaf.begin, leaf.end):
+            job.order[index] = ordinal_in(references[u32(job.keys[0][index])])
     leaf.cost, leaf.leaves, leaf.middle = with_lane(f32x8(INFINITY), 0, 0.0), 1, 0
 
 
@@ -98,9 +113,35 @@ def _grow(job: Job, whole: Range) -> None:
 
 @kernel
 def _grow_shared_range(job: Job, index: u32) -> None:
-    whole = job.shared.ranges[index]
+    whole = job.ranges[index]
     if not whole.children:
         _grow(job, whole)
+
+
+@kernel
+def _split_medium_range(work: _Round, index: u32) -> None:
+    whole = work.ranges[index]
+    if whole.children and whole.end - whole.begin <= work.large:
+        _split(work.job, whole, work.job.ranges + whole.children, False)
+
+
+@inline
+def _share_out(job: Job, total: u32) -> u32:
+    """Splits the first shared range until there are many, and gives their number."""
+    work, small = local(_Round), max(total // _SMALL_RANGE, SOLO_LIMIT)
+    work.job, work.large = job, max(total // _LARGE_RANGE, SOLO_LIMIT)
+    first, count = u32(0), u32(1)
+    while first < count:
+        work.ranges, length = job.ranges + first, count - first
+        for index in range(length):
+            whole = work.ranges[index]
+            if whole.end - whole.begin > small and count + 2 <= range_limit(total):
+                whole.children, count = count, count + 2
+                if whole.end - whole.begin > work.large:
+                    _split(job, whole, job.ranges + whole.children, True)
+        parallel(job.team, _split_medium_range.pointer(), work, length)
+        first += length
+    return count
 
 
 @kernel
@@ -111,17 +152,10 @@ def build_hierarchy(job: Job, whole: Range) -> None:
         _grow(job, whole)
         return
     if job.by_code:
-        sort_by_code(job, whole)
-    ranges = job.shared.ranges
+        sort_by_code(job, whole, True)
+    ranges = job.ranges
     ranges[0] = whole
-    small = max(whole.end // _RANGES_WANTED, SOLO_LIMIT)
-    index, count = u32(0), u32(1)
-    while index < count and count + 2 <= MAX_RANGES:
-        if ranges[index].end - ranges[index].begin > small:
-            _split(job, ranges[index], ranges + count, True)
-            ranges[index].children = count
-            count += 2
-        index += 1
+    count = _share_out(job, whole.end)
     parallel(job.team, _grow_shared_range.pointer(), job, count)
     for back in range(count):
         parent = ranges[count - 1 - back]

@@ -8,6 +8,8 @@ from ...language import (
     boolean,
     f32x8,
     inline,
+    minimum,
+    round_up,
     select,
     u8x8,
     u32,
@@ -16,12 +18,20 @@ from ...language import (
 )
 from ...threads.team import Team
 from ..format.geometries import find_geometry
-from ..format.layout import INSTANCES, WIDTH, Header, Size
+from ..format.layout import (
+    ALLOW_UPDATE,
+    INSTANCES,
+    LOW_MEMORY,
+    PREFER_FAST_BUILD,
+    TRIANGLES,
+    WIDTH,
+    Header,
+    Size,
+)
 from .inputs import Geometry, MicromapSource
 
 MAX_BINS = 32
-MAX_CHUNKS = 32  # pieces into which one range is cut for the team
-MAX_RANGES = 512
+DIGITS = 1024  # of a radix sort, or the classes of a histogram
 SOLO_LIMIT = 2048  # builds of up to this many primitives run on one thread
 PLANNED_LEAVES = 2  # where planned links to leaves start, so that none reads as EMPTY
 
@@ -69,16 +79,10 @@ class Chunk(Struct):
 
     bins: Bins
     halves: Ptr[Range] = array(2)
-    digits: Ptr[u32] = array(1024)
+    digits: Ptr[u32] = array(DIGITS)
     begin: u32
     end: u32
-
-
-class Shared(Struct):
-    """Scratch memory that only builds above SOLO_LIMIT have."""
-
-    chunks: Ptr[Chunk] = array(MAX_CHUNKS)
-    ranges: Ptr[Range] = array(MAX_RANGES)
+    place: u32  # where its output starts
 
 
 class Job(Struct):
@@ -98,40 +102,77 @@ class Job(Struct):
     leaf_limit: u32  # primitives in one leaf
     by_code: boolean  # whether this is the fast build
     team: Ptr[Team]
-    shared: Ptr[Shared]
+    chunks: Ptr[Chunk]  # only builds above SOLO_LIMIT have these, and shared ranges
+    ranges: Ptr[Range]
     references: Ptr[Ptr[f32x8]] = array(2)
+    keys: Ptr[Ptr[u64]] = array(2)  # of the fast build, in place of the second references
     splits: Ptr[Split]
     order: Ptr[u32]  # ordinals, leaf by leaf
     slots: Ptr[u32]  # of a top level: each instance's place among the handles
     plans: Ptr[NodePlan]
-    packed_leaf_bytes: u64
 
 
 _ALIGNMENT = 64
-_PER_PRIMITIVE = 2 * f32x8.size + Split.SIZE + u32.size
+_MAX_CHUNKS, _MAX_RANGES = 64, 1024
+_CHUNK_LENGTH = SOLO_LIMIT // 2  # at least
+_PER_REFERENCE = 2 * f32x8.size + Split.SIZE + u32.size
+
+
+def repeat_limit(kind: Size, primitives: Size, flags: Size) -> Size:
+    """How many references splitting may add. A usual tree then still fits in `max_size`."""
+    splits = (kind == TRIANGLES) & (flags & (ALLOW_UPDATE | LOW_MEMORY) == 0)
+    limit = select(flags & PREFER_FAST_BUILD != 0, primitives // 8, primitives // 8 * 5)
+    return select(splits & (primitives > SOLO_LIMIT), limit, 0)
+
+
+def _chunk_limit(references: Size) -> Size:
+    return select(references > SOLO_LIMIT, minimum(references // _CHUNK_LENGTH, _MAX_CHUNKS), 0)
+
+
+def range_limit(references: Size) -> Size:
+    return select(references > SOLO_LIMIT, minimum(references // 32, _MAX_RANGES), 0)
+
+
+def _shared_size(references: Size) -> Size:
+    size = _chunk_limit(references) * Chunk.SIZE + range_limit(references) * Range.SIZE
+    return round_up(size, _ALIGNMENT)
 
 
 def scratch_size(kind: Size, primitives: Size, flags: Size = 0) -> Size:
     """A kernel passes the count as a u64."""
+    references = primitives + repeat_limit(kind, primitives, flags)
     slots = select(kind == INSTANCES, u32.size * primitives, 0)
-    size = 2 * _ALIGNMENT + _PER_PRIMITIVE * (primitives + WIDTH) + slots
-    return select(primitives > SOLO_LIMIT, size + Shared.SIZE, size)
+    return _ALIGNMENT + _shared_size(references) + _PER_REFERENCE * (references + WIDTH) + slots
 
 
 @inline
 def divide_scratch(job: Job) -> None:
-    count = u64(job.primitive_count) + WIDTH
-    start = job.scratch + (-u64(job.scratch) & (_ALIGNMENT - 1))
-    job.shared = Shared.at(start)
-    if job.primitive_count > SOLO_LIMIT:
-        start += Shared.SIZE + -Shared.SIZE % _ALIGNMENT
-    job.references[0] = Ptr[f32x8](start)
-    job.references[1] = job.references[0] + count
-    job.splits = Ptr[Split](job.references[1] + count)
+    references = u64(job.primitive_count + repeat_limit(job.kind, job.primitive_count, job.flags))
+    start, count = job.scratch + (-u64(job.scratch) & (_ALIGNMENT - 1)), references + WIDTH
+    job.chunks = Ptr[Chunk](start)
+    job.ranges = Ptr[Range](job.chunks + _chunk_limit(references))
+    start += _shared_size(references)
+    job.references[1] = Ptr[f32x8](start)
+    job.references[0] = job.references[1] + count
+    job.splits = Ptr[Split](job.references[0] + count)
     job.order = Ptr[u32](job.splits + count)
     job.slots = job.order + count
-    # The references are spent by the time that nodes are planned, and take more room.
+    # Plans take the place of references. Those of triangles end before the keys start.
     job.plans = Ptr[NodePlan](start)
+    job.keys[0] = Ptr[u64](start) + 2 * count
+    job.keys[1] = job.keys[0] + count
+
+
+@inline
+def cut_into_chunks(job: Job, begin: u32, end: u32, least: int = _CHUNK_LENGTH) -> u32:
+    """Cuts a range above SOLO_LIMIT up for the team. The cuts depend on its length alone."""
+    length = u64(end - begin)
+    count = u32(min(max(length // least, 2), _MAX_CHUNKS))
+    for index in range(count):
+        chunk = job.chunks[index]
+        chunk.begin = begin + u32(length * index // count)
+        chunk.end = begin + u32(length * (index + 1) // count)
+    return count
 
 
 @inline
@@ -143,15 +184,3 @@ def geometry_number(job: Job, ordinal: u32) -> u32:
 @inline
 def geometry_of(job: Job, ordinal: u32) -> Geometry:
     return job.geometries + geometry_number(job, ordinal)
-
-
-@inline
-def cut_into_chunks(job: Job, begin: u32, end: u32, least: int = SOLO_LIMIT // 2) -> u32:
-    """Cuts a range up for the team. The cuts depend on its length alone."""
-    length = u64(end - begin)
-    count = u32(min(max(length // least, 2), MAX_CHUNKS))
-    for index in range(count):
-        chunk = job.shared.chunks[index]
-        chunk.begin = begin + u32(length * index // count)
-        chunk.end = begin + u32(length * (index + 1) // count)
-    return count

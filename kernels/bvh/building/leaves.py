@@ -14,6 +14,7 @@ from ...language import (
     lane_indices,
     load,
     local,
+    mask_bits,
     masked_store,
     outlined,
     prefetch,
@@ -34,6 +35,7 @@ from ..format.layout import (
     ALLOW_UPDATE,
     BOXES,
     OPAQUE_GEOMETRY,
+    PREFER_FAST_BUILD,
     SHARED,
     TRIANGLES,
     UNSHARED,
@@ -61,6 +63,9 @@ from ..format.triangles import (
 from .inputs import box_corners, instance_at, is_plain, triangle_vertices, vertex_indices
 from .instances import write_instance
 from .job import Job, geometry_of
+from .splitting import pieces_box
+
+_FEW_INSTANCES = 1 << 14
 
 
 class _Draft(NamedTuple):
@@ -114,7 +119,7 @@ def _draft_triangles(job: Job, ordinals: Ptr[u32], count: u32, draft: TriangleLe
                 rows[corner][axis],
                 bits_mask(used),
             )
-    return _Draft(padded(bounds_of(rows, live)), rows, sources)
+    return _Draft(bounds_of(rows, live), rows, sources)
 
 
 @inline
@@ -129,14 +134,27 @@ def _corners(job: Job, rows: Corners, sources: Ptr[u32x4], count: u32) -> u16x8:
     return find_corners(keys, count)
 
 
+@inline
+def _repeated(ordinals: u32x8) -> u32:
+    """A bit for each lane whose triangle an earlier lane holds too."""
+    repeated = u32(0)
+    for lane in unrolled(WIDTH - 1):
+        repeated |= mask_bits(ordinals == ordinals[lane]) & (-2 << lane)
+    return repeated
+
+
 @outlined
-def _create_triangles(job: Job, leaf: TriangleLeaf, ordinals: Ptr[u32], count: u32) -> f32x8:
+def _create_triangles(job: Job, leaf: TriangleLeaf, begin: u32, end: u32) -> f32x8:
+    ordinals, count = job.order + begin, end - begin
     draft = TriangleLeaf.at(local(u64, DRAFT_SIZE // 8))
     box, rows, sources = _draft_triangles(job, ordinals, count, draft)
     draft.base = 2 << WIDTH_SHIFT
     finish_leaf(draft, _corners(job, rows, sources, count), load(u32x8, ordinals), 2)
     copy_bytes(leaf, draft, leaf_size(draft))
-    return box
+    if not job.target.repeat_count:
+        return padded(box)
+    leaf.live &= ~_repeated(load(u32x8, ordinals))
+    return padded(box, pieces_box(job, begin, end))
 
 
 @outlined
@@ -147,7 +165,7 @@ def _update_triangles(job: Job, leaf: TriangleLeaf) -> f32x8:
     leaf.live = draft.live
     if leaf.base & SHARED:
         share_vertices(draft, corners_of(leaf), coordinates(leaf), leaf.row)
-    return box
+    return padded(box)
 
 
 @inline
@@ -165,7 +183,11 @@ def _write_instance(job: Job, leaf: InstanceLeaf) -> f32x8:
     bottom = job.bottom_levels[leaf.ordinal]
     if bottom:
         Ptr[Ptr[Header]](Address(job.target) + job.target.handles)[leaf.slot] = bottom
-    return write_instance(leaf, instance_at(job.geometries, leaf.ordinal), bottom)
+    # The more instances there are, the less a ray gains from each, and the longer they take.
+    levels = 2 + u32(job.primitive_count <= _FEW_INSTANCES)
+    levels -= u32(job.flags & PREFER_FAST_BUILD != 0) + u32(job.updating != 0)
+    instance = instance_at(job.geometries, leaf.ordinal)
+    return write_instance(leaf, instance, bottom, max(levels, 1))
 
 
 @inline
@@ -176,10 +198,9 @@ def write_leaf(job: Job, leaf: Address, node: u32, slot: u32) -> f32x8:
         ordinal = BoxLeaf.at(leaf).ordinal
     else:
         plan = job.plans[node]
-        ordinals = job.order + plan.begins[slot]
         if job.kind == TRIANGLES:
-            return _create_triangles(job, leaf, ordinals, plan.ends[slot] - plan.begins[slot])
-        ordinal = ordinals[0]
+            return _create_triangles(job, leaf, plan.begins[slot], plan.ends[slot])
+        ordinal = job.order[plan.begins[slot]]
     if job.kind == BOXES:
         return _write_box(job, leaf, ordinal)
     instance = InstanceLeaf.at(leaf)

@@ -1,52 +1,59 @@
 """The fast build: sorts primitives along a Z-order curve and splits at its cells (Lauterbach 2009).
 
-A key is a 30-bit Morton code above the primitive's ordinal.
+A key is a 30-bit code above the index of a reference. Between the bits of its place, the code has
+some for its size, which keep large primitives from swelling the nodes of small ones (Vinkler,
+Bittner and Havran 2017). Primitives that share a code get new ones, on a grid of their own.
 """
 
 from ...language import (
     Ptr,
+    Rows,
     Struct,
-    as_kind,
     bit_length,
     boolean,
+    clamp,
+    f32x8,
     fill_bytes,
     i32x8,
     inline,
     kernel,
+    lane_indices,
     local,
-    round_up,
+    masked_load,
+    masked_store,
+    outlined,
+    running_sum,
     select,
     transpose,
     u32,
     u32x8,
     u64,
     u64x8,
+    unlikely,
     unrolled,
 )
 from ...threads.team import parallel
-from ..format.boxes import doubled_center, extent, longest
-from ..format.layout import ORDINAL_MASK, PREFER_FAST_BUILD
-from .job import SOLO_LIMIT, Job, Range, cut_into_chunks
+from ..format.boxes import doubled_center, empty_box, extent, longest
+from ..format.layout import PREFER_FAST_BUILD
+from .job import DIGITS, SOLO_LIMIT, Job, Range, cut_into_chunks
 
-_BITS = 10  # per axis, and per pass of the sort
-_DIGITS = 1 << _BITS
+_DIGIT_BITS, _CODE_BITS = 10, 30
+_LEVELS = 9  # of the grid
+_SIZED_LEVELS = (0, 2, 4, 6)  # before these, a bit says if a primitive is about as large as a cell
 
 
 class _Pass(Struct):
     job: Ptr[Job]
-    whole: Ptr[Range]
+    centers: f32x8
     source: Ptr[u64]
     target: Ptr[u64]
     shift: u32
+    is_first: boolean  # there are no keys yet
 
 
 @inline
 def sorts_by_code(job: Job, count: u32) -> boolean:
     return (job.flags & PREFER_FAST_BUILD != 0) & (count > SOLO_LIMIT)
-
-
-def sorted_keys(job: Job) -> Ptr[u64]:
-    return Ptr[u64](job.references[0])
 
 
 def _spread(bits: u32x8) -> u32x8:
@@ -56,66 +63,148 @@ def _spread(bits: u32x8) -> u32x8:
     return bits
 
 
+@inline
+def _codes(boxes: Rows, centers: f32x8) -> u32x8:
+    span = longest(extent(centers))[0]
+    scale = select(span > 1e-30, ((1 << _LEVELS) * 0.9999) / span, 0.0)
+    lows, highs = transpose([box[:4] for box in boxes]), transpose([box[4:] for box in boxes])
+    code = u32x8(0)
+    for axis in unrolled(3):
+        cells = u32x8(i32x8((highs[axis] - lows[axis] + centers[axis]) * scale))
+        code |= _spread(cells & ((1 << _LEVELS) - 1)) << axis
+    size = max(*[highs[axis] + lows[axis] for axis in unrolled(3)])
+    for level in _SIZED_LEVELS:
+        below = 3 * (_LEVELS - level)
+        is_large = u32x8(size > span * (0.5 / 2**level))  # the centers are doubled
+        code = (code >> below << 1 | is_large) << below | code & ((1 << below) - 1)
+    return code >> (3 * _LEVELS + len(_SIZED_LEVELS) - _CODE_BITS)
+
+
+@kernel
+def _encode(step: _Pass, begin: u32, end: u32) -> None:
+    references = step.job.references[0]
+    for first in range(begin, end, 8):
+        indices = min(lane_indices(u32x8) + first, end - 1)
+        used = lane_indices(u32x8) < end - first
+        if not step.is_first:
+            indices = u32x8(masked_load(u64x8, step.source + first, used))
+        code = _codes([references[indices[lane]] for lane in unrolled(8)], step.centers)
+        masked_store(step.target + first, u64x8(code) << 32 | u64x8(indices), used)
+
+
+@inline
+def _centers(job: Job, begin: u32, end: u32) -> f32x8:
+    centers, references, keys = empty_box(), job.references[0], job.keys[0]
+    for at in range(begin, end):
+        centers = max(doubled_center(references[u32(keys[at])]), centers)
+    return centers
+
+
+@inline
+def _count(step: _Pass, begin: u32, end: u32, digits: Ptr[u32], count: u32) -> None:
+    source, shift = step.source, step.shift
+    fill_bytes(digits, 0, count * u32.size)
+    for at in range(begin, end):
+        digits[(source[at] >> shift) & (DIGITS - 1)] += 1
+
+
+@inline
+def _scatter(step: _Pass, begin: u32, end: u32, digits: Ptr[u32], kept: u64) -> None:
+    source, target, shift = step.source, step.target, step.shift
+    for at in range(begin, end):
+        key = source[at]
+        digit = (key >> shift) & (DIGITS - 1)
+        place = digits[digit]
+        target[place], digits[digit] = key & kept, place + 1
+
+
+@kernel
+def _bound_chunk(job: Job, index: u32) -> None:
+    chunk = job.chunks[index]
+    chunk.halves[0].centers = _centers(job, chunk.begin, chunk.end)
+
+
 @kernel
 def _encode_chunk(step: _Pass, index: u32) -> None:
-    """Works in whole vectors; the arrays have room for that past their ends."""
-    chunk, centers = step.job.shared.chunks[index], step.whole.centers
-    size = longest(extent(centers))[0]
-    scale = select(size > 1e-30, (_DIGITS * 0.9999) / size, 0.0)
-    for first in range(round_up(chunk.begin, 8), round_up(chunk.end, 8), 8):
-        boxes = [step.job.references[0][first + lane] for lane in unrolled(8)]
-        points = transpose([doubled_center(box)[4:] for box in boxes])
-        ordinals = as_kind(transpose([box[:4] for box in boxes])[3], "u") & ORDINAL_MASK
-        code = u32x8(0)
-        for axis in unrolled(3):
-            cells = u32x8(i32x8((points[axis] + centers[axis]) * scale))
-            code |= _spread(cells & (_DIGITS - 1)) << axis
-        Ptr[u64x8](step.target + first)[0] = u64x8(code) << 32 | u64x8(ordinals)
+    _encode(step, step.job.chunks[index].begin, step.job.chunks[index].end)
 
 
 @kernel
 def _count_chunk(step: _Pass, index: u32) -> None:
-    chunk, source, shift = step.job.shared.chunks[index], step.source, step.shift
-    fill_bytes(chunk.digits, 0, _DIGITS * u32.size)
-    for at in range(chunk.begin, chunk.end):
-        chunk.digits[(source[at] >> shift) & (_DIGITS - 1)] += 1
+    chunk = step.job.chunks[index]
+    _count(step, chunk.begin, chunk.end, chunk.digits, DIGITS)
 
 
 @kernel
 def _scatter_chunk(step: _Pass, index: u32) -> None:
-    chunk, source, target = step.job.shared.chunks[index], step.source, step.target
-    shift = step.shift
-    for at in range(chunk.begin, chunk.end):
-        key = source[at]
-        digit = (key >> shift) & (_DIGITS - 1)
-        place = chunk.digits[digit]
-        target[place], chunk.digits[digit] = key, place + 1
-
-
-@kernel
-def sort_by_code(job: Job, whole: Range) -> None:
-    """Replaces the references with sorted keys, by a stable radix sort."""
-    step, chunks = local(_Pass), job.shared.chunks
-    step.job, step.whole = job, whole
-    step.source, step.target = sorted_keys(job), Ptr[u64](job.references[1])
-    count = cut_into_chunks(job, 0, whole.end, _DIGITS * 16)
-    parallel(job.team, _encode_chunk.pointer(), step, count)
-    for shift in range(32, 32 + 3 * _BITS, _BITS):
-        step.source, step.target, step.shift = step.target, step.source, shift
-        parallel(job.team, _count_chunk.pointer(), step, count)
-        place = u32(0)
-        for digit in range(_DIGITS):
-            for index in range(count):
-                digits = chunks[index].digits
-                digits[digit], place = place, place + digits[digit]
-        parallel(job.team, _scatter_chunk.pointer(), step, count)
+    chunk = step.job.chunks[index]
+    _scatter(step, chunk.begin, chunk.end, chunk.digits, -1)
 
 
 @inline
-def split_by_code(job: Job, whole: Range, halve: boolean) -> u32:
+def _place_digits(job: Job, chunks: u32, place: u32) -> None:
+    """Turns the chunks' counts into the places where their digits start."""
+    for first in range(0, DIGITS, 8):
+        totals = u32x8(0)
+        for index in range(chunks):
+            totals += Ptr[u32x8](job.chunks[index].digits + first)[0]
+        ends = running_sum(totals) + place
+        starts, place = ends - totals, ends[7]
+        for index in range(chunks):
+            digits = Ptr[u32x8](job.chunks[index].digits + first)
+            digits[0], starts = starts, starts + digits[0]
+
+
+@kernel
+def sort_by_code(job: Job, whole: Range, is_first: boolean) -> None:
+    """Gives a range new keys and sorts them, by a stable radix sort that the team shares."""
+    step, count = local(_Pass), cut_into_chunks(job, whole.begin, whole.end, DIGITS * 16)
+    step.job, step.centers, step.is_first = job, whole.centers, is_first
+    step.source, step.target = job.keys[0], job.keys[1]
+    if not is_first:
+        parallel(job.team, _bound_chunk.pointer(), job, count)
+        step.centers = empty_box()
+        for index in range(count):
+            step.centers = max(step.centers, job.chunks[index].halves[0].centers)
+    parallel(job.team, _encode_chunk.pointer(), step, count)
+    for shift in range(32, 32 + _CODE_BITS, _DIGIT_BITS):
+        step.source, step.target, step.shift = step.target, step.source, shift
+        parallel(job.team, _count_chunk.pointer(), step, count)
+        _place_digits(job, count, whole.begin)
+        parallel(job.team, _scatter_chunk.pointer(), step, count)
+
+
+@outlined
+def _sort_roughly(job: Job, begin: u32, end: u32) -> None:
+    """Gives a range new keys, of only as many bits as one pass of the sort is worth."""
+    step, digits = local(_Pass), local(u32, DIGITS)
+    step.job, step.centers, step.is_first = job, _centers(job, begin, end), False
+    step.source, step.target = job.keys[0], job.keys[1]
+    _encode(step, begin, end)
+    bits = clamp(bit_length(end - begin), 4, _DIGIT_BITS)
+    step.source, step.target, step.shift = step.target, step.source, 32 + _CODE_BITS - bits
+    _count(step, begin, end, digits, 1 << bits)
+    place = begin
+    for digit in range(1 << bits):
+        digits[digit], place = place, place + digits[digit]
+    _scatter(step, begin, end, digits, u64(-1) << step.shift | 0xFFFFFFFF)
+
+
+@inline
+def _differing_bits(keys: Ptr[u64], whole: Range) -> u64:
+    return (keys[whole.begin] ^ keys[whole.end - 1]) >> 32
+
+
+@inline
+def split_by_code(job: Job, whole: Range, halve: boolean, together: bool) -> u32:
     """Where the highest bit in which the range's codes differ turns to 1."""
-    keys, first, count = sorted_keys(job), whole.begin, whole.end - whole.begin
-    differing = (keys[first] ^ keys[whole.end - 1]) >> 32
+    keys, first, count = job.keys[0], whole.begin, whole.end - whole.begin
+    if unlikely(not _differing_bits(keys, whole)) and count > 2 and not halve:
+        if together:
+            sort_by_code(job, whole, False)
+        else:
+            _sort_roughly(job, whole.begin, whole.end)
+    differing = _differing_bits(keys, whole)
     if halve or not differing:
         return first + count // 2
     bit = u64(1) << (bit_length(differing) + 31)

@@ -1,10 +1,14 @@
 """Lays the wide nodes out breadth first, as the hierarchy chose them, and links them."""
 
 from ...language import (
+    Mask8,
     Ptr,
     Struct,
+    array,
+    count_bits,
     inline,
     kernel,
+    lane_sum,
     local,
     mask_bits,
     prefetch,
@@ -31,13 +35,19 @@ from ..format.layout import (
 )
 from .job import PLANNED_LEAVES, Job, NodePlan, Range
 
-_NODES_PER_TASK = 64
+_MAX_TASKS, _NODES_PER_TASK = 128, 64  # at least
 
 
 class _Level(Struct):
+    """The nodes of one depth, cut into tasks."""
+
     job: Ptr[Job]
     first: u32
     end: u32
+    length: u32  # of a task
+    # What each task adds, and then how much there is before it.
+    nodes: Ptr[u32] = array(_MAX_TASKS)
+    leaf_units: Ptr[u32] = array(_MAX_TASKS)
 
 
 @kernel
@@ -54,45 +64,55 @@ def _deal_slots(job: Job, plan: NodePlan, slot: u32, last: u32, middle: u32) -> 
     plan.middles[slot] = middle
 
 
-@kernel
-def _deal_nodes(level: _Level, task: u32) -> None:
-    job, first = level.job, level.first + task * _NODES_PER_TASK
-    end = min(first + _NODES_PER_TASK, level.end)
-    for index in range(first, end):
-        prefetch(job.splits + job.plans[index].middle)
-    for index in range(first, end):
-        plan = job.plans[index]
-        last = u32(job.splits[plan.middle].shares[0]) if plan.middle else u32(0)
-        plan.begins, plan.ends = (
-            with_lane(u32x8(0), 0, plan.begin),
-            with_lane(u32x8(0), 0, plan.end),
-        )
-        _deal_slots(job, plan, 0, last, plan.middle)
+@inline
+def _nodes_of(level: _Level, task: u32) -> tuple[u32, u32]:
+    first = level.first + task * level.length
+    return first, min(first + level.length, level.end)
 
 
 @inline
-def _link_node(job: Job, index: u32, nodes: u32, leaf_units: u32) -> tuple[u32, u32]:
-    """Takes and gives how many nodes there are so far, and how far their leaves reach."""
-    plan = job.plans[index]
+def _children(job: Job, plan: NodePlan) -> tuple[Mask8, u32x8]:
+    """Which children are nodes, and the sizes of those that are leaves, in link units."""
     counts = plan.ends - plan.begins
     is_node = counts > job.leaf_limit
     single = select(job.kind == BOXES, u32(BoxLeaf.SIZE), InstanceLeaf.SIZE)
     sizes = select(job.kind == TRIANGLES, triangle_leaf_size(counts, 3 * counts, 4), single)
-    units = select(is_node | (counts == 0), 0, sizes // LINK_UNIT)
-    ends, numbers = running_sum(units) + leaf_units, running_sum(u32x8(is_node)) + (nodes - 1)
-    to_nodes = Header.SIZE // LINK_UNIT + numbers * (WideNode.SIZE // LINK_UNIT)
-    links = select(is_node, to_nodes, ends - units + (PLANNED_LEAVES + LEAF))
-    node = WideNode.at(job.target, Header.SIZE + u64(index) * WideNode.SIZE)
-    node.children = select(counts == 0, EMPTY, links)
-    for slot in set_bits(mask_bits(is_node)):
-        child = job.plans[nodes]
-        child.begin, child.end, child.middle = (
-            plan.begins[slot],
-            plan.ends[slot],
-            plan.middles[slot],
-        )
-        nodes += 1
-    return nodes, ends[7]
+    return is_node, select(is_node | (counts == 0), 0, sizes // LINK_UNIT)
+
+
+@kernel
+def _deal_nodes(level: _Level, task: u32) -> None:
+    job, nodes, leaf_units = level.job, u32(0), u32x8(0)
+    first, end = _nodes_of(level, task)
+    for index in range(first, end):
+        prefetch(job.splits + job.plans[min(index + 8, end - 1)].middle)
+        plan = job.plans[index]
+        last = u32(job.splits[plan.middle].shares[0]) if plan.middle else u32(0)
+        plan.begins = with_lane(u32x8(0), 0, plan.begin)
+        plan.ends = with_lane(u32x8(0), 0, plan.end)
+        _deal_slots(job, plan, 0, last, plan.middle)
+    for index in range(first, end):
+        is_node, units = _children(job, job.plans[index])
+        nodes, leaf_units = nodes + count_bits(mask_bits(is_node)), leaf_units + units
+    level.nodes[task], level.leaf_units[task] = nodes, lane_sum(leaf_units)
+
+
+@kernel
+def _link_nodes(level: _Level, task: u32) -> None:
+    job, nodes, leaf_units = level.job, level.nodes[task], level.leaf_units[task]
+    for index in range(*_nodes_of(level, task)):
+        plan = job.plans[index]
+        is_node, units = _children(job, plan)
+        ends, numbers = running_sum(units) + leaf_units, running_sum(u32x8(is_node)) + (nodes - 1)
+        to_nodes = Header.SIZE // LINK_UNIT + numbers * (WideNode.SIZE // LINK_UNIT)
+        links = select(is_node, to_nodes, ends - units + (PLANNED_LEAVES + LEAF))
+        node = WideNode.at(job.target, Header.SIZE + u64(index) * WideNode.SIZE)
+        node.children, leaf_units = select(plan.ends == plan.begins, EMPTY, links), ends[7]
+        for slot in set_bits(mask_bits(is_node)):
+            child = job.plans[nodes]
+            child.begin, child.end = plan.begins[slot], plan.ends[slot]
+            child.middle = plan.middles[slot]
+            nodes += 1
 
 
 @inline
@@ -101,12 +121,15 @@ def plan_nodes(job: Job, whole: Range) -> u64:
     header, level = job.target, local(_Level)
     job.plans[0].begin, job.plans[0].end, job.plans[0].middle = 0, whole.end, whole.middle
     level.job, level.end = job, 0
-    nodes, leaf_units = u32(1), u32(0)
+    nodes, leaf_units = u32(1), u64(0)
     while level.end < nodes:
         level.first, level.end, header.depth = level.end, nodes, header.depth + 1
-        tasks = (nodes - level.first + _NODES_PER_TASK - 1) // _NODES_PER_TASK
+        level.length = max((nodes - level.first) // _MAX_TASKS + 1, _NODES_PER_TASK)
+        tasks = (nodes - level.first + level.length - 1) // level.length
         parallel(job.team, _deal_nodes.pointer(), level, tasks)
-        for index in range(level.first, level.end):
-            nodes, leaf_units = _link_node(job, index, nodes, leaf_units)
+        for task in range(tasks):
+            level.nodes[task], nodes = nodes, nodes + level.nodes[task]
+            level.leaf_units[task], leaf_units = leaf_units, leaf_units + level.leaf_units[task]
+        parallel(job.team, _link_nodes.pointer(), level, tasks)
     header.node_count, header.root = nodes, Header.SIZE // LINK_UNIT
-    return u64(leaf_units) * LINK_UNIT
+    return leaf_units * LINK_UNIT

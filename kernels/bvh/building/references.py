@@ -1,11 +1,10 @@
 """The first step of a build: a box for each active primitive, with its ordinal in a spare lane.
 
-These boxes only guide the choice of splits. The tree's own boxes come from the refit.
+These boxes guide the choice of splits. The tree's own boxes come from the refit.
 """
 
 from ...language import (
     Address,
-    Ptr,
     as_kind,
     boolean,
     clamp,
@@ -15,7 +14,6 @@ from ...language import (
     is_nan,
     kernel,
     u32,
-    u32x8,
     with_lane,
 )
 from ...threads.team import parallel
@@ -25,8 +23,12 @@ from .inputs import Geometry, box_corners, instance_at, triangle_vertices, verte
 from .instances import world_box
 from .job import SOLO_LIMIT, Job, Range, cut_into_chunks, geometry_of
 
-_REACH = 2.0**46  # keeps every sum of areas finite
+REACH = 2.0**46  # keeps every sum of areas finite
 _NORMAL = 1 << 30  # makes an ordinal a normal float, which costs no arithmetic extra
+
+
+def reference_to(ordinal: u32, box: f32x8) -> f32x8:
+    return as_kind(with_lane(as_kind(box, "u"), 3, ordinal | _NORMAL), "f")
 
 
 def ordinal_in(reference: f32x8) -> u32:
@@ -44,7 +46,7 @@ def _primitive_box(job: Job, kind: int, geometry: Geometry, index: u32) -> tuple
         low, high = box_corners(geometry, index)
         return not is_nan(low[0]), box_between(min(low, high), max(low, high))
     instance, bottom = instance_at(geometry, index), job.bottom_levels[index]
-    box = world_box(instance, bottom)
+    box = world_box(instance, bottom, 1)
     if not box[0] + box[4] >= 0:
         place = f32x4(instance.transform[3], instance.transform[7], instance.transform[11], 0)
         box = box_between(place, place)
@@ -54,7 +56,7 @@ def _primitive_box(job: Job, kind: int, geometry: Geometry, index: u32) -> tuple
 @inline
 def _list_kind(job: Job, kind: int, begin: u32, end: u32, found: Range) -> None:
     bounds, centers = empty_box(), empty_box()
-    references, filled = job.references[0], begin
+    references, filled = job.references[0], found.begin
     while begin < end:
         geometry = geometry_of(job, begin)
         first = geometry.first
@@ -62,11 +64,11 @@ def _list_kind(job: Job, kind: int, begin: u32, end: u32, found: Range) -> None:
         for ordinal in range(begin, stop):
             active, box = _primitive_box(job, kind, geometry, ordinal - first)
             if active:
-                box = clamp(box, -_REACH, _REACH)
+                box = clamp(box, -REACH, REACH)
                 bounds, centers = max(box, bounds), max(doubled_center(box), centers)
-                references[filled] = as_kind(
-                    with_lane(as_kind(box, "u"), 3, ordinal | _NORMAL), "f"
-                )
+                references[filled] = reference_to(ordinal, box)
+                if kind == INSTANCES:
+                    job.slots[ordinal] = filled
                 filled += 1
         begin = stop
     found.bounds, found.centers, found.end = bounds, centers, filled
@@ -81,7 +83,7 @@ def _list_part(job: Job, begin: u32, end: u32, found: Range) -> None:
 
 @kernel
 def _list_chunk(job: Job, index: u32) -> None:
-    chunk = job.shared.chunks[index]
+    chunk = job.chunks[index]
     _list_part(job, chunk.begin, chunk.end, chunk.halves[0])
 
 
@@ -93,16 +95,14 @@ def list_primitives(job: Job, whole: Range) -> None:
         _list_part(job, 0, job.primitive_count, whole)
         return
     chunks = cut_into_chunks(job, 0, job.primitive_count)
+    for index in range(chunks):
+        job.chunks[index].halves[0].begin = job.chunks[index].begin
     parallel(job.team, _list_chunk.pointer(), job, chunks)
     whole.bounds, whole.centers, whole.end = empty_box(), empty_box(), 0
-    references = Ptr[u32x8](job.references[0])
     for index in range(chunks):
-        chunk = job.shared.chunks[index]
-        found = chunk.halves[0]
+        found = job.chunks[index].halves[0]
         whole.bounds = max(whole.bounds, found.bounds)
         whole.centers = max(whole.centers, found.centers)
-        # Close the gap that inactive primitives left.
-        if gap := chunk.begin - whole.end:
-            for at in range(chunk.begin, found.end):
-                references[at - gap] = references[at]
-        whole.end += found.end - chunk.begin
+        found.begin, whole.end = whole.end, whole.end + (found.end - found.begin)
+    if whole.end < job.primitive_count:  # once more, without the gaps of inactive primitives
+        parallel(job.team, _list_chunk.pointer(), job, chunks)

@@ -7,14 +7,12 @@ from ...language import (
     Ptr,
     Struct,
     array,
-    atomic_add,
     count_bits,
     f32x8,
     inline,
     kernel,
     local,
     mask_bits,
-    pointer,
     set_bits,
     u32,
     u32x8,
@@ -34,7 +32,7 @@ from ..format.nodes import (
     used_slots,
     write_planes,
 )
-from ..format.triangles import packed_size
+from ..format.packing import packed_leaves_size
 from .job import PLANNED_LEAVES, SOLO_LIMIT, Job
 from .leaves import fetch_ahead, write_leaf
 
@@ -44,12 +42,16 @@ _CROWN = 32  # nodes at the top, which one thread finishes after the team has do
 class _Crown(Struct):
     job: Ptr[Job]
     size: u32
+    packed_bytes: Ptr[u64] = array(_CROWN * WIDTH + 1)
     boxes: Ptr[f32x8] = array(_CROWN * WIDTH + 1)  # by node index
 
 
 @kernel
-def _refit_node(job: Job, index: u32, known: Ptr[f32x8]) -> f32x8:
-    """Gives a node's box. Those of the nodes below it are `known`, or else found by recursion."""
+def _refit_node(job: Job, index: u32, known: Ptr[f32x8], packed_bytes: Ptr[u64]) -> f32x8:
+    """Gives a node's box. Those of the nodes below it are `known`, or else found by recursion.
+
+    A build adds to `packed_bytes` what compaction will make of the triangles.
+    """
     header = job.target
     node, boxes = node_at(header, index), local(f32x8, WIDTH)
     measures = not job.updating and job.kind == TRIANGLES and job.flags & ALLOW_COMPACTION
@@ -60,32 +62,34 @@ def _refit_node(job: Job, index: u32, known: Ptr[f32x8]) -> f32x8:
             # The plan counted from the first leaf, whose place was not yet known.
             children_of(node)[slot] += u32(header.leaves // LINK_UNIT) - PLANNED_LEAVES
     fetch_ahead(job, index, leaf_slots(node))
-    bounds, packed_bytes = empty_box(), u32(0)
+    bounds = empty_box()
     for slot in set_bits(mask_bits(used_slots(node))):
         link = children_of(node)[slot]
         if link & LEAF:
             box = write_leaf(job, follow(header, link), index, slot)
-            if measures:
-                packed_bytes += packed_size(follow(header, link))
         else:
             child = u32((u64(link) * LINK_UNIT - Header.SIZE) // node_stride(header))
-            box = known[child] if known else _refit_node(job, child, known)
+            box = known[child] if known else _refit_node(job, child, known, packed_bytes)
         boxes[slot], bounds = box, max(box, bounds)
     write_planes(header, node, planes_of(boxes))
-    if packed_bytes:
-        atomic_add(pointer(job.packed_leaf_bytes), packed_bytes)
+    if measures:
+        packed_bytes[0] += packed_leaves_size(header, node)
     return bounds
 
 
 @kernel
 def _refit_below_crown(crown: _Crown, index: u32) -> None:
-    crown.boxes[crown.size + index] = _refit_node(crown.job, crown.size + index, 0)
+    node, packed_bytes = crown.size + index, local(u64)
+    packed_bytes[0] = 0
+    crown.boxes[node] = _refit_node(crown.job, node, 0, packed_bytes)
+    crown.packed_bytes[node] = packed_bytes[0]
 
 
 @inline
-def refit(job: Job) -> None:
-    header = job.target
-    bounds = empty_box()
+def refit(job: Job) -> u64:
+    """After a build that allows compaction, gives the size that its triangles will have."""
+    header, packed_bytes = job.target, local(u64)
+    bounds, packed_bytes[0] = empty_box(), 0
     if header.active_count > SOLO_LIMIT // 4:
         crown = local(_Crown)
         crown.job, crown.size = job, min(header.node_count, _CROWN)
@@ -94,10 +98,13 @@ def refit(job: Job) -> None:
         for index in range(crown.size):
             reached += count_bits(mask_bits(Ptr[u32x8](node_at(header, index))[0] & LEAF == 0))
         parallel(job.team, _refit_below_crown.pointer(), crown, reached - crown.size)
+        for index in range(crown.size, reached):
+            packed_bytes[0] += crown.packed_bytes[index]
         for back in range(crown.size):
             index = crown.size - 1 - back
-            crown.boxes[index] = _refit_node(job, index, crown.boxes)
+            crown.boxes[index] = _refit_node(job, index, crown.boxes, packed_bytes)
         bounds = crown.boxes[0]
     elif header.node_count:
-        bounds = _refit_node(job, 0, 0)
+        bounds = _refit_node(job, 0, 0, packed_bytes)
     header.bounds = without_spares(bounds)
+    return packed_bytes[0]

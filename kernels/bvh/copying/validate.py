@@ -88,7 +88,7 @@ def _check_header(header: Header, size: u64) -> u32:
         header.magic != MAGIC
         or not TRIANGLES <= header.kind <= INSTANCES
         or header.packed > 1
-        or (header.micromaps and header.kind != TRIANGLES)
+        or ((header.micromaps or header.repeat_count) and header.kind != TRIANGLES)
         or header.geometry_count > (1 if header.kind == INSTANCES else u32(MAX_GEOMETRIES))
         or not header.active_count <= header.primitive_count <= MAX_PRIMITIVES
         or (header.primitive_count and not header.geometry_count)
@@ -231,7 +231,8 @@ def find_fault(team: Team, header: Header, size: u64) -> u32:
     if header.flags & ALLOW_COMPACTION:
         nodes = Header.SIZE + u64(header.node_count) * PackedNode.SIZE
         compact_size = nodes + check.packed_bytes + (header.size - header.geometries)
-    sound = check.primitives == header.active_count and compact_size == header.compact_size
+    held = u64(header.active_count) + header.repeat_count
+    sound = check.primitives == held and compact_size == header.compact_size
     return _SOUND if sound else u32(_TOTALS)
 
 

@@ -50,6 +50,12 @@ def half_area(x: Value, y: Value, z: Value) -> Value:
     return x * (y + z) + y * z
 
 
+def cross(first: Value, second: Value) -> Value:
+    """Of two vectors of four lanes."""
+    turned = first * shuffle(second, (1, 2, 0, 3)) - shuffle(first, (1, 2, 0, 3)) * second
+    return shuffle(turned, (1, 2, 0, 3))
+
+
 @inline
 def longest(size: f32x4) -> f32x4:
     """The greatest of x, y and z, in every lane."""
@@ -59,10 +65,12 @@ def longest(size: f32x4) -> f32x4:
 
 
 @inline
-def padded(box: f32x8) -> f32x8:
-    """The box of a leaf as its parent stores it."""
+def padded(box: f32x8, part: Value | None = None) -> f32x8:
+    """The box of a leaf as its parent stores it, or only a `part` of that."""
     box = min(FLOAT_MAX, box)
     padding = maximum(longest(extent(box * LEAF_PADDING)), 0.0)
+    if part is not None:
+        box = min(part, box)
     return min(max(box + concatenate(padding, padding), -INFINITY), FLOAT_MAX)
 
 
