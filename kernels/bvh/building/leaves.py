@@ -1,7 +1,5 @@
 """Writes leaves from the application's geometry."""
 
-from typing import NamedTuple
-
 from ...language import (
     Address,
     Ptr,
@@ -17,19 +15,16 @@ from ...language import (
     mask_bits,
     masked_store,
     outlined,
-    prefetch,
     select,
-    set_bits,
     store,
     transpose,
     u16x8,
     u32,
-    u32x4,
     u32x8,
     u64,
     unrolled,
 )
-from ..format.boxes import box_between, load_point, padded
+from ..format.boxes import box_between, padded
 from ..format.layout import (
     ALLOW_COMPACTION,
     ALLOW_UPDATE,
@@ -46,7 +41,6 @@ from ..format.layout import (
     InstanceLeaf,
     TriangleLeaf,
 )
-from ..format.nodes import children_of, follow, node_at
 from ..format.triangles import (
     DRAFT_SIZE,
     Corners,
@@ -60,7 +54,8 @@ from ..format.triangles import (
     ordinals_of,
     share_vertices,
 )
-from .inputs import box_corners, instance_at, is_plain, triangle_vertices, vertex_indices
+from .gathering import fetch_input, fetch_structure, is_large, read_triangles, vertex_names
+from .inputs import box_corners, instance_at
 from .instances import write_instance
 from .job import Job, geometry_of
 from .splitting import pieces_box
@@ -68,42 +63,13 @@ from .splitting import pieces_box
 _FEW_INSTANCES = 1 << 14
 
 
-class _Draft(NamedTuple):
-    box: f32x8
-    rows: Corners
-    sources: Ptr[u32x4]  # of each triangle: its three indices, and its geometry
-
-
 @inline
-def _read_triangles(
-    job: Job, ordinals: Ptr[u32], count: u32, vertices: Ptr[f32x4], sources: Ptr[u32x4]
-) -> u32:
-    """Lanes past the end repeat the last triangle. Gives a bit for each opaque one."""
-    only, opaque = job.geometries, u32(0)
-    if job.geometry_count == 1 and is_plain(only) and only.index_size == 4:
-        data, stride, table = only.data, only.stride, Ptr[u32](only.indices)
-        for lane in unrolled(WIDTH):
-            first = 3 * u64(ordinals[min(lane, count - 1)])
-            sources[lane] = as_kind(load_point(table + first), "u")
-            for corner in unrolled(3):
-                vertices[corner * WIDTH + lane] = load_point(data + table[first + corner] * stride)
-        return -(only.flags & OPAQUE_GEOMETRY)
-    for lane in range(WIDTH):
-        ordinal = ordinals[min(lane, count - 1)]
-        geometry = geometry_of(job, ordinal)
-        indices = vertex_indices(geometry, ordinal - geometry.first)
-        for corner, vertex in enumerate(triangle_vertices(geometry, indices)):
-            vertices[corner * WIDTH + lane] = vertex
-        sources[lane] = u32x4(*indices, geometry.first)
-        opaque |= (geometry.flags & OPAQUE_GEOMETRY) << lane
-    return opaque
-
-
-@inline
-def _draft_triangles(job: Job, ordinals: Ptr[u32], count: u32, draft: TriangleLeaf) -> _Draft:
-    """Starts a plain leaf."""
-    vertices, sources = local(f32x4, 3 * WIDTH), local(u32x4, WIDTH)
-    opaque = _read_triangles(job, ordinals, count, vertices, sources)
+def _draft_triangles(
+    job: Job, ordinals: u32x8, count: u32, draft: TriangleLeaf
+) -> tuple[f32x8, Corners]:
+    """Starts a plain leaf. Lanes past the end repeat its first triangle."""
+    vertices = local(f32x4, 3 * WIDTH)
+    opaque = read_triangles(job, ordinals, vertices)
     rows = [
         transpose([vertices[corner * WIDTH + lane] for lane in unrolled(WIDTH)])
         for corner in unrolled(3)
@@ -114,23 +80,19 @@ def _draft_triangles(job: Job, ordinals: Ptr[u32], count: u32, draft: TriangleLe
     draft.live, draft.opaque = live & used, opaque & used
     for axis in unrolled(3):
         for corner in unrolled(3):
-            masked_store(
-                coordinates(draft) + (3 * axis + corner) * count,
-                rows[corner][axis],
-                bits_mask(used),
-            )
-    return _Draft(bounds_of(rows, live), rows, sources)
+            place = coordinates(draft) + (3 * axis + corner) * count
+            masked_store(place, rows[corner][axis], bits_mask(used))
+    return bounds_of(rows, live), rows
 
 
 @inline
-def _corners(job: Job, rows: Corners, sources: Ptr[u32x4], count: u32) -> u16x8:
+def _corners(job: Job, rows: Corners, ordinals: u32x8, count: u32) -> u16x8:
     """Which corners compaction may merge. If they can move, only the same index will do."""
     if not job.flags & ALLOW_COMPACTION:
         return UNSHARED
     keys = [[as_kind(row, "u") for row in corner[:3]] for corner in rows]
     if job.flags & ALLOW_UPDATE:
-        columns = transpose([sources[lane] for lane in unrolled(WIDTH)])
-        keys = [[columns[corner], columns[3], u32x8(0)] for corner in unrolled(3)]
+        keys = vertex_names(job, ordinals)
     return find_corners(keys, count)
 
 
@@ -143,25 +105,37 @@ def _repeated(ordinals: u32x8) -> u32:
     return repeated
 
 
+def _filled(ordinals: u32x8, count: u32) -> u32x8:
+    return select(lane_indices(u32x8) < count, ordinals, ordinals[0])
+
+
 @outlined
 def _create_triangles(job: Job, leaf: TriangleLeaf, begin: u32, end: u32) -> f32x8:
-    ordinals, count = job.order + begin, end - begin
+    header, count = job.target, end - begin
+    fetch_structure(leaf)
+    if is_large(job) and end + 2 * WIDTH <= header.active_count + header.repeat_count:
+        fetch_input(job, load(u32x8, job.order + end), load(u32x8, job.order + end + WIDTH))
+    ordinals = _filled(load(u32x8, job.order + begin), count)
     draft = TriangleLeaf.at(local(u64, DRAFT_SIZE // 8))
-    box, rows, sources = _draft_triangles(job, ordinals, count, draft)
+    box, rows = _draft_triangles(job, ordinals, count, draft)
     draft.base = 2 << WIDTH_SHIFT
-    finish_leaf(draft, _corners(job, rows, sources, count), load(u32x8, ordinals), 2)
+    finish_leaf(draft, _corners(job, rows, ordinals, count), ordinals, 2)
     copy_bytes(leaf, draft, leaf_size(draft))
-    if not job.target.repeat_count:
+    if not header.repeat_count:
         return padded(box)
-    leaf.live &= ~_repeated(load(u32x8, ordinals))
+    leaf.live &= ~_repeated(ordinals)
     return padded(box, pieces_box(job, begin, end))
 
 
 @outlined
 def _update_triangles(job: Job, leaf: TriangleLeaf) -> f32x8:
-    draft, ordinals = TriangleLeaf.at(local(u64, DRAFT_SIZE // 8)), local(u32x8)
-    draft, ordinals[0] = draft if leaf.base & SHARED else leaf, ordinals_of(leaf)
-    box = _draft_triangles(job, Ptr[u32](ordinals), leaf.count, draft).box
+    fetch_structure(leaf)
+    end = Address(job.target) + job.target.geometries
+    if is_large(job) and Address(leaf) + 2 * DRAFT_SIZE < end:
+        next_ = TriangleLeaf.at(leaf, leaf_size(leaf))
+        fetch_input(job, ordinals_of(next_), ordinals_of(TriangleLeaf.at(next_, leaf_size(next_))))
+    draft = TriangleLeaf.at(local(u64, DRAFT_SIZE // 8)) if leaf.base & SHARED else leaf
+    box, _ = _draft_triangles(job, _filled(ordinals_of(leaf), leaf.count), leaf.count, draft)
     leaf.live = draft.live
     if leaf.base & SHARED:
         share_vertices(draft, corners_of(leaf), coordinates(leaf), leaf.row)
@@ -207,41 +181,3 @@ def write_leaf(job: Job, leaf: Address, node: u32, slot: u32) -> f32x8:
     if not job.updating:
         instance.ordinal, instance.slot = ordinal, job.slots[ordinal]
     return _write_instance(job, instance)
-
-
-@inline
-def _start_indices(job: Job, leaf: Address, node: u32, slot: u32) -> u32x8:
-    """Gives the leaf's ordinals; lanes past its end repeat the first."""
-    if job.updating:
-        ordinals, count = ordinals_of(leaf), u32(TriangleLeaf.at(leaf).count)
-    else:
-        begin = job.plans[node].begins[slot]
-        ordinals, count = load(u32x8, job.order + begin), job.plans[node].ends[slot] - begin
-    only, ordinals = job.geometries, select(lane_indices(u32x8) < count, ordinals, ordinals[0])
-    start = only.indices if only.index_size else only.data
-    step = 3 * (u64(only.index_size) if only.index_size else only.stride)
-    for lane in unrolled(WIDTH):
-        prefetch(start, ordinals[lane] * step)
-    return ordinals
-
-
-@inline
-def fetch_ahead(job: Job, node: u32, slots: u32) -> None:
-    """Starts the loads that a node's triangles need, in stages, so that their misses overlap."""
-    only, ordinals, links = (
-        job.geometries,
-        local(u32x8, WIDTH),
-        children_of(node_at(job.target, node)),
-    )
-    if job.kind != TRIANGLES or job.geometry_count != 1:
-        return
-    for slot in set_bits(slots):
-        for offset in unrolled(0, 384, 64):
-            prefetch(follow(job.target, links[slot]), offset)
-    for slot in set_bits(slots):
-        ordinals[slot] = _start_indices(job, follow(job.target, links[slot]), node, slot)
-    if only.index_size == 4:
-        for slot in set_bits(slots):
-            for lane in unrolled(WIDTH):
-                index = Ptr[u32](only.indices)[3 * u64(ordinals[slot][lane]) + lane % 3]
-                prefetch(only.data, index * only.stride)

@@ -34,7 +34,7 @@ from ..format.nodes import (
 )
 from ..format.packing import packed_leaves_size
 from .job import PLANNED_LEAVES, SOLO_LIMIT, Job
-from .leaves import fetch_ahead, write_leaf
+from .leaves import write_leaf
 
 _CROWN = 32  # nodes at the top, which one thread finishes after the team has done the rest
 
@@ -61,7 +61,6 @@ def _refit_node(job: Job, index: u32, known: Ptr[f32x8], packed_bytes: Ptr[u64])
         for slot in set_bits(leaf_slots(node)):
             # The plan counted from the first leaf, whose place was not yet known.
             children_of(node)[slot] += u32(header.leaves // LINK_UNIT) - PLANNED_LEAVES
-    fetch_ahead(job, index, leaf_slots(node))
     bounds = empty_box()
     for slot in set_bits(mask_bits(used_slots(node))):
         link = children_of(node)[slot]
