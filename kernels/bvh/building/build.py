@@ -12,6 +12,7 @@ from ...language import (
     local,
     select,
     store,
+    u8,
     u32,
     u64,
 )
@@ -19,9 +20,11 @@ from ...limits import MAX_PRIMITIVES, MAX_SIZE
 from ...threads.team import Team, parallel
 from ..format.layout import (
     ALLOW_COMPACTION,
+    ALLOW_UPDATE,
     EMPTY,
     HANDLE_SIZE,
     INSTANCES,
+    LOW_MEMORY,
     MAGIC,
     TRIANGLES,
     WIDTH,
@@ -72,6 +75,9 @@ def _plan_tree(job: Job, repeats: u32) -> u64:
     header.kind, header.flags, header.root = job.kind, job.flags, EMPTY
     header.geometry_count, header.primitive_count = job.geometry_count, job.primitive_count
     header.active_count = whole.end
+    # How many bits a dense leaf needs depends on its coordinates, so it cannot be updated.
+    asked = job.flags & (LOW_MEMORY | ALLOW_COMPACTION | ALLOW_UPDATE)
+    header.dense = u8((job.kind == TRIANGLES) & (asked == LOW_MEMORY | ALLOW_COMPACTION))
     if not whole.end:
         return 0
     if repeats and whole.end > SOLO_LIMIT:

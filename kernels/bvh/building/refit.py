@@ -21,13 +21,13 @@ from ...language import (
 )
 from ...threads.team import parallel
 from ..format.boxes import empty_box, without_spares
-from ..format.layout import ALLOW_COMPACTION, LEAF, LINK_UNIT, TRIANGLES, WIDTH, Header
+from ..format.layout import ALLOW_COMPACTION, LEAF, LINK_UNIT, TRIANGLES, WIDTH
 from ..format.nodes import (
     children_of,
     follow,
     leaf_slots,
     node_at,
-    node_stride,
+    node_index,
     planes_of,
     used_slots,
     write_planes,
@@ -67,7 +67,7 @@ def _refit_node(job: Job, index: u32, known: Ptr[f32x8], packed_bytes: Ptr[u64])
         if link & LEAF:
             box = write_leaf(job, follow(header, link), index, slot)
         else:
-            child = u32((u64(link) * LINK_UNIT - Header.SIZE) // node_stride(header))
+            child = node_index(header, link)
             box = known[child] if known else _refit_node(job, child, known, packed_bytes)
         boxes[slot], bounds = box, max(box, bounds)
     write_planes(header, node, planes_of(boxes))

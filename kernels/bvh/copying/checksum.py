@@ -5,8 +5,10 @@ Every step is one-to-one in the word that it takes in, so a change to any one wo
 
 from ...language import (
     Address,
+    Ptr,
     Struct,
     Value,
+    array,
     atomic_add,
     copy_bytes,
     exported,
@@ -18,7 +20,9 @@ from ...language import (
     load,
     local,
     pointer,
+    prefetch,
     rotate_left,
+    round_up,
     store,
     u32,
     u32x8,
@@ -32,13 +36,25 @@ BLOCK = 1 << 18  # bytes that are summed on their own
 STRIPE = 128  # bytes that go into the 32 lanes at once
 WORD_FACTOR, LANE_FACTOR, ROTATION = 0x85EBCA77, 0x9E3779B1, 13
 FOLD_FACTOR = 0x9E3779B97F4A7C15
+_FETCH_DISTANCE = 2048
 
 
-class _Copy(Struct):
+class Copy(Struct):
     target: Address
     source: Address
     size: u64
+    checksum: u64  # of the blocks that are done
+    first_block: u32  # of those that the team is at
+
+
+class Stream(Struct):
+    """One thread's way through some blocks of a copy, in steps of any length."""
+
+    copy: Ptr[Copy]
+    done: u64
+    end: u64
     checksum: u64
+    lanes: Ptr[u32x8] = array(4)
 
 
 def _absorb(lanes: Value, words: Value) -> Value:
@@ -58,30 +74,75 @@ def _copy_stripe(target: Address, source: Address, lanes: list[Value]) -> list[V
     return [_absorb(lanes[part], words[part]) for part in unrolled(4)]
 
 
-@kernel
-def _copy_block(copy: _Copy, block: u32) -> None:
-    start = u64(block) * BLOCK
-    size = min(copy.size - start, BLOCK)
-    target, source, whole = copy.target + start, copy.source + start, size // STRIPE * STRIPE
-    lanes = [u32x8(0) for _ in unrolled(4)]
-    for offset in range(0, whole, STRIPE):
-        lanes = _copy_stripe(target + offset, source + offset, lanes)
-    if whole < size:
-        last = Address(local(u32x8, 4))
-        fill_bytes(last, 0, STRIPE)
-        copy_bytes(last, source + whole, size - whole)
-        copy_bytes(target + whole, last, size - whole)
-        lanes = _copy_stripe(last, last, lanes)
-    total = u64(0)
+@inline
+def open_stream(stream: Stream, copy: Copy, start: u64, end: u64) -> None:
+    """From the start of one block to that of another."""
+    stream.copy, stream.checksum = copy, 0
+    stream.done, stream.end = min(start, copy.size), min(end, copy.size)
     for part in unrolled(4):
-        places = lane_indices(u64x8) + (u64(block) * 32 + 8 * part)
-        total += lane_sum(_scramble(places << 32 | u64x8(lanes[part])))
-    atomic_add(pointer(copy.checksum), total)
+        stream.lanes[part] = 0
+
+
+@kernel
+def advance(stream: Stream, wanted: u64) -> None:
+    """Copies at least up to an offset, or to the stream's end."""
+    target, source = stream.copy.target, stream.copy.source
+    while stream.done < min(wanted, stream.end):
+        block = stream.done // BLOCK
+        block_end = min((block + 1) * BLOCK, stream.end)
+        stop = min(round_up(wanted, STRIPE), block_end)
+        lanes, whole = [stream.lanes[part] for part in unrolled(4)], stop // STRIPE * STRIPE
+        for offset in range(stream.done, whole, STRIPE):
+            for line in (0, STRIPE // 2):
+                prefetch(source + offset, _FETCH_DISTANCE + line)
+                prefetch(target + offset, _FETCH_DISTANCE + line)
+            lanes = _copy_stripe(target + offset, source + offset, lanes)
+        if whole < stop:
+            last = Address(local(u32x8, 4))
+            fill_bytes(last, 0, STRIPE)
+            copy_bytes(last, source + whole, stop - whole)
+            copy_bytes(target + whole, last, stop - whole)
+            lanes = _copy_stripe(last, last, lanes)
+        if stop == block_end:
+            for part in unrolled(4):
+                places = lane_indices(u64x8) + (block * 32 + 8 * part)
+                stream.checksum += lane_sum(_scramble(places << 32 | u64x8(lanes[part])))
+            lanes = [u32x8(0) for _ in unrolled(4)]
+        for part in unrolled(4):
+            stream.lanes[part] = lanes[part]
+        stream.done = stop
+
+
+@inline
+def close_stream(stream: Stream) -> None:
+    advance(stream, stream.end)
+    atomic_add(pointer(stream.copy.checksum), stream.checksum)
+
+
+@kernel
+def _copy_block(copy: Copy, index: u32) -> None:
+    stream, start = local(Stream), u64(copy.first_block + index) * BLOCK
+    open_stream(stream, copy, start, start + BLOCK)
+    close_stream(stream)
+
+
+@inline
+def start_copy(target: Address, source: Address, size: u64) -> Copy:
+    copy = local(Copy)
+    copy.target, copy.source, copy.size, copy.checksum = target, source, size, size
+    return copy
+
+
+@inline
+def copy_blocks(team: Team, copy: Copy, start: u64, end: u64) -> None:
+    """Those that start within a range of offsets."""
+    first, last = [u32((each + BLOCK - 1) // BLOCK) for each in (start, end)]
+    copy.first_block = first
+    parallel(team, _copy_block.pointer(), copy, last - min(first, last))
 
 
 @exported
 def copy_and_sum(team: Team, target: Address, source: Address, size: u64) -> u64:
-    copy = local(_Copy)
-    copy.target, copy.source, copy.size, copy.checksum = target, source, size, size
-    parallel(team, _copy_block.pointer(), copy, u32((size + BLOCK - 1) // BLOCK))
+    copy = start_copy(target, source, size)
+    copy_blocks(team, copy, 0, size)
     return copy.checksum

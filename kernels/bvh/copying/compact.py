@@ -1,4 +1,4 @@
-"""Compaction: quantizes the nodes, and lets the triangles of a leaf share their vertices."""
+"""Compaction: quantizes the nodes, and lets triangles share their vertices."""
 
 from ...language import (
     Address,
@@ -6,6 +6,7 @@ from ...language import (
     Struct,
     array,
     copy_bytes,
+    count_bits,
     exported,
     inline,
     kernel,
@@ -25,13 +26,15 @@ from ..format.layout import (
     LINK_UNIT,
     TRIANGLES,
     BoxLeaf,
+    DenseLeaf,
     Header,
     InstanceLeaf,
     PackedNode,
     WideNode,
 )
 from ..format.nodes import children_of, follow, leaf_slots, node_at, write_planes
-from ..format.triangles import pack_leaf, packed_size
+from ..format.packing import pack_dense, packed_leaves_size
+from ..format.triangles import pack_leaf
 
 MAX_PARTS = 256
 _NODES_PER_PART = 64  # at least
@@ -47,9 +50,9 @@ class Parts(Struct):
 
 
 @inline
-def cut_into_parts(parts: Parts, header: Header) -> None:
+def cut_into_parts(parts: Parts, header: Header, least: u32) -> None:
     parts.header = header
-    parts.length = max((header.node_count + MAX_PARTS - 1) // MAX_PARTS, _NODES_PER_PART)
+    parts.length = max((header.node_count + MAX_PARTS - 1) // MAX_PARTS, least)
     parts.count = (header.node_count + parts.length - 1) // parts.length
 
 
@@ -74,9 +77,10 @@ def _measure_part(work: _Compaction, part: u32) -> None:
     source, size = work.parts.header, u64(0)
     for index in range(*nodes_in(work.parts, part)):
         node = node_at(source, index)
-        for slot in set_bits(leaf_slots(node)):
-            leaf = follow(source, children_of(node)[slot])
-            size += packed_size(leaf) if source.kind == TRIANGLES else fixed_leaf_size(source)
+        if source.kind == TRIANGLES:
+            size += packed_leaves_size(source, node)
+        else:
+            size += count_bits(leaf_slots(node)) * fixed_leaf_size(source)
     work.parts.starts[part + 1] = size
 
 
@@ -90,6 +94,12 @@ def _pack_part(work: _Compaction, part: u32) -> None:
         indices = (wide.children - first) // (WideNode.SIZE // LINK_UNIT)
         links = first + indices * (PackedNode.SIZE // LINK_UNIT)
         PackedNode.at(node).children = select(wide.children == EMPTY, u32x8(EMPTY), links)
+        if source.dense and leaf_slots(wide):
+            link = u32(offset // LINK_UNIT) + LEAF
+            for slot in set_bits(leaf_slots(wide)):
+                children_of(node)[slot], link = link, link + DenseLeaf.SIZE // LINK_UNIT
+            offset += pack_dense(source, wide, Address(target) + offset)
+            continue
         for slot in set_bits(leaf_slots(wide)):
             leaf, place = follow(source, wide.children[slot]), Address(target) + offset
             children_of(node)[slot] = u32(offset // LINK_UNIT) + LEAF
@@ -106,7 +116,7 @@ def compact_structure(team: Team, source: Header, target: Header) -> None:
     work = local(_Compaction)
     parts = work.parts
     work.target = target
-    cut_into_parts(parts, source)
+    cut_into_parts(parts, source, _NODES_PER_PART)
     parallel(team, _measure_part.pointer(), work, parts.count)
     parts.starts[0] = Header.SIZE + u64(source.node_count) * PackedNode.SIZE
     for part in range(parts.count):

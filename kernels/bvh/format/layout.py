@@ -109,6 +109,42 @@ MAX_SHARED_VERTICES = 16
 UNSHARED = 0xFFFF  # the corners in a leaf that compaction leaves plain
 
 
+class DenseLeaf(Struct):
+    """16 bytes: up to eight triangles, whose vertices and ordinals lie in a DenseBlock."""
+
+    shape: u8  # the count of triangles, and the two fields below
+    first: u8  # DENSE, which no `row` reaches, plus the index of its first vertex in the block
+    live: u8
+    opaque: u8
+    corners: Ptr[u8] = array(12)  # three 4-bit indices from `first` for each triangle
+
+
+COUNT_MASK = 15
+LATER_SHIFT = 4  # three bits: how many leaves lie between this one and its block
+LOOSE = 128  # it has no corners, and its vertices lie as those of a plain leaf do
+DENSE = 32
+ORDINAL_ROW = 3
+
+
+class DenseBlock(Struct):
+    """Follows the dense leaves of one node. These 24 bytes are followed by four rows of bit fields,
+    each padded to a byte and all to 8: x, y and z of the vertices, then the triangles' ordinals.
+
+    A key is its row's base plus its field. An ordinal is its key, and a coordinate has the bits
+    of its key, rotated left by its axis's coding.
+    """
+
+    bases: Ptr[u32] = array(4)
+    widths: Ptr[u8] = array(4)  # in bits
+    codings: Ptr[u8] = array(3)
+    vertex_count: u8
+
+
+# The codings of normalized 16-bit input: a coordinate is (key - FRACTION_BIAS) / divisor.
+SIGNED_FRACTION, UNSIGNED_FRACTION, FRACTION_BIAS = 32, 33, 1 << 15
+DIVISORS = {SIGNED_FRACTION: 32767.0, UNSIGNED_FRACTION: 65535.0}
+
+
 class BoxLeaf(Struct):
     """32 bytes: one box of procedural geometry."""
 

@@ -56,6 +56,10 @@ def node_at(header: Header, index: u32) -> Address:
     return Address(header) + Header.SIZE + index * node_stride(header)
 
 
+def node_index(header: Header, link: u32) -> u32:
+    return u32((u64(link) * LINK_UNIT - Header.SIZE) // node_stride(header))
+
+
 @inline
 def unpack_plane(node: PackedNode, axis: int, quantized: u8x8) -> f32x8:
     # The product is exact, so fusing changes nothing and every CPU gets the same plane.

@@ -37,8 +37,10 @@ from ...language import (
     u32,
     u32x8,
     u64,
+    unlikely,
     unrolled,
 )
+from .dense import dense_ordinal, dense_vertex, is_dense, unpack_dense
 from .layout import (
     MAX_SHARED_VERTICES,
     ORDINAL_MASK,
@@ -46,6 +48,7 @@ from .layout import (
     UNSHARED,
     WIDTH,
     WIDTH_SHIFT,
+    DenseLeaf,
     TriangleLeaf,
     triangle_leaf_size,
 )
@@ -57,7 +60,7 @@ DRAFT_SIZE = triangle_leaf_size(WIDTH, 3 * WIDTH, 4) + 64
 Corners = Sequence[Rows]  # of eight triangles: by corner, then by axis
 
 
-class _PackedShape(NamedTuple):
+class PackedShape(NamedTuple):
     shares: boolean  # whether its vertices will be shared
     row: u32
     base: u32  # ordinal
@@ -86,6 +89,8 @@ def leaf_size(leaf: TriangleLeaf) -> u32:
 
 @inline
 def ordinal_at(leaf: TriangleLeaf, lane: u32) -> u32:
+    if unlikely(is_dense(leaf)):
+        return dense_ordinal(DenseLeaf.at(leaf), lane)
     width = leaf.base >> WIDTH_SHIFT
     word = u64(load(u32, _ordinal_bytes(leaf), lane << width))
     return (leaf.base & ORDINAL_MASK) + u32(word & ((u64(1) << (8 << width)) - 1))
@@ -93,16 +98,17 @@ def ordinal_at(leaf: TriangleLeaf, lane: u32) -> u32:
 
 @inline
 def ordinals_of(leaf: TriangleLeaf) -> u32x8:
+    """Reads all three widths, since a branch on it could not be foreseen."""
     source, width = _ordinal_bytes(leaf), leaf.base >> WIDTH_SHIFT
-    if width == 0:
-        steps = u32x8(load(u8x8, source))
-    else:
-        steps = u32x8(load(u16x8, source)) if width == 1 else load(u32x8, source)
-    return (leaf.base & ORDINAL_MASK) + steps
+    narrow = select(width == 0, u32x8(load(u8x8, source)), u32x8(load(u16x8, source)))
+    return (leaf.base & ORDINAL_MASK) + select(width > 1, load(u32x8, source), narrow)
 
 
 @inline
 def vertex_at(leaf: TriangleLeaf, lane: u32, corner: u32) -> Rows:
+    if unlikely(is_dense(leaf)):
+        vertex = dense_vertex(DenseLeaf.at(leaf), lane, corner)
+        return [vertex[axis] for axis in unrolled(3)]
     index = corner * leaf.count + lane
     if leaf.base & SHARED:
         index = (u32(corners_of(leaf)[lane]) >> (4 * corner)) & 15
@@ -184,7 +190,7 @@ def finish_leaf(draft: TriangleLeaf, corners: u16x8, ordinals: u32x8, width: u32
 
 
 @inline
-def _packed_shape(leaf: TriangleLeaf) -> _PackedShape:
+def packed_shape(leaf: TriangleLeaf) -> PackedShape:
     """What compaction makes of a plain leaf."""
     used = used_lanes(leaf)
     corners = u32x8(load(u16x8, corners_of(leaf)))
@@ -195,12 +201,12 @@ def _packed_shape(leaf: TriangleLeaf) -> _PackedShape:
     base = lowest_lane(select(used, ordinals, ORDINAL_MASK))
     span = bit_length(highest_lane(select(used, ordinals, 0)) - base)
     row = select(shares, vertices, u32(leaf.row))
-    return _PackedShape(shares, row, base, u32(span > 8) + u32(span > 16))
+    return PackedShape(shares, row, base, u32(span > 8) + u32(span > 16))
 
 
-@kernel
+@inline
 def packed_size(leaf: TriangleLeaf) -> u32:
-    shape = _packed_shape(leaf)
+    shape = packed_shape(leaf)
     return triangle_leaf_size(u32(leaf.count), shape.row, 1 << shape.width)
 
 
@@ -218,7 +224,7 @@ def share_vertices(plain: TriangleLeaf, corners: Ptr[u16], target: Ptr[f32], row
 @kernel
 def pack_leaf(leaf: TriangleLeaf, target: Address) -> u32:
     """Re-encodes a plain leaf, and gives its new size."""
-    shares, row, base, width = _packed_shape(leaf)
+    shares, row, base, width = packed_shape(leaf)
     draft = TriangleLeaf.at(local(u64, DRAFT_SIZE // 8))
     draft.count, draft.row, draft.live, draft.opaque = leaf.count, row, leaf.live, leaf.opaque
     draft.base = base | select(shares, u32(SHARED), 0) | width << WIDTH_SHIFT
@@ -236,4 +242,4 @@ def pack_leaf(leaf: TriangleLeaf, target: Address) -> u32:
 @inline
 def unpacked(leaf: TriangleLeaf) -> TriangleLeaf:
     """The leaf in a form whose coordinates and corners can be read in place."""
-    return leaf
+    return unpack_dense(DenseLeaf.at(leaf)) if is_dense(leaf) else leaf
