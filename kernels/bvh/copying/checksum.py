@@ -20,7 +20,6 @@ from ...language import (
     load,
     local,
     pointer,
-    prefetch,
     rotate_left,
     round_up,
     store,
@@ -36,7 +35,6 @@ BLOCK = 1 << 18  # bytes that are summed on their own
 STRIPE = 128  # bytes that go into the 32 lanes at once
 WORD_FACTOR, LANE_FACTOR, ROTATION = 0x85EBCA77, 0x9E3779B1, 13
 FOLD_FACTOR = 0x9E3779B97F4A7C15
-_FETCH_DISTANCE = 2048
 
 
 class Copy(Struct):
@@ -93,9 +91,6 @@ def advance(stream: Stream, wanted: u64) -> None:
         stop = min(round_up(wanted, STRIPE), block_end)
         lanes, whole = [stream.lanes[part] for part in unrolled(4)], stop // STRIPE * STRIPE
         for offset in range(stream.done, whole, STRIPE):
-            for line in (0, STRIPE // 2):
-                prefetch(source + offset, _FETCH_DISTANCE + line)
-                prefetch(target + offset, _FETCH_DISTANCE + line)
             lanes = _copy_stripe(target + offset, source + offset, lanes)
         if whole < stop:
             last = Address(local(u32x8, 4))

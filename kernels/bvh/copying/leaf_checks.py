@@ -1,36 +1,44 @@
 """Checks the leaves of one node. Each function gives a fault, and moves a `Tally` on."""
 
+from typing import NamedTuple
+
 from ...language import (
     Address,
     Mask8,
+    Ptr,
+    Rows,
     Struct,
     any_lane,
+    bit_cast,
     boolean,
-    count_bits,
     inline,
     lane_indices,
+    lane_sum,
     load,
+    local,
+    mask_bits,
+    prefetch,
+    running_sum,
     select,
     set_bits,
+    transpose,
+    u8,
     u16x8,
     u32,
+    u32x4,
     u32x8,
     u64,
     unrolled,
 )
-from ..format.dense import (
-    block_size,
-    corner_fields,
-    later_leaves,
-    read_fields,
-    rows_of,
-    triangles_in,
-)
+from ..format.dense import block_size, read_fields, rows_of
 from ..format.layout import (
     ALLOW_COMPACTION,
     BOXES,
+    COUNT_MASK,
     DENSE,
     DIVISORS,
+    EMPTY,
+    LATER_SHIFT,
     LEAF,
     LINK_UNIT,
     LOOSE,
@@ -47,17 +55,21 @@ from ..format.layout import (
     Header,
     InstanceLeaf,
     TriangleLeaf,
+    triangle_leaf_size,
 )
 from ..format.nodes import children_of, leaf_slots
 from ..format.packing import packed_leaves_size
-from ..format.triangles import corners_of, leaf_size, ordinals_of, packed_size, used_lanes
+from ..format.triangles import corners_of, ordinals_of, packed_size, used_lanes
 from .compact import fixed_leaf_size
 from .faults import BAD_INDEX, BAD_PLACE, BAD_SHAPE, SOUND
 
 MAX_NODE_BYTES = 4096  # that the leaves of one node take, with what is read past them
+_FETCH_DISTANCE = MAX_NODE_BYTES + 3072
+_CACHE_LINE = 64
 
 
 class Tally(Struct):
+    source: Address  # from which the structure is being copied
     offset: u64  # where the next leaf must start
     limit: u64  # and by where it must end
     primitives: u64
@@ -69,49 +81,78 @@ def leaf_offset(node: Address, slot: u32) -> u64:
 
 
 @inline
-def _highest_corner(corners: u32x8) -> u32x8:
-    return max(corners & 15, (corners >> 4) & 15, corners >> 8)
+def _fetch_ahead(header: Header, source: Address, offset: u64, lines: int) -> None:
+    """Keeps memory busy with the copy's next steps while a leaf is checked."""
+    for start in (source, Address(header)):
+        for line in unrolled(lines):
+            prefetch(start + offset, _FETCH_DISTANCE + line * _CACHE_LINE)
+
+
+class _Heads(NamedTuple):
+    """The first 16 bytes of each of a node's leaves, by slot."""
+
+    used: Mask8
+    places: u32x8  # from the tally's offset
+    bytes: Rows  # the first four
+    words: Rows  # the three after them
 
 
 @inline
-def _well_shaped(leaf: TriangleLeaf, packed: bool) -> boolean:
-    count, row, width = u32(leaf.count), u32(leaf.row), leaf.base >> WIDTH_SHIFT
-    sound = (count - 1 < WIDTH) & (u32(leaf.live | leaf.opaque) >> (count & 15) == 0)
-    is_shared = leaf.base & SHARED != 0
-    if not packed:
-        return sound & (width == 2) & ~is_shared & (row == 3 * count)
-    return sound & (width <= 2) & select(is_shared, row - 1 < MAX_SHARED_VERTICES, row == 3 * count)
+def _read_heads(header: Header, node: Address, tally: Tally) -> tuple[boolean, _Heads]:
+    """Gives whether the links lead to where the node's leaves may lie."""
+    links, room = Ptr[u32x8](node)[0], u32(min(tally.limit - tally.offset, MAX_NODE_BYTES))
+    used, units = (
+        (links & LEAF != 0) & (links != EMPTY),
+        links - LEAF - u32(tally.offset // LINK_UNIT),
+    )
+    inside = used & (units < room // LINK_UNIT)
+    places, start = select(inside, units * LINK_UNIT, 0), Address(header) + tally.offset
+    words = transpose([load(u32x4, start, places[slot]) for slot in unrolled(WIDTH)])
+    heads = _Heads(used, places, [words[0] >> shift & 255 for shift in (0, 8, 16, 24)], words[1:])
+    return not any_lane(used & ~inside), heads
 
 
 @inline
-def _check_triangles(header: Header, node: Address, tally: Tally, packed: bool) -> u32:
-    offset, limit, total = tally.offset, tally.limit, header.primitive_count
-    wrong, primitives, packed_bytes = Mask8(False), u32(0), u32(0)
+def _follow_each_other(heads: _Heads, sizes: u32x8, tally: Tally) -> boolean:
+    """Also moves the tally past them."""
+    ends = running_sum(select(heads.used, sizes, 0))
+    tally.offset += ends[7]
+    return not any_lane(heads.used & (heads.places + sizes != ends)) and tally.offset <= tally.limit
+
+
+def _holds_its_bits(count: u32x8, heads: _Heads) -> Mask8:
+    _, _, live, opaque = heads.bytes
+    return (count - 1 < WIDTH) & ((live | opaque) >> (count & 15) == 0)
+
+
+@inline
+def _check_triangles(header: Header, heads: _Heads, tally: Tally, packed: bool) -> u32:
+    (count, row), start = heads.bytes[:2], tally.offset
+    width, is_shared = heads.words[0] >> WIDTH_SHIFT, heads.words[0] & SHARED != 0
+    shaped = ~is_shared & (row == 3 * count) & (width == 2)
+    if packed:
+        shaped = select(is_shared, row - 1 < MAX_SHARED_VERTICES, row == 3 * count) & (width <= 2)
+    if any_lane(heads.used & ~(shaped & _holds_its_bits(count, heads))):
+        return BAD_SHAPE
+    if not _follow_each_other(heads, triangle_leaf_size(count, row, 1 << width), tally):
+        return BAD_PLACE
+    by_slot, wrong, packed_bytes = local(u32x8, 2), Mask8(False), u32(0)
+    by_slot[0], by_slot[1] = heads.places, select(is_shared, row, UNSHARED)
+    total, source = header.primitive_count, tally.source
     measures = header.flags & ALLOW_COMPACTION and not header.dense
-    for slot in set_bits(leaf_slots(node)):
-        place = leaf_offset(node, slot)
-        if (place != offset) | (place >= limit):
-            return BAD_PLACE
-        leaf = TriangleLeaf.at(header, place)
-        if not _well_shaped(leaf, packed):
-            return BAD_SHAPE
-        offset = place + leaf_size(leaf)
-        if offset > limit:
-            return BAD_PLACE
+    for slot in set_bits(mask_bits(heads.used)):
+        leaf = TriangleLeaf.at(header, start + by_slot[0][slot])
+        _fetch_ahead(header, source, start + by_slot[0][slot], 3 if packed else 6)
         outside = ordinals_of(leaf) >= total
         if packed:
-            vertices = select(leaf.base & SHARED != 0, u32(leaf.row), UNSHARED)
-            outside |= _highest_corner(u32x8(load(u16x8, corners_of(leaf)))) >= vertices
+            corners = u32x8(load(u16x8, corners_of(leaf)))
+            outside |= max(corners & 15, corners >> 4 & 15, corners >> 8) >= by_slot[1][slot]
         elif measures:
             packed_bytes += packed_size(leaf)
-        wrong, primitives = wrong | outside & used_lanes(leaf), primitives + leaf.count
-    if any_lane(wrong):
-        return BAD_INDEX
-    if not packed and header.dense:
-        packed_bytes = packed_leaves_size(header, node)
-    tally.packed_bytes += offset - tally.offset if packed else u64(packed_bytes)
-    tally.offset, tally.primitives = offset, tally.primitives + primitives
-    return SOUND
+        wrong |= outside & used_lanes(leaf)
+    tally.packed_bytes += tally.offset - start if packed else u64(packed_bytes)
+    tally.primitives += lane_sum(select(heads.used, count, 0))
+    return select(any_lane(wrong), u32(BAD_INDEX), SOUND)
 
 
 @inline
@@ -133,31 +174,32 @@ def _check_block(header: Header, block: DenseBlock, triangles: u32, tally: Tally
 
 
 @inline
-def _check_dense(header: Header, node: Address, tally: Tally) -> u32:
-    later, offset = count_bits(leaf_slots(node)), tally.offset
-    heads, triangles, reach = later * DenseLeaf.SIZE, u32(0), u32x8(0)
-    if offset + heads + DenseBlock.SIZE > tally.limit:
+def _highest_nibbles(words: Rows) -> u32x8:
+    bytes_ = u8.lanes(32)
+    halves = [*words, *[word >> 4 for word in words]]
+    highest = max(*[bit_cast(half, bytes_) & 15 for half in halves])
+    for shift in (8, 16):
+        highest = max(highest, bit_cast(bit_cast(highest, u32x8) >> shift, bytes_))
+    return bit_cast(highest, u32x8) & 15
+
+
+@inline
+def _check_dense(header: Header, heads: _Heads, tally: Tally) -> u32:
+    (shape, first), start = heads.bytes[:2], tally.offset
+    _fetch_ahead(header, tally.source, start, 10)
+    if not _follow_each_other(heads, u32x8(DenseLeaf.SIZE), tally):
         return BAD_PLACE
-    for slot in set_bits(leaf_slots(node)):
-        leaf, later = DenseLeaf.at(header, offset), later - 1
-        count = triangles_in(leaf)
-        if leaf_offset(node, slot) != offset:
-            return BAD_PLACE
-        if (
-            (count - 1 >= WIDTH)
-            | (u32(leaf.live | leaf.opaque) >> count != 0)
-            | (later_leaves(leaf) != later)
-            | (leaf.first < DENSE)
-        ):
-            return BAD_SHAPE
-        last = select(leaf.shape & LOOSE != 0, 3 * count - 1, _highest_corner(corner_fields(leaf)))
-        reach = max(reach, last + (u32(leaf.first) - DENSE))
-        offset, triangles = offset + DenseLeaf.SIZE, triangles + count
-    block = DenseBlock.at(header, offset)
-    if any_lane(reach >= u32(block.vertex_count)):
+    count, size = shape & COUNT_MASK, u32(tally.offset - start)
+    later = (size - heads.places) // DenseLeaf.SIZE - 1
+    shaped = _holds_its_bits(count, heads) & (shape >> LATER_SHIFT & 7 == later) & (first >= DENSE)
+    if any_lane(heads.used & ~shaped):
+        return BAD_SHAPE
+    block = DenseBlock.at(header, tally.offset)
+    last = select(shape & LOOSE != 0, 3 * count - 1, _highest_nibbles(heads.words))
+    if any_lane(heads.used & (first - DENSE + last >= u32(block.vertex_count))):
         return BAD_INDEX
-    tally.offset, tally.packed_bytes = offset, tally.packed_bytes + heads
-    return _check_block(header, block, triangles, tally)
+    tally.packed_bytes += size
+    return _check_block(header, block, lane_sum(select(heads.used, count, 0)), tally)
 
 
 @inline
@@ -183,8 +225,14 @@ def check_leaves(header: Header, node: Address, tally: Tally) -> u32:
     """Of a node that has some."""
     if header.kind != TRIANGLES:
         return _check_fixed(header, node, tally)
-    if not header.packed:
-        return _check_triangles(header, node, tally, False)
-    if header.dense:
-        return _check_dense(header, node, tally)
-    return _check_triangles(header, node, tally, True)
+    is_inside, heads = _read_heads(header, node, tally)
+    if not is_inside:
+        return BAD_PLACE
+    if header.packed:
+        if header.dense:
+            return _check_dense(header, heads, tally)
+        return _check_triangles(header, heads, tally, True)
+    fault = _check_triangles(header, heads, tally, False)
+    if header.dense and not fault:
+        tally.packed_bytes += packed_leaves_size(header, node)
+    return fault

@@ -5,6 +5,8 @@ the last one ended. That rules out cycles, shared subtrees and overlaps in a sin
 Coordinates need no check, since no address depends on them.
 """
 
+import math
+
 from ...language import (
     Address,
     Mask8,
@@ -44,6 +46,7 @@ from ..format.layout import (
     TRIANGLES,
     Header,
     PackedNode,
+    WideNode,
     geometry_table_size,
     micromap_indices_size,
 )
@@ -76,7 +79,7 @@ from .faults import FAULTS as FAULTS
 from .leaf_checks import MAX_NODE_BYTES, Tally, check_leaves, leaf_offset
 
 _NODES_PER_PART = 1024  # at least; their leaves then fill several blocks of the checksum
-_COPY_DISTANCE = 2 * MAX_NODE_BYTES  # how far the copy keeps ahead of the check
+_FETCH_DISTANCE = math.lcm(WideNode.SIZE, PackedNode.SIZE)  # some nodes ahead, in either encoding
 _CACHED_SIZE = 2 * BLOCK  # a smaller structure is still at hand after it is copied whole
 
 
@@ -171,6 +174,7 @@ def _check_links(check: _Check, part: u32) -> None:
     claim.first_child, reached = 0, u32(0)
     for index in range(*nodes_in(check.parts, part)):
         node = node_at(header, index)
+        prefetch(node, _FETCH_DISTANCE)
         if slots := mask_bits(_node_slots(node)):
             if not reached:
                 reached = (children_of(node)[lowest_bit(slots)] - first) // step
@@ -216,11 +220,12 @@ def _check_run(check: _Check, first: u32, end: u32, start: u64, limit: u64, stre
     """The leaves of some nodes must fill the bytes from `start` to `limit`."""
     header, tally, fault = check.parts.header, local(Tally), u32(SOUND)
     tally.offset, tally.limit, tally.primitives, tally.packed_bytes = start, limit, 0, 0
+    tally.source = stream.copy.source if stream else Address(header)
     for index in range(first, end):
         if stream:
-            advance(stream, tally.offset + _COPY_DISTANCE)
+            advance(stream, tally.offset + MAX_NODE_BYTES)
         node = node_at(header, index)
-        prefetch(node_at(header, index + 8))
+        prefetch(node, _FETCH_DISTANCE)
         if leaf_slots(node):
             fault = check_leaves(header, node, tally)
             if fault:
