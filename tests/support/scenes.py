@@ -3,8 +3,10 @@
 import numpy as np
 
 from benchmarks.tracing import make_rays
+from pumice.shim import vk
 from pumice.tools.client.structures import Triangles
 
+LOW_MEMORY = vk.BUILD_ACCELERATION_STRUCTURE_LOW_MEMORY_BIT_KHR
 TRIANGLE = np.array([[-1, -1, 0], [1, -1, 0], [0, 1, 0]], "f4")
 
 
@@ -22,6 +24,22 @@ def terrain(side, seed=0, opaque=True):
     a, b, c, d = at[:-1, :-1], at[:-1, 1:], at[1:, :-1], at[1:, 1:]
     indices = np.stack([a, b, d, a, d, c], -1).reshape(-1, 3).astype("u4")
     return Triangles(np.stack([x, y, z], -1).reshape(-1, 3).astype("f4"), indices, opaque)
+
+
+def sticks(count, seed=0, opaque=True):
+    """Slivers that cross the whole scene, which the builder cuts into pieces."""
+    random = np.random.default_rng(seed)
+    starts, ends = random.uniform(-1, 1, (2, count, 3))
+    corners = np.stack([starts, ends, starts + random.normal(0, 0.03, (count, 3))], 1)
+    return Triangles(corners.reshape(-1, 3).astype("f4"), opaque=opaque)
+
+
+class Unrepeated(Triangles):
+    """With NO_DUPLICATE_ANY_HIT_INVOCATION."""
+
+    def describe(self, build):
+        count, geometry = super().describe(build)
+        return count, geometry | {"flags": geometry["flags"] | 2}
 
 
 def shifted(x=0, y=0, z=0, scale=1):

@@ -35,13 +35,13 @@ from ..format.layout import (
     max_size,
     micromap_indices_size,
 )
-from .hierarchy import build_hierarchy
 from .job import SOLO_LIMIT, Job, Range, divide_scratch, repeat_limit
 from .micromaps import link_micromaps
-from .planning import plan_nodes
-from .references import list_primitives
 from .refit import refit
-from .splitting import split_triangles
+from .tree.hierarchy import build_hierarchy
+from .tree.planning import plan_nodes
+from .tree.references import list_primitives
+from .tree.splitting import split_triangles
 
 _FEW_JOBS = 32
 

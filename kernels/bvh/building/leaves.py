@@ -58,7 +58,7 @@ from .gathering import fetch_input, fetch_structure, is_large, read_triangles, v
 from .inputs import box_corners, instance_at
 from .instances import write_instance
 from .job import Job, geometry_of
-from .splitting import pieces_box
+from .tree.splitting import pieces_box
 
 _FEW_INSTANCES = 1 << 14
 

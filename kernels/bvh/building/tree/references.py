@@ -3,7 +3,7 @@
 These boxes guide the choice of splits. The tree's own boxes come from the refit.
 """
 
-from ...language import (
+from ....language import (
     Address,
     as_kind,
     boolean,
@@ -16,12 +16,12 @@ from ...language import (
     u32,
     with_lane,
 )
-from ...threads.team import parallel
-from ..format.boxes import box_between, doubled_center, empty_box
-from ..format.layout import BOXES, INSTANCES, ORDINAL_MASK, TRIANGLES
-from .inputs import Geometry, box_corners, instance_at, triangle_vertices, vertex_indices
-from .instances import world_box
-from .job import SOLO_LIMIT, Job, Range, cut_into_chunks, geometry_of
+from ....threads.team import parallel
+from ...format.boxes import box_between, doubled_center, empty_box
+from ...format.layout import BOXES, INSTANCES, ORDINAL_MASK, TRIANGLES
+from ..inputs import Geometry, box_corners, instance_at, triangle_vertices, vertex_indices
+from ..instances import world_box
+from ..job import SOLO_LIMIT, Job, Range, cut_into_chunks, geometry_of
 
 REACH = 2.0**46  # keeps every sum of areas finite
 _NORMAL = 1 << 30  # makes an ordinal a normal float, which costs no arithmetic extra

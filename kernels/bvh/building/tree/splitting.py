@@ -4,7 +4,7 @@ Each piece is a reference of its own, with the box of the part of the triangle t
 A leaf holds the whole triangle, but its box covers only the pieces.
 """
 
-from ...language import (
+from ....language import (
     INFINITY,
     Ptr,
     Rows,
@@ -36,8 +36,8 @@ from ...language import (
     u32x8,
     unrolled,
 )
-from ...threads.team import parallel
-from ..format.boxes import (
+from ....threads.team import parallel
+from ...format.boxes import (
     box_between,
     cross,
     doubled_center,
@@ -47,9 +47,9 @@ from ..format.boxes import (
     longest,
     without_spares,
 )
-from ..format.layout import NO_DUPLICATE_ANY_HIT, PREFER_FAST_BUILD
-from .inputs import triangle_vertices, vertex_indices
-from .job import DIGITS, Job, Range, cut_into_chunks, geometry_of
+from ...format.layout import NO_DUPLICATE_ANY_HIT, PREFER_FAST_BUILD
+from ..inputs import triangle_vertices, vertex_indices
+from ..job import DIGITS, Job, Range, cut_into_chunks, geometry_of
 from .references import REACH, ordinal_in, reference_to
 
 _MAX_PIECES = 256.0  # of one triangle

@@ -3,7 +3,7 @@
 The partition is stable and the bins are exact, so a split is the same however it is shared out.
 """
 
-from ...language import (
+from ....language import (
     INFINITY,
     Ptr,
     Rows,
@@ -33,9 +33,9 @@ from ...language import (
     u64,
     unrolled,
 )
-from ...threads.team import parallel
-from ..format.boxes import doubled_center, empty_box, extent, half_area
-from .job import MAX_BINS, Bins, Chunk, Job, Range, cut_into_chunks
+from ....threads.team import parallel
+from ...format.boxes import doubled_center, empty_box, extent, half_area
+from ..job import MAX_BINS, Bins, Chunk, Job, Range, cut_into_chunks
 
 _FEW_BINS = 8
 _FEW_LIMIT = 96  # smaller ranges get few bins

@@ -5,7 +5,7 @@ some for its size, which keep large primitives from swelling the nodes of small 
 Bittner and Havran 2017). Primitives that share a code get new ones, on a grid of their own.
 """
 
-from ...language import (
+from ....language import (
     Ptr,
     Rows,
     Struct,
@@ -32,10 +32,10 @@ from ...language import (
     unlikely,
     unrolled,
 )
-from ...threads.team import parallel
-from ..format.boxes import doubled_center, empty_box, extent, longest
-from ..format.layout import PREFER_FAST_BUILD
-from .job import DIGITS, SOLO_LIMIT, Job, Range, cut_into_chunks
+from ....threads.team import parallel
+from ...format.boxes import doubled_center, empty_box, extent, longest
+from ...format.layout import PREFER_FAST_BUILD
+from ..job import DIGITS, SOLO_LIMIT, Job, Range, cut_into_chunks
 
 _DIGIT_BITS, _CODE_BITS = 10, 30
 _LEVELS = 9  # of the grid

@@ -6,7 +6,7 @@ Lane i of its `shares` says how many of those, less one, its first half takes. L
 number of slots, less one, that it fills as a node of its own.
 """
 
-from ...language import (
+from ....language import (
     INFINITY,
     Ptr,
     Struct,
@@ -25,11 +25,11 @@ from ...language import (
     unrolled,
     with_lane,
 )
-from ...threads.team import parallel
-from ..format.boxes import extent, half_area
-from ..format.layout import MAX_DEPTH, WIDTH
+from ....threads.team import parallel
+from ...format.boxes import extent, half_area
+from ...format.layout import MAX_DEPTH, WIDTH
+from ..job import SOLO_LIMIT, Job, Range, range_limit
 from .binning import split_by_area, split_by_area_together
-from .job import SOLO_LIMIT, Job, Range, range_limit
 from .morton import sort_by_code, sorts_by_code, split_by_code
 from .references import ordinal_in
 

@@ -1,6 +1,6 @@
 """Lays the wide nodes out breadth first, as the hierarchy chose them, and links them."""
 
-from ...language import (
+from ....language import (
     Mask8,
     Ptr,
     Struct,
@@ -20,8 +20,8 @@ from ...language import (
     u64,
     with_lane,
 )
-from ...threads.team import parallel
-from ..format.layout import (
+from ....threads.team import parallel
+from ...format.layout import (
     BOXES,
     EMPTY,
     LEAF,
@@ -33,7 +33,7 @@ from ..format.layout import (
     WideNode,
     triangle_leaf_size,
 )
-from .job import PLANNED_LEAVES, Job, NodePlan, Range
+from ..job import PLANNED_LEAVES, Job, NodePlan, Range
 
 _MAX_TASKS, _NODES_PER_TASK = 128, 64  # at least
 

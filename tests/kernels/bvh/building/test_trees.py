@@ -1,0 +1,137 @@
+"""Trees of split triangles, of the fast build and of turned instances: right, and cheap to walk."""
+
+import numpy as np
+import pytest
+import trimesh
+
+from benchmarks.tracing import MISS, make_rays
+from pumice.kernels.bvh.format.layout import Header
+from pumice.kernels.bvh.tracing.survey import count_steps
+from pumice.tools.client.structures import (
+    ALLOW_COMPACTION,
+    ALLOW_UPDATE,
+    COMPACT,
+    FAST_BUILD,
+    FAST_TRACE,
+    SIZE,
+    Build,
+    Instance,
+    Instances,
+    Structure,
+    Triangles,
+    deserialize,
+)
+from support.blobs import repeats_in
+from support.oracle import assert_hits
+from support.scenes import LOW_MEMORY, Unrepeated, mixed_rays, soup, sticks, terrain
+from support.tracing import IGNORE, assert_holds, built, trace
+
+TURN = trimesh.transformations.euler_matrix(0.5, 0.7, 0.6)[:3]
+both_builds = pytest.mark.parametrize("flags", [FAST_TRACE, FAST_BUILD])
+
+
+def mean_steps(bottom):
+    """The nodes and leaves that a ray through the scene tests."""
+    random, steps = np.random.default_rng(0), np.zeros(2000, "u4")
+    rays = make_rays(random.uniform(-1, 1, (len(steps), 3)), random.normal(size=(len(steps), 3)))
+    count_steps(bottom.address, rays.ctypes.data, steps.ctypes.data, len(steps))
+    return steps.mean()
+
+
+@both_builds
+def test_split_triangles_are_hit_as_built_compacted_and_loaded(gpu, flags, on_host):
+    meshes = soup(3000, size=0.01), sticks(150)
+    meshes[0].vertices[30:90, 0] = np.nan
+    bottom = built(gpu, *meshes, flags=flags | ALLOW_COMPACTION, on_host=on_host)
+    assert repeats_in(bottom.serialize()) > 150
+    assert_holds(bottom, *meshes)
+    assert_holds(deserialize(gpu, bottom.copy(COMPACT).serialize()), *meshes)
+
+
+@both_builds
+def test_splitting_saves_steps_within_the_promised_memory(bare, flags):
+    meshes = soup(20_000, size=0.005), sticks(400)
+    inputs, guard = Build(bare, meshes, flags), b"\xa5" * 256
+    size, scratch_size = inputs.sizes.accelerationStructureSize, inputs.sizes.buildScratchSize
+    storage, scratch = (bare.buffer(bytes(each) + guard) for each in (size, scratch_size))
+    inputs.info.scratchData.deviceAddress = scratch.address
+    split = inputs.run(Structure(bare, size, inputs.type, storage))
+    assert split.query(SIZE) <= size
+    assert bytes(storage.bytes[size:]) == bytes(scratch.bytes[scratch_size:]) == guard
+    assert mean_steps(split) < 0.75 * mean_steps(built(bare, *meshes, flags=flags | ALLOW_UPDATE))
+
+
+@both_builds
+@pytest.mark.parametrize("place", [0, 1000])
+def test_no_ray_leaks_between_the_pieces_of_a_closed_mesh(bare, flags, place):
+    tube, center = trimesh.creation.cylinder(0.3, 4, sections=40), np.float32(place)
+    vertices = (tube.vertices @ TURN[:, :3].T + center).astype("f4")
+    dust = Triangles(soup(4000, size=0.005).vertices + center + 4)
+    closed = built(bare, Triangles(vertices, tube.faces.astype("u4")), dust, flags=flags)
+    assert repeats_in(closed.serialize()) > 200
+    # At the edges: anywhere along them, and just where the planes of the cuts cross them.
+    starts, ends = vertices[tube.edges_unique].astype("f8").swapaxes(0, 1)[:, :, None]
+    with np.errstate(all="ignore"):
+        planes = (center + np.arange(-2, 2, 1 / 8)[:, None] - starts) / (ends - starts)
+    shares = np.hstack(
+        [planes.reshape(len(planes), -1), np.tile(np.linspace(0, 1, 50), (len(planes), 1))]
+    )
+    targets = (starts + shares[..., None] * (ends - starts))[(shares >= 0) & (shares <= 1)]
+    for offset in (0, 0.1):
+        hits = trace(closed, make_rays([center + offset] * 3, targets - (center + offset)))
+        assert MISS not in hits["primitive"]
+
+
+def test_geometry_that_forbids_duplicates_gives_each_candidate_once(bare):
+    dust, long = soup(3000, size=0.01), sticks(150, opaque=False)
+    once = Unrepeated(long.vertices, opaque=False)
+    bottom, rays = built(bare, dust, once, sticks(150, 1)), mixed_rays(2048)
+    assert repeats_in(bottom.serialize())
+    cull_opaque = 64
+    expected = trace(built(bare, long), rays, response=IGNORE)["candidates"]
+    found = trace(bottom, rays, flags=cull_opaque, response=IGNORE)["candidates"]
+    assert found.tolist() == expected.tolist()
+    assert expected.sum() > 100
+
+
+@pytest.mark.parametrize("flags", [ALLOW_UPDATE, LOW_MEMORY])
+def test_nothing_is_split_for_updates_or_low_memory(bare, flags):
+    bottom = built(bare, soup(3000, size=0.01), sticks(150), flags=FAST_TRACE | flags)
+    assert not repeats_in(bottom.serialize())
+
+
+def test_an_even_mesh_is_not_split(bare):
+    assert not repeats_in(built(bare, terrain(60)).serialize())
+
+
+@pytest.mark.parametrize("updatable", [0, ALLOW_UPDATE])
+@pytest.mark.parametrize("case", ["far ground", "nested outliers", "islands", "long sticks"])
+def test_fast_build_survives_outliers(bare, case, updatable):
+    bush, speck = soup(30_000, size=0.005), soup(1, size=0.01).vertices
+    others = {
+        "far ground": [np.array([[0, -2, 0], [1e5, -2, 0], [0, -2, 1e5]])],
+        "nested outliers": [speck + 1e3**power for power in range(1, 5)],
+        "islands": [
+            bush.vertices[:900] + 1e4 * np.array([at % 7, at // 7, 0]) for at in range(1, 50)
+        ],
+        "long sticks": [sticks(300).vertices],
+    }[case]
+    meshes = bush, Triangles(np.concatenate(others).astype("f4"))
+    good, quick = (
+        built(bare, *meshes, flags=each | updatable) for each in (FAST_TRACE, FAST_BUILD)
+    )
+    assert mean_steps(quick) < 2.5 * mean_steps(good)
+    assert trace(quick, mixed_rays())["t"].tolist() == trace(good, mixed_rays())["t"].tolist()
+
+
+@pytest.mark.parametrize("compacted", [False, True])
+def test_a_turned_instance_is_bounded_closely(bare, compacted):
+    ball = trimesh.creation.icosphere(4)
+    mesh = Triangles(ball.vertices.astype("f4"), ball.faces.astype("u4"))
+    bottom = built(bare, mesh, flags=ALLOW_COMPACTION)
+    top = built(bare, Instances([Instance(bottom.copy(COMPACT) if compacted else bottom, TURN)]))
+    reach = np.array(Header.view(top.address).bounds).reshape(2, 4)[:, :3]
+    turned = mesh.vertices @ TURN[:, :3].T
+    assert (reach >= [-turned.min(0), turned.max(0)]).all()
+    assert reach.max() < 1.2  # its eight corners reach 1.7
+    assert_hits(trace(top, mixed_rays()), mixed_rays(), [(TURN, [mesh])])
