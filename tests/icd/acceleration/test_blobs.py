@@ -33,12 +33,15 @@ DIGESTS = """
     import hashlib
     from pumice.tools.client.gpu import Gpu
     from pumice.tools.client.structures import *
+    from support.blobs import repeats_in
     from support.scenes import *
     from support.tracing import *
 
     with Gpu() as gpu:
-        for flags in (FAST_TRACE, FAST_BUILD):
-            bottom = built(gpu, terrain(120), soup(5000), flags=flags | ALLOW_COMPACTION)
+        meshes = terrain(120), soup(5000, size=0.02), sticks(500), Triangles(TRIANGLE + 1e5)
+        for flags in (FAST_TRACE, FAST_BUILD, LOW_MEMORY):
+            bottom = built(gpu, *meshes, flags=flags | ALLOW_COMPACTION)
+            assert bool(repeats_in(bottom.serialize())) != bool(flags & LOW_MEMORY)
             for each in (bottom, bottom.copy(COMPACT)):
                 hits = trace(each, mixed_rays(4096)).tobytes()
                 print(hashlib.sha256(each.serialize() + hits).hexdigest())
