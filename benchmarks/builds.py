@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from pumice.shim import vk
 from pumice.tools.client.api import new_array
 from pumice.tools.client.gpu import Gpu
 from pumice.tools.client.structures import (
@@ -27,15 +28,19 @@ from pumice.tools.client.structures import (
 )
 
 from . import embree
-from .scenes import SCENES, Scene, large
+from .scenes import SCENES, Scene, camera_rays, large, random_rays, small
 from .timing import Row, best_times, speed_row
+from .tracing import Tracer
 
 _BUILDS = {
     "Build, FAST_TRACE, to Embree's default": (FAST_TRACE, embree.MEDIUM),
+    "Build, FAST_TRACE, to Embree's high quality": (FAST_TRACE, embree.HIGH),
     "Build, FAST_BUILD, to Embree's low quality": (FAST_BUILD, embree.LOW),
     "Refit, to Embree's": (FAST_TRACE | ALLOW_UPDATE, embree.REFIT),
 }
 _TINY_BUILDS = 10_000
+_DENSE = FAST_TRACE | ALLOW_COMPACTION | vk.BUILD_ACCELERATION_STRUCTURE_LOW_MEMORY_BIT_KHR
+_ROUNDS = 3
 
 
 def _submission(gpu: Gpu, command: str, *arguments: Any) -> Callable[[], None]:
@@ -50,39 +55,82 @@ def _building(gpu: Gpu, inputs: Build, updates: bool = False) -> Callable[[], No
     return _submission(gpu, "BuildAccelerationStructures", 1, inputs.info, inputs.range_pointer)
 
 
+def _tracing_times(scene: Scene, bottoms: list[Structure], rays: Any) -> list[float]:
+    gpu = bottoms[0].gpu
+    tops = [
+        build(gpu, [Instances([Instance(bottom, each) for each in scene.transforms])])
+        for bottom in bottoms
+    ]
+    return best_times(*(Tracer(gpu, top, rays).run for top in tops), rounds=_ROUNDS)
+
+
+def _quality_rows(gpu: Gpu, name: str, scene: Scene) -> Iterator[Row]:
+    """What the flags that save time or memory cost in tracing."""
+    mesh, count = Triangles(scene.vertices, scene.triangles), len(scene.triangles)
+    bottom = build(gpu, [mesh], FAST_TRACE | ALLOW_COMPACTION)
+    bottoms = [bottom, build(gpu, [mesh], FAST_BUILD), build(gpu, [mesh], _DENSE).copy(COMPACT)]
+    for form, size in (
+        ("as built", bottom.query(SIZE)),
+        ("compacted", bottom.query(COMPACTED_SIZE)),
+        ("LOW_MEMORY, compacted", bottoms[2].query(SIZE)),
+    ):
+        yield Row(f"Bytes per triangle, {form}", name, size / count, unit="")
+    for kind, make in (("camera", camera_rays), ("random", random_rays)):
+        best, quick, dense = _tracing_times(scene, bottoms, make(3 * scene.sparseness))
+        yield Row(f"FAST_BUILD, {kind} rays, to our FAST_TRACE", name, best / quick)
+        yield Row(f"LOW_MEMORY, compacted, {kind} rays, to our uncompacted", name, best / dense)
+
+
 def _build_rows(gpu: Gpu, name: str, scene: Scene) -> Iterator[Row]:
     """Of the instanced scene, it is the top level that is timed."""
-    mesh = Triangles(scene.vertices, scene.triangles)
-    bottom = build(gpu, [mesh], FAST_TRACE | ALLOW_COMPACTION)
-    yield Row(
-        "Bytes per triangle, as built", name, bottom.query(SIZE) / len(scene.triangles), unit=""
-    )
-    yield Row(
-        "Bytes per triangle, compacted",
-        name,
-        bottom.query(COMPACTED_SIZE) / len(scene.triangles),
-        unit="",
-    )
+    geometry: Triangles | Instances = Triangles(scene.vertices, scene.triangles)
+    if len(scene.transforms) > 1:
+        bottom = build(gpu, [geometry])
+        geometry = Instances([Instance(bottom, each) for each in scene.transforms])
     for work, (flags, quality) in _BUILDS.items():
-        if len(scene.transforms) > 1:
-            inputs = Build(
-                gpu, [Instances([Instance(bottom, each) for each in scene.transforms])], flags
-            )
-            peer = embree.Scene(quality).add_instances(
-                embree.Scene().add_mesh(*scene[:2]).commit(), scene.transforms
-            )
+        peer = embree.Scene(quality)
+        if isinstance(geometry, Instances):
+            peer.add_instances(embree.Scene().add_mesh(*scene[:2]).commit(), scene.transforms)
         else:
-            inputs, peer = Build(gpu, [mesh], flags), embree.Scene(quality).add_mesh(*scene[:2])
-        peer.commit()
-        ours = _building(gpu, inputs, quality == embree.REFIT)
-        yield speed_row(work, name, *best_times(ours, peer.rebuild))
+            peer.add_mesh(*scene[:2])
+        ours = _building(gpu, Build(gpu, [geometry], flags), quality == embree.REFIT)
+        yield speed_row(work, name, *best_times(ours, peer.commit().rebuild, rounds=_ROUNDS))
         peer.release()
+
+
+def _outlier_row(gpu: Gpu) -> Row:
+    scene = small()
+    ground = Triangles(np.array([[-9, -1.1, -9], [2e4, -1.1, -9], [-9, -1.1, 2e4]], "f4"))
+    meshes = [Triangles(*scene[:2]), ground]
+    bottoms = [build(gpu, meshes, flags) for flags in (FAST_TRACE, FAST_BUILD)]
+    best, quick = _tracing_times(scene, bottoms, random_rays(4))
+    return Row("FAST_BUILD on a far ground, random rays, to our FAST_TRACE", "small", best / quick)
+
+
+def _narrow_rows(gpu: Gpu) -> Iterator[Row]:
+    vertices, triangles, *_ = small()
+    wide = np.pad(vertices, ((0, 0), (0, 1)))
+    for kind, stored, format_ in (
+        ("half floats", wide.astype("f2"), vk.FORMAT_R16G16B16A16_SFLOAT),
+        ("16-bit fractions", (wide * 32767).astype("i2"), vk.FORMAT_R16G16B16A16_SNORM),
+    ):
+        size = build(gpu, [Triangles(stored, triangles, format=format_)], _DENSE).query(
+            COMPACTED_SIZE
+        )
+        yield Row(
+            f"Bytes per triangle, LOW_MEMORY, {kind}", "small", size / len(triangles), unit=""
+        )
 
 
 def measure_builds() -> Iterator[Row]:
     for name, make in SCENES.items():
+        scene = make()
         with Gpu() as gpu:
-            yield from _build_rows(gpu, name, make())
+            yield from _quality_rows(gpu, name, scene)
+            yield from _build_rows(gpu, name, scene)
+    with Gpu() as gpu:
+        yield _outlier_row(gpu)
+        yield from _narrow_rows(gpu)
 
 
 def _copy_rows(gpu: Gpu, source: Structure, form: str) -> Iterator[Row]:
@@ -110,13 +158,12 @@ def _growth_rows(gpu: Gpu, scene: Scene) -> Iterator[Row]:
         scene.vertices[scene.triangles[:, 0], 1]
         < scene.vertices[by_height[len(by_height) // 10, 0], 1]
     ]
-    small, whole = (
+    part, whole = (
         Build(gpu, [Triangles(scene.vertices, each)]) for each in (tenth, scene.triangles)
     )
-    times = best_times(_building(gpu, small), _building(gpu, whole))
+    times = best_times(_building(gpu, part), _building(gpu, whole), rounds=_ROUNDS)
     sizes = [
-        each.sizes.accelerationStructureSize + each.sizes.buildScratchSize
-        for each in (small, whole)
+        each.sizes.accelerationStructureSize + each.sizes.buildScratchSize for each in (part, whole)
     ]
     yield Row("Ten times the triangles, build time", "large", times[1] / times[0])
     yield Row("Ten times the triangles, build memory", "large", sizes[1] / sizes[0])
@@ -128,6 +175,8 @@ def measure_copies() -> Iterator[Row]:
         built = build(gpu, [Triangles(*scene[:2])], FAST_TRACE | ALLOW_COMPACTION)
         yield from _copy_rows(gpu, built, "as built")
         yield from _copy_rows(gpu, built.copy(COMPACT), "compacted")
+        dense = build(gpu, [Triangles(*scene[:2])], _DENSE).copy(COMPACT)
+        yield from _copy_rows(gpu, dense, "LOW_MEMORY")
         yield from _growth_rows(gpu, scene)
 
 

@@ -2,7 +2,6 @@
 
 LANES = 8  # invocations that run at once, one in each SIMD lane
 
-FORMAT_VERSION = 1  # of acceleration structures
 MAX_GEOMETRIES = (1 << 24) - 1
 MAX_INSTANCES = (1 << 24) - 1
 MAX_PRIMITIVES = (1 << 29) - 1

@@ -20,6 +20,7 @@ from pumice.manifest.files import driver_environment
 from pumice.tools.client.api import VulkanFailure
 from pumice.tools.client.glsl import compile_file
 from pumice.tools.client.gpu import Gpu
+from pumice.tools.client.micromaps import EXT_MICROMAPS, Opacity, build_micromap
 from pumice.tools.client.programs import Compute
 from pumice.tools.client.structures import (
     ALLOW_COMPACTION,
@@ -37,10 +38,11 @@ from pumice.tools.client.structures import (
 )
 
 from .blobs import body_start, resealed
-from .scenes import mixed_rays, shifted, soup, terrain
+from .micromaps import assorted
+from .scenes import LOW_MEMORY, each_dense_coding, mixed_rays, shifted, soup, sticks, terrain
 from .tracing import HIT, SHADER, built
 
-_ROOM = 1 << 17
+_ROOM = 1 << 18
 _WORDS = (0, 1, 2, 32, 33, 88, 255, 1 << 29, 1 << 30, 0x7F800000, 0x7FC00000, 0xFF800000, 2**32 - 1)
 _libc = ctypes.CDLL(None)
 
@@ -99,13 +101,13 @@ def _mutated(random, blob):
 class _Subject:
     """One sound blob, and all that is needed to use its mutants."""
 
-    def __init__(self, source, geometry):
+    def __init__(self, source, geometries):
         gpu = self.gpu = source.gpu
         self.blob, rays = source.serialize(), mixed_rays(64)
         self.stored = gpu.buffer(self.blob)
         self.target = _Fenced(gpu, size_in(self.blob), source.type)
         self.copy = _Fenced(gpu, source.query(COMPACTED_SIZE), source.type)
-        self.update = Build(gpu, [geometry], ALLOW_UPDATE | ALLOW_COMPACTION, on_host=True)
+        self.update = Build(gpu, geometries, ALLOW_UPDATE | ALLOW_COMPACTION, on_host=True)
         self.update.aim(self.target, self.target)
         self.load(self.blob)
         self.above = source.type == BOTTOM_LEVEL and Build(
@@ -149,17 +151,26 @@ def _subjects(gpu):
         [Instance(bottom if at % 7 else None, shifted(at / 20 - 1)) for at in range(40)]
     )
     boxes = Boxes(np.sort(soup(30).vertices.reshape(-1, 2, 3), 1).reshape(-1, 6))
-    for geometry in (terrain(9), soup(70), boxes, instances):
-        source = built(gpu, geometry, flags=ALLOW_UPDATE | ALLOW_COMPACTION)
-        yield from (_Subject(each, geometry) for each in (source, source.copy(COMPACT)))
+    mapped, indices = terrain(6, opaque=False), np.arange(72) % (len(assorted()) + 4) - 4
+    mapped.opacity = Opacity(build_micromap(gpu, assorted()), indices.astype("u4"))
+    for flags, geometries in (
+        *((ALLOW_UPDATE, [each]) for each in (terrain(9), soup(70), boxes, instances)),
+        (ALLOW_UPDATE, [mapped, soup(5)]),
+        (LOW_MEMORY, [terrain(5)]),
+        (LOW_MEMORY, each_dense_coding()),
+        (0, [terrain(33), sticks(40)]),
+    ):
+        source = built(gpu, *geometries, flags=flags | ALLOW_COMPACTION)
+        yield from (_Subject(each, geometries) for each in (source, source.copy(COMPACT)))
 
 
 def fuzz(count, seed):
     random, counts = np.random.default_rng(seed), Counter()
-    with Gpu() as gpu:
+    with Gpu(also=EXT_MICROMAPS) as gpu:
         subjects = list(_subjects(gpu))
+        shares = np.array([len(each.blob) ** -0.5 for each in subjects])  # large ones are slow
         for _ in range(count):
-            subject = subjects[random.integers(len(subjects))]
+            subject = subjects[random.choice(len(subjects), p=shares / shares.sum())]
             faulthandler.dump_traceback_later(60, exit=True, file=sys.__stderr__)
             gpu.messages.clear()
             try:

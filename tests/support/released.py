@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from pumice.kernels.limits import FORMAT_VERSION
+from pumice.kernels.bvh.format.layout import FORMAT_VERSION
 from pumice.manifest.files import driver_environment
 from pumice.tools.client.gpu import Gpu
 from pumice.tools.client.structures import (
@@ -25,12 +25,13 @@ from pumice.tools.client.structures import (
 )
 
 from .oracle import assert_hits
-from .scenes import mixed_rays, shifted, soup, terrain
+from .scenes import LOW_MEMORY, each_dense_coding, mixed_rays, shifted, soup, sticks, terrain
 from .tracing import CONFIRM, IGNORE, built, trace
 
 _DATA = Path(__file__).parents[1] / "released"
 _KINDS = ("triangles", "boxes", "instances")
 SCENES = [kind + form for kind in _KINDS for form in ("", "-compacted")]
+NAMES = {1: SCENES, 2: [*SCENES, "split-compacted", "dense", "dense-compacted"]}  # by version
 
 
 def _path(version, name):
@@ -43,8 +44,12 @@ def stored(version, name):
         return file["rays"], file[name]
 
 
+def blob_of(version, name):
+    return _path(version, f"{name}.blob").read_bytes()
+
+
 def load(gpu, version, name, on_host):
-    blob = _path(version, f"{name}.blob").read_bytes()
+    blob = blob_of(version, name)
     if not handles_in(blob):
         return deserialize(gpu, blob, on_host=on_host)
     bottoms = [load(gpu, version, each, on_host).address for each in SCENES[:2]]
@@ -52,26 +57,38 @@ def load(gpu, version, name, on_host):
     return deserialize(gpu, relocated(blob, moves), TOP_LEVEL, on_host)
 
 
+def bottom_geometries(name):
+    """What a stored bottom level was built from."""
+    if "boxes" in name:
+        corners = soup(30).vertices.reshape(-1, 3, 3)
+        return [Boxes(np.hstack([corners.min(1), corners.max(1)]))]
+    if "split" in name:
+        return [terrain(33), sticks(40)]
+    return each_dense_coding() if "dense" in name else [terrain(7), soup(25)]
+
+
 def _write_current_format(gpu):
     _path(FORMAT_VERSION, "").mkdir(parents=True)
-    meshes, rays, made, hits = [terrain(7), soup(25)], mixed_rays(), {}, {}
+    meshes, rays, made, hits = bottom_geometries("triangles"), mixed_rays(), {}, {}
     places = [shifted(x, y, x * y, 0.3) for x in (-0.7, 0, 0.7) for y in (-0.9, -0.3, 0.3, 0.9)]
     for kind in _KINDS:
         if kind == "instances":
             items = [Instance(made[SCENES[at % 2]], each, at) for at, each in enumerate(places)]
             geometries = [Instances([*items, Instance(None)])]
         else:
-            corners = soup(30).vertices.reshape(-1, 3, 3)
-            geometries = (
-                [Boxes(np.hstack([corners.min(1), corners.max(1)]))] if kind == "boxes" else meshes
-            )
+            geometries = bottom_geometries(kind)
         made[kind] = built(gpu, *geometries, flags=ALLOW_COMPACTION | ALLOW_UPDATE)
         made[f"{kind}-compacted"] = made[kind].copy(COMPACT)
+    split = built(gpu, *bottom_geometries("split"), flags=ALLOW_COMPACTION)
+    made["dense"] = built(gpu, *bottom_geometries("dense"), flags=ALLOW_COMPACTION | LOW_MEMORY)
+    made |= {"split-compacted": split.copy(COMPACT), "dense-compacted": made["dense"].copy(COMPACT)}
     for name, structure in made.items():
         _path(FORMAT_VERSION, f"{name}.blob").write_bytes(structure.serialize())
         hits[name] = trace_stored(structure, name, rays)
         if "boxes" not in name:
-            placed = [(each, meshes) for each in (places if "instances" in name else [shifted()])]
+            placed = [(each, meshes) for each in places]
+            if "instances" not in name:
+                placed = [(shifted(), bottom_geometries(name))]
             assert_hits(hits[name], rays, placed)
     np.savez_compressed(_path(FORMAT_VERSION, "hits.npz"), rays=rays, **hits)
 

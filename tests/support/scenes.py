@@ -26,6 +26,17 @@ def terrain(side, seed=0, opaque=True):
     return Triangles(np.stack([x, y, z], -1).reshape(-1, 3).astype("f4"), indices, opaque)
 
 
+def each_dense_coding():
+    """Meshes of float32, of half floats and of both kinds of 16-bit fraction, and loose triangles."""
+    meshes = [terrain(6, seed) for seed in range(4)]
+    for mesh, place in zip(meshes, [(-1, -1, 0), (-1, 1, 0), (1, -1, 0), (1, 1, 1)], strict=True):
+        mesh.vertices = 0.3 * mesh.vertices + 0.6 * np.float32(place)
+    meshes[1].vertices = meshes[1].vertices.astype("f2").astype("f4")
+    for mesh, one in zip(meshes[2:], np.float32([32767, 65535]), strict=True):
+        mesh.vertices = np.round(mesh.vertices * one).astype("i4").astype("f4") / one
+    return [*meshes, Triangles(soup(25).vertices * np.float32(0.3))]
+
+
 def sticks(count, seed=0, opaque=True):
     """Slivers that cross the whole scene, which the builder cuts into pieces."""
     random = np.random.default_rng(seed)

@@ -4,6 +4,7 @@ from ...language import (
     Address,
     Ptr,
     Rows,
+    Value,
     all_lanes,
     boolean,
     f32x4,
@@ -61,7 +62,7 @@ def read_triangles(job: Job, ordinals: u32x8, vertices: Ptr[f32x4]) -> u32:
 
 
 @inline
-def vertex_names(job: Job, ordinals: u32x8) -> list[Rows]:
+def vertex_names(job: Job, ordinals: u32x8) -> list[list[Value]]:
     """What tells vertices apart when they can move: by corner, their index and their geometry."""
     names = local(u32x4, WIDTH)
     for lane in range(WIDTH):

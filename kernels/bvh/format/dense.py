@@ -63,7 +63,7 @@ def later_leaves(leaf: DenseLeaf) -> u32:
 
 
 def block_of(leaf: DenseLeaf) -> DenseBlock:
-    return DenseBlock.at(leaf + later_leaves(leaf), DenseLeaf.SIZE)
+    return DenseBlock.at(leaf, (later_leaves(leaf) + 1) * DenseLeaf.SIZE)
 
 
 def row_size(count: u32, width: u8) -> u32:
@@ -158,7 +158,7 @@ def dense_ordinal(leaf: DenseLeaf, lane: u32) -> u32:
     """The ordinals of the last leaf come first, since a leaf knows only those after it."""
     block = block_of(leaf)
     for later in range(later_leaves(leaf)):
-        lane += triangles_in(leaf + (later + 1))
+        lane += triangles_in(DenseLeaf.at(leaf, (later + 1) * DenseLeaf.SIZE))
     field = _read_field(rows_of(block)[ORDINAL_ROW], u32(block.widths[ORDINAL_ROW]), lane)
     return block.bases[ORDINAL_ROW] + field
 

@@ -110,12 +110,12 @@ def _equal_lanes(rows: Rows, count: u32, vertices: _Vertices, index: u32) -> u32
 
 
 @inline
-def _add_vertices(draft: _Draft, own: _Vertices, places: Ptr[u32]) -> u32:
+def _add_vertices(draft: _Draft, own: _Vertices, next_: _Vertices, places: Ptr[u32]) -> u32:
     """Adds those that the leaf's window lacks, and notes where each lies. Gives its start.
 
-    The vertices of the next leaf follow `own` in memory. Those that it needs too go last.
+    Those that the next leaf needs too go last.
     """
-    end, next_ = u32(draft.block.vertex_count), own + 1
+    end = u32(draft.block.vertex_count)
     first = end - min(end, MAX_SHARED_VERTICES)
     window = [load(_Window, _row(draft, axis) + first) for axis in unrolled(3)]
     following = [next_.rows[axis] for axis in unrolled(3)]
@@ -149,12 +149,12 @@ def _write_fields(row: Address, keys: Ptr[u32], count: u32, base: u32, width: u3
 
 
 @inline
-def _add_leaf(draft: _Draft, leaf: TriangleLeaf, index: u32, own: _Vertices) -> None:
+def _add_leaf(draft: _Draft, leaf: TriangleLeaf, index: u32, vertices: Ptr[_Vertices]) -> None:
     dense, count, first = draft.leaves[index], u32(leaf.count), u32(draft.block.vertex_count)
     places, fields, packed = local(u32, MAX_SHARED_VERTICES), local(u32, WIDTH), local(u64, 3)
     Ptr[u32x8](fields)[0] = 0
-    if own.count:
-        first = _add_vertices(draft, own, places)
+    if vertices[index].count:
+        first = _add_vertices(draft, vertices[index], vertices[index + 1], places)
         for lane in range(count):
             for shift in (0, 4, 8):
                 fields[lane] |= places[u32(corners_of(leaf)[lane]) >> shift & 15] << shift
@@ -165,7 +165,7 @@ def _add_leaf(draft: _Draft, leaf: TriangleLeaf, index: u32, own: _Vertices) -> 
     _write_fields(packed, fields, WIDTH, 0, CORNER_BITS)
     copy_bytes(dense.corners, packed, WIDTH * CORNER_BITS // 8)
     later = draft.leaf_count - 1 - index
-    dense.shape = count | later << LATER_SHIFT | select(own.count == 0, u32(LOOSE), 0)
+    dense.shape = count | later << LATER_SHIFT | select(vertices[index].count == 0, u32(LOOSE), 0)
     dense.first, dense.live, dense.opaque = DENSE + first, leaf.live, leaf.opaque
 
 
@@ -223,7 +223,7 @@ def _draft_dense(header: Header, node: Address, draft: _Draft) -> u32:
     block, ordinals = draft.block, _row(draft, ORDINAL_ROW)
     draft.leaf_count, draft.triangles, block.vertex_count, vertices[count].count = count, 0, 0, 0
     for index in range(count):
-        _add_leaf(draft, leaves[index], index, vertices[index])
+        _add_leaf(draft, leaves[index], index, vertices)
         backward = leaves[count - 1 - index]
         store(ordinals + draft.triangles, 0, ordinals_of(backward))
         draft.triangles += backward.count

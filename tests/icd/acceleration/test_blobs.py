@@ -11,6 +11,7 @@ from pumice.tools.client.api import VulkanFailure
 from pumice.tools.client.gpu import Gpu
 from pumice.tools.client.structures import (
     ALLOW_COMPACTION,
+    ALLOW_UPDATE,
     BOTTOM_LEVEL,
     COMPACT,
     Boxes,
@@ -18,16 +19,18 @@ from pumice.tools.client.structures import (
     Instance,
     Instances,
     Structure,
+    Triangles,
     deserialize,
     execute,
+    size_in,
 )
 from support import released
 from support.blobs import patched, resealed
 from support.errors import refused
 from support.fuzzer import fuzz
 from support.processes import run_python
-from support.scenes import mixed_rays, soup, terrain
-from support.tracing import built, primitives
+from support.scenes import LOW_MEMORY, mixed_rays, soup, sticks, terrain
+from support.tracing import assert_holds, built, primitives
 
 DIGESTS = """
     import hashlib
@@ -52,16 +55,18 @@ def test_bytes_and_hits_do_not_depend_on_the_thread_count():
     assert len({run_python(DIGESTS, PUMICE_THREADS=count).stdout for count in (1, 2, 7)}) == 1
 
 
-@pytest.mark.parametrize("kind", ["triangles", "boxes", "instances"])
+@pytest.mark.parametrize("kind", ["triangles", "split", "dense", "boxes", "instances"])
 def test_no_stale_memory_gets_into_a_blob(bare, kind):
     geometry = {
         "triangles": terrain(40),
+        "split": Triangles(np.concatenate([soup(3000, size=0.01).vertices, sticks(99).vertices])),
+        "dense": terrain(40),
         "boxes": Boxes(np.sort(soup(100).vertices.reshape(-1, 2, 3), 1).reshape(-1, 6)),
         "instances": Instances([Instance(built(bare, soup(5))), Instance(None)] * 9),
     }[kind]
 
     def blobs(filler):
-        inputs = Build(bare, [geometry], ALLOW_COMPACTION)
+        inputs = Build(bare, [geometry], ALLOW_COMPACTION | LOW_MEMORY * (kind == "dense"))
         source, target = inputs.aim(), inputs.aim()
         for buffer in (source.buffer, target.buffer, inputs.buffers[-1]):
             buffer.bytes[:] = filler * buffer.size
@@ -128,14 +133,43 @@ def test_fuzzed_blobs_neither_crash_nor_hang():
     assert min(counts["accepted"], counts["refused"]) > 300
 
 
-@pytest.mark.parametrize("name", released.SCENES)
-def test_format_1_loads(bare, name, on_host):
-    rays, expected = released.stored(1, name)
-    hits = released.trace_stored(released.load(bare, 1, name, on_host), name, rays)
+RELEASED = [(version, name) for version, names in released.NAMES.items() for name in names]
+
+
+def assert_stored_hits(structure, version, name):
+    rays, expected = released.stored(version, name)
+    hits = released.trace_stored(structure, name, rays)
     for field in ("primitive", "geometry", "instance", "front", "custom", "candidates"):
         assert hits[field].tolist() == expected[field].tolist()
     np.testing.assert_allclose(hits["t"], expected["t"], rtol=1e-4)
     assert 10 < np.count_nonzero(hits["t"] + hits["candidates"]) < len(rays)
+
+
+@pytest.mark.parametrize(("version", "name"), RELEASED)
+def test_released_blobs_load_and_compact(bare, version, name, on_host):
+    loaded = released.load(bare, version, name, on_host)
+    assert_stored_hits(loaded, version, name)
+    compacted = loaded.copy(COMPACT, on_host)
+    twin = released.load(bare, version, name.removesuffix("-compacted") + "-compacted", on_host)
+    assert compacted.size == twin.size
+    assert_stored_hits(compacted, version, name)
+
+
+@pytest.mark.parametrize("version", released.NAMES)
+@pytest.mark.parametrize("name", ["triangles", "triangles-compacted"])
+def test_released_blobs_update_within_their_size(bare, version, name):
+    loaded, meshes = released.load(bare, version, name, False), released.bottom_geometries(name)
+    for mesh in meshes:
+        mesh.vertices = np.sin(1.5 * mesh.vertices)
+    built(bare, *meshes, flags=ALLOW_UPDATE | ALLOW_COMPACTION, target=loaded, source=loaded)
+    assert_holds(loaded, *meshes)
+
+
+def test_low_memory_in_version_1_compacts_to_the_size_that_it_states(bare):
+    blob = patched(released.blob_of(1, "triangles"), 8, "I", ALLOW_COMPACTION | LOW_MEMORY)
+    compacted = deserialize(bare, blob).copy(COMPACT)
+    assert compacted.size == size_in(released.blob_of(1, "triangles-compacted"))
+    assert_stored_hits(compacted, 1, "triangles")
 
 
 @pytest.mark.skipif(platform.machine() != "x86_64", reason="the targets are kinds of x86-64")
@@ -153,10 +187,13 @@ def test_blobs_cross_between_cpu_targets(writer, reader, tmp_path):
     write = """
             bottom = built(gpu, terrain(40), flags=ALLOW_COMPACTION)
             Path("built").write_bytes(bottom.serialize())
+            dense = built(gpu, terrain(40), flags=ALLOW_COMPACTION | LOW_MEMORY)
+            Path("to be dense").write_bytes(dense.serialize())
+            Path("dense").write_bytes(dense.copy(COMPACT).serialize())
             Path("compacted").write_bytes(bottom.copy(COMPACT).serialize())
     """
     read = """
-            for name in ("built", "compacted"):
+            for name in ("built", "compacted", "to be dense", "dense"):
                 bottom = deserialize(gpu, Path(name).read_bytes())
                 assert_holds(bottom, terrain(40))
                 assert_holds(bottom.copy(COMPACT), terrain(40))

@@ -29,6 +29,7 @@ from ....language import (
     lane_indices,
     lane_sum,
     local,
+    maximum,
     round_even,
     select,
     sqrt,
@@ -107,7 +108,7 @@ def _forecast(work: _Splitting, unit: u32) -> tuple[f32, f32]:
     for first in range(0, DIGITS - 8, 8):
         counts = f32x8(i32x8(Ptr[u32x8](work.counts + first)[0]))
         areas = min(_class_areas(lane_indices(u32x8) + (first + 1)) * scale, _MAX_PIECES**2)
-        pieces = max(floor(sqrt(areas)), 1.0)
+        pieces = maximum(floor(sqrt(areas)), 1.0)
         added += counts * (pieces - 1)
         saved, total = saved + counts * areas * (1 - 1 / pieces), total + counts * areas
     return lane_sum(added), lane_sum(saved) / lane_sum(total)
