@@ -47,7 +47,7 @@ _WORDS = (0, 1, 2, 32, 33, 88, 255, 1 << 29, 1 << 30, 0x7F800000, 0x7FC00000, 0x
 _libc = ctypes.CDLL(None)
 
 
-class _Fenced:
+class _Fenced(Structure):
     """A structure that lies as near to an unreadable page as its alignment allows."""
 
     def __init__(self, gpu, size, type_):
@@ -62,12 +62,6 @@ class _Fenced:
             type=type_,
         )
         assert not _libc.mprotect(ctypes.c_void_p(self.buffer.address + _ROOM), mmap.PAGESIZE, 0)
-
-    query, copy_info, deserialize_info = (
-        Structure.query,
-        Structure.copy_info,
-        Structure.deserialize_info,
-    )
 
 
 def _mutated(random, blob):

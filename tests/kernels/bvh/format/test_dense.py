@@ -98,12 +98,12 @@ def test_any_bits_survive(bare):
 
 
 @pytest.mark.parametrize("flags", [FAST_TRACE, FAST_BUILD])
-def test_meshes_and_loose_triangles_are_hit_after_each_kind_of_copy(gpu, flags, on_host):
+def test_meshes_and_loose_triangles_are_hit_after_each_kind_of_copy(bare, flags, on_host):
     meshes = terrain(35), soup(300), Triangles(TRIANGLE * 0), terrain(5, 1, opaque=False)
-    source = built(gpu, *meshes, flags=flags | DENSE, on_host=on_host)
-    dense = deserialize(gpu, source.serialize()).copy(COMPACT, on_host)
+    source = built(bare, *meshes, flags=flags | DENSE, on_host=on_host)
+    dense = deserialize(bare, source.serialize()).copy(COMPACT, on_host)
     assert dense.serialize() == source.copy(COMPACT).copy(COMPACT).serialize()
-    assert_holds(deserialize(gpu, dense.serialize(), on_host=on_host), *meshes)
+    assert_holds(deserialize(bare, dense.serialize(), on_host=on_host), *meshes)
 
 
 @pytest.mark.parametrize("count", [0, 1, 9])
