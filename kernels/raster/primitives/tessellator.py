@@ -170,8 +170,12 @@ def _fill_square(mesh: Mesh, across: _Level, down: _Level, starts: Ptr[i32]) -> 
             here = i32(mesh.point_count)
             _add_point(mesh, _place(*across, column + 1), _place(*down, row + 1))
             if row and column:
-                _add_piece(mesh, (here - width - 1, here - width, here))
-                _add_piece(mesh, (here - width - 1, here, here - 1))
+                # Diagonals point to the centre, so that no triangle lies along one ring.
+                cell = [here - width - 1, here - width, here, here - 1]
+                if (2 * column < width) != (2 * row < height):
+                    cell = [*cell[1:], cell[0]]
+                _add_piece(mesh, cell[:3])
+                _add_piece(mesh, (*cell[2:], cell[0]))
     count = width * height
     offsets, steps = i32x4(0, width - 1, count - 1, count - width), i32x4(1, width, -1, -width)
     for side in range(i32(4)):
