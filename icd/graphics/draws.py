@@ -11,13 +11,14 @@ from ...kernels.raster.primitives.vertices import CHUNK_PRIMITIVES
 from ...kernels.raster.routines import routine_lists
 from ...kernels.raster.state import Draw
 from ...kernels.threads.pool import thread_count
+from ...shim import vk
 from ..execution.commands import CommandBuffer, Execution, Run
 from ..execution.queues import Queue
 from ..pipelines.binding import Bound, fill_root
 from ..resources.memory import Buffer
 from ..runtime.dispatch import also, entry
 from ..runtime.errors import Misuse
-from .programs import Drawer, Linked
+from .programs import Drawer
 from .state import state_of
 
 _FEWEST_CHUNKS, _CHUNKS_PER_THREAD = 48, 16  # in a batch, which should stay in the caches
@@ -39,7 +40,7 @@ class _Draws(Run):
     def __init__(self, barriers: int, first: Drawer) -> None:
         self.barriers, self.first = barriers, first
         self.addresses = array("Q")
-        self.kept: list[tuple[Draw, Linked, Bound[Drawer]]] = []
+        self.kept: list[tuple[Draw, Bound[Drawer]]] = []
 
     def execute(self, execution: Execution) -> None:
         if not execution.rendering:
@@ -62,9 +63,11 @@ class _Draws(Run):
 def _record(commands: CommandBuffer, name: str) -> Draw:
     """Gives the new draw, which lacks only its numbers."""
     state, run = state_of(commands), commands.run
-    draw = duplicate(state.draw)
+    bindings, draw = commands.bindings[Drawer.bind_point], duplicate(state.draw)
+    if not bindings.pipeline and (vertex := state.objects.get(vk.SHADER_STAGE_VERTEX_BIT)):
+        bindings.pipeline = vertex.linked_with(state.objects.values())
     bound = fill_root(commands, Drawer, draw.root)
-    linked = state.linked = state.linked or Linked(each.shader for each in state.objects.values())
+    linked = bound.pipeline.linked
     if not linked.is_ready:
         linked.want()
         commands.preparations.add(linked.prepare)
@@ -72,7 +75,7 @@ def _record(commands: CommandBuffer, name: str) -> Draw:
         run = commands.start(name, _Draws(commands.barriers, bound.pipeline), bound.pipeline)
     draw.program, draw.command_count = linked.address, 1
     run.addresses.append(address_of(draw))
-    run.kept.append((draw, linked, bound))
+    run.kept.append((draw, bound))
     return draw
 
 

@@ -92,7 +92,6 @@ class GraphicsPipeline(Drawer):
 
     def bound(self, commands: CommandBuffer) -> None:
         state = state_of(commands)
-        state.linked = self.linked
         state.objects.clear()
         for span, values in self.static:
             state.bytes[span] = values

@@ -25,6 +25,7 @@ class Drawer(Pipeline):
     """What can be bound for drawing."""
 
     bind_point = vk.PIPELINE_BIND_POINT_GRAPHICS
+    linked: "Linked"
 
 
 class Linked:

@@ -1,17 +1,21 @@
 """Shader objects. Each is bound as if it were a pipeline of one stage."""
 
+import copy
+from collections.abc import Iterable
+
 from ...kernels.jit import cache
 from ...shim import vk
 from ...shim.structs import Bytes, Pointer, VkShaderCreateInfoEXT
 from ..devices.device import Device
 from ..execution.commands import CommandBuffer
+from ..pipelines.code import Shader
 from ..pipelines.compute import ComputePipeline
 from ..pipelines.pipeline import Pipeline
 from ..pipelines.shaders import Request
 from ..runtime.dispatch import destroys, entry
 from ..runtime.errors import VulkanError, report
 from ..runtime.structs import address, memory_at, read_bytes
-from .programs import Drawer
+from .programs import Drawer, Linked
 from .state import state_of
 
 
@@ -30,7 +34,17 @@ class ShaderEXT(Drawer):
         request = Request.for_object(device, info, code)
         self.shader = request.compile(None, 0)
         self.shaders = [self.shader]
+        self.links: dict[tuple[Shader, ...], ShaderEXT] = {}  # those that start with this one
         Pipeline.__init__(self, device, info, [request])
+
+    def linked_with(self, objects: Iterable["ShaderEXT"]) -> "ShaderEXT":
+        """What stands for this vertex shader and the other stages, as a pipeline would."""
+        shaders = tuple(each.shader for each in objects)
+        if shaders not in self.links:
+            whole = copy.copy(self)
+            whole.shaders, whole.linked, whole.links = list(shaders), Linked(shaders), {}
+            self.links[shaders] = whole
+        return self.links[shaders]
 
 
 class _ComputeShader(ShaderEXT, ComputePipeline):
@@ -85,10 +99,7 @@ def vkCmdBindShadersEXT(
         if stage == vk.SHADER_STAGE_COMPUTE_BIT:
             commands.bindings[vk.PIPELINE_BIND_POINT_COMPUTE].pipeline = shader
         elif stage & vk.SHADER_STAGE_ALL_GRAPHICS:
-            state.linked = None
+            commands.bindings[Drawer.bind_point].pipeline = None  # until the next draw links them
             state.objects.pop(stage, None)
             if shader:
                 state.objects[stage] = shader
-            commands.bindings[Drawer.bind_point].pipeline = state.objects.get(
-                vk.SHADER_STAGE_VERTEX_BIT
-            )

@@ -29,7 +29,6 @@ from ..runtime.structs import items, memory_at
 from .rendering import rectangle
 
 if TYPE_CHECKING:
-    from .programs import Linked
     from .shader_objects import ShaderEXT
 
 # By the name of a dynamic state, the field of a Draw that it sets. These take their command's
@@ -93,7 +92,6 @@ class DrawState:
     def __init__(self) -> None:
         self.draw = Draw.new(index_size=4, clips_depth=CLIPS_UNLESS_CLAMPED, samples=1)
         self.bytes = memory_at(address_of(self.draw), Draw.SIZE)
-        self.linked: Linked | None = None  # None while shader objects are not yet linked
         self.objects: dict[int, ShaderEXT] = {}  # by stage
 
 

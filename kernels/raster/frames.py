@@ -10,6 +10,7 @@ from ..language import (
     array,
     f32,
     f32x8,
+    f64x8,
     i32,
     i32x8,
     u16,
@@ -66,8 +67,10 @@ class Packet(Struct):
     next: Address
     padding: Ptr[u64] = array(3)
     bounds: Ptr[i32x8] = array(4)  # in pixels: left, top, and just past right and bottom
-    x: Ptr[i32x8] = array(3)  # of each corner, in subpixels, clockwise
-    y: Ptr[i32x8] = array(3)
+    # Each edge has a function that is 0 or more inside. Its steps are per subpixel.
+    x_steps: Ptr[i32x8] = array(3)
+    y_steps: Ptr[i32x8] = array(3)
+    edges: Ptr[f64x8] = array(3)  # whole numbers: their values at the centre of pixel (0, 0)
     flags: u32x8
     slices: u32x8  # the layer, or the view
     origin: Ptr[f32x8] = array(2)  # in pixels
@@ -103,6 +106,7 @@ class Fragments(Struct):
     draw: Ptr[Draw]
     call: Ptr[Call]
     targets: Ptr[Targets]
+    sample_places: Ptr[f32] = array(2 * len(SAMPLE_POSITIONS))
     sample: u32
     place: Ptr[f32] = array(2)  # in the pixel, where inputs are taken
     # For queries:

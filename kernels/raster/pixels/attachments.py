@@ -13,6 +13,7 @@ from ...language import (
     Rows,
     Type,
     Value,
+    cold,
     concatenate,
     copy_bytes,
     exported,
@@ -28,7 +29,6 @@ from ...language import (
     u32,
     u32x8,
     u64,
-    unlikely,
 )
 from ...language.types import number
 from ..frames import LANE_X, LANE_Y, Block
@@ -76,6 +76,14 @@ def copy_texels(
         copy_bytes(target + (y * target_pitch + x), source + (y * source_pitch + x), size)
 
 
+@cold
+def _copy_rarely(
+    target: Address, target_pitch: u64, source: Address, source_pitch: u64, size: u64, lanes: u32
+) -> None:
+    """Tells the compiler to keep its registers for the usual path."""
+    copy_texels(target, target_pitch, source, source_pitch, size, lanes)
+
+
 def _unit(size: int) -> Type:
     """The widest integer, up to a word, that divides a texel."""
     return number("u", 8 * math.gcd(size, 4))
@@ -85,8 +93,8 @@ def _unit(size: int) -> Type:
 def open_window(surface: Surface, block: Block, start: Address, lanes: u32) -> Window:
     size, spare = surface.size, surface.spare
     rows = [start, start + surface.row_pitch]
-    if unlikely(block.at_edge):
-        copy_texels(spare, 4 * size, start, surface.row_pitch, size, lanes)
+    if block.at_edge:
+        _copy_rarely(spare, 4 * size, start, surface.row_pitch, size, lanes)
         rows = [spare, spare + 4 * size]
     row = _unit(size).lanes(4 * size // _unit(size).size)
     return Window(start, rows, [load(row, place) for place in rows])
@@ -124,6 +132,6 @@ def _new_rows(window: Window, words: Rows, lanes: Value) -> list[Value]:
 def write_window(surface: Surface, block: Block, window: Window, words: Rows, lanes: u32) -> None:
     for index, row in enumerate(_new_rows(window, words, lanes)):
         store(window.rows[index], 0, row)
-    if unlikely(block.at_edge):
+    if block.at_edge:
         size = surface.size
-        copy_texels(window.start, surface.row_pitch, surface.spare, 4 * size, size, lanes)
+        _copy_rarely(window.start, surface.row_pitch, surface.spare, 4 * size, size, lanes)

@@ -1,15 +1,19 @@
-"""Finds the samples that a triangle covers, with exact edge functions and the top-left rule."""
+"""Finds the samples that triangles cover in a tile, with exact edge functions.
 
-from collections.abc import Sequence
-from typing import NamedTuple
+Within a tile an edge's function drops its subpixel bits, which keeps its sign.
+"""
 
 from ...language import (
+    Ptr,
     Rows,
+    Struct,
+    array,
     boolean,
     clamp,
+    f64x8,
+    floor,
     i32,
     i32x8,
-    i64,
     inline,
     mask_bits,
     u32,
@@ -18,40 +22,21 @@ from ...language import (
 )
 from ...limits import SUBPIXEL_BITS
 from ..chunks import Chunk
-from ..frames import (
-    EVERY_SAMPLE,
-    IS_CONSERVATIVE,
-    LANE_X,
-    LANE_Y,
-    MAX_BLOCKS,
-    SAMPLE_POSITIONS,
-    Fragments,
-    Packet,
-)
+from ..frames import EVERY_SAMPLE, LANE_X, LANE_Y, MAX_BLOCKS, SAMPLE_POSITIONS, Fragments, Packet
 from .fragments import shade_blocks
 
 TILE_SIZE = 64
 _SUBPIXELS = 1 << SUBPIXEL_BITS
-_HALF = _SUBPIXELS // 2
 _FAR = 1 << 30  # an edge's function changes by less than this across a tile
+_SAMPLES = len(SAMPLE_POSITIONS)
 
 
-class Box(NamedTuple):
-    """In pixels. The right and the bottom lie just outside."""
+class Cut(Struct):
+    """What a tile has of eight triangles."""
 
-    left: i32
-    top: i32
-    right: i32
-    bottom: i32
-
-
-class _Edge(NamedTuple):
-    """Its function is 0 or more inside. The subpixel bits are dropped, which keeps its sign."""
-
-    x_step: i32  # per pixel
-    y_step: i32
-    start: i32  # at the centre of the first pixel
-    samples: Rows  # what to add for each sample
+    bounds: Ptr[i32x8] = array(4)
+    starts: Ptr[i32x8] = array(3)  # each edge's function, at the first pixel of the first block
+    samples: Ptr[i32x8] = array(3 * _SAMPLES)  # what each sample adds to each edge
 
 
 @inline
@@ -62,66 +47,71 @@ def reaching_tile(bounds: Rows, left: i32, top: i32) -> u32:
 
 
 @inline
-def _edge(packet: Packet, lane: u32, corner: int, left: i32, top: i32) -> _Edge:
-    x, y, following = packet.x[corner][lane], packet.y[corner][lane], (corner + 1) % 3
-    x_step, y_step = y - packet.y[following][lane], packet.x[following][lane] - x
-    exact = i64(left * _SUBPIXELS + _HALF - x) * x_step + i64(top * _SUBPIXELS + _HALF - y) * y_step
-    if unlikely(packet.flags[lane] & IS_CONSERVATIVE):
-        # To the pixel's farthest corner, and a subpixel more for the rounding of the vertices.
-        exact += i64(abs(x_step) + abs(y_step)) * (_HALF + 1)
-    else:
-        exact -= i64((x_step < 0) | (x_step == 0) & (y_step < 0))
-    start = exact >> SUBPIXEL_BITS
-    places = [[int(part * _SUBPIXELS) - _HALF for part in place] for place in SAMPLE_POSITIONS]
-    samples = [
-        i32(((exact + i64(x_step) * across + i64(y_step) * down) >> SUBPIXEL_BITS) - start)
-        for across, down in places
-    ]
-    return _Edge(x_step, y_step, i32(clamp(start, -_FAR, _FAR)), samples)
+def cut_packet(cut: Cut, packet: Packet, left: i32, top: i32, multisampled: boolean) -> u32:
+    """Gives a bit for each triangle of which no single edge shuts out the whole box."""
+    lows = max(packet.bounds[0], left), max(packet.bounds[1], top)
+    highs = min(packet.bounds[2], left + TILE_SIZE), min(packet.bounds[3], top + TILE_SIZE)
+    for side, values in enumerate((*lows, *highs)):
+        cut.bounds[side] = values
+    x, y, worst = lows[0] & ~3, lows[1] & ~1, i32x8(0)
+    for edge in range(3):
+        x_step, y_step = packet.x_steps[edge], packet.y_steps[edge]
+        whole = floor(packet.edges[edge] / _SUBPIXELS)
+        start = whole + f64x8(x) * f64x8(x_step) + f64x8(y) * f64x8(y_step)
+        cut.starts[edge] = start = i32x8(clamp(start, -_FAR, _FAR))
+        reach = max(x_step, 0) * (highs[0] - x - 1) + max(y_step, 0) * (highs[1] - y - 1)
+        if multisampled:
+            reach += (abs(x_step) + abs(y_step) >> 1) + 1
+            rest = i32x8(packet.edges[edge] - whole * _SUBPIXELS)
+            for sample, place in enumerate(SAMPLE_POSITIONS):
+                across, down = [int((part - 0.5) * _SUBPIXELS) for part in place]
+                cut.samples[3 * sample + edge] = (
+                    rest + x_step * across + y_step * down
+                ) >> SUBPIXEL_BITS
+        worst |= start + reach
+    return mask_bits(worst >= 0)
 
 
 @inline
-def _misses(edge: _Edge, width: i32, height: i32) -> boolean:
-    best = edge.start + max(edge.x_step, 0) * (width - 1) + max(edge.y_step, 0) * (height - 1)
-    return best < -(abs(edge.x_step) + abs(edge.y_step))
-
-
-@inline
-def _coverage(edges: Sequence[_Edge], values: Rows, outside: i32x8, multisampled: bool) -> u32:
+def _coverage(cut: Cut, lane: u32, values: Rows, outside: i32x8, multisampled: bool) -> u32:
     if not multisampled:
         return mask_bits(values[0] | values[1] | values[2] | outside >= 0) * EVERY_SAMPLE
     coverage = u32(0)
-    for sample in unrolled(len(SAMPLE_POSITIONS)):
-        a, b, c = [values[at] + edges[at].samples[sample] for at in unrolled(3)]
+    for sample in unrolled(_SAMPLES):
+        a, b, c = [values[edge] + cut.samples[3 * sample + edge][lane] for edge in unrolled(3)]
         coverage |= mask_bits(a | b | c | outside >= 0) << 8 * sample
     return coverage
 
 
 @inline
 def list_blocks(
-    chunk: Chunk, fragments: Fragments, packet: Packet, lane: u32, box: Box, multisampled: bool
+    chunk: Chunk, fragments: Fragments, packet: Packet, cut: Cut, lane: u32, multisampled: bool
 ) -> None:
-    """Lists what a triangle covers of a box within one tile, and shades the list when it fills."""
-    left, top = box.left & ~3, box.top & ~1
-    edges = [_edge(packet, lane, corner, left, top) for corner in unrolled(3)]
-    misses = [_misses(edge, box.right - left, box.bottom - top) for edge in edges]
-    if misses[0] | misses[1] | misses[2]:
-        return
-    starts = [
-        i32x8(*LANE_X) * edge.x_step + i32x8(*LANE_Y) * edge.y_step + edge.start for edge in edges
+    """Lists what one triangle covers, and shades the list whenever it fills."""
+    left, top, right, bottom = [cut.bounds[side][lane] for side in unrolled(4)]
+    x_steps, y_steps = [
+        [i32x8(steps[edge][lane]) for edge in unrolled(3)]
+        for steps in (packet.x_steps, packet.y_steps)
     ]
-    count = fragments.count
-    for y in range(top, box.bottom, 2):
-        if count > MAX_BLOCKS - TILE_SIZE // 4:
+    across, down = i32x8(*LANE_X), i32x8(*LANE_Y)
+    starts = [
+        across * x_steps[edge] + (-down & y_steps[edge]) + cut.starts[edge][lane]
+        for edge in unrolled(3)
+    ]
+    count, rows = fragments.count, down + (top & ~1)
+    for y in range(top & ~1, bottom, 2):
+        if unlikely(count > MAX_BLOCKS - TILE_SIZE // 4):
             fragments.count, count = count, u32(0)
             shade_blocks(chunk, fragments)
-        values, rows, columns = starts, i32x8(*LANE_Y) + y, i32x8(*LANE_X) + left
-        beside = (rows - box.top) | (box.bottom - 1 - rows)
-        for x in range(left, box.right, 4):
-            outside = beside | (columns - box.left) | (box.right - 1 - columns)
-            block, inside = fragments.blocks[count], _coverage(edges, values, outside, multisampled)
+        values, columns, beside = starts, across + (left & ~3), (rows - top) | (bottom - 1 - rows)
+        for x in range(left & ~3, right, 4):
+            outside = beside | (columns - left) | (right - 1 - columns)
+            block, inside = (
+                fragments.blocks[count],
+                _coverage(cut, lane, values, outside, multisampled),
+            )
             block.packet, block.lane, block.x, block.y, block.inside = packet, lane, x, y, inside
             count, columns = count + u32(inside != 0), columns + 4
-            values = [values[at] + 4 * edges[at].x_step for at in unrolled(3)]
-        starts = [starts[at] + 2 * edges[at].y_step for at in unrolled(3)]
+            values = [values[edge] + 4 * x_steps[edge] for edge in unrolled(3)]
+        starts, rows = [starts[edge] + 2 * y_steps[edge] for edge in unrolled(3)], rows + 2
     fragments.count = count

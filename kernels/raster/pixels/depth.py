@@ -107,7 +107,7 @@ def _test_sample(
     depth = (
         block.depth
         if tests.from_shader
-        else plane_values(block, sample_place(draw, sample), (DEPTH,))[0]
+        else plane_values(block, sample_place(fragments, sample), (DEPTH,))[0]
     )
     new = _quantized(
         clamp(depth, *[block.packet.depth_range[at][block.lane] for at in (0, 1)]), bits

@@ -28,7 +28,7 @@ def _apply_clip_distances(fragments: Fragments) -> None:
         block = fragments.blocks[index]
         vertices = vertices_of(block)
         for sample in range(min(draw.samples, len(SAMPLE_POSITIONS))):
-            weights = weights_at(block, sample_place(draw, sample), True)
+            weights = weights_at(block, sample_place(fragments, sample), True)
             for row in range(CLIP_DISTANCES, CLIP_DISTANCES + draw.program.last.clip_count):
                 distances = interpolate([vertex[8 * row] for vertex in vertices], weights)
                 block.inside &= ~(mask_bits(distances < 0) << 8 * sample)
@@ -108,6 +108,6 @@ def shade_blocks(chunk: Chunk, fragments: Fragments) -> None:
         fragments.sample, fragments.place[0], fragments.place[1] = sample, 0.5, 0.5
         samples = chunk.sample_mask
         if apart:
-            fragments.place[0], fragments.place[1] = sample_place(draw, sample)
+            fragments.place[0], fragments.place[1] = sample_place(fragments, sample)
             samples &= 255 << 8 * sample
         _run(chunk, fragments, samples)

@@ -6,30 +6,27 @@ from ...language import (
     Ptr,
     Rows,
     Value,
-    as_kind,
     f32,
     f32x8,
     i32x8,
     inline,
+    load,
     multiply_add,
-    select,
+    permute,
     u32,
     unrolled,
 )
-from ..frames import LANE_X, LANE_Y, POSITION, SAMPLE_POSITIONS, Block
-from ..state import Draw
+from ..frames import LANE_X, LANE_Y, POSITION, Block, Fragments
 
 DEPTH, INVERSE_W, U, V = range(4)  # a packet's planes
 
 
-def sample_place(draw: Draw, sample: u32) -> list[Value]:
+def sample_place(fragments: Fragments, sample: u32) -> list[Value]:
     """Where a sample lies in its pixel. `sample` may differ between lanes."""
-    place = []
-    for positions in zip(*SAMPLE_POSITIONS, strict=True):
-        eighths = sum(int(8 * each) << 4 * index for index, each in enumerate(positions))
-        part = f32.lanes(sample.ty.count)(as_kind((eighths >> 4 * (sample & 3)) & 15, "i")) / 8
-        place.append(select(draw.samples > 1, part, 0.5))
-    return place
+    indices = [2 * (sample & 3) + axis for axis in (0, 1)]
+    if sample.ty.count:
+        return [permute(load(f32x8, fragments.sample_places), index) for index in indices]
+    return [fragments.sample_places[index] for index in indices]
 
 
 @inline

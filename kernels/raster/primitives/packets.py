@@ -36,6 +36,13 @@ SUBPIXELS = 1 << SUBPIXEL_BITS
 _FAR = 1 << 30
 
 
+class Corners(Packet):
+    """A packet to be. Its planes are four values for each corner, and its bounds only limits."""
+
+    x: Ptr[i32x8] = array(3)  # in subpixels
+    y: Ptr[i32x8] = array(3)
+
+
 class Screen(Struct):
     """The viewport of each of eight primitives."""
 
@@ -92,7 +99,7 @@ def depth_bias(chunk: Chunk, slope: f32x8, deepest: f32x8) -> f32x8:
 
 
 @inline
-def _bounds(draw: Draw, corners: Packet) -> Rows:
+def _bounds(draw: Draw, corners: Corners) -> Rows:
     # The samples of a pixel lie at least this far inside it.
     margin = i32x8(select(draw.samples == 1, i32(SUBPIXELS // 2), SUBPIXELS // 8))
     margin = select(corners.flags & IS_CONSERVATIVE != 0, -1, margin)
@@ -110,7 +117,7 @@ def _bounds(draw: Draw, corners: Packet) -> Rows:
 
 @inline
 def _fit_planes(
-    chunk: Chunk, packet: Packet, corners: Packet, dx: Rows, dy: Rows, area: f64x8
+    chunk: Chunk, packet: Packet, corners: Corners, dx: Rows, dy: Rows, area: f64x8
 ) -> None:
     scale, values, planes = SUBPIXELS / area, corners.planes, packet.planes
     dx, dy = [each * scale for each in dx], [each * scale for each in dy]
@@ -129,9 +136,22 @@ def _fit_planes(
         planes[0] += select(corners.flags & IS_BIASED != 0, bias, 0.0)
 
 
+@inline
+def _fit_edges(packet: Packet, corners: Corners, clockwise: Mask8) -> None:
+    for corner in range(3):
+        x, y, following = corners.x[corner], corners.y[corner], (corner + 1) % 3
+        steps = y - corners.y[following], corners.x[following] - x
+        x_step, y_step = [select(clockwise, step, -step) for step in steps]
+        loses_ties = (x_step < 0) | (x_step == 0) & (y_step < 0)
+        # To the pixel's farthest corner, and a subpixel more for the rounding of the vertices.
+        reach = select(corners.flags & IS_CONSERVATIVE != 0, abs(x_step) + abs(y_step), 0)
+        edge = f64x8(SUBPIXELS // 2 - x) * f64x8(x_step) + f64x8(SUBPIXELS // 2 - y) * f64x8(y_step)
+        packet.edges[corner] = edge + f64x8(reach) * (SUBPIXELS // 2 + 1) - f64x8(i32x8(loses_ties))
+        packet.x_steps[corner], packet.y_steps[corner] = x_step, y_step
+
+
 @exported
-def add_packet(chunk: Chunk, corners: Packet, live: Mask8, decides_facing: u32) -> None:
-    """In `corners`, the planes are four values for each corner, and the bounds are the limits."""
+def add_packet(chunk: Chunk, corners: Corners, live: Mask8, decides_facing: u32) -> None:
     draw, flags = chunk.draw, corners.flags
     dx, dy = [[f64x8(at[corner] - at[0]) for corner in (1, 2)] for at in (corners.x, corners.y)]
     area = dx[0] * dy[1] - dy[0] * dx[1]
@@ -147,12 +167,7 @@ def add_packet(chunk: Chunk, corners: Packet, live: Mask8, decides_facing: u32) 
     for side, (nothing, extreme) in enumerate([(_FAR, min)] * 2 + [(0, max)] * 2):
         packet.bounds[side] = select(live, bounds[side], nothing)
         chunk.bounds[side] = extreme(chunk.bounds[side], packet.bounds[side])
-    for target, at in ((packet.x, corners.x), (packet.y, corners.y)):
-        target[0], target[1], target[2] = (
-            at[0],
-            select(area > 0, at[1], at[2]),
-            select(area > 0, at[2], at[1]),
-        )
+    _fit_edges(packet, corners, area > 0)
     _fit_planes(chunk, packet, corners, dx, dy, area)
     packet.flags, packet.slices = flags, corners.slices
     rest = Packet.offset_of("depth_range")

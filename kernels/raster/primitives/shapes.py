@@ -32,11 +32,12 @@ from ...language import (
 )
 from ...limits import MAX_LINE_WIDTH, MAX_POINT_SIZE
 from ..chunks import Chunk, first_lanes
-from ..frames import COVERS_PIXELS, IS_BACK, IS_POINT, POINT_SIZE, POSITION, Packet
+from ..frames import COVERS_PIXELS, IS_BACK, IS_POINT, POINT_SIZE, POSITION
 from ..state import BRESENHAM, FILLED, OUTLINED
 from .clipping import MAX_CORNERS, Volume, clip
 from .packets import (
     SUBPIXELS,
+    Corners,
     Screen,
     add_packet,
     clips_depth,
@@ -49,8 +50,8 @@ from .packets import (
 
 
 class Setup(Struct):
-    group: Packet  # eight primitives
-    pending: Packet  # triangles that were made of such primitives
+    group: Corners  # eight primitives
+    pending: Corners  # triangles that were made of such primitives
     screen: Screen
     count: u32  # of those triangles
     chunk: Ptr[Chunk]

@@ -133,7 +133,7 @@ class FragmentStage(DrawingStage):
         for sample in reversed(_SAMPLES):
             first = select(bits_mask(covered >> 8 * sample), sample, first)
             whole &= covered >> 8 * sample
-        pairs = zip(self.own_place(), sample_place(self.draw, first), strict=True)
+        pairs = zip(self.own_place(), sample_place(self.fragments, first), strict=True)
         return [select(bits_mask(whole), own, other) for own, other in pairs]
 
     def _weights(self, place: list[Leaf] | None, at_centroid: bool, perspective: bool) -> Rows:
@@ -252,7 +252,7 @@ def _interpolate_at(translator: Translator, _: Instruction, source: int, *where:
     elif len(given := translator.vector(*where)) > 1:
         place = [resized(leaf, f32) + 0.5 for leaf in given]
     else:
-        place = sample_place(stage.draw, *given)
+        place = sample_place(stage.fragments, *given)
     value = stage.input_at(pointer.variable, place)
     for index in pointer.path:
         value = choose(parts_of(value), index)
