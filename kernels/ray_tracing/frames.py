@@ -2,7 +2,7 @@
 
 from ..bvh.tracing.query import Query
 from ..interface.root import Root
-from ..language import Address, Ptr, Struct, array, u32, u32x8, u64, u64x8
+from ..language import Address, Ptr, Struct, array, f32x8, u32, u32x8, u64, u64x8
 from ..limits import HIT_ATTRIBUTE_BYTES
 from .tally import Counts
 
@@ -12,6 +12,7 @@ MAIN, ANY_HIT, INTERSECTION = range(3)  # the shaders of a group
 ATTRIBUTE_WORDS = 2 * HIT_ATTRIBUTE_BYTES // 4  # with room for padding
 # A hit object is this many words of a Trace, which hit_objects.py lists.
 HIT_OBJECT_WORDS = 24 + ATTRIBUTE_WORDS
+SAMPLE_ROWS = 6  # origin and direction
 FRONT_FACING, BACK_FACING = 0xFE, 0xFF  # hit kinds
 
 
@@ -47,10 +48,11 @@ class Call(Struct):
     payload: Address
     stack_floor: u64
     counts: Ptr[Counts]  # this thread's, or null
+    sample: Ptr[f32x8]  # where the next rays that are traced leave a copy, or null
     depth: u32  # of ray recursion
     ignored: u32  # lanes, as an any-hit shader leaves them
     terminated: u32
-    unused: Ptr[u32] = array(5)  # so that vectors follow whole
+    unused: Ptr[u32] = array(3)  # so that vectors follow whole
 
 
 class Trace(Call):

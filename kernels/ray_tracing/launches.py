@@ -1,42 +1,82 @@
-"""Starts ray generation shaders, in tiles, so that neighbouring rays run together."""
+"""Starts ray generation shaders, in tiles, so that neighbouring rays run together.
 
-from ..language import exported, local, mask_bits, select, u32, u32x8, u64
-from ..limits import STACK_SIZE
-from .frames import MAIN, RAY_GENERATION, Call, Launch
+A tile consists of blocks of 8 by 2, and each of those of two subgroups. In a picture, rays lie
+closest in subgroups of 4 by 2. In a list that is folded into rows, only those of one row do. So
+the first block of a tile goes row by row, and its first rays decide for the rest.
+"""
+
+from ..language import (
+    Ptr,
+    boolean,
+    exported,
+    f32,
+    f32x8,
+    fill_bytes,
+    inline,
+    lane_indices,
+    local,
+    mask_bits,
+    select,
+    u32,
+    u32x8,
+    u64,
+    unrolled,
+)
+from ..limits import LANES, STACK_SIZE
+from .frames import MAIN, RAY_GENERATION, SAMPLE_ROWS, Call, Launch
 from .tables import run_records
 from .tally import Counts, own_counts, start_subgroup
 
-TILE = 16  # a launch of one row has tiles of TILE * TILE by 1
+_WIDTH, _HEIGHT = 32, 8  # a launch of one row has tiles of _WIDTH * _HEIGHT by 1
 _STACK_RESERVE = 16 << 20  # more than any one shader takes
 
 
 def tile_count(width: int, height: int, depth: int) -> int:
-    across = TILE if height > 1 else TILE * TILE
-    return -(-width // across) * -(-height // TILE) * depth
+    across = _WIDTH if height > 1 else _WIDTH * _HEIGHT
+    return -(-width // across) * -(-height // _HEIGHT) * depth
+
+
+@inline
+def _rows_are_neighbours(samples: Ptr[f32x8]) -> boolean:
+    across, down = f32(0), f32(0)
+    for row in unrolled(SAMPLE_ROWS):
+        across += abs(samples[row][LANES - 1] - samples[row][0])
+        down += abs(samples[SAMPLE_ROWS + row][0] - samples[row][0])
+    return down < across
+
+
+@inline
+def _run_block(call: Call, x: u32, y: u32, in_rows: boolean, samples: Ptr[f32x8]) -> None:
+    size, lanes = call.launch.size, lane_indices(u32x8)
+    for half in range(2):
+        call.ids[0] = x + (lanes if in_rows else lanes % 4 + 4 * half)
+        call.ids[1] = y + (u32x8(half) if in_rows else lanes // 4)
+        if inside := mask_bits((call.ids[0] < size[0]) & (call.ids[1] < size[1])):
+            call.sample = samples + half * SAMPLE_ROWS if samples else samples
+            if call.counts:
+                start_subgroup(call.counts)
+            run_records(call, 0, inside, MAIN, RAY_GENERATION)
 
 
 @exported
 def run_tiles(launch: Launch, task: u32) -> None:
-    call = local(Call)
+    call, samples, tally = local(Call), local(f32x8, 2 * SAMPLE_ROWS), launch.root.report.tally
     call.launch, call.depth = launch, 0
     call.stack_floor = u64(call) - (STACK_SIZE - _STACK_RESERVE)
-    tally = launch.root.report.tally
     call.counts = own_counts(tally) if tally else Counts.at(tally)
-    width, height, depth = [launch.size[axis] for axis in (0, 1, 2)]
-    flat = height == 1
-    tile_width, group_width = select(flat, u32(TILE * TILE), TILE), select(flat, u32(8), 4)
-    across, down = (width + tile_width - 1) // tile_width, (height + TILE - 1) // TILE
-    columns = select(flat, u32x8(0, 1, 2, 3, 4, 5, 6, 7), u32x8(0, 1, 2, 3, 0, 1, 2, 3))
-    rows = select(flat, u32x8(0), u32x8(0, 0, 0, 0, 1, 1, 1, 1))
+    width, height, depth = [launch.size[axis] for axis in unrolled(3)]
+    tile_width = select(height == 1, u32(_WIDTH * _HEIGHT), _WIDTH)
+    across, down = (width + tile_width - 1) // tile_width, (height + _HEIGHT - 1) // _HEIGHT
     for tile in range(task * launch.share, min((task + 1) * launch.share, across * down * depth)):
-        left, top = tile % across * tile_width, tile // across % down * TILE
-        call.ids[2] = tile // across // down
-        for y in range(top, min(top + TILE, height), 2):
-            for x in range(left, min(left + tile_width, width), group_width):
+        left, top = tile % across * tile_width, tile // across % down * _HEIGHT
+        call.ids[2], in_rows = tile // across // down, width - left >= LANES
+        sampling = samples if in_rows & (height > 1) else Ptr[f32x8](0)
+        in_rows |= height == 1
+        fill_bytes(samples, 0, 2 * SAMPLE_ROWS * f32x8.size)
+        for y in range(top, min(top + _HEIGHT, height), 2):
+            for x in range(left, min(left + tile_width, width), LANES):
                 if launch.root.report.faulted:
                     return
-                call.ids[0], call.ids[1] = columns + x, rows + y
-                lanes = mask_bits((call.ids[0] < width) & (call.ids[1] < height))
-                if call.counts:
-                    start_subgroup(call.counts)
-                run_records(call, 0, lanes, MAIN, RAY_GENERATION)
+                _run_block(call, x, y, in_rows, sampling)
+                if sampling:
+                    in_rows, sampling = not _rows_are_neighbours(samples), Ptr[f32x8](0)

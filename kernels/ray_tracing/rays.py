@@ -14,6 +14,7 @@ from ..bvh.tracing.query import (
 )
 from ..bvh.tracing.traverse import proceed
 from ..language import (
+    Address,
     Mask8,
     as_kind,
     bits_mask,
@@ -25,6 +26,7 @@ from ..language import (
     u32,
     u32x8,
     unlikely,
+    unrolled,
 )
 from .frames import (
     ANY_HIT,
@@ -91,6 +93,11 @@ def find_hits(trace: Trace, mask: Mask8) -> None:
     """The query is started already, and finished outside the mask. Leaves each lane's record."""
     query = trace.query
     trace.terminated = 0
+    if unlikely(trace.sample):
+        for axis in unrolled(3):
+            trace.sample[axis] = select(mask, query.origin[axis], 0.0)
+            trace.sample[3 + axis] = select(mask, query.direction[axis], 0.0)
+        trace.sample = Address(0)
     outer = switch_to(trace.counts, TRAVERSAL, 0) if unlikely(trace.counts) else 0
     paused = _proceed(trace, ALL_LANES)
     while paused and not trace.launch.root.report.faulted:

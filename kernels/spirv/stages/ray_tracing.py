@@ -129,6 +129,7 @@ class RayStage(Stage):
         frame: Call = local(kind)
         frame.launch, frame.stack_floor = self.call.launch, self.call.stack_floor
         frame.counts, frame.depth = self.call.counts, self.call.depth + int(kind is Trace)
+        frame.sample = self.call.sample if self.options.model == "RayGeneration" else Address(0)
         for axis in range(3):
             frame.ids[axis] = self.call.ids[axis]
         return frame
