@@ -1,6 +1,6 @@
 """The functions of the C library that kernels call."""
 
-from .language import Address, Ptr, Struct, array, external, i32, i64, u32, u64
+from .language import Address, Ptr, Struct, Value, array, external, i32, i64, local, u32, u64
 
 
 class Opaque(Struct):
@@ -34,3 +34,12 @@ def clock_gettime(clock: i32, time: Timespec) -> i32: ...
 def aligned_alloc(alignment: u64, size: u64) -> Address: ...
 @external
 def free(memory: Address) -> None: ...
+
+
+_MONOTONIC_CLOCK = 1
+
+
+def nanoseconds() -> Value:
+    time = local(Timespec)
+    clock_gettime(_MONOTONIC_CLOCK, time)
+    return u64(time.seconds * 10**9 + time.nanoseconds)

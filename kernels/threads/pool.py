@@ -2,6 +2,7 @@
 
 import ctypes
 import math
+import mmap
 import os
 import threading
 from contextlib import suppress
@@ -13,7 +14,7 @@ from ..language.library import keep_forever
 from ..libc import Opaque
 from ..limits import STACK_SIZE
 from ..settings import settings
-from .team import Team, help_team
+from .team import Meter, Team, help_team
 
 _SIGNAL_SET_SIZE, _SET_MASK = 128, 2
 # Blocked, these would kill the process without a word from its own handler.
@@ -89,13 +90,24 @@ def _forget_workers() -> None:
 os.register_at_fork(after_in_child=_forget_workers)
 
 
+def _meter() -> int:
+    """With one thread, a dump folder gets a file that is a live Meter."""
+    if not (settings().dump and thread_count() == 1):
+        return 0
+    os.makedirs(settings().dump, exist_ok=True)
+    with open(os.path.join(settings().dump, "loops"), "w+b") as file:
+        file.truncate(Meter.SIZE)
+        memory = keep_forever(mmap.mmap(file.fileno(), Meter.SIZE))
+    return ctypes.addressof(ctypes.c_char.from_buffer(memory))
+
+
 def workers() -> int:
     """The address of the pool's team. The thread that posts a loop is its first member."""
     global _team
     if _team is None:
         with _lock:
             if _team is None:
-                team = Team.new()
+                team = Team.new(meter=_meter())
                 with suppress(MemoryError):  # fewer workers are only slower
                     for _ in range(thread_count() - 1):
                         start_thread(help_team.address(), address_of(team), "pumice worker")

@@ -13,18 +13,21 @@ from ..language import (
     atomic_load,
     atomic_store,
     call_pointer,
+    cold,
     compare_exchange,
     exported,
     has_feature,
     inline,
     pointer,
     u32,
+    u64,
 )
 from ..language.values import call
 
 _SPINS = 2000  # some tens of microseconds: the gap between two loops of one build
 _YIELDS = 2000
 _STRIPE_THREADS, _MOST_STRIPES = 8, 16  # so that only a few threads share a counter
+MANY_CORES = 64
 _DEFAULT_FLOAT_MODE = -1  # FE_DFL_ENV
 
 
@@ -33,6 +36,13 @@ class _Counter(Struct):
 
     next: u32
     apart: libc.Opaque
+
+
+class Meter(Struct):
+    """Nanoseconds in parallel loops, for a profile of what is left serial."""
+
+    spent: u64
+    projected: u64  # on MANY_CORES, where no loop ends before its longest task
 
 
 class Team(Struct):
@@ -48,6 +58,7 @@ class Team(Struct):
     helping: u32
     sleeping: u32
     dismissed: u32
+    meter: Ptr[Meter]  # if there is one, the caller does and times all tasks
     apart: libc.Opaque  # keeps the counters out of the cache line that helpers poll
     counters: Ptr[_Counter] = array(_MOST_STRIPES)
 
@@ -80,12 +91,28 @@ def _announce(team: Team, step: u32) -> None:
         libc.pthread_cond_broadcast(team.wake)
 
 
+@cold
+def _run_metered(meter: Meter, task: Address, context: Address, count: u32) -> None:
+    started = libc.nanoseconds()
+    last, longest = started, u64(0)
+    for index in range(count):
+        call_pointer(task, None, context, index)
+        now = libc.nanoseconds()
+        last, longest = now, max(longest, now - last)
+    meter.spent += last - started
+    meter.projected += max(longest, (last - started) // MANY_CORES)
+
+
 @exported
 def parallel(team: Team, task: Address, context: Address, count: u32) -> None:
     """Calls task(context, index) for each index. Without a free team, the caller does it all."""
     if count < 2 or not team or compare_exchange(pointer(team.busy), 0, 1):
         for index in range(count):
             call_pointer(task, None, context, index)
+        return
+    if team.meter:
+        _run_metered(team.meter, task, context, count)
+        atomic_store(pointer(team.busy), 0)
         return
     team.task, team.context, team.count = task, context, count
     team.stripes = min(team.members // _STRIPE_THREADS + 1, _MOST_STRIPES)

@@ -10,7 +10,6 @@ from ...language import (
     any_lane,
     bit_length,
     count_bits,
-    local,
     mask_bits,
     maximum,
     minimum,
@@ -18,7 +17,6 @@ from ...language import (
     select,
     shuffle,
     u32,
-    u64,
 )
 from ...limits import LANES
 from ..analysis.graph import Instruction
@@ -32,7 +30,6 @@ from .glsl import float_maximum, float_minimum
 
 _PREFIX = "GroupNonUniform"
 _EVERYONE = (1 << LANES) - 1
-_MONOTONIC_CLOCK = 1
 
 # Each operation with its identity, given the width in bits.
 _OPERATIONS: dict[str, tuple[Callable[..., Leaf], Callable[[int], float]]] = {
@@ -188,6 +185,4 @@ def _without_scope(translator: Translator, instruction: Instruction, *operands: 
 
 @handles("ReadClockKHR")
 def _read_clock(_: Translator, instruction: Instruction, scope: Leaf) -> Tree:
-    time = local(libc.Timespec)
-    libc.clock_gettime(_MONOTONIC_CLOCK, time)
-    return regroup_bits(u64(time.seconds * 10**9 + time.nanoseconds), instruction.shape)
+    return regroup_bits(libc.nanoseconds(), instruction.shape)
