@@ -1,6 +1,8 @@
 """Decodes one texel in each lane from a block of BC1 to BC5. BC6H and BC7 are in bptc.py."""
 
-from ..language import Value, as_kind, f32x8, i32x8, maximum, select, u32x8, u64x8
+from ctypes import c_float
+
+from ..language import Value, as_kind, f32x8, i32x8, maximum, multiply_add, permute, select
 from .bptc import decode_bptc
 from .formats import Format
 
@@ -9,25 +11,37 @@ def _number(bits: Value) -> Value:
     return f32x8(i32x8(bits))
 
 
+def normalized(value: Value, top: int) -> Value:
+    """`value / top` to the last bit but one, by a product if that still takes `top` to 1."""
+    inverse = c_float(1 / top).value
+    return value * inverse if c_float(top * inverse).value == 1 else value / top
+
+
+def _between(start: Value, end: Value, weight: Value) -> Value:
+    return multiply_add(end - start, weight, start)
+
+
 def _colour(ends: Value, codes: Value, within: Value, may_be_clear: bool) -> list[Value]:
     first, second, code = ends & 0xFFFF, ends >> 16, (codes >> (2 * within)) & 3
     halves = (first <= second) & may_be_clear
-    weight = select(code < 2, _number(code), select(halves, f32x8(0.5), _number(code - 1) / 3))
+    weight = permute(f32x8(0, 1, 1 / 3, 2 / 3, 0, 1, 0.5, 0), select(halves, code + 4, code))
     clear, channels = halves & (code == 3), []
     for shift, top in ((11, 31), (5, 63), (0, 31)):
-        start, end = (_number((each >> shift) & top) / top for each in (first, second))
-        channels.append(select(clear, 0.0, start * (1 - weight) + end * weight))
+        start, end = (_number((each >> shift) & top) for each in (first, second))
+        channels.append(select(clear, 0.0, normalized(_between(start, end, weight), top)))
     return [*channels, _number(~clear)]
 
 
 def _single_channel(low: Value, high: Value, within: Value, signed: bool) -> Value:
     ends = [as_kind(low << shift, "i" if signed else "u") >> 24 for shift in (24, 16)]
-    start, end = (maximum(_number(each) / (127 if signed else 255), -1.0) for each in ends)
-    code = u32x8((u64x8(high) << 32 | u64x8(low)) >> u64x8(16 + 3 * within)) & 7
-    sevenths = ends[0] > ends[1]
-    weight = select(code < 2, _number(code), _number(code - 1) / select(sevenths, f32x8(7), 5.0))
+    start, end = (maximum(_number(each), -127.0) for each in ends)
+    rows = select(within < 8, low >> 16 | high << 16, high >> 8)  # 24 bits hold two rows' codes
+    code, sevenths = (rows >> 3 * (within & 7)) & 7, ends[0] > ends[1]
+    weights = [f32x8(0, 1, *(step / steps for step in range(1, 7))) for steps in (7, 5)]
+    weight = select(sevenths, *(permute(each, code) for each in weights))
+    value = normalized(_between(start, end, weight), 127 if signed else 255)
     extreme = select(code == 7, f32x8(1), -1.0 if signed else 0.0)
-    return select(~sevenths & (code >= 6), extreme, start * (1 - weight) + end * weight)
+    return select(~sevenths & (code >= 6), extreme, value)
 
 
 def decode_block(format_: Format, words: list[Value], within: Value) -> list[Value]:

@@ -111,15 +111,10 @@ def serve(view: View, texels: Texels, sampler: Sampler, key: u64) -> None:
         fill_bytes(texels.texel, 0, 4 * u32x8.size)
 
 
-@inline
-def swizzled(view: View, texel: Ptr[u32x8], component: u32) -> u32x8:
-    texel[ZERO], texel[ONE] = 0, view.one
-    return texel[view.swizzle[component]]
-
-
 @exported
 def _swizzle(view: View, texel: Ptr[u32x8]) -> None:
-    for component, word in enumerate([swizzled(view, texel, each) for each in unrolled(4)]):
+    texel[ZERO], texel[ONE] = 0, view.one
+    for component, word in enumerate([texel[view.swizzle[each]] for each in unrolled(4)]):
         texel[component] = word
 
 

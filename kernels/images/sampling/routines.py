@@ -14,17 +14,18 @@ from ...language import (
     i32,
     i32x8,
     inline,
-    local,
     multiply_add,
     routine,
     select,
     u32,
     u32x8,
+    unrolled,
 )
+from ..blocks import normalized
 from ..formats import Format
-from ..lookups import CUBE, NO_LOD, ONE_LEVEL, TWO_LEVELS, Lookup, Mode, answer, swizzled
+from ..lookups import CUBE, NO_LOD, ONE_LEVEL, TWO_LEVELS, Lookup, Mode, answer
 from ..texels import completed
-from ..views import Sampler, View
+from ..views import ONE, Sampler, View
 from .filtering import (
     all_corners,
     filter_level,
@@ -97,19 +98,29 @@ def sample_image(view: View, lookup: Lookup, sampler: Sampler, format_: Format, 
     else:
         texel = _filter_footprint(source, place)
     pairs = zip(texel, scales(source), strict=True)
-    answer(view, lookup, format_, [each / scale if scale > 1 else each for each, scale in pairs])
+    answer(
+        view,
+        lookup,
+        format_,
+        [normalized(each, scale) if scale > 1 else each for each, scale in pairs],
+    )
 
 
 @routine
 def gather_image(view: View, lookup: Lookup, sampler: Sampler, format_: Format, mode: Mode) -> None:
     source = Source(view, lookup, sampler, format_, mode)
-    level, place, corner = first_level(source), locate(source), local(u32x8, 6)
+    level, place = first_level(source), locate(source)
     sides = find_sides(source, level, place, Mask8(True))
     texels = read_corners(source, level, all_corners(source, level, place, sides))
-    for index, number in enumerate(_GATHERED):
-        for component, word in enumerate(completed(format_, texels[number])):
-            corner[component] = word
-        lookup.texel[index] = swizzled(view, corner, lookup.component & 3)
+    corners = [completed(format_, texels[number]) for number in _GATHERED]
+    chosen = view.swizzle[lookup.component & 3]
+    for component in unrolled(4):
+        if chosen == component:  # LLVM moves the decoding of each into its branch
+            for index, words in enumerate(corners):
+                lookup.texel[index] = words[component]
+            return
+    for index in unrolled(4):
+        lookup.texel[index] = select(chosen == ONE, view.one, 0)
 
 
 @routine
