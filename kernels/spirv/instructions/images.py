@@ -9,7 +9,7 @@ from ...images.lookups import CUBE, Access, Lookup, Mode, serve
 from ...images.views import Sampler, View, level_extent
 from ...language import INFINITY, Address, as_kind, f32, local, mask_bits, select, u32, u64, u64x8
 from ..analysis.graph import Instruction
-from ..emitting.lanes import as_word, for_each_distinct, narrowed, resized
+from ..emitting.lanes import as_word, for_each_distinct, narrowed, resized, widened
 from ..emitting.pointers import Pointer
 from ..emitting.translator import Translator, handles
 from ..errors import ShaderError
@@ -233,7 +233,7 @@ def _texel_pointer(
     def locate(keys: Vector, mask: Mask) -> list[Leaf]:
         view = View.at(Address(keys[0]))
         offsets, inside = locate_texels(view, point, _integer(translator.leaf(sample)))
-        return [u64(view.base) + u64x8(offsets), select(inside, view.texel_size, 0)]
+        return [u64(view.base) + u64x8(offsets), select(widened(inside), view.texel_size, 0)]
 
     view = load_through(translator, instruction, variable)
     address, limit = for_each_distinct(as_vector(view), translator.mask, [u64, u32], locate)

@@ -79,3 +79,14 @@ def test_nothing_is_read_past_the_last_texel(name, dtype, count):
             gpu, code, np.arange(64, dtype="u4") + len(texels) - 60, others=[bound]
         )
     assert found.tolist() == [*texels[-60:, 0], 0, 0, 0, 0]
+
+
+def test_an_atomic_on_one_texel_for_all_lanes():
+    code = compute_shader(
+        "imageAtomicAdd(image, ivec2(1, 0), 1); imageAtomicAdd(image, ivec2(2, 0), 1);",
+        "layout(binding = 0, r32ui) uniform uimage2D image;",
+    )
+    with Gpu(without=()) as gpu:
+        picture = Picture(gpu, "R32_UINT", (2, 2), STORAGE).write(np.zeros(4, "u4"))
+        run_shader(gpu, code, others=[picture.stored()])
+        assert picture.read("u4", 1).tolist() == [[0, 64], [0, 0]]
