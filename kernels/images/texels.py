@@ -1,5 +1,7 @@
 """Converts texels between a format and four 32-bit components, eight texels at a time."""
 
+from ctypes import c_float
+
 from .. import elementary
 from ..language import (
     INFINITY,
@@ -14,11 +16,13 @@ from ..language import (
     f32x8,
     f64x8,
     floor,
+    has_feature,
     i32x8,
     is_nan,
     local,
     maximum,
     minimum,
+    multiply_add,
     round_even,
     select,
     u16x8,
@@ -33,6 +37,14 @@ _FLOAT_ONE = 0x3F800000
 _SHARED_EXPONENT = "E5B9G9R9"
 
 
+def _quotient(code: Value, top: int) -> Value:
+    """Correctly rounded. For short codes, a fused product with a split inverse is that, too."""
+    if top >> 16 or not has_feature("fma"):
+        return code / top
+    inverse = c_float(1 / top).value
+    return multiply_add(code, inverse, code * (1 / top - inverse))
+
+
 def _decode(numeric: str, field: Value, bits: int) -> Value:
     """One channel, from its bits to a 32-bit integer or float."""
     signed = as_kind(field << (32 - bits), "i") >> (32 - bits)
@@ -44,9 +56,9 @@ def _decode(numeric: str, field: Value, bits: int) -> Value:
         case "SRGB":
             return srgb.linear_from_code(f32x8(i32x8(field)))
         case "UNORM":
-            return f32x8(i32x8(field)) / (2**bits - 1)
+            return _quotient(f32x8(i32x8(field)), 2**bits - 1)
         case "SNORM":
-            return maximum(f32x8(signed) / (2 ** (bits - 1) - 1), -1.0)
+            return maximum(_quotient(f32x8(signed), 2 ** (bits - 1) - 1), -1.0)
         case "USCALED" | "SSCALED":
             return f32x8(signed if numeric == "SSCALED" else i32x8(field))
     if bits == 32:

@@ -29,6 +29,16 @@ def test_every_srgb_code(gpu):
     assert found[-1] == 1
 
 
+@pytest.mark.parametrize(
+    ("name", "dtype"), [("R8_UNORM", "u1"), ("R16_UNORM", "u2"), ("R16_SNORM", "i2")]
+)
+def test_normalized_codes_are_rounded_correctly(gpu, name, dtype):
+    top = np.iinfo(dtype).max
+    codes = np.linspace(np.iinfo(dtype).min, top, 16384).astype(dtype)
+    found = fetched(gpu, Picture(gpu, name, (16384, 1)).write(codes), 16384)[:, 0]
+    assert (found == (codes / top).clip(-1).astype("f4")).all()
+
+
 def test_the_formats_of_maintenance5(bare):
     words = np.random.default_rng(0).integers(0, 65536, 64, "u2")
     found = fetched(bare, Picture(bare, "A1B5G5R5_UNORM_PACK16", (64, 1)).write(words), 64)
