@@ -23,11 +23,11 @@ class _InstalledFinder:
         return PathFinder.find_spec(name, self.folders) if name in _NEEDED else None
 
 
-def _recorded_folders(settings: str) -> "list[str]":
-    """The lines of the settings file after those of libpython and the executable."""
+def _recorded(settings: str) -> "list[str]":
+    """The lines of the settings file after that of libpython: the executable, then folders."""
     try:
         with open(settings, "rb") as file:
-            return [os.fsdecode(line) for line in file.read().splitlines()[2:]]
+            return [os.fsdecode(line) for line in file.read().splitlines()[1:]]
     except OSError:
         return []
 
@@ -35,13 +35,15 @@ def _recorded_folders(settings: str) -> "list[str]":
 def _load(settings: str, private: str) -> int:
     if sys.hexversion < 0x030B0000:
         raise RuntimeError("it needs Python 3.11 or later")
-    sys.meta_path.append(_InstalledFinder(_recorded_folders(settings)))
+    executable, *folders = _recorded(settings) or [""]
+    sys.meta_path.append(_InstalledFinder(folders))
     if "pumice" not in sys.modules:
         package = sys.modules["pumice"] = type(sys)("pumice")
         package.__spec__ = ModuleSpec("pumice", None, is_package=True)
         package.__path__ = [os.path.dirname(os.path.dirname(__file__))]
         if private:
             import_module("pumice.shim").__path__.insert(0, private)  # for the renamed bridge
+    vars(import_module("pumice.shim"))["installed_python"] = executable
     version = [import_module(name) for name in _NEEDED][-1].__version__
     if [int(part) for part in version.split(".")[:2]] < [0, 50]:
         raise RuntimeError("it needs llvmlite 0.50, and found " + version)

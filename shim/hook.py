@@ -62,7 +62,8 @@ def build_shim(package: Path) -> None:
         )
     # The loader closes drivers, but an interpreter cannot be unloaded.
     flags = ("-shared", "-O2", "-fvisibility=hidden", "-Wl,-z,nodelete,-z,defs", "-ldl", "-pthread")
-    _compile(Path(__file__).with_name("front.c"), folder / "libpumice.so", *flags)
+    others = [str(Path(__file__).with_name(name)) for name in ("endings.c", "stack.c")]
+    _compile(Path(__file__).with_name("front.c"), folder / "libpumice.so", *others, *flags)
 
 
 class ShimHook(BuildHookInterface[Any]):

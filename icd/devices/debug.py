@@ -1,6 +1,6 @@
 """VK_EXT_debug_utils: messengers, and the names of objects."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from ...shim import vk
 from ...shim._bridge import ffi
@@ -16,6 +16,7 @@ from ..runtime.structs import items, text
 from .instance import Instance
 
 _CALLBACK = "uint32_t (*)(uint32_t, uint32_t, void *, void *)"
+name_observers: list[Callable[[Object], None]] = []  # each is told of an object that gets a name
 
 
 def _object_type(item: Object) -> int:
@@ -73,6 +74,8 @@ def vkCreateDebugUtilsMessengerEXT(
 def vkSetDebugUtilsObjectNameEXT(_: Object, info: VkDebugUtilsObjectNameInfoEXT) -> None:
     if named := live.get(info.objectHandle):
         named.name = text(info.pObjectName)
+        for observer in name_observers:
+            observer(named)
 
 
 destroys("vkDestroyDebugUtilsMessengerEXT")

@@ -7,21 +7,15 @@ from typing import TYPE_CHECKING
 from weakref import WeakKeyDictionary
 
 from ...shim import vk
-from ...shim.registry import FEATURE_STRUCTS
-from ...shim.structs import (
-    Pointer,
-    VkDeviceCreateInfo,
-    VkPhysicalDeviceFeatures2,
-    VkPrivateDataSlotCreateInfo,
-)
+from ...shim.structs import Pointer, VkDeviceCreateInfo, VkPrivateDataSlotCreateInfo
 from ..runtime.addresses import AddressMap
 from ..runtime.dispatch import destroys, entry
 from ..runtime.errors import VulkanError, log, report
 from ..runtime.objects import DeviceChild, Dispatchable, Object, required
-from ..runtime.structs import extension
-from .features import API_VERSION, DEVICE_EXTENSIONS, FEATURES
-from .instance import PhysicalDevice, enabled_extensions
-from .physical_device import known_structs, members
+from .demands import Demands
+from .features import API_VERSION
+from .instance import PhysicalDevice
+from .unused import note_attempt
 
 if TYPE_CHECKING:
     from ..acceleration.structures import Holder
@@ -29,26 +23,15 @@ if TYPE_CHECKING:
     from ..execution.queues import Queue
     from ..pipelines.watch import Watch
     from ..reporting.monitor import Monitor
-    from ..reporting.structures import Recorder
-
-
-def _enabled_features(info: VkDeviceCreateInfo) -> frozenset[str]:
-    structs = list(known_structs(info, FEATURE_STRUCTS))
-    if core := extension(info, VkPhysicalDeviceFeatures2):
-        structs.append(core.features)
-    if info.pEnabledFeatures:
-        structs.append(info.pEnabledFeatures)
-    names = {name for struct in structs for name, _ in members(struct) if getattr(struct, name)}
-    if missing := names - FEATURES:
-        message = f"the driver lacks {', '.join(sorted(missing))}"
-        raise VulkanError(vk.ERROR_FEATURE_NOT_PRESENT, message)
-    return frozenset(names)
 
 
 class Device(Dispatchable):
     def __init__(self, physical_device: PhysicalDevice, info: VkDeviceCreateInfo) -> None:
-        self.extensions = enabled_extensions(info, DEVICE_EXTENSIONS)
-        self.features = _enabled_features(info)
+        note_attempt()
+        demands = Demands(info)
+        if refusal := demands.refusal():
+            raise refusal
+        self.extensions, self.features = demands.extensions, demands.features
         super().__init__()
         self.instance = physical_device.instance
         minor = min(self.instance.version, API_VERSION) >> 12 & 0x3FF
@@ -63,8 +46,7 @@ class Device(Dispatchable):
         self.buffers = AddressMap()
         self.structures: dict[int, list[Holder]] = {}  # by address
         self.watch: Watch | None = None  # made with the first pipeline
-        self.monitor: Monitor | None = None  # these two only where a setting asks for them
-        self.recorder: Recorder | None = None
+        self.monitor: Monitor | None = None  # only where a setting asks for one
         self.queues: dict[tuple[int, int], Queue] = {}  # by family and index
 
     def destroy(self) -> None:

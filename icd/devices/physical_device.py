@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from typing import Any, NamedTuple
 
+from ...kernels.settings import settings
 from ...shim import vk
 from ...shim._bridge import ffi
 from ...shim.registry import FEATURE_STRUCTS, PROPERTY_STRUCTS
@@ -213,6 +214,10 @@ def vkGetPhysicalDeviceMemoryProperties2(
 def vkEnumerateDeviceExtensionProperties(
     _: PhysicalDevice, layer: Bytes, count: Pointer[int], target: VkExtensionProperties
 ) -> int:
+    if settings().explain and not target:
+        from .refusals import explain_refusal
+
+        explain_refusal()
     return list_extensions(layer, DEVICE_EXTENSIONS, count, target)
 
 

@@ -93,13 +93,14 @@ class Queue(Dispatchable):
         try:
             if batch.waits:
                 device.wait(lambda: all(item.value >= value for item, value in batch.waits))
-            execution = Execution(self)
-            for name, action, arguments, _ in batch.commands:  # noqa: B007
-                if device.lost:
-                    return
-                action(execution, *arguments)
+            if device.monitor:
+                device.monitor.replay(self, batch.commands)
+            else:
+                self.replay(batch.commands)
         except BaseException as error:
-            device.lose(name, error)
+            device.lose(self.running.name if self.running else "vkQueueSubmit", error)
+        self.running = None
+        if device.lost:
             return
         with device.changed:
             for item, value in batch.signals:

@@ -19,6 +19,7 @@ class ComputePipeline(Pipeline):
     ) -> None:
         request = Request(device, info.stage, required(PipelineLayout, info.layout), info)
         self.shader = request.compile(cache, pipeline_flags(info))
+        self.shaders = [self.shader]
         run_dispatches.load()
         super().__init__(device, info, [request])
 

@@ -1,6 +1,6 @@
 """What all kinds of pipeline share."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import ClassVar, TypeVar
 
 from ...kernels.threads.pool import workers
@@ -21,6 +21,7 @@ from ..runtime.dispatch import destroys
 from ..runtime.errors import report
 from ..runtime.objects import DeviceChild
 from ..runtime.structs import extension, items
+from .code import Shader
 from .shaders import Request
 from .watch import Watch
 
@@ -34,6 +35,7 @@ _Info = TypeVar(
 
 class Pipeline(DeviceChild):
     bind_point: ClassVar[int]
+    shaders: Sequence[Shader]
 
     def __init__(self, device: Device, info: Chained, requests: list[Request]) -> None:
         """A subclass calls this last, once its stages are compiled."""

@@ -6,16 +6,21 @@ import struct
 import threading
 from array import array
 from collections.abc import Callable, Iterable, Iterator
+from typing import TYPE_CHECKING
 
 from ...kernels.interface.root import PRINT_BYTES, Report
 from ...kernels.language import routines
 from ...kernels.settings import settings
+from ...kernels.threads.background import stand_down
 from ...shim import vk
 from ..acceleration.structures import structures_at
 from ..descriptors.sets import nothing
 from ..devices.device import Device
 from ..runtime.errors import VulkanError, log, shader_printed
 from ..runtime.structs import memory_at
+
+if TYPE_CHECKING:
+    from ...kernels.ray_tracing.tally import Tallies
 
 _SPECIFIER = re.compile(r"%([-+ #0]*\d*(?:\.\d+)?)(?:v([234]))?l*([a-zA-Z%])l?")
 
@@ -57,12 +62,19 @@ class Watch:
     def __init__(self, device: Device) -> None:
         self.device, self.checked = device, settings().check
         self.report = Report.new(nothing=nothing())
-        self.lock = threading.Lock()
+        self.lock = threading.RLock()  # for when queues must take turns
+        self.tallies: Tallies | None = None
+        if settings().report:
+            from ...kernels.ray_tracing import tally
+
+            self.tallies = tally.Tallies()
+            self.report.tally = self.tallies.address
         if self.checked:
             self.prints = (ctypes.c_uint64 * (PRINT_BYTES // 8))()
             self.report.prints = ctypes.addressof(self.prints)
 
     def run(self, launch: Callable[..., object], *arguments: int) -> None:
+        stand_down()
         if self.checked:
             self._run_checked(launch, arguments)
         else:
@@ -72,8 +84,9 @@ class Watch:
         report = self.report
         if report.faulted:
             message = ctypes.string_at(report.message).decode().format(*report.values)
+            cause = f"timeout of {settings().timeout:g} s: " if report.overdue else ""
             raise VulkanError(
-                vk.ERROR_DEVICE_LOST, f"{message}, in invocation {tuple(report.invocation)}"
+                vk.ERROR_DEVICE_LOST, f"{cause}{message}, in invocation {tuple(report.invocation)}"
             )
 
     def _run_checked(self, launch: Callable[..., object], arguments: tuple[int, ...]) -> None:

@@ -1,7 +1,7 @@
 """Errors, and the messages that name their causes."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from typing import TYPE_CHECKING
 
@@ -17,6 +17,8 @@ _SEVERITIES = {
     "warning": vk.DEBUG_UTILS_MESSAGE_SEVERITY_WARNING_BIT_EXT,
     "info": vk.DEBUG_UTILS_MESSAGE_SEVERITY_INFO_BIT_EXT,
 }
+
+listeners: list[Callable[[str, str], None]] = []  # each is told every message's level and text
 
 
 class VulkanError(Exception):
@@ -47,6 +49,8 @@ def log(
         line = f"pumice: {level}: {message}" + (f" [{vuid}]" if vuid else "")
         with suppress(OSError):
             os.write(2, line.encode(errors="replace") + b"\n")
+    for listener in listeners:
+        listener(level, message)
     for messenger in list(instance.messengers) if instance else ():
         messenger.send(_SEVERITIES[level], message, objects, vuid)
 

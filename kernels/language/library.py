@@ -4,7 +4,9 @@ import _ctypes
 import ctypes
 import importlib
 import threading
-from collections.abc import Callable, Hashable
+import time
+from collections.abc import Callable, Hashable, Iterator
+from contextlib import contextmanager
 from functools import cache as memoize
 from functools import cached_property
 from typing import Any, TypeVar
@@ -16,6 +18,20 @@ from .functions import Kernel
 from .structs import c_type
 
 _Kept = TypeVar("_Kept")
+# Each is told a kernel's name when its compiling starts, with None, and when it ends, with seconds.
+observers: list[Callable[[str, float | None], None]] = []
+
+
+@contextmanager
+def _observed(name: str) -> Iterator[None]:
+    started, told = time.monotonic(), observers[:]
+    for observer in told:
+        observer(name, None)
+    try:
+        yield
+    finally:
+        for observer in told:
+            observer(name, time.monotonic() - started)
 
 
 class Exported(Kernel):
@@ -59,9 +75,10 @@ class Exported(Kernel):
         code = cache.read(key)
         if code is None:
             label = self.function.__name__ + (f"-{key.hex()[:8]}" if fixed else "")
-            code = compile_module(
-                label, lambda module: self.define(module, self.name, fixed, ""), self.level
-            )
+            with _observed(label):
+                code = compile_module(
+                    label, lambda module: self.define(module, self.name, fixed, ""), self.level
+                )
             cache.write(key, code)
         return code
 
