@@ -1,0 +1,1 @@
+"""What reports and `pumice inspect` tell of a structure."""
