@@ -1,19 +1,82 @@
 """Runs a device's commands under whichever kinds of observation are switched on."""
 
-from collections.abc import Sequence
+from collections.abc import Generator, Sequence
+from contextlib import closing, nullcontext
+from typing import TYPE_CHECKING
 
+from ...kernels.settings import settings
+from ...shim.endings import count_commands
 from ..devices.device import Device
 from ..execution.commands import Command
 from ..execution.deferred import Work
 from ..execution.queues import Queue
+from . import compiling, crashes
+
+if TYPE_CHECKING:
+    from .recorder import Recorder
+    from .watchdog import Watchdog
+
+_AT_ONCE = nullcontext()
 
 
 class Monitor:
     def __init__(self, device: Device) -> None:
         self.device, device.monitor = device, self
+        self.explains = settings().explain
+        self.recorder: Recorder | None = None
+        self.watchdog: Watchdog | None = None
+        compiling.start()
+        if self.explains:
+            crashes.start()
+        if settings().report or settings().structures:
+            from .recorder import shared_recorder
+
+            self.recorder = shared_recorder()
+        if settings().timeout:
+            from . import watchdog
+
+            self.watchdog = watchdog.Watchdog(device)
 
     def replay(self, queue: Queue, commands: Sequence[Command]) -> None:
-        queue.replay(commands)
+        if self.explains:
+            count_commands(1)
+        try:
+            if self.recorder or self.watchdog:
+                with closing(self._observed(commands)) as observed:
+                    queue.replay(observed)
+            else:
+                queue.replay(commands)
+        finally:
+            if self.explains:
+                count_commands(-1)
+
+    def _observed(self, commands: Sequence[Command]) -> Generator[Command, None, None]:
+        """Each command runs while this is suspended."""
+        recorder, watchdog, watch = self.recorder, self.watchdog, self.device.watch
+        for command in commands:
+            # Queues share one tally of rays, so their shaders take turns.
+            with watch.lock if command.subject and watch and watch.tallies else _AT_ONCE:
+                begun = recorder and recorder.begin(command.name, command.subject)
+                if watchdog:
+                    watchdog.begin(command)
+                try:
+                    yield command
+                finally:
+                    if watchdog:
+                        watchdog.end()
+                    if recorder and begun:
+                        recorder.end(begun, self.device)
+            if watchdog:
+                watchdog.check(command)
 
     def host_work(self, command: str, work: Work) -> Work:
-        return work
+        def observed(team: int) -> int | None:
+            begun = self.recorder and self.recorder.begin(command, None)
+            try:
+                with crashes.host_command(command):
+                    return work(team)
+            finally:
+                if self.recorder and begun:
+                    self.recorder.end(begun, self.device)
+
+        return observed

@@ -1,0 +1,92 @@
+"""Says in which command, and in which shader, a fault happened. shim/endings.c asks."""
+
+import ctypes
+import signal
+import threading
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from functools import cache
+from mmap import mmap
+
+from ...kernels.settings import settings
+from ...shim.endings import Fault, count_commands, explain_faults
+from ..execution.queues import Queue
+from ..pipelines.code import Shader
+from ..runtime.errors import log
+from ..runtime.objects import live
+from ..runtime.structs import memory_at
+from .threads import host_commands
+
+
+@cache
+def start() -> None:
+    explain_faults(_explain)
+
+
+@contextmanager
+def host_command(name: str) -> Iterator[None]:
+    host_commands[threading.get_ident()] = name
+    count_commands(int(settings().explain))
+    try:
+        yield
+    finally:
+        count_commands(-settings().explain)
+        del host_commands[threading.get_ident()]
+
+
+def _extent(shader: Shader) -> range:
+    """Where its code lies. Only our own linker tells."""
+    if not shader.done or not isinstance(shader.code.owner, mmap):
+        return range(0)
+    start = ctypes.addressof(ctypes.c_char.from_buffer(shader.code.owner))
+    return range(start, start + len(shader.code.owner))
+
+
+def _stack_words(top: int) -> Sequence[int]:
+    with open("/proc/self/maps", "rb") as mappings:
+        for line in mappings:
+            start, end = (int(each, 16) for each in line.split()[0].split(b"-"))
+            if start <= top < end and line.split()[1].startswith(b"r"):
+                return memory_at(top & ~7, end - (top & ~7)).cast("Q")
+    return ()
+
+
+def _innermost_shader(fault: Fault, shaders: Sequence[Shader]) -> Shader | None:
+    """The one that faulted, or else the one that called the kernel that did.
+
+    Generated code has no frame pointers, so this takes the first word on the stack that points
+    into a shader and is not its entry.
+    """
+    extents = {shader: extent for shader in shaders if (extent := _extent(shader))}
+    entries = {entry for shader in extents for entry in shader.code.functions.values()}
+    pages = {at >> 12: each for each, extent in extents.items() for at in extent[::4096]}
+    if found := pages.get(fault.instruction >> 12):
+        return found
+    words = _stack_words(fault.stack) if pages else ()
+    return next((pages[at >> 12] for at in words if at >> 12 in pages and at not in entries), None)
+
+
+def _place(fault: Fault) -> str | None:
+    if fault.thread in host_commands:
+        return host_commands[fault.thread]
+    queues = [each for each in list(live.values()) if isinstance(each, Queue) and each.running]
+    queues = [each for each in queues if each.thread == fault.thread] or queues
+    commands = [command for queue in queues if (command := queue.running)]
+    used = [shader for each in commands if each.subject for shader in each.subject.shaders]
+    culprit = _innermost_shader(fault, used)
+    for command in commands:
+        if command.subject and (not culprit or culprit in command.subject.shaders):
+            suspects = [culprit] if culprit else command.subject.shaders
+            names = " or ".join(shader.name for shader in suspects)
+            pipeline = f" of {command.subject}" if command.subject.name else ""
+            return f"{command.name}: {names}{pipeline}"
+    busy = [*(each.name for each in commands), *host_commands.values()]
+    return " or ".join(dict.fromkeys(busy)) or None
+
+
+def _explain(fault: Fault) -> bool:
+    if place := _place(fault):
+        cause = f"{signal.Signals(fault.signal).name} at address {fault.address:#x}"
+        hint = "" if settings().check else ". `pumice run --check` may find the cause"
+        log(None, "error", f"crash in {place}: {cause}{hint}")
+    return bool(place)
