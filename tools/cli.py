@@ -9,17 +9,22 @@ from pathlib import Path
 from typing import Any
 
 from ..icd.devices.properties import VERSION
-from ..kernels.settings import SettingError, settings
+from ..kernels.settings import SettingError, seconds, settings
 from .client.api import NoDevice, VulkanFailure
-from .errors import UserError
-
-FAILED = 2  # the exit code for a problem that stops a subcommand
+from .errors import FAILED, UserError
 
 
 def _positive(text: str) -> int:
     if not text.isdecimal() or not int(text):
         raise argparse.ArgumentTypeError(f"{text!r} is not a whole number above 0")
     return int(text)
+
+
+def _seconds(text: str) -> float:
+    try:
+        return seconds(text)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a number of seconds above 0") from None
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -39,6 +44,11 @@ def _parser() -> argparse.ArgumentParser:
     add = command("run", "launching:run_program", "run a program against this driver alone")
     add("--check", action="store_true", help="stop at faults in shaders, and show their prints")
     add("--frames", type=Path, metavar="DIR", help="save each presented picture there as PNG")
+    add("--report", type=Path, metavar="FILE", help="tell what it did, as HTML or, for .json, JSON")
+    add("--structures", type=Path, metavar="DIR", help="save each distinct structure there")
+    add(
+        "--timeout", type=_seconds, metavar="SECONDS", help="lose the device after a longer command"
+    )
     add("program", nargs=argparse.REMAINDER, metavar="-- PROGRAM ...")
 
     add = command("demo", "demo.story:run_demo", "build, compact, store, reload and render a mesh")
@@ -51,10 +61,13 @@ def _parser() -> argparse.ArgumentParser:
         help="default: %(default)s",
     )
 
-    add = command("inspect", "inspection:inspect_blob", "describe and check a serialized structure")
-    add("file", type=Path)
+    add = command(
+        "inspect", "inspection.command:inspect", "describe and check serialized structures"
+    )
+    add("path", type=Path, metavar="PATH", help="a blob, or a folder of them")
     add("--json", action="store_true", dest="as_json", help="print JSON")
-    add("--png", type=Path, metavar="FILE", help="draw a bottom level's traversal cost")
+    add("--png", type=Path, metavar="FILE", help="draw the cost of traversal")
+    add("--gltf", type=Path, metavar="FILE", help="export the geometry, as .gltf or .glb")
 
     for name, summary in (("install", "make the Vulkan loader find"), ("uninstall", "hide again")):
         add = command(name, f"installing:{name}", f"{summary} the driver")

@@ -1,5 +1,7 @@
 """The error that the command reports in one line."""
 
+FAILED = 2  # the exit code for a problem that stops a subcommand
+
 
 class UserError(Exception):
     """Its message names the cause, and what to do where that is not plain."""

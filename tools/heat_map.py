@@ -1,4 +1,4 @@
-"""Draws how many nodes and leaves a ray tests, across a view of a bottom level."""
+"""Draws how many nodes and leaves a ray tests, across a view of a structure."""
 
 from pathlib import Path
 from typing import Any
@@ -7,11 +7,12 @@ import numpy as np
 from PIL import Image, ImageDraw
 
 from ..kernels.bvh.format.layout import Header
-from ..kernels.bvh.tracing.survey import count_steps
-from ..kernels.language import address_of
+from ..kernels.bvh.measuring.views import View, view_of
 
-_SIZE, _LEGEND = 640, 44
+_SIDE, _LEGEND, _MARGIN = 640, 44, 20
 _RAMP = np.array([(8, 6, 24), (84, 20, 112), (186, 54, 86), (248, 142, 16), (252, 252, 170)])
+_LIGHT = np.array([-0.35, -0.6, 0.72])  # right, down, and toward the eye
+_CLAY = np.array([226, 220, 208])
 
 
 def _colours(fractions: Any) -> Any:
@@ -19,38 +20,43 @@ def _colours(fractions: Any) -> Any:
     return np.stack([np.interp(fractions, stops, channel) for channel in _RAMP.T], -1).astype("u1")
 
 
-def _parallel_rays(header: Header) -> Any:
-    """From the front, and a little from above and from the side."""
-    bounds = np.clip(np.nan_to_num(list(header.bounds)), -1e30, 1e30)
-    low, high = -bounds[:3], bounds[4:7]
-    reach, forward = np.linalg.norm(high - low), np.array([0.2, -0.25, -1])
-    right = np.cross(forward, [0, 1, 0])
-    forward, right, down = (
-        each / np.linalg.norm(each) for each in (forward, right, np.cross(forward, right))
-    )
-    half = max(abs(axis) @ (high - low) for axis in (right, down)) / 2
-    steps = np.linspace(-half, half, _SIZE)
-    rays = np.zeros((_SIZE, _SIZE, 2, 4), "f4")
-    rays[:, :, 0, :3] = (
-        (low + high) / 2 - reach * forward + steps[:, None] * right + steps[:, None, None] * down
-    )
-    rays[:, :, 1, :3] = forward
-    return rays
-
-
-def draw_heat_map(header: Header, path: Path) -> None:
-    rays, steps = _parallel_rays(header), np.zeros((_SIZE, _SIZE), "u4")
-    count_steps(address_of(header), rays.ctypes.data, steps.ctypes.data, steps.size)
-    most = max(int(np.percentile(steps, 99.9)), 1)
-    legend = np.zeros((_LEGEND, _SIZE))
-    legend[4:18, 20:-20] = np.linspace(0, 1, _SIZE - 40)
+def heat_picture(steps: Any) -> Image.Image:
+    """A square of step counts, above a legend."""
+    side, most = len(steps), max(int(np.percentile(steps, 99.9)), 1)
+    legend = np.zeros((_LEGEND, side))
+    legend[4:18, _MARGIN:-_MARGIN] = np.linspace(0, 1, side - 2 * _MARGIN)
     picture = Image.fromarray(_colours(np.vstack([steps / most, legend])))
     draw = ImageDraw.Draw(picture)
     labels = (
-        (20, "la", "0"),
-        (_SIZE // 2, "ma", "nodes and leaves tested by a ray"),
-        (_SIZE - 20, "ra", f"{most}+"),
+        (_MARGIN, "la", "0"),
+        (side // 2, "ma", "nodes and leaves" + " tested by a ray" * (side == _SIDE)),
+        (side - _MARGIN, "ra", f"{most}+"),
     )
     for x, anchor, label in labels:
-        draw.text((x, _SIZE + 22), label, "white", anchor=anchor, font_size=14)
+        draw.text((x, side + 22), label, "white", anchor=anchor, font_size=14)
+    return picture
+
+
+def _shape_picture(view: View) -> Image.Image:
+    """Lights the surfaces by the slopes of their distances."""
+    distances = np.frombuffer(view.distances, "f4").reshape(_SIDE, _SIDE).astype("f8")
+    is_hit = np.isfinite(distances)
+    depths = np.where(is_hit, distances, 0) / (view.pixel_size or 1)
+    slopes = []
+    for axis in (1, 0):  # the gentler of two steps does not cross an outline
+        ahead, behind = np.roll(depths, -1, axis) - depths, depths - np.roll(depths, 1, axis)
+        slopes.append(np.where(abs(ahead) < abs(behind), ahead, behind))
+    normals = np.stack([*slopes, np.ones_like(depths)], -1)
+    light = 0.25 + 0.75 * np.clip(normals @ _LIGHT / np.linalg.norm(normals, axis=-1), 0, 1)
+    colours = np.where(is_hit[..., None], light[..., None] * _CLAY, _RAMP[0])
+    return Image.fromarray(colours.astype("u1"))
+
+
+def draw_structure(header: Header, path: Path, with_shape: bool) -> None:
+    view = view_of(header, _SIDE)
+    picture = heat_picture(np.frombuffer(view.steps, "u4").reshape(_SIDE, _SIDE))
+    if with_shape:
+        heat, picture = picture, Image.new("RGB", (2 * _SIDE, picture.height), tuple(_RAMP[0]))
+        picture.paste(_shape_picture(view))
+        picture.paste(heat, (_SIDE, 0))
     picture.save(path, "PNG")

@@ -5,6 +5,7 @@ import signal
 import sys
 from pathlib import Path
 
+from ..kernels.settings import settings
 from ..manifest.files import driver_environment, private_manifest
 from .errors import UserError
 
@@ -19,20 +20,48 @@ _DEFAULTS = {
 }
 
 
-def run_program(program: list[str], check: bool, frames: Path | None) -> int:
-    """Becomes the program, so that its exit code and signals are its own."""
+def _folder(path: Path | None) -> Path | None:
+    if path:
+        path.mkdir(parents=True, exist_ok=True)
+        if not os.access(path, os.W_OK | os.X_OK):
+            raise UserError(f"cannot write into {path}")
+    return path and path.resolve()
+
+
+def run_program(
+    program: list[str],
+    check: bool,
+    frames: Path | None,
+    report: Path | None,
+    structures: Path | None,
+    timeout: float | None,
+) -> int:
+    """Becomes the program, so that its exit code and signals are its own.
+
+    With a report it has to outlive the program, and passes both on.
+    """
     program = program[1:] if program[:1] == ["--"] else program
     if not program:
         raise UserError("name a program, as in: pumice run -- vulkaninfo --summary")
+    given = settings()
+    if not report and given.report and not os.path.isdir(given.journals):
+        report = Path(given.report)
+    flags = {
+        "PUMICE_CHECK": int(check),
+        "PUMICE_FRAMES": _folder(frames),
+        "PUMICE_REPORT": report and report.absolute(),
+        "PUMICE_STRUCTURES": _folder(structures) or given.structures,
+        "PUMICE_TIMEOUT": timeout,
+    }
     environment = _DEFAULTS | dict(os.environ) | driver_environment()
-    if check:
-        environment["PUMICE_CHECK"] = "1"
-    if frames:
-        frames.mkdir(parents=True, exist_ok=True)
-        environment["PUMICE_FRAMES"] = str(frames.resolve())
+    environment |= {name: str(value) for name, value in flags.items() if value}
     for ignored_by_python in (signal.SIGPIPE, signal.SIGXFSZ):
         signal.signal(ignored_by_python, signal.SIG_DFL)
     try:
+        if report:
+            from .report.supervising import supervise
+
+            return supervise(program, environment, report)
         os.execvpe(program[0], program, environment)
     except OSError as error:
         print(f"pumice: cannot run {program[0]}: {error.strerror}", file=sys.stderr)

@@ -51,7 +51,9 @@ def test_run_gives_the_programs_own_end():
     assert "name a program" in run(PUMICE, "run", code=2).stderr
 
 
-@pytest.mark.parametrize("name", ["THREADS", "LOG", "CPU", "CHECK", "DEVICE_TYPE"])
+@pytest.mark.parametrize(
+    "name", ["THREADS", "LOG", "CPU", "CHECK", "DEVICE_TYPE", "VENDOR_ID", "TIMEOUT"]
+)
 def test_a_bad_setting_gets_one_line(name):
     said = run(PUMICE, "run", "--", "true", code=2, **{f"PUMICE_{name}": "-1"}).stderr
     assert re.fullmatch(f"pumice: PUMICE_{name} is '-1'; it must be .*\n", said)

@@ -13,6 +13,7 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 
+from ...icd.reporting.archive import digest_of
 from ...manifest.files import driver_environment
 from ..client.gpu import BEYOND_RAY_QUERIES, Gpu
 from ..client.structures import (
@@ -27,6 +28,7 @@ from ..client.structures import (
     Structure,
     Triangles,
     build,
+    relocated,
 )
 from ..errors import UserError
 from . import rendering
@@ -59,8 +61,8 @@ def _copy_through(gpu: Gpu, geometry: Triangles, rows: list[Row]) -> tuple[Struc
     return built, blob
 
 
-def _second_process(output: Path, addresses: dict[str, int], normals: Any) -> Any:
-    command = [sys.executable, "-P", "-m", rendering.__name__, str(output), json.dumps(addresses)]
+def _second_process(output: Path, handles: dict[str, int], normals: Any) -> Any:
+    command = [sys.executable, "-P", "-m", rendering.__name__, str(output), json.dumps(handles)]
     second = subprocess.run(command, input=normals.tobytes(), stdout=subprocess.PIPE)
     if second.returncode:
         raise UserError(f"the second process failed with exit code {second.returncode}")
@@ -94,10 +96,14 @@ def run_demo(mesh: Path | None, output: Path) -> int:
         ground, ground_blob = _copy_through(gpu, Triangles(_GROUND), [])
         built, blob = _copy_through(gpu, Triangles(model.vertices, model.triangles), rows)
         scene = build(gpu, [Instances([Instance(built, _placement(model)), Instance(ground)])])
-        for name, data in (("mesh", blob), ("ground", ground_blob), ("scene", scene.serialize())):
+        # As `pumice run --structures` would, so that `pumice inspect` finds the bottom levels.
+        handles = {"mesh": digest_of(blob), "ground": digest_of(ground_blob)}
+        moves = {built.address: handles["mesh"], ground.address: handles["ground"]}
+        scene_blob = relocated(scene.serialize(), moves)
+        for name, data in (("mesh", blob), ("ground", ground_blob), ("scene", scene_blob)):
             (output / f"{name}.blob").write_bytes(data)
         _, digest, seconds = render(gpu, scene, normals)
-        second = _second_process(output, {"mesh": built.address, "ground": ground.address}, normals)
+        second = _second_process(output, handles, normals)
     rows.append(("render as built", None, seconds))
     rows += [
         (f"{step} in a second process", None, second[step]) for step in ("deserialize", "render")

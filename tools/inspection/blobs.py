@@ -1,27 +1,25 @@
-"""`pumice inspect`: reads a blob with the driver's own checks, and needs no Vulkan loader."""
+"""Checks and describes one blob."""
 
-import json
-import math
 from itertools import pairwise
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..icd.acceleration import blob
-from ..icd.devices.properties import DRIVER_UUID
-from ..kernels.bvh.format.layout import INSTANCES, KIND_NAMES, TRIANGLES, Header
-from ..kernels.bvh.tracing.survey import Survey, survey_structure
-from ..kernels.language import address_of
-from ..shim import vk
-from .errors import UserError
-from .heat_map import draw_heat_map
+from ...icd.acceleration import blob
+from ...icd.acceleration.checking.describing import describe_micromap
+from ...icd.devices.properties import DRIVER_UUID
+from ...icd.reporting.archive import digest_of
+from ...kernels.bvh.format.layout import BOXES, INSTANCES, KIND_NAMES, TRIANGLES, Header
+from ...kernels.bvh.format.micromaps import MICROMAP
+from ...kernels.bvh.measuring.quality import tree_cost
+from ...kernels.bvh.tracing.survey import Survey, survey_structure
+from ...kernels.language import address_of
+from ...shim import vk
 
-_EXIT_CODES = {"sound": 0, "damaged": 1, "foreign": 3}
 _FLAGS = (
     "ALLOW_UPDATE ALLOW_COMPACTION PREFER_FAST_TRACE PREFER_FAST_BUILD LOW_MEMORY ALLOW_DATA_ACCESS"
 )
-_LISTED = 8  # items of a list that the text shows
 
 
 def _read_prefix(data: Any, facts: dict[str, Any]) -> blob.Prefix:
@@ -43,12 +41,11 @@ def _read_prefix(data: Any, facts: dict[str, Any]) -> blob.Prefix:
 
 
 def _describe(header: Header, memory: Any) -> dict[str, Any]:
+    if header.kind == MICROMAP:
+        return describe_micromap(header)
     firsts = memory[header.geometries :][: 4 * header.geometry_count].view("u4").tolist()
-    survey, bounds = Survey.new(), list(header.bounds)
+    survey, count = Survey.new(), header.primitive_count
     survey_structure(address_of(header), address_of(survey))
-    x, y, z = (bounds[axis] + bounds[axis + 4] for axis in range(3))
-    area, count = x * y + y * z + z * x, header.primitive_count
-    cost = 1 + (survey.node_area + survey.leaf_area) / area if area > 0 else math.nan
     unit = {TRIANGLES: "triangle", INSTANCES: "instance"}.get(header.kind, "box")
     return {
         "kind": KIND_NAMES[header.kind],
@@ -66,7 +63,7 @@ def _describe(header: Header, memory: Any) -> dict[str, Any]:
         "leaves": survey.leaves,
         "depth": header.depth,
         f"bytes_per_{unit}": round(header.size / count, 2) if count else None,
-        "tree_cost": round(cost, 2) if math.isfinite(cost) else None,
+        "tree_cost": tree_cost(header),
     }
 
 
@@ -85,7 +82,7 @@ def _examine(data: Any, facts: dict[str, Any]) -> Any:
         facts |= _describe(blob.read_body(0, data.ctypes.data, prefix, memory.ctypes.data), memory)
     except blob.BadBlob as fault:
         foreign = (
-            prefix and prefix.driver != DRIVER_UUID and prefix.compatibility != blob.COMPATIBILITY
+            prefix and prefix.driver != DRIVER_UUID and prefix.compatibility not in blob.COMPATIBLE
         )
         facts.update(verdict="foreign" if foreign else "damaged", reason=f"the blob {fault}")
         return None
@@ -93,25 +90,25 @@ def _examine(data: Any, facts: dict[str, Any]) -> Any:
     return memory
 
 
-def _as_text(value: Any) -> str:
-    if isinstance(value, list):
-        more = f" and {len(value) - _LISTED:,} more" if len(value) > _LISTED else ""
-        return ", ".join(map(_as_text, value[:_LISTED])) + more or "none"
-    if isinstance(value, bool):
-        return "yes" if value else "no"
-    return f"{value:,}" if isinstance(value, int) else "none" if value is None else str(value)
+class Blob(NamedTuple):
+    path: Path
+    facts: dict[str, Any]
+    digest: int
+    memory: Any  # the structure, if it is sound
+
+    @property
+    def header(self) -> Header:
+        return Header.view(self.memory.ctypes.data)
+
+    @property
+    def is_top_level(self) -> bool:
+        return self.facts.get("kind") == KIND_NAMES[INSTANCES]
+
+    @property
+    def is_bottom_level(self) -> bool:
+        return self.facts.get("kind") in (KIND_NAMES[TRIANGLES], KIND_NAMES[BOXES])
 
 
-def inspect_blob(file: Path, as_json: bool, png: Path | None) -> int:
-    facts: dict[str, Any] = {}
-    memory = _examine(np.frombuffer(file.read_bytes(), "u1"), facts)
-    if as_json:
-        print(json.dumps(facts, indent=2))
-    else:
-        for name, value in facts.items():
-            print(f"{name.replace('_', ' '):<24}{_as_text(value)}")
-    if png and memory is not None:
-        if facts["kind"] == KIND_NAMES[INSTANCES] or not facts["active_count"]:
-            raise UserError(f"--png needs a bottom level that is not empty, and {file} is none")
-        draw_heat_map(Header.view(memory.ctypes.data), png)
-    return _EXIT_CODES[facts["verdict"]]
+def read_blob(path: Path) -> Blob:
+    data, facts = path.read_bytes(), dict[str, Any]()
+    return Blob(path, facts, digest_of(data), _examine(np.frombuffer(data, "u1"), facts))

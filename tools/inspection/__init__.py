@@ -1,0 +1,1 @@
+"""`pumice inspect`: reads blobs with the driver's own checks, and needs no Vulkan loader."""
