@@ -6,6 +6,7 @@ from ...language import (
     Struct,
     array,
     boolean,
+    f32,
     f32x8,
     inline,
     minimum,
@@ -83,6 +84,7 @@ class Chunk(Struct):
     begin: u32
     end: u32
     place: u32  # where its output starts
+    gain: f32  # from splitting its triangles
 
 
 class Job(Struct):
@@ -121,7 +123,7 @@ _PER_REFERENCE = 2 * f32x8.size + Split.SIZE + u32.size
 def repeat_limit(kind: Size, primitives: Size, flags: Size) -> Size:
     """How many references splitting may add. A usual tree then still fits in `max_size`."""
     splits = (kind == TRIANGLES) & (flags & (ALLOW_UPDATE | LOW_MEMORY) == 0)
-    limit = select(flags & PREFER_FAST_BUILD != 0, primitives // 8, primitives // 8 * 5)
+    limit = select(flags & PREFER_FAST_BUILD != 0, primitives // 4, primitives // 8 * 5)
     return select(splits & (primitives > SOLO_LIMIT), limit, 0)
 
 

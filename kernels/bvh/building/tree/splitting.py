@@ -4,6 +4,8 @@ Each piece is a reference of its own, with the box of the part of the triangle t
 A leaf holds the whole triangle, but its box covers only the pieces.
 """
 
+from typing import NamedTuple
+
 from ....language import (
     INFINITY,
     Ptr,
@@ -56,7 +58,7 @@ from .references import REACH, ordinal_in, reference_to
 _MAX_PIECES = 256.0  # of one triangle
 _CLASS_SHIFT = 21  # leaves four classes of area for each power of two
 _LEAF_CLASSES = 8  # a leaf's box has about four times the area of a triangle's
-_LEAST_GAIN, _LEAST_GAIN_IN_HASTE = 0.25, 0.5  # of the area of all boxes
+_LEAST_GAIN, _LEAST_GAIN_IN_HASTE = 0.25, 0.4  # of the area of all boxes
 _PLUMP_WEIGHT = 1 / 32  # a box that its triangle fills is still in the way of smaller things
 _MAX_CORNERS = 12  # rounding aside, a triangle within a box has at most nine
 _ROUNDING = 2.0**-22  # from float64, outward
@@ -65,7 +67,14 @@ _ROUNDING = 2.0**-22  # from float64, outward
 class _Splitting(Struct):
     job: Ptr[Job]
     unit: f32  # the area that a piece should have; a sliver in n pieces has 1 / n² in each
+    least_gain: f32  # in units, for splitting to be worth its while
     counts: Ptr[u32] = array(DIGITS)  # of boxes, by the class of their area
+
+
+class _Forecast(NamedTuple):
+    added: f32  # references
+    gain: f32  # the area that goes, in units
+    least_gain: f32
 
 
 class _Polygon(Struct):
@@ -101,8 +110,8 @@ def _classify_chunk(work: _Splitting, index: u32) -> None:
 
 
 @inline
-def _forecast(work: _Splitting, unit: u32) -> tuple[f32, f32]:
-    """For a class as unit: at most how many pieces are added, and what part of the area goes."""
+def _forecast(work: _Splitting, unit: u32) -> _Forecast:
+    """With a class as the unit, and as if all triangles were slivers."""
     added, saved, total = f32x8(0), f32x8(0), f32x8(0)
     scale = 1.0 / _class_areas(u32x8(unit))
     for first in range(0, DIGITS - 8, 8):
@@ -111,26 +120,29 @@ def _forecast(work: _Splitting, unit: u32) -> tuple[f32, f32]:
         pieces = maximum(floor(sqrt(areas)), 1.0)
         added += counts * (pieces - 1)
         saved, total = saved + counts * areas * (1 - 1 / pieces), total + counts * areas
-    return lane_sum(added), lane_sum(saved) / lane_sum(total)
+    in_haste = work.job.flags & PREFER_FAST_BUILD != 0
+    share = select(in_haste, f32(_LEAST_GAIN_IN_HASTE), _LEAST_GAIN)
+    return _Forecast(lane_sum(added), lane_sum(saved), lane_sum(total) * share)
 
 
 @inline
 def _choose_unit(work: _Splitting, count: u32, limit: u32) -> boolean:
-    """No piece is smaller than a usual leaf. Gives whether splitting is worth its while."""
-    median, below = u32(0), u32(0)
-    while median < DIGITS - 2 * _LEAF_CLASSES and 2 * below < count - work.counts[0]:
-        median += 1
-        below += work.counts[median]
-    low, high = median + _LEAF_CLASSES, u32(DIGITS - 8)
-    wanted = select(work.job.flags & PREFER_FAST_BUILD != 0, f32(_LEAST_GAIN_IN_HASTE), _LEAST_GAIN)
-    if not _forecast(work, low)[1] > wanted:
+    """No piece is smaller than a usual leaf. Gives whether splitting may be worth its while."""
+    usual, below = u32(0), u32(0)
+    while usual < DIGITS - 2 * _LEAF_CLASSES and 3 * below < count - work.counts[0]:
+        usual += 1
+        below += work.counts[usual]
+    low, high = usual + _LEAF_CLASSES, u32(DIGITS - 8)
+    finest = _forecast(work, low)
+    if not finest.gain > finest.least_gain:
         return False
     while low < high:
         middle = (low + high) // 2
-        fits = _forecast(work, middle)[0] <= f32(limit)
+        fits = _forecast(work, middle).added <= f32(limit)
         low, high = select(fits, low, middle + 1), select(fits, middle, high)
-    work.unit = _class_areas(u32x8(low))[0]
-    return _forecast(work, low)[1] > wanted
+    chosen = _forecast(work, low)
+    work.unit, work.least_gain = _class_areas(u32x8(low))[0], chosen.least_gain
+    return chosen.gain > chosen.least_gain
 
 
 @inline
@@ -156,11 +168,13 @@ def _piece_count(work: _Splitting, reference: f32x8) -> u32:
 @kernel
 def _count_chunk(work: _Splitting, index: u32) -> None:
     """Leaves each reference's number of pieces in `job.order`, and how many it adds in `place`."""
-    job, added = work.job, u32(0)
+    job, added, gain = work.job, u32(0), f32(0)
     for at in range(job.chunks[index].begin, job.chunks[index].end):
         job.order[at] = _piece_count(work, job.references[0][at])
-        added += job.order[at] - 1
-    job.chunks[index].place = added
+        if job.order[at] > 1:
+            area = min(_area(job.references[0][at]) / work.unit, _MAX_PIECES**2)
+            added, gain = added + (job.order[at] - 1), gain + (area - area / f32(job.order[at]))
+    job.chunks[index].place, job.chunks[index].gain = added, gain
 
 
 @inline
@@ -252,11 +266,12 @@ def split_triangles(job: Job, whole: Range, limit: u32) -> u32:
     if not _choose_unit(work, whole.end, limit):
         return 0
     parallel(job.team, _count_chunk.pointer(), work, chunks)
-    added = u32(0)
+    added, gain = u32(0), f32(0)
     for index in range(chunks):
         chunk = job.chunks[index]
+        gain += chunk.gain
         chunk.place, added = whole.end + added, added + chunk.place
-    if added > limit:  # the forecast rounds
+    if added > limit or gain <= work.least_gain:
         return 0
     parallel(job.team, _split_chunk.pointer(), work, chunks)
     for index in range(chunks):
