@@ -135,3 +135,15 @@ def test_a_turned_instance_is_bounded_closely(bare, compacted):
     assert (reach >= [-turned.min(0), turned.max(0)]).all()
     assert reach.max() < 1.2  # its eight corners reach 1.7
     assert_hits(trace(top, mixed_rays()), mixed_rays(), [(TURN, [mesh])])
+
+
+def test_a_tree_of_nearly_empty_leaves_is_split_less_so_that_it_fits(bare):
+    """Each speck of a cluster lies so far from the others that it gets a leaf of its own."""
+    distances = np.concatenate([np.zeros(8), 3e-7 * 5.0 ** np.arange(1, 8)])
+    centers = soup(400, size=0).vertices[::3, None, None] * 0.5
+    specks = centers + distances[:, None, None] + 2e-7 * np.eye(3)
+    meshes = Triangles(specks.reshape(-1, 3).astype("f4")), sticks(30)
+    bottom = built(bare, *meshes)
+    assert 0 < repeats_in(bottom.serialize()) < 6030 * 5 / 16
+    assert bottom.query(SIZE) <= bottom.size
+    assert_holds(bottom, *meshes)
