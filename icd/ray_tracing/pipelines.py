@@ -142,11 +142,21 @@ def vkCreateRayTracingPipelinesKHR(
     command = "vkCreateRayTracingPipelinesKHR"
 
     def create(_: int) -> int:
-        return create_each(
-            command, device, infos, handles, lambda info: RayTracingPipeline(device, cache, info)
-        )
+        made: list[RayTracingPipeline] = []
 
-    return run_or_defer(operation, command, create)
+        def make(info: VkRayTracingPipelineCreateInfoKHR) -> RayTracingPipeline:
+            made.append(RayTracingPipeline(device, cache, info))
+            return made[-1]
+
+        result = create_each(command, device, infos, handles, make)
+        if operation:  # the application lends its threads to have the code ready
+            for shader in (shader for pipeline in made for shader in pipeline.shaders):
+                shader.want()
+            for pipeline in made:
+                pipeline.prepare()
+        return result
+
+    return run_or_defer(operation, command, create, compiles=True)
 
 
 @entry

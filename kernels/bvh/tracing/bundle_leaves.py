@@ -23,7 +23,7 @@ from .candidates import cull, mapped_opacity, opacity, wins_tie
 from .query import BOX, FIRST_HIT, TRIANGLE, Query, assign, terminate
 from .slabs import SlabTerms, box_slabs, overlap
 from .walks import Batch, Bundle
-from .watertight import ShearedRay, TriangleHits, hit_with_rays
+from .watertight import ShearedRay, TriangleHits, hit_with_rays, near_triangles
 
 
 @inline
@@ -111,7 +111,14 @@ def take_triangles(query: Query, bundle: Bundle, leaf: TriangleLeaf) -> u32:
     rays = ShearedRay(axes, [bundle.origin[axis] for axis in axes], shear, bundle.z_scale)
     shape = unpacked(leaf) if bundle.levels[1].packed else leaf
     offered, t_min = u32(0), maximum(query.t_min, 0.0)
-    for which in set_bits(u32(leaf.live)):
+    centre_shear = [bundle.centre_shear[axis] for axis in unrolled(2)]
+    middle = ShearedRay(axes, [bundle.centre[axis] for axis in axes], centre_shear, bundle.z_scale)
+    radii = (
+        [bundle.origin_radius[axis] for axis in axes],
+        [bundle.shear_radius[axis] for axis in unrolled(2)],
+    )
+    near = near_triangles(shape, bundle.levels[1].packed, middle, *radii)
+    for which in set_bits(leaf.live & near):
         lanes = bundle.members & bundle.inside
         found = hit_with_rays(shape, which, lanes, rays, t_min, query.committed.t)
         if found.lanes:

@@ -92,7 +92,8 @@ def _same_signs(direction: Rows, lanes: u32) -> boolean:
 @inline
 def _bound_rays(
     level: Level, header: Header, tag: int, origin: Rows, direction: Rows, lanes: u32
-) -> None:
+) -> tuple[f32x4, f32x4]:
+    """Gives the extremes of the origins."""
     first, last = _extremes(origin, lanes)
     low, high = _extremes(direction, lanes)
     backward = is_backward(low)
@@ -100,6 +101,7 @@ def _bound_rays(
     far = slab_terms(select(backward, last, first), select(backward, high, low))
     set_level(level, header, tag, near, far)
     level.width, level.spread = _FINEST * _length(last - first), _FINEST * _length(high - low)
+    return first, last
 
 
 @inline
@@ -170,13 +172,17 @@ def _enter(query: Query, bundle: Bundle, instance: InstanceLeaf) -> boolean:
     one_axis, axes = rays_axes(direction, lanes)
     if not one_axis & _same_signs(direction, lanes):
         return False
-    _bound_rays(bundle.levels[1], bottom, INSIDE, origin, direction, lanes)
+    first, last = _bound_rays(bundle.levels[1], bottom, INSIDE, origin, direction, lanes)
     place(bundle.placement, instance, bottom, bundle.flags)
     bundle.z_scale = z_scale = 1.0 / bundle.direction[axes[2]]
     for axis in unrolled(3):
         bundle.axes[axis] = axes[axis]
     for axis in unrolled(2):
         bundle.shear[axis] = -bundle.direction[axes[axis]] * z_scale
+    low, high = _extremes([bundle.shear[axis] for axis in (0, 1, 1)], lanes)
+    bundle.centre = centre = first + (last - first) * 0.5
+    bundle.origin_radius = max(last - centre, centre - first)
+    bundle.centre_shear, bundle.shear_radius = (low + high) * 0.5, (high - low) * 0.5
     bundle.inside, bundle.depth = lanes, push(bundle, bundle.depth, INSIDE, bottom.root)
     return True
 

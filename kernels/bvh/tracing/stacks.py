@@ -91,7 +91,7 @@ def push_sorted(stack: Stack, depth: u32, keys: i32x8, links: u32x8, chosen: Mas
     return depth + count_bits(mask_bits(chosen))
 
 
-def push_in_order(stack: Stack, depth: u32, keys: i32x8, links: u32x8, chosen: u32) -> u32:
+def _push_in_order(stack: Stack, depth: u32, keys: i32x8, links: u32x8, chosen: u32) -> u32:
     lanes = i32x8(load(u8x8, table(_SELECTIONS, u8), chosen * WIDTH))
     _put(stack, depth, permute(keys, lanes), permute(links, lanes))
     return depth + count_bits(chosen)
@@ -105,7 +105,7 @@ def keep_within(source: Stack, target: Walk, t_max: f32, unwanted: Operand = 0) 
         keys, links = load(i32x8, source.keys + start), load(u32x8, source.links + start)
         wanted = (keys <= last_key(t_max)) & ((keys & unwanted == 0) | (keys == END))
         chosen = mask_bits(wanted & (lane_indices(i32x8) < i32(depth - start)))
-        kept, start = push_in_order(target, kept, keys, links, chosen), start + WIDTH
+        kept, start = _push_in_order(target, kept, keys, links, chosen), start + WIDTH
         if start >= depth:
             break
     target.depth, target.t_max = kept, t_max

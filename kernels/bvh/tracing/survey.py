@@ -59,14 +59,14 @@ def _steps(header: Header, origin: f32x4, direction: f32x4, t_max: Ptr[f32]) -> 
     """Takes every primitive for opaque, and a box for solid."""
     walk, steps = local(Walk), u32(0)
     aim(walk, header, origin, direction)
-    level, walk.flags, walk.t_min, walk.t_max = walk.levels[1], 0, 0.0, t_max[0]
+    level, walk.t_min, walk.t_max = walk.levels[1], 0.0, t_max[0]
     walk.depth = push(walk, push(walk, u32(0), END, EMPTY), 0, header.root)
     while walk.depth > 1:
         walk.depth = depth = walk.depth - 1
         link = walk.links[depth]
         steps += u32(link != EMPTY)
         if not link & LEAF:
-            visit_node(walk, level, link, depth)
+            visit_node(walk, level, follow(header, link), depth)
         elif link != EMPTY:
             steps += _leaf_steps(walk, header, follow(header, link), t_max)
             keep_within(walk, walk, t_max[0])

@@ -5,26 +5,27 @@ A step at a node has no branch, and asks for the next node ahead of time, so the
 steps of several rays at once.
 """
 
+from typing import NamedTuple
+
 from ...language import (
     Address,
     bit_length,
     i32,
     inline,
     load,
-    mask_bits,
+    lowest_bit,
     select,
     set_bits,
     u32,
     u32x8,
-    u64,
 )
-from ..format.layout import EMPTY, LEAF, LINK_UNIT, InstanceLeaf
+from ..format.layout import EMPTY, LEAF, InstanceLeaf
 from ..format.nodes import follow
 from .candidates import is_top_level
 from .leaves import ENDED, GO_ON, OFFERED, enter_instance, start_walk, visit_box, visit_triangles
-from .query import FIRST_HIT, Query
+from .query import Query
 from .slabs import entered_children, node_planes
-from .stacks import END, INSIDE, fetch_ahead, keys_for, level_of, push, push_in_order, push_sorted
+from .stacks import END, INSIDE, fetch_ahead, keys_for, level_of, push, push_sorted
 from .walks import Level, Walk
 
 
@@ -40,30 +41,44 @@ def start_walks(query: Query, lanes: u32) -> None:
                 walk.depth = push(walk, walk.depth, 0, top.root)
 
 
+class _Step(NamedTuple):
+    """The entry on top of a walk's stack."""
+
+    depth: u32  # without it
+    key: i32
+    link: u32
+    level: Level
+    place: Address
+
+
 @inline
-def visit_node(walk: Walk, level: Level, link: u32, depth: u32) -> None:
-    node = Address(level.header) + u64(link) * LINK_UNIT
+def next_step(walk: Walk) -> _Step:
+    depth = walk.depth - 1
+    key, link = walk.keys[depth], walk.links[depth]
+    level = level_of(walk, key)
+    return _Step(depth, key, link, level, follow(level.header, link))
+
+
+@inline
+def visit_node(walk: Walk, level: Level, node: Address, depth: u32) -> None:
     entered, distances = entered_children(level, node_planes(level, node), walk.t_min, walk.t_max)
-    keys, links = keys_for(level, distances), load(u32x8, node)
-    if walk.flags & FIRST_HIT:
-        depth = push_in_order(walk, depth, keys, links, mask_bits(entered))
-    else:
-        depth = push_sorted(walk, depth, keys, links, entered)
+    depth = push_sorted(walk, depth, keys_for(level, distances), load(u32x8, node), entered)
     walk.depth = depth
     fetch_ahead(level, walk.links[depth - 1])
 
 
 @inline
-def _visit_leaf(query: Query, walk: Walk, level: Level, key: i32, link: u32) -> u32:
-    if link == EMPTY:
-        return select(key == END, u32(ENDED), GO_ON)
-    leaf = follow(level.header, link)
-    if not key & INSIDE:
-        enter_instance(query, walk, leaf)
+def _visit_leaf(query: Query, walk: Walk, step: _Step) -> u32:
+    walk.depth = step.depth
+    if step.link == EMPTY:
+        return select(step.key == END, u32(ENDED), GO_ON)
+    fetch_ahead(step.level, walk.links[step.depth - 1])
+    if not step.key & INSIDE:
+        enter_instance(query, walk, step.place)
         return GO_ON
     if walk.placement.has_boxes:
-        return visit_box(query, walk, leaf)
-    return visit_triangles(query, walk, leaf, link)
+        return visit_box(query, walk, step.place)
+    return visit_triangles(query, walk, step.place, step.link)
 
 
 @inline
@@ -73,21 +88,20 @@ def take_turns(query: Query, lanes: u32) -> u32:
     for lane in set_bits(lanes):
         previous.following = query.walks[lane]
         previous = query.walks[lane]
-    offered = u32(0)
+    walk, offered = query.walks[lowest_bit(lanes)], u32(0)
+    step = next_step(walk)
     while True:
-        walk = Walk.at(previous.following)
-        depth = walk.depth - 1
-        key, link = walk.keys[depth], walk.links[depth]
-        level = level_of(walk, key)
-        if not link & LEAF:
-            visit_node(walk, level, link, depth)
+        # Read a turn early, so that a wrong guess at node or leaf is found out at once.
+        following = Walk.at(walk.following)
+        upcoming = next_step(following)
+        if not step.link & LEAF:
+            visit_node(walk, step.level, step.place, step.depth)
+            previous = walk
+        elif outcome := _visit_leaf(query, walk, step):
+            offered |= u32(outcome == OFFERED) << walk.lane
+            if walk == following:
+                return offered
+            previous.following = following
         else:
-            walk.depth = depth
-            fetch_ahead(level, walk.links[max(depth, 1) - 1])
-            if outcome := _visit_leaf(query, walk, level, key, link):
-                offered |= u32(outcome == OFFERED) << walk.lane
-                if walk == previous:
-                    return offered
-                previous.following = walk.following
-                continue
-        previous = walk
+            previous = walk
+        walk, step = following, next_step(walk) if walk == following else upcoming

@@ -73,6 +73,10 @@ class Bundle(Struct):
     slabs: Ptr[f32x8] = array(9)  # of each axis: scale, near shift, far shift
     shear: Ptr[f32x8] = array(2)
     z_scale: f32x8
+    centre: f32x4  # the origin of a ray in the middle,
+    centre_shear: f32x4  # its shear,
+    origin_radius: f32x4  # and how far from both the others are
+    shear_radius: f32x4
     axes: Ptr[u32] = array(3)
     flags: u32
     members: u32

@@ -40,6 +40,7 @@ from ..format.triangles import Corners, coordinates, corners_of, unpacked
 
 # Edge functions outside this range go to float64, where they neither vanish nor overflow.
 _SMALLEST, _LARGEST = 2.0**-120, 2.0**120
+_WIDER, _ROUNDING = 1.001, 2.0**-20  # cover what projecting a vertex rounds
 
 
 class ShearedRay(NamedTuple):
@@ -86,9 +87,8 @@ def _project(leaf: TriangleLeaf, ray: ShearedRay, first: Operand, type_: Type = 
 
 
 @inline
-def _corners(leaf: TriangleLeaf, ray: ShearedRay, packed: u32) -> Corners:
-    if packed:
-        leaf = unpacked(leaf)
+def _corners(leaf: TriangleLeaf, packed: u32, ray: ShearedRay) -> Corners:
+    """Of an `unpacked` leaf."""
     if packed and leaf.base & SHARED:
         low, high = _project(leaf, ray, 0), _project(leaf, ray, 8)
         corners = u32x8(load(u16x8, corners_of(leaf)))
@@ -131,7 +131,23 @@ def hit_triangles(
     leaf: TriangleLeaf, packed: u32, lanes: u32, ray: ShearedRay, t_min: f32, t_max: f32
 ) -> TriangleHits:
     """Which of the given `lanes` the ray hits after t_min, and not after t_max."""
-    return _intersect(_corners(leaf, ray, packed), lanes, ray, t_min, t_max)
+    shape = unpacked(leaf) if packed else leaf
+    return _intersect(_corners(shape, packed, ray), lanes, ray, t_min, t_max)
+
+
+@inline
+def near_triangles(
+    leaf: TriangleLeaf, packed: u32, middle: ShearedRay, origin_radius: Rows, shear_radius: Rows
+) -> u32:
+    """Leaves out those that lie wholly to one side of all rays within some radii of the middle."""
+    a, b, c = _corners(leaf, packed, middle)
+    depth, beside = max(abs(a[2]), abs(b[2]), abs(c[2])), u32(0)
+    for axis in unrolled(2):
+        start = (origin_radius[axis] + origin_radius[2]) * _WIDER
+        radius = multiply_add(depth, shear_radius[axis] * _WIDER + _ROUNDING, start + _SMALLEST)
+        lowest, highest = min(a[axis], b[axis], c[axis]), max(a[axis], b[axis], c[axis])
+        beside |= mask_bits(max(lowest, -highest) > radius)
+    return ~beside
 
 
 @inline
