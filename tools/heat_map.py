@@ -10,8 +10,10 @@ from ..kernels.bvh.format.layout import Header
 from ..kernels.bvh.measuring.views import View, view_of
 
 _SIDE, _LEGEND, _MARGIN = 640, 44, 20
+_LEAST_SCALE = 12  # steps; so that a cheap tree does not look hot
 _RAMP = np.array([(8, 6, 24), (84, 20, 112), (186, 54, 86), (248, 142, 16), (252, 252, 170)])
 _LIGHT = np.array([-0.35, -0.6, 0.72])  # right, down, and toward the eye
+_OUTLINE = 4  # a step in distance, in pixels
 _CLAY = np.array([226, 220, 208])
 
 
@@ -22,7 +24,7 @@ def _colours(fractions: Any) -> Any:
 
 def heat_picture(steps: Any) -> Image.Image:
     """A square of step counts, above a legend."""
-    side, most = len(steps), max(int(np.percentile(steps, 99.9)), 1)
+    side, most = len(steps), max(int(np.percentile(steps, 99.9)), _LEAST_SCALE)
     legend = np.zeros((_LEGEND, side))
     legend[4:18, _MARGIN:-_MARGIN] = np.linspace(0, 1, side - 2 * _MARGIN)
     picture = Image.fromarray(_colours(np.vstack([steps / most, legend])))
@@ -42,12 +44,14 @@ def _shape_picture(view: View) -> Image.Image:
     distances = np.frombuffer(view.distances, "f4").reshape(_SIDE, _SIDE).astype("f8")
     is_hit = np.isfinite(distances)
     depths = np.where(is_hit, distances, 0) / (view.pixel_size or 1)
-    slopes = []
+    slopes, is_outline = [], np.zeros_like(is_hit)
     for axis in (1, 0):  # the gentler of two steps does not cross an outline
         ahead, behind = np.roll(depths, -1, axis) - depths, depths - np.roll(depths, 1, axis)
         slopes.append(np.where(abs(ahead) < abs(behind), ahead, behind))
+        is_outline |= ahead - slopes[-1] > _OUTLINE
     normals = np.stack([*slopes, np.ones_like(depths)], -1)
     light = 0.25 + 0.75 * np.clip(normals @ _LIGHT / np.linalg.norm(normals, axis=-1), 0, 1)
+    light[is_outline] *= 0.4
     colours = np.where(is_hit[..., None], light[..., None] * _CLAY, _RAMP[0])
     return Image.fromarray(colours.astype("u1"))
 

@@ -141,6 +141,10 @@ class Histories:
             if what == "compacted" and (heat := drawn.get(source.facts.number)):
                 self.journal.add(heat._replace(structure=facts.number, replaces=heat.structure))
             return
+        rows = self.journal.ledger.structures
+        looks = {(heat.tree_cost, rows[number].primitives) for number, heat in drawn.items()}
+        if (cost, facts.primitives) in looks:
+            return  # its twin is drawn
         rival = drawn.get(facts.number)
         if not rival and len(drawn) >= HEAT_MAPS:
             rival = min(drawn.values(), key=lambda heat: heat.tree_cost)

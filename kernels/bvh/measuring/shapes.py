@@ -1,6 +1,7 @@
 """Measures the primitives of a structure, for what makes any tree over them slow."""
 
 from array import array
+from collections.abc import Sequence
 
 from ...language import (
     INFINITY,
@@ -10,6 +11,7 @@ from ...language import (
     address_of,
     all_lanes,
     exported,
+    f32,
     f32x4,
     f32x8,
     f64,
@@ -27,7 +29,7 @@ from ...language import (
     u64,
     unrolled,
 )
-from ..format.boxes import box_between, empty_box, extent, half_area
+from ..format.boxes import box_between, empty_box, extent, half_area, longest
 from ..format.layout import BOXES, TRIANGLES, Header
 from .contents import Primitive, list_primitives
 
@@ -140,6 +142,16 @@ def _grouped_area(
     return total
 
 
+@exported
+def _bound_small(boxes: Address, count: u32, longest_side: f32, union: Address) -> None:
+    found = empty_box()
+    for index in range(count):
+        box = _box_at(boxes, index)
+        if longest(extent(box))[0] < longest_side:
+            found = max(box, found)
+    store(union, 0, found)
+
+
 def _room(count: int, size: int) -> "array[int]":
     return array("I", [0]) * ((count + 1) * size // 4)
 
@@ -166,6 +178,12 @@ class Contents:
     def overlap(self) -> float:
         """How many other boxes hold the centre of one, on average."""
         return _mean_overlap(_start(self.boxes), self.count) if self.count else 0.0
+
+    def bounds_of_small(self, longest_side: float) -> Sequence[float]:
+        """The box of the primitives that are shorter than that."""
+        union = array("f", [0] * 8)
+        _bound_small(_start(self.boxes), self.count, longest_side, union.buffer_info()[0])
+        return union
 
     def grouping(self) -> "array[int]":
         """The node that holds each primitive."""

@@ -3,13 +3,32 @@
 import math
 from array import array
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 from ...language import Ptr, address_of, exported, f32, f32x4, u32
 from ..format.layout import Header
 from ..tracing.survey import count_steps
+from .shapes import Contents
 
 _FAR = 1e18
+_MARGIN = 1.04
+_GLANCE = 32  # the side of a view that is only to choose a standpoint
+_PREFERENCE = 1.3  # by which a standpoint must show more than one before it
+
+
+class _Standpoint(NamedTuple):
+    forward: tuple[float, float, float]
+    up: tuple[float, float, float]
+
+
+# Programs do not agree on which way is up.
+_STANDPOINTS = (
+    _Standpoint((0.2, -0.25, -1), (0, 1, 0)),
+    _Standpoint((0.35, -0.7, -1), (0, 1, 0)),
+    _Standpoint((0.35, 0.7, 1), (0, -1, 0)),
+    _Standpoint((1, 0.35, -0.7), (0, 0, 1)),
+)
 
 
 class View(NamedTuple):
@@ -36,35 +55,47 @@ def _across(one: Sequence[float], other: Sequence[float]) -> list[float]:
     return [each / math.hypot(*normal) for each in normal]
 
 
-def _directions(sides: Sequence[float]) -> tuple[list[float], list[float], list[float]]:
-    """Right, down and forward, with y up: from the front, or from high up if it is flat."""
-    x, y, z = sides
-    forward = [0.2, -0.25, -1.0]
-    if 4 * y < min(x, z):
-        forward = [0.35, -0.7, -1.0]
-    elif 4 * x < min(y, z):
-        forward = [-1.0, -0.25, -0.2]
-    right = _across(forward, (0, 1, 0))
-    down = _across(forward, right)
-    return right, down, _across(right, down)
+def _centre_and_sides(box: Sequence[float]) -> tuple[list[float], list[float]]:
+    box = [0.0 if math.isnan(each) else min(max(each, -_FAR), _FAR) for each in box]
+    return (
+        [(box[axis + 4] - box[axis]) / 2 for axis in range(3)],
+        [max(box[axis + 4] + box[axis], 0) for axis in range(3)],
+    )
 
 
-def view_of(header: Header, side: int) -> View:
-    """A top level's bottom levels must be in place."""
-    bounds = [0.0 if math.isnan(each) else min(max(each, -_FAR), _FAR) for each in header.bounds]
-    sides = [max(bounds[axis] + bounds[axis + 4], 0) for axis in range(3)]
-    right, down, forward = _directions(sides)
-    width = max(sum(abs(a) * b for a, b in zip(axis, sides, strict=True)) for axis in (right, down))
+def _look(header: Header, box: Sequence[float], standpoint: _Standpoint, side: int) -> View:
+    right = _across(*standpoint)
+    down = _across(standpoint.forward, right)
+    forward, (centre, sides) = _across(right, down), _centre_and_sides(box)
+    reach = math.hypot(*_centre_and_sides(header.bounds)[1])
+    width = _MARGIN * max(
+        sum(abs(a) * b for a, b in zip(axis, sides, strict=True)) for axis in (right, down)
+    )
     corner = [
-        (bounds[axis + 4] - bounds[axis] - width * (right[axis] + down[axis])) / 2
-        - math.hypot(*sides) * forward[axis]
+        centre[axis] - width * (right[axis] + down[axis]) / 2 - reach * forward[axis]
         for axis in range(3)
     ]
-    steps_along = ([each * width / side for each in axis] for axis in (right, down))
-    camera = array(
-        "f", [each for vector in (corner, *steps_along, forward) for each in (*vector, 0)]
-    )
+    strides = ([each * width / side for each in axis] for axis in (right, down))
+    camera = array("f", [each for vector in (corner, *strides, forward) for each in (*vector, 0)])
     rays, steps = array("f", bytes(32 * side * side)), array("I", bytes(4 * side * side))
     _aim(rays.buffer_info()[0], side, camera.buffer_info()[0])
     count_steps(address_of(header), rays.buffer_info()[0], steps.buffer_info()[0], side * side)
     return View(steps, rays[7::8], width / side)
+
+
+def _detail(view: View) -> int:
+    return sum(abs(one - other) for one, other in pairwise(view.steps))
+
+
+def view_of(header: Header, side: int) -> View:
+    """From where it shows the most. A top level's bottom levels must be in place."""
+    box: Sequence[float] = list(header.bounds)
+    half = max(_centre_and_sides(box)[1]) / 2
+    without_floor = Contents(header).bounds_of_small(half)
+    if 0 < max(_centre_and_sides(without_floor)[1]) < half:
+        box = without_floor
+    chosen, best = _STANDPOINTS[0], 0
+    for standpoint in _STANDPOINTS:
+        if (detail := _detail(_look(header, box, standpoint, _GLANCE))) > _PREFERENCE * best:
+            chosen, best = standpoint, detail
+    return _look(header, box, chosen, side)
