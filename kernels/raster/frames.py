@@ -13,6 +13,7 @@ from ..language import (
     f64x8,
     i32,
     i32x8,
+    u8x8,
     u16,
     u32,
     u32x8,
@@ -36,7 +37,11 @@ SAMPLE_POSITIONS = ((0.375, 0.125), (0.875, 0.375), (0.125, 0.625), (0.625, 0.87
 EVERY_SAMPLE = 0x01010101  # coverage has eight bits for each sample
 # A block is two squares of pixels, side by side.
 LANE_X, LANE_Y = (0, 1, 0, 1, 2, 3, 2, 3), (0, 0, 1, 1, 0, 0, 1, 1)
-MAX_BLOCKS = 48
+MAX_BLOCKS = 64
+ROW_WORDS = 8 * (MAX_BLOCKS + 2)  # a word for each fragment of a list, and room for a last store
+# A fragment shader's outputs are such rows: four for each colour, and then these.
+DEPTH_ROW = 4 * (SECOND_SOURCE + 1)
+KEPT_ROW = DEPTH_ROW + 1  # a bit for each sample that it does not discard; 0 for a helper
 
 # A triangle's flags.
 IS_BACK, IS_POINT, COVERS_PIXELS, IS_CONSERVATIVE, IS_BIASED = 1, 2, 4, 8, 16
@@ -94,15 +99,20 @@ class Block(Struct):
     inside: u32  # the samples that the triangle covers
     covered: u32  # those that are being shaded
     coverage: u32  # those that have passed all tests so far
-    depth: f32x8
-    colours: Ptr[f32x8] = array(4 * (SECOND_SOURCE + 1))
+    first: u32  # of its words in a row
+    to_row: u8x8  # the lane of each of those words
+    from_row: u8x8  # the word of each lane
 
 
 class Fragments(Struct):
     """Blocks of one draw, in order. Each step runs over all of them before the next."""
 
+    outputs: Ptr[f32] = array((KEPT_ROW + 1) * ROW_WORDS)
     blocks: Ptr[Block] = array(MAX_BLOCKS)
+    live: Ptr[Ptr[Block]] = array(MAX_BLOCKS)  # those that pass the early tests
     count: u32
+    live_count: u32
+    lane_count: u32  # of words in a row
     draw: Ptr[Draw]
     call: Ptr[Call]
     targets: Ptr[Targets]

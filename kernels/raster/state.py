@@ -16,6 +16,7 @@ CLIPS_UNLESS_CLAMPED = 2  # for `clips_depth`, beside false and true
 WRITES_LAYER, WRITES_VIEWPORT, WRITES_PRIMITIVE_ID, POINT_MODE = 1, 2, 4, 8
 # Those of a fragment shader.
 TESTS_FIRST, WRITES_DEPTH, PER_SAMPLE, DISCARDS, HAS_EFFECTS, READS_IMAGES = 1, 2, 4, 8, 16, 32
+NEEDS_HELPERS, PACKS_LANES = 64, 128
 
 # Tessellation modes. 0 is one that a shader leaves to the other.
 TRIANGLE_DOMAIN, QUAD_DOMAIN, ISOLINE_DOMAIN = 1, 2, 3

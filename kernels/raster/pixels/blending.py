@@ -9,7 +9,6 @@ from ...images.texels import completed, decode_channels, encode_texel
 from ...images.views import View
 from ...language import (
     Number,
-    Operand,
     Rows,
     Value,
     as_kind,
@@ -22,8 +21,8 @@ from ...language import (
     u32x8,
 )
 from ..frames import SECOND_SOURCE, Block, Fragments
-from ..state import Draw
 from .attachments import block_start, open_window, surface_of, words_in, write_window
+from .lanes import outputs_of
 
 FORMAT_NUMBERS = {name: number for number, name in enumerate(FORMATS)}
 _ADD, _SUBTRACT, _REVERSE_SUBTRACT, _MIN, _MAX = range(5)
@@ -118,22 +117,18 @@ def _combined(operation: int, source: Value, target: Value) -> Value:
     )
 
 
-def _colour(block: Block, location: Operand) -> list[Value]:
-    return [block.colours[4 * location + component] for component in range(4)]
-
-
 def _encoded(format_: Format, colour: Rows) -> list[Value]:
     return encode_texel(format_, [as_kind(component, "u") for component in colour])
 
 
-def _unblended(writer: _Writer, block: Block, location: Value) -> list[Value]:
+def _unblended(writer: _Writer, fragments: Fragments, block: Block, location: Value) -> list[Value]:
     """The new words, if they are alike for all samples."""
     blends = writer.equation != REPLACE and writer.equation.operation < LOGIC
-    return [] if blends else _encoded(writer.format, _colour(block, location))
+    return [] if blends else _encoded(writer.format, outputs_of(fragments, block, 4 * location, 4))
 
 
 def _blend(
-    writer: _Writer, draw: Draw, block: Block, location: Value, old: list[Value]
+    writer: _Writer, fragments: Fragments, block: Block, location: Value, old: list[Value]
 ) -> list[Value]:
     lowest = _LOWEST.get(writer.format.numeric)
 
@@ -142,10 +137,10 @@ def _blend(
 
     target = completed(writer.format, decode_channels(writer.format, old, u32x8(0)))
     terms = _Terms(
-        limited(_colour(block, location)),
+        limited(outputs_of(fragments, block, 4 * location, 4)),
         [as_kind(each, "f") for each in target],
-        limited([f32x8(draw.blend_constants[component]) for component in range(4)]),
-        limited(_colour(block, SECOND_SOURCE)),
+        limited([f32x8(fragments.draw.blend_constants[component]) for component in range(4)]),
+        limited(outputs_of(fragments, block, 4 * SECOND_SOURCE, 4)),
     )
     return _encoded(writer.format, [_blended(writer.equation, terms, at) for at in range(4)])
 
@@ -170,14 +165,17 @@ def _merged(writer: _Writer, new: list[Value], old: list[Value]) -> list[Value]:
 def write_colours(fragments: Fragments, view: View, location: u32, key: int) -> None:
     writer = _writer(key)
     surface = surface_of(view, writer.format.size)
-    for index in range(fragments.count):
-        block = fragments.blocks[index]
+    for index in range(fragments.live_count):
+        block = fragments.live[index]
         if left := block.coverage:
-            start, words = block_start(surface, block), _unblended(writer, block, location)
+            start, words = (
+                block_start(surface, block),
+                _unblended(writer, fragments, block, location),
+            )
             while left:
                 if lanes := left & 255:
                     window = open_window(surface, block, start, lanes)
                     old = words_in(window)
-                    new = words if words else _blend(writer, fragments.draw, block, location, old)
+                    new = words if words else _blend(writer, fragments, block, location, old)
                     write_window(surface, block, window, _merged(writer, new, old), lanes)
                 left, start = left >> 8, start + surface.sample_pitch

@@ -23,9 +23,10 @@ from ...language import (
     u32,
     u32x8,
 )
-from ..frames import IS_BACK, Block, Fragments
+from ..frames import DEPTH_ROW, IS_BACK, Block, Fragments
 from .attachments import Surface, block_start, open_window, surface_of, words_in, write_window
 from .interpolation import DEPTH, plane_values, sample_place
+from .lanes import outputs_of
 
 ALWAYS = 7
 _COMPARISONS = (None, operator.lt, operator.eq, operator.le, operator.gt, operator.ne, operator.ge)
@@ -105,7 +106,7 @@ def _test_sample(
         low, high = [_quantized(clamp(draw.depth_bounds[at], 0.0, 1.0), bits) for at in (0, 1)]
         lanes &= mask_bits((low <= old) & (old <= high))
     depth = (
-        block.depth
+        outputs_of(fragments, block, DEPTH_ROW)[0]
         if tests.from_shader
         else plane_values(block, sample_place(fragments, sample), (DEPTH,))[0]
     )

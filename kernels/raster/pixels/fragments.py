@@ -1,6 +1,7 @@
 """All that happens to a list of blocks: tests, the shader, and blending."""
 
 from ...language import (
+    as_kind,
     call_pointer,
     cold,
     count_bits,
@@ -11,14 +12,16 @@ from ...language import (
     mask_bits,
     outlined,
     set_bits,
+    store,
     u16,
     u32,
     unrolled,
 )
 from ..chunks import Chunk
-from ..frames import CLIP_DISTANCES, SAMPLE_POSITIONS, SECOND_SOURCE, Fragments
-from ..state import PER_SAMPLE, TESTS_FIRST
-from .interpolation import covered_pixels, interpolate, sample_place, vertices_of, weights_at
+from ..frames import CLIP_DISTANCES, KEPT_ROW, ROW_WORDS, SAMPLE_POSITIONS, SECOND_SOURCE, Fragments
+from ..state import DISCARDS, PER_SAMPLE, TESTS_FIRST
+from .interpolation import interpolate, sample_place, vertices_of, weights_at
+from .lanes import assign_lanes, covered_pixels, outputs_of
 
 
 @cold
@@ -35,20 +38,35 @@ def _apply_clip_distances(fragments: Fragments) -> None:
 
 
 @outlined
-def _apply_alpha(chunk: Chunk, fragments: Fragments) -> None:
-    """Coverage from alpha is dithered over each square of pixels."""
-    draw, targets = fragments.draw, fragments.targets
-    for index in range(fragments.count):
-        block = fragments.blocks[index]
-        if draw.alpha_to_coverage and draw.program.fragment.traits.locations & 1:
-            share = block.colours[3] * f32(draw.samples) - f32x8(1, 5, 7, 3, 1, 5, 7, 3) / 8
-            for sample in range(min(draw.samples, len(SAMPLE_POSITIONS))):
-                block.coverage &= ~(mask_bits(~(share > f32(sample))) << 8 * sample)
-        if draw.alpha_to_one:
-            block.colours[4 * SECOND_SOURCE + 3] = 1.0
-            for attachment in set_bits(chunk.attachments):
-                if targets.colours[attachment].one != 1:
-                    block.colours[4 * targets.locations[attachment] + 3] = 1.0
+def _apply_discards(fragments: Fragments) -> None:
+    for index in range(fragments.live_count):
+        block, samples = fragments.live[index], unrolled(len(SAMPLE_POSITIONS))
+        kept = as_kind(outputs_of(fragments, block, KEPT_ROW)[0], "u")
+        block.coverage &= sum([mask_bits(kept & 1 << at != 0) << 8 * at for at in samples])
+
+
+@outlined
+def _cover_by_alpha(fragments: Fragments) -> None:
+    """Dithered over each square of pixels."""
+    samples = min(fragments.draw.samples, len(SAMPLE_POSITIONS))
+    for index in range(fragments.live_count):
+        block = fragments.live[index]
+        share = (
+            outputs_of(fragments, block, 3)[0] * f32(samples) - f32x8(1, 5, 7, 3, 1, 5, 7, 3) / 8
+        )
+        for sample in range(samples):
+            block.coverage &= ~(mask_bits(~(share > f32(sample))) << 8 * sample)
+
+
+@outlined
+def _make_opaque(chunk: Chunk, fragments: Fragments) -> None:
+    """Replaces alpha with 1, but for integers."""
+    targets, locations = fragments.targets, u32(1 << SECOND_SOURCE)
+    for attachment in set_bits(chunk.attachments):
+        locations |= u32(targets.colours[attachment].one != 1) << targets.locations[attachment]
+    for location in set_bits(locations):
+        for first in range(0, fragments.lane_count, 8):
+            store(fragments.outputs + ((4 * location + 3) * ROW_WORDS + first), 0, f32x8(1))
 
 
 @outlined
@@ -76,17 +94,21 @@ def _run(chunk: Chunk, fragments: Fragments, samples: u32) -> None:
     _start(fragments, samples)
     if chunk.early_tests:
         call_pointer(chunk.early_tests, None, fragments)
-    counts_first = draw.program.fragment.traits.flags & TESTS_FIRST
+    traits = draw.program.fragment.traits
+    counts_first = traits.flags & TESTS_FIRST
     if counts and counts_first:
         fragments.passed += _count(fragments, 0)
     if shader:
         if counts:
             fragments.shaded += _count(fragments, 1)
-        for index in range(fragments.count):
-            if fragments.blocks[index].coverage:
-                call_pointer(shader, None, draw, fragments, fragments.blocks[index])
-        if draw.alpha_to_coverage | draw.alpha_to_one:
-            _apply_alpha(chunk, fragments)
+        assign_lanes(fragments)
+        call_pointer(shader, None, draw, fragments)
+        if traits.flags & DISCARDS:
+            _apply_discards(fragments)
+        if draw.alpha_to_coverage and traits.locations & 1:
+            _cover_by_alpha(fragments)
+        if draw.alpha_to_one:
+            _make_opaque(chunk, fragments)
     if chunk.late_tests:
         call_pointer(chunk.late_tests, None, fragments)
     if counts and not counts_first:

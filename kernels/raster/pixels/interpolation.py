@@ -35,12 +35,6 @@ def pixels(block: Block) -> Rows:
 
 
 @inline
-def covered_pixels(coverage: u32) -> u32:
-    coverage |= coverage >> 16
-    return (coverage | coverage >> 8) & 255
-
-
-@inline
 def plane_values(block: Block, place: Rows, planes: Sequence[int]) -> Rows:
     packet, lane = block.packet, block.lane
     x = f32x8(*LANE_X) + (f32(block.x) - packet.origin[0][lane] + place[0])

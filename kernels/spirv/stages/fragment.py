@@ -1,57 +1,57 @@
-"""Fragment shaders, and the instructions that only they have."""
+"""Fragment shaders, and the instructions that only they have.
 
-import operator
-from collections.abc import Callable
-from functools import cache, partial, reduce
+Small triangles leave most lanes of a block empty. So most shaders first interpolate the inputs of
+all blocks into rows, with no gaps, and then run on eight words of those rows at a time.
+"""
+
+from collections.abc import Callable, Hashable
+from functools import partial
 
 from ...interface.root import ENTRY
 from ...language import (
     Ptr,
-    Rows,
     as_kind,
     bits_mask,
-    f16,
     f32,
-    f32x8,
+    inline,
     load,
-    mask_bits,
+    local,
+    permute,
     select,
+    store,
     u32,
     u32x8,
 )
 from ...language.emitter import Module
-from ...language.values import received
-from ...limits import MAX_ATTACHMENTS
+from ...language.values import call, received
+from ...limits import LANES, MAX_ATTACHMENTS
 from ...raster import frames, state
-from ...raster.pixels.interpolation import (
-    DEPTH,
-    INVERSE_W,
-    covered_pixels,
-    interpolate,
-    pixels,
-    plane_values,
-    sample_place,
-    vertices_of,
-    weights_at,
-)
+from ...raster.chunks import first_lanes
+from ...raster.frames import ROW_WORDS, Block, Fragments
+from ...raster.pixels.interpolation import sample_place
+from ...raster.pixels.lanes import covered_pixels, whole_squares
 from ...raster.state import Traits
 from ..analysis.graph import Instruction
 from ..emitting.access import load_value
-from ..emitting.lanes import as_word, lane_numbers, resized, widened
+from ..emitting.lanes import as_word, resized, widened
 from ..emitting.pointers import ValuePointer, choose
 from ..emitting.translator import Translator, handles
 from ..errors import ShaderError
 from ..instructions.glsl import SET
 from ..instructions.memory import memory_pointer
+from ..reading.tables import GLSL_INSTRUCTIONS
 from ..reading.trees import Leaf, Mask, Tree, leaves_of, parts_of
 from .drawing import DrawingStage
-from .locations import BUILT_IN_ROWS, Slot
+from .interpolants import OWN_TEXEL, WEIGHTS, Interpolants
+from .locations import Slot
 
-_SAMPLES = range(len(frames.SAMPLE_POSITIONS))
 _DISCARDS = ("Kill", "TerminateInvocation", "DemoteToHelperInvocation")
 _NEED_HELPERS = ("DPd", "Fwidth", "ImplicitLod", "ImageQueryLod", "Quad")
-_WEIGHTS = {"BaryCoord": True, "BaryCoordNoPersp": False}  # whether in perspective
-_INTERPOLATED = (None, "ClipDistance", "CullDistance", *_WEIGHTS)
+_INTERPOLATED = (None, "ClipDistance", "CullDistance", *WEIGHTS)
+_OF_TRIANGLE = ("PrimitiveId", "Layer", "ViewportIndex")
+_FEW_INSTRUCTIONS = 16  # for which packing costs more than it saves
+
+Maker = Callable[[Interpolants], Leaf]
 
 
 class FragmentStage(DrawingStage):
@@ -60,30 +60,69 @@ class FragmentStage(DrawingStage):
     def emit(self, module: Module) -> None:
         self.ops = {instruction.op for instruction in self.program.instructions()}
         self.written: set[str | int] = set()  # built-ins, and the locations of colours
-        parameters = [Ptr[state.Draw], Ptr[frames.Fragments], Ptr[frames.Block]]
-        with module.define(ENTRY, None, parameters) as function:
-            self.draw, self.fragments, self.block = received()
-            self.call, lanes = self.fragments.call, covered_pixels(self.block.coverage)
-            if any(part in op for op in self.ops for part in _NEED_HELPERS):
-                lanes = u32(lanes & 15 != 0) * 0x0F | u32(lanes >> 4 != 0) * 0xF0
-            mask = bits_mask(lanes)
+        self.makers: dict[Hashable, Maker] = {}  # of each packed row, in order
+        self.needs_helpers = any(part in op for op in self.ops for part in _NEED_HELPERS)
+        self.packs = self._gains_by_packing()
+        parameters = [
+            Ptr[state.Draw],
+            Ptr[Fragments],
+            u32,
+            u32,
+            Ptr[u32] if self.packs else Ptr[Block],
+        ]
+        with module.define("lanes", None, parameters, "internal") as function:
+            self.draw, self.fragments, self.first, lanes, self.source = received()
+            self.call, mask = self.fragments.call, bits_mask(lanes)
             self.emit_body(self.draw, mask)
             self.translator.mask = mask
             self._give_outputs()
             function.end("ret void")
+        with module.define(ENTRY, None, parameters[:2]) as function:
+            (_run_packed if self.packs else _run_blocks)(self, *received())
+            function.end("ret void")
+
+    def _gains_by_packing(self) -> bool:
+        instructions = list(self.program.instructions())
+        is_slight = len(instructions) <= _FEW_INSTRUCTIONS and not any(
+            "Image" in op for op in self.ops
+        )
+        interpolates = any(
+            each.op == "ExtInst" and "InterpolateAt" in GLSL_INSTRUCTIONS.get(each.literals[0], "")
+            for each in instructions
+        )
+        # What is indexed by a flat input is one scalar load while the lanes share a triangle.
+        inputs = self.variables("Input")
+        flat = {id_ for id_ in inputs if any(map(_is_flat_integer, self.slots_of(id_)))}
+        for each in instructions:
+            if "AccessChain" in each.op and not flat.isdisjoint(each.ids[1:]):
+                return False
+            if not flat.isdisjoint(each.ids) and not each.op.startswith("Image"):
+                flat.add(each.result)
+        return not (is_slight or interpolates)
+
+    def run_lanes(self, *arguments: Leaf) -> None:
+        call('@"lanes"', None, *arguments, declare=False)
+
+    def _take(self, key: Hashable, make: Maker, interpolants: Interpolants | None = None) -> Leaf:
+        """The bits of one word of input."""
+        if not self.packs:
+            return as_kind(make(interpolants or Interpolants(self.fragments, self.source)), "u")
+        self.makers.setdefault(key, make)
+        return load(u32x8, self.source + list(self.makers).index(key) * ROW_WORDS)
+
+    def _output(self, row: int) -> Leaf:
+        return Ptr[u32x8](self.fragments.outputs + (self.first + row * ROW_WORDS))
 
     def _give_outputs(self) -> None:
-        block, colours = self.block, dict[int, Leaf]()
+        colours = dict[int, Leaf]()
         for id_ in self.variables("Output"):
             value = load_value(self.translator, memory_pointer(self.translator, id_))
             for slot, leaf in zip(self.slots_of(id_), leaves_of(value), strict=True):
                 name, word = slot.built_in, slot.word
                 if name == "FragDepth":
-                    block.depth = leaf
+                    self._output(frames.DEPTH_ROW)[0] = as_kind(leaf, "u")
                 elif name == "SampleMask" and not word:
-                    block.coverage &= sum(
-                        mask_bits(widened((leaf >> at) & 1 != 0)) << 8 * at for at in _SAMPLES
-                    )
+                    self._output(frames.KEPT_ROW)[0] &= leaf
                 elif name is None and slot.decorations.get("Index"):
                     colours[4 * frames.SECOND_SOURCE + word % 4] = as_word(leaf, slot.shape.signed)
                 elif name is None and word < 4 * MAX_ATTACHMENTS:
@@ -93,7 +132,9 @@ class FragmentStage(DrawingStage):
         for location in sorted({word // 4 for word in colours}):
             self.written.add(location)
             for word, missing in enumerate((0, 0, 0, 1), 4 * location):
-                block.colours[word] = as_kind(colours[word], "f") if word in colours else missing
+                self._output(word)[0] = (
+                    colours[word] if word in colours else as_kind(f32(missing), "u")
+                )
 
     def describe_traits(self, traits: Traits) -> None:
         declared = self.module.variables
@@ -114,116 +155,110 @@ class FragmentStage(DrawingStage):
             | state.DISCARDS * ("SampleMask" in self.written or not self.ops.isdisjoint(_DISCARDS))
             | state.HAS_EFFECTS * self.has_effects
             | state.READS_IMAGES * ("ImageRead" in self.ops)
+            | state.NEEDS_HELPERS * self.needs_helpers
+            | state.PACKS_LANES * self.packs
         )
 
     def _live_lanes(self) -> Mask:
-        return bits_mask(covered_pixels(self.block.coverage))
+        return self._output(frames.KEPT_ROW)[0] != 0
+
+    def discard(self, mask: Mask) -> None:
+        kept = self._output(frames.KEPT_ROW)
+        kept[0] = select(mask, 0, kept[0])
 
     def effective(self, mask: Mask) -> Mask:
         self.has_effects = True
         return mask & self._live_lanes()
 
-    def own_place(self) -> list[Leaf]:
-        return [self.fragments.place[0], self.fragments.place[1]]
-
-    def centroid(self) -> list[Leaf]:
-        """The first covered sample of a pixel that is covered in part."""
-        first, covered = u32x8(0), self.block.covered
-        whole = covered
-        for sample in reversed(_SAMPLES):
-            first = select(bits_mask(covered >> 8 * sample), sample, first)
-            whole &= covered >> 8 * sample
-        pairs = zip(self.own_place(), sample_place(self.fragments, first), strict=True)
-        return [select(bits_mask(whole), own, other) for own, other in pairs]
-
-    def _weights(self, place: list[Leaf] | None, at_centroid: bool, perspective: bool) -> Rows:
-        place = place or (self.centroid() if at_centroid else self.own_place())
-        return weights_at(self.block, place, perspective)
-
-    def _has_flag(self, flag: int) -> Leaf:
-        return self._of_triangle(self.block.packet.flags) & flag != 0
-
-    def _of_triangle(self, row: Leaf) -> Leaf:
-        return row[self.block.lane]
-
-    def _input(self, id_: int, weights: Callable[[bool, bool], Rows]) -> Tree:
-        shape, vertices = self.module.variables[id_].pointer.element, self.vertices
-        if "PerVertexKHR" in self.module.decorations[id_]:
-            corners = [vertices[min(corner, 2)] for corner in range(shape.count or 3)]
-            return [
-                self.gather_input(id_, shape.element, partial(_word_of, each)) for each in corners
-            ]
-
-        def word(slot: Slot, index: int) -> Leaf:
-            decorated = slot.decorations
-            if slot.built_in in _WEIGHTS:
-                u, v = weights("Centroid" in decorated, _WEIGHTS[slot.built_in])
-                return select(
-                    self._has_flag(frames.IS_POINT), float(index == 0), (1 - u - v, u, v)[index]
-                )
-            if "Flat" in decorated or slot.shape.leaf.kind != "f":
-                return _word_of(self.provoking, slot, index)
-            values = [f32x8(_word_of(vertex, slot, index)) for vertex in vertices]
-            return interpolate(
-                values, weights("Centroid" in decorated, "NoPerspective" not in decorated)
+    def input_value(self, id_: int, interpolants: Interpolants | None) -> Tree:
+        def word(corner: int | None, slot: Slot, index: int) -> Leaf:
+            return self._take(
+                (id_, corner, index, slot.built_in),
+                lambda each: each.word(slot, index, corner),
+                interpolants,
             )
 
-        return self.gather_input(id_, shape, word)
-
-    def input_at(self, id_: int, place: list[Leaf]) -> Tree:
-        return self._input(id_, cache(partial(self._weights, place)))
+        shape = self.module.variables[id_].pointer.element
+        if "PerVertexKHR" in self.module.decorations[id_]:
+            return [
+                self.gather_input(id_, shape.element, partial(word, at))
+                for at in range(shape.count or 3)
+            ]
+        return self.gather_input(id_, shape, partial(word, None))
 
     def begin(self, translator: Translator) -> None:
         for id_, shape in self.variables("Output").items():
             self.pointers[id_] = self.allocate(
                 translator, shape, self.module.variables[id_].initializer
             )
-        self.vertices = list(vertices_of(self.block))
-        self.provoking = select(self.draw.provokes_last != 0, self.vertices[2], self.vertices[0])
-        weights = cache(partial(self._weights, None))
+        interpolants = None if self.packs else Interpolants(self.fragments, self.source)
         for id_, shape in self.variables("Input").items():
             if self.built_in_of(id_) in _INTERPOLATED:
-                self.pointers[id_] = ValuePointer(shape, self._input(id_, weights), id_)
+                self.pointers[id_] = ValuePointer(shape, self.input_value(id_, interpolants), id_)
+
+    def _built_in_word(self, name: str, index: int = 0) -> Leaf:
+        return self._take((name, index), lambda each: each.built_in(name, index))
 
     def invocation(self) -> list[Leaf]:
-        return [*map(u32x8, pixels(self.block)), self._of_triangle(self.block.packet.slices)]
+        return [self._built_in_word(OWN_TEXEL, axis) for axis in range(3)]
 
     def own_texel(self) -> list[Leaf]:
         return self.invocation()
 
     def built_in(self, translator: Translator, name: str) -> Tree:
-        block, place = self.block, self.own_place()
         match name:
-            case "FragCoord":
-                x, y = (f32x8(at) + part for at, part in zip(pixels(block), place, strict=True))
-                return [x, y, *plane_values(block, place, (DEPTH, INVERSE_W))]
-            case "PointCoord":
-                return list(weights_at(block, place, True))
+            case "FragCoord" | "PointCoord":
+                axes = range(4 if name == "FragCoord" else 2)
+                return [as_kind(self._built_in_word(name, axis), "f") for axis in axes]
             case "FrontFacing":
-                return ~self._has_flag(frames.IS_BACK)
-            case "PrimitiveId":
-                return self._of_triangle(block.packet.ids)
-            case "Layer":
-                return self._of_triangle(block.packet.slices) - self.call.view_index
-            case "ViewportIndex":
-                return self._of_triangle(block.packet.viewports)
+                return self._built_in_word(name) != 0
+            case "SampleMask":
+                return [self._built_in_word(name)]
             case "SampleId":
                 return self.fragments.sample
             case "SamplePosition":
-                return place
-            case "SampleMask":
-                bits = (((block.covered >> (lane_numbers() + 8 * at)) & 1) << at for at in _SAMPLES)
-                return [reduce(operator.or_, bits)]
+                return [self.fragments.place[0], self.fragments.place[1]]
             case "HelperInvocation":
                 return ~self._live_lanes()
-        return super().built_in(translator, name)
+        return (
+            self._built_in_word(name)
+            if name in _OF_TRIANGLE
+            else super().built_in(translator, name)
+        )
 
 
-def _word_of(vertex: Leaf, slot: Slot, index: int) -> Leaf:
-    place = vertex + 8 * (
-        index + (BUILT_IN_ROWS[slot.built_in][0] if slot.built_in else frames.VARYINGS)
-    )
-    return f32(load(f16, place)) if slot.shape.leaf is f16 else place[0]
+def _is_flat_integer(slot: Slot) -> bool:
+    return slot.shape.kind == "Int" and slot.built_in in (None, *_OF_TRIANGLE)
+
+
+def _pack_inputs(stage: FragmentStage, fragments: Fragments, block: Block, rows: Leaf) -> None:
+    interpolants, order = Interpolants(fragments, block), u32x8(block.to_row)
+    for row, make in enumerate(stage.makers.values()):
+        store(rows + row * ROW_WORDS, 0, permute(widened(make(interpolants)), order))
+
+
+@inline
+def _run_packed(stage: FragmentStage, draw: state.Draw, fragments: Fragments) -> None:
+    rows, total = local(u32, len(stage.makers) * ROW_WORDS), fragments.lane_count
+    for index in range(fragments.live_count):
+        block = fragments.live[index]
+        _pack_inputs(stage, fragments, block, rows + block.first)
+    for first in range(0, total, LANES):
+        stage.run_lanes(draw, fragments, u32(first), first_lanes(total - first), rows + first)
+
+
+@inline
+def _run_blocks(stage: FragmentStage, draw: state.Draw, fragments: Fragments) -> None:
+    for index in range(fragments.live_count):
+        block = fragments.live[index]
+        lanes = covered_pixels(block.coverage)
+        stage.run_lanes(
+            draw,
+            fragments,
+            block.first,
+            whole_squares(lanes) if stage.needs_helpers else lanes,
+            block,
+        )
 
 
 def _stage(translator: Translator) -> FragmentStage:
@@ -234,7 +269,7 @@ def _stage(translator: Translator) -> FragmentStage:
 
 @handles(*_DISCARDS)
 def _discard(translator: Translator, _: Instruction) -> None:
-    _stage(translator).block.coverage &= ~(mask_bits(translator.mask) * frames.EVERY_SAMPLE)
+    _stage(translator).discard(translator.mask)
 
 
 @handles("IsHelperInvocationEXT")
@@ -247,13 +282,14 @@ def _interpolate_at(translator: Translator, _: Instruction, source: int, *where:
     stage, pointer = _stage(translator), translator.pointer(source)
     if not (isinstance(pointer, ValuePointer) and pointer.variable):
         raise ShaderError("only an input can be interpolated")
+    interpolants = Interpolants(stage.fragments, stage.source)
     if not where:
-        place = stage.centroid()
+        interpolants.place = interpolants.centroid()
     elif len(given := translator.vector(*where)) > 1:
-        place = [resized(leaf, f32) + 0.5 for leaf in given]
+        interpolants.place = [resized(leaf, f32) + 0.5 for leaf in given]
     else:
-        place = sample_place(stage.fragments, *given)
-    value = stage.input_at(pointer.variable, place)
+        interpolants.place = sample_place(stage.fragments, *given)
+    value = stage.input_value(pointer.variable, interpolants)
     for index in pointer.path:
         value = choose(parts_of(value), index)
     return value

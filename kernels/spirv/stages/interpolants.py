@@ -1,0 +1,100 @@
+"""The inputs of a fragment shader, for one block of one triangle."""
+
+import operator
+from functools import reduce
+
+from ...language import Address, Ptr, Rows, bits_mask, f16, f32, f32x8, load, select, u32, u32x8
+from ...raster import frames
+from ...raster.frames import Block, Fragments
+from ...raster.pixels.interpolation import (
+    DEPTH,
+    INVERSE_W,
+    interpolate,
+    pixels,
+    plane_values,
+    sample_place,
+    vertices_of,
+    weights_at,
+)
+from ..emitting.lanes import lane_numbers
+from ..reading.trees import Leaf
+from .locations import BUILT_IN_ROWS, Slot
+
+WEIGHTS = {"BaryCoord": True, "BaryCoordNoPersp": False}  # whether they are in perspective
+OWN_TEXEL = "x, y and slice"  # is asked for as a built-in is
+_SAMPLES = range(len(frames.SAMPLE_POSITIONS))
+
+
+class Interpolants:
+    """It remembers what it has emitted, so it serves only one stretch of straight code."""
+
+    def __init__(self, fragments: Fragments, block: Block) -> None:
+        self.fragments, self.block = fragments, block
+        self.place: list[Leaf] | None = None  # in the pixel, if the shader chooses one
+        self.vertices = vertices_of(block)
+        self.provoking = select(
+            fragments.draw.provokes_last != 0, self.vertices[2], self.vertices[0]
+        )
+        self.own_place = [fragments.place[0], fragments.place[1]]
+        self.weights: dict[tuple[bool, bool], Rows] = {}
+
+    def centroid(self) -> list[Leaf]:
+        """The first covered sample of a pixel that is covered in part."""
+        first, covered = u32x8(0), self.block.covered
+        whole = covered
+        for sample in reversed(_SAMPLES):
+            first = select(bits_mask(covered >> 8 * sample), sample, first)
+            whole &= covered >> 8 * sample
+        pairs = zip(self.own_place, sample_place(self.fragments, first), strict=True)
+        return [select(bits_mask(whole), own, other) for own, other in pairs]
+
+    def _weights(self, slot: Slot, perspective: bool) -> Rows:
+        key = "Centroid" in slot.decorations, perspective
+        if key not in self.weights:
+            place = self.place or (self.centroid() if key[0] else self.own_place)
+            self.weights[key] = weights_at(self.block, place, perspective)
+        return self.weights[key]
+
+    def _of_triangle(self, field: str) -> Leaf:
+        row = Ptr[u32](Address(self.block.packet) + frames.Packet.offset_of(field))
+        return row[self.block.lane]
+
+    def word(self, slot: Slot, index: int, corner: int | None) -> Leaf:
+        """With a corner, the value there. 16-bit floats are widened."""
+        if slot.built_in in WEIGHTS:
+            u, v = self._weights(slot, WEIGHTS[slot.built_in])
+            is_point = self._of_triangle("flags") & frames.IS_POINT != 0
+            return select(is_point, float(index == 0), (1 - u - v, u, v)[index])
+        row = index + (BUILT_IN_ROWS[slot.built_in][0] if slot.built_in else frames.VARYINGS)
+
+        def at(vertex: Leaf) -> Leaf:
+            return f32(load(f16, vertex + 8 * row)) if slot.shape.leaf is f16 else vertex[8 * row]
+
+        if corner is not None:
+            return at(self.vertices[min(corner, 2)])
+        if "Flat" in slot.decorations or slot.shape.leaf.kind != "f":
+            return at(self.provoking)
+        weights = self._weights(slot, "NoPerspective" not in slot.decorations)
+        return interpolate([f32x8(at(vertex)) for vertex in self.vertices], weights)
+
+    def built_in(self, name: str, index: int) -> Leaf:
+        block, place = self.block, self.own_place
+        match name:
+            case "FragCoord" if index < 2:
+                return f32x8(pixels(block)[index]) + place[index]
+            case "FragCoord":
+                return plane_values(block, place, (DEPTH if index == 2 else INVERSE_W,))[0]
+            case "PointCoord":
+                return weights_at(block, place, True)[index]
+            case "FrontFacing":
+                return ~self._of_triangle("flags") & frames.IS_BACK
+            case "PrimitiveId":
+                return self._of_triangle("ids")
+            case "Layer":
+                return self._of_triangle("slices") - self.fragments.call.view_index
+            case "ViewportIndex":
+                return self._of_triangle("viewports")
+            case "SampleMask":
+                bits = (((block.covered >> (lane_numbers() + 8 * at)) & 1) << at for at in _SAMPLES)
+                return reduce(operator.or_, bits)
+        return u32x8(pixels(block)[index]) if index < 2 else self._of_triangle("slices")
