@@ -7,21 +7,20 @@ from pumice.shim import vk
 from pumice.tools.client.api import NULL, new
 from pumice.tools.client.programs import Bound
 from pumice.tools.client.structures import Triangles, top_level
-from support.drawing import ADDING, SIZE, WHOLE, draw, vertices
+from support.drawing import (
+    ADDING,
+    LESS,
+    PIXELS,
+    SIZE,
+    WHOLE,
+    assert_like_lavapipe,
+    draw,
+    scattered,
+    vertices,
+)
 from support.images import DEPTH, GENERAL, SAMPLED, Picture
 from support.scenes import TRIANGLE, terrain
 from support.tracing import built
-
-PIXELS = SIZE[0] * SIZE[1]
-LESS = {"depthTestEnable": True, "depthWriteEnable": True, "depthCompareOp": vk.COMPARE_OP_LESS}
-
-
-def scattered(count=60):
-    """In perspective, and partly beyond every clip plane."""
-    random = np.random.default_rng(1)
-    points = random.uniform((-1.4, -1.4, -0.2, 1), (1.4, 1.4, 1.2, 1), (count, 4))
-    return vertices(points * random.uniform(0.5, 3, (count, 1)), random.random((count, 4)))
-
 
 STENCIL = {
     "passOp": vk.STENCIL_OP_INCREMENT_AND_WRAP,
@@ -46,6 +45,13 @@ CASES = {
             "alphaBlendOp": 4,
         }
     },
+    "second source": {
+        "declarations": "layout(location = 0, index = 1) out vec4 second;",
+        "body": "second = colour.abgr;",
+        "blend": ADDING | {"srcColorBlendFactor": 15, "dstColorBlendFactor": 18},
+    },
+    "logic": {"logic": vk.LOGIC_OP_XOR, "texel": "u1", "body": "result = round(colour);"},
+    "alpha to one": {"sampling": {"alphaToOneEnable": True}, "samples": 4},
     "write mask": {"blend": {"colorWriteMask": 5}},
     "multisampling": {"samples": 4, "tests": LESS},
     "strip with restarts": {
@@ -87,17 +93,12 @@ CASES = {
 
 @pytest.mark.parametrize("options", CASES.values(), ids=CASES)
 def test_picture_agrees_with_lavapipe(gpu, lavapipe, options):
-    (ours, passed), (theirs, expected) = (
-        draw(each, scattered(), **options) for each in (gpu, lavapipe)
-    )
-    assert theirs.any()
-    assert (np.abs(ours - theirs).max(-1) > 0.02).mean() < 0.005
-    assert passed == pytest.approx(expected, rel=0.005)
+    assert_like_lavapipe(gpu, lavapipe, scattered(), **options)
 
 
 @pytest.mark.parametrize("samples", [1, 4])
 def test_a_mesh_covers_each_sample_once(gpu, samples):
-    mesh = terrain(50)  # more triangles than one batch holds
+    mesh = terrain(90)  # more triangles than one batch holds
     rows = vertices(1.2 * (mesh.vertices[:, :2] + 0.3 * mesh.vertices[:, 2:]))
     picture, passed = draw(gpu, rows, indices=mesh.indices.ravel(), blend=ADDING, samples=samples)
     assert (picture[..., 0] == 1).all()
