@@ -5,7 +5,7 @@ LANES = 8  # invocations that run at once, one in each SIMD lane
 MAX_GEOMETRIES = (1 << 24) - 1
 MAX_INSTANCES = (1 << 24) - 1
 MAX_PRIMITIVES = (1 << 29) - 1
-MAX_MICROMAP_LEVEL = 15  # of subdivision; the place of a state then still fits 32 bits
+MAX_MICROMAP_LEVEL = 12  # of subdivision: 4 MiB of states for one triangle
 MAX_SIZE = 1 << 34  # as far as a link in a structure reaches
 MAX_RECURSION = 31
 
