@@ -47,7 +47,7 @@ def zeros() -> Leaf:
 
 def room_for(size: int, limit: Leaf) -> Leaf:
     """The offsets below this have so many bytes before the limit."""
-    return intrinsic("usub.sat", limit, u32(size - 1))
+    return intrinsic("usub.sat", limit, limit.ty(size - 1))
 
 
 def _columns(places: Rows, unit: Type, count: int) -> list[Value]:
