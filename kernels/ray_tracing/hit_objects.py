@@ -6,7 +6,7 @@ reads one goes through the shader's own Trace.
 
 from ..bvh.format.layout import Header, InstanceLeaf
 from ..bvh.tracing.candidates import is_top_level
-from ..bvh.tracing.query import BOX, MISSED, Hits, Query, assign
+from ..bvh.tracing.query import BOX, MISSED, Hits, Query, assign, blend_into
 from ..language import (
     Address,
     Mask8,
@@ -56,17 +56,17 @@ def save(target: Ptr[u32x8], trace: Trace, mask: Mask8) -> None:
         address = getattr(trace.query.committed, name)
         words.extend((u32x8(address), u32x8(address >> 32)))
     for index, word in enumerate(words):
-        target[index] = select(mask, word, target[index])
+        blend_into(target + index, word, mask)
 
 
 @exported
 def restore(source: Ptr[u32x8], trace: Trace, mask: Mask8) -> None:
     rows, hits = _rows(trace), trace.query.committed
     for index, row in enumerate(rows):
-        row[0] = select(mask, source[index], row[0])
+        blend_into(row, source[index], mask)
     for index, name in enumerate(_ADDRESSES):
         low, high = [u64x8(source[len(rows) + 2 * index + half]) for half in (0, 1)]
-        setattr(hits, name, select(mask, high << 32 | low, getattr(hits, name)))
+        assign(hits, name, high << 32 | low, mask)
     trace.flags = trace.query.flags
 
 
@@ -91,8 +91,8 @@ def take_query(trace: Trace, query: Query, mask: Mask8) -> None:
     """Into an empty Trace, which stays so where the query has no hit."""
     own, mask = trace.query, mask & (query.committed.kind != MISSED)
     for axis in unrolled(3):
-        own.origin[axis] = select(mask, query.origin[axis], own.origin[axis])
-        own.direction[axis] = select(mask, query.direction[axis], own.direction[axis])
+        blend_into(own.origin + axis, query.origin[axis], mask)
+        blend_into(own.direction + axis, query.direction[axis], mask)
     for name in ("t_min", "flags", "cull_mask"):
         assign(own, name, getattr(query, name), mask)
     for name in Hits.FIELDS:

@@ -9,6 +9,8 @@ from ..bvh.tracing.query import (
     SKIP_CLOSEST_HIT,
     TRIANGLE,
     Hits,
+    assign,
+    blend_into,
     commit_candidate,
     terminate,
 )
@@ -62,9 +64,9 @@ def _run_hit_group(trace: Trace, lanes: u32, stage: int) -> None:
 def describe_triangles(trace: Trace, hits: Hits, committed: int) -> None:
     mask, attributes = hits.kind == TRIANGLE, trace.attributes + committed * ATTRIBUTE_WORDS
     facing = select(hits.detail != 0, u32x8(FRONT_FACING), BACK_FACING)
-    trace.hit_kinds[committed] = select(mask, facing, trace.hit_kinds[committed])
+    blend_into(trace.hit_kinds + committed, facing, mask)
     for index, weight in enumerate((hits.u, hits.v)):
-        attributes[index] = select(mask, as_kind(weight, "u"), attributes[index])
+        blend_into(attributes + index, as_kind(weight, "u"), mask)
 
 
 @inline
@@ -111,7 +113,7 @@ def find_hits(trace: Trace, mask: Mask8) -> None:
     if hits := mask_bits(mask & (query.committed.kind != MISSED)):
         describe_triangles(trace, query.committed, 1)
         records = _hit_records(trace, query.committed, hits)
-        trace.record = select(bits_mask(hits), records, trace.record)
+        assign(trace, "record", records, bits_mask(hits))
     if unlikely(trace.counts):
         switch_to(trace.counts, outer, 0)
 
@@ -134,9 +136,9 @@ def report_intersection(trace: Trace, mask: Mask8, t: f32x8, kind: u32x8, words:
     query.candidate.t, trace.hit_kinds[0] = t, kind
     accepted = _confirm(trace, mask_bits(mask), mask_bits(mask & (query.candidate.detail == 0)))
     kept, committed = bits_mask(accepted), trace.attributes + ATTRIBUTE_WORDS
-    trace.hit_kinds[1] = select(kept, kind, trace.hit_kinds[1])
+    blend_into(trace.hit_kinds + 1, kind, kept)
     for index in range(words):
-        committed[index] = select(kept, trace.attributes[index], committed[index])
+        blend_into(committed + index, trace.attributes[index], kept)
     return accepted
 
 

@@ -1,5 +1,6 @@
 """Finds shaders in the binding tables and calls them, once for all lanes that share one."""
 
+from ..bvh.tracing.query import assign
 from ..interface.faults import record_fault, text
 from ..language import (
     Address,
@@ -82,7 +83,7 @@ def run_records(call: Call, indices: u32x8, lanes: u32, stage: u32, table: int) 
             _fail(call, lane, _message(_INVALID, table), index, tag)
             return
         data = region.address + offset + GROUP_HANDLE_SIZE
-        call.records = select(alike & bits_mask(lanes), data, call.records)
+        assign(call, "records", data, alike & bits_mask(lanes))
         shaders, left = select(alike, shader, shaders), left & ~mask_bits(alike)
     lanes &= mask_bits(shaders != 0)
     while lanes:

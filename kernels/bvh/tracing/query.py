@@ -4,7 +4,6 @@ Each field holds one value per lane, so a shader reads and writes it as a vector
 """
 
 from ...language import (
-    Address,
     Mask8,
     Operand,
     Ptr,
@@ -21,6 +20,7 @@ from ...language import (
     unrolled,
 )
 from ...language.memory import Place
+from ...language.values import Value, emit, field_pointer
 from ...limits import LANES
 from .walks import BATCHES, Batch, Bundle, Walk
 
@@ -71,11 +71,21 @@ class Query(Struct):
     walks: Ptr[Walk] = array(LANES)
 
 
+def blend_into(place: Value, value: Operand, mask: Mask8) -> None:
+    """Sets some lanes of a vector that no other thread uses. The load is volatile, or LLVM would
+    make a masked store of it all, which takes AMD's CPUs tens of cycles."""
+    type_ = place.ty.target
+    if mask.constant:
+        place[0] = type_(value)
+    else:
+        place[0] = select(
+            mask, type_(value), emit(type_, f"load volatile {type_.ir}, {place}, align 1")
+        )
+
+
 def assign(owner: Place, field: str, value: Operand, mask: Mask8) -> None:
     """Sets a field in the lanes of `mask`."""
-    place = Address(owner) + owner.ty.target.offset_of(field)
-    vector = Ptr[owner.ty.target.FIELDS[field].type](place)
-    vector[0] = select(mask, vector.ty.target(value), vector[0])
+    blend_into(field_pointer(owner, field), value, mask)
 
 
 @inline
@@ -93,8 +103,8 @@ def start_query(
     """A ray that is not a ray, or has nothing to hit, is finished at once."""
     valid = (structure != 0) & (t_min <= t_max)
     for axis in unrolled(3):
-        query.origin[axis] = select(mask, f32x8(origin[axis]), query.origin[axis])
-        query.direction[axis] = select(mask, f32x8(direction[axis]), query.direction[axis])
+        blend_into(query.origin + axis, origin[axis], mask)
+        blend_into(query.direction + axis, direction[axis], mask)
         valid = valid & is_finite(f32x8(origin[axis])) & is_finite(f32x8(direction[axis]))
     valid = valid & ((direction[0] != 0) | (direction[1] != 0) | (direction[2] != 0))
     assign(query, "structure", structure, mask)
