@@ -29,10 +29,9 @@ from ..language import (
 )
 from ..language.routines import routine_for
 from ..threads.team import Team, parallel
+from . import texels
 from .formats import Format
 from .lookups import RESOLVE, WRITE, Access, Lookup, Mode, serve
-from .texels import completed, decode_channels
-from .texels import encode_texel as encode_words
 from .views import Sampler, View, texel_offsets
 from .words import load_likely_row, load_words, store_words
 
@@ -161,9 +160,9 @@ def _averaged(source: View, offsets: u32x8, first: Rows, format_: Format) -> Row
     total, share = [f32x8(0)] * len(format_.components), 1 / f32(source.samples)
     for sample in range(source.samples):
         words = load_words(source.base + sample * pitch, offsets, format_.size)
-        pairs = zip(decode_channels(format_, words, offsets), total, strict=True)
+        pairs = zip(texels.decode_channels(format_, words, offsets), total, strict=True)
         total = [multiply_add(as_kind(value, "f"), share, so_far) for value, so_far in pairs]
-    return encode_words(format_, completed(format_, total))
+    return texels.encode_texel(format_, texels.completed(format_, total))
 
 
 @routine

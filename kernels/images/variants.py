@@ -111,29 +111,30 @@ def planar_routines() -> int:
 
 def _common_modes() -> Iterator[tuple[str, Mode]]:
     """Each with the names of its formats."""
-    bytes_, floats = "R8G8B8A8_UNORM R8G8B8A8_SRGB ", "R16G16B16A16_SFLOAT R32G32B32A32_SFLOAT "
-    targets, depths = bytes_ + floats + "B8G8R8A8_UNORM B8G8R8A8_SRGB ", "D16_UNORM D32_SFLOAT "
-    linear = Mode(SAMPLE, 2, lod=IMPLICIT, magnifies_linearly=True, minifies_linearly=True)
-    trilinear = linear._replace(mipmaps=TWO_LEVELS)
+    bytes_, depths = "R8G8B8A8_UNORM R8G8B8A8_SRGB ", "D16_UNORM D32_SFLOAT "
+    colours = bytes_ + "R16G16B16A16_SFLOAT R32G32B32A32_SFLOAT "
+    targets = colours + "B8G8R8A8_UNORM B8G8R8A8_SRGB "
+    others = "R8_UNORM R8_UINT R16G16_SFLOAT R16G16B16A16_UINT R32_UINT R32G32B32A32_UINT "
     for address_mode in (REPEAT, CLAMP_TO_EDGE):
-        sampler = Mode(address_u=address_mode, address_v=address_mode).key
-        yield bytes_ + floats + depths, Mode.from_key(sampler | Mode(SAMPLE, 2).key)
-        yield bytes_ + floats + depths + "R8_UNORM", Mode.from_key(sampler | linear.key)
-        yield bytes_ + floats, Mode.from_key(sampler | trilinear.key)
-        yield bytes_, Mode.from_key(sampler | trilinear.key)._replace(lod=EXPLICIT)
-        for mode in (linear, trilinear):
-            yield bytes_, Mode.from_key(sampler | mode.key)._replace(anisotropic=True)
-    clamped = linear._replace(address_u=CLAMP_TO_EDGE, address_v=CLAMP_TO_EDGE)
-    yield bytes_ + floats, clamped._replace(offsets=True)
-    yield bytes_ + floats, clamped._replace(unnormalized=True)  # a blit
+        nearest = Mode(SAMPLE, 2, address_u=address_mode, address_v=address_mode)
+        linear = nearest._replace(lod=IMPLICIT, magnifies_linearly=True, minifies_linearly=True)
+        trilinear = linear._replace(mipmaps=TWO_LEVELS)
+        yield colours + depths, nearest
+        yield colours + depths + others, linear
+        yield colours, trilinear
+        yield bytes_, trilinear._replace(lod=EXPLICIT)
+        yield from ((bytes_, each._replace(anisotropic=True)) for each in (linear, trilinear))
+    yield colours, linear._replace(offsets=True)
+    yield colours, linear._replace(unnormalized=True)  # a blit
+    yield depths, nearest._replace(operation=GATHER)
     for mode in (linear, trilinear, trilinear._replace(lod=EXPLICIT)):
-        yield bytes_ + floats, mode._replace(kind=CUBE)
-    for comparison, arrayed in product((LESS, LESS | EQUAL), (False, True)):
-        yield depths, clamped._replace(compares=True, comparison=comparison, arrayed=arrayed)
+        yield colours, mode._replace(kind=CUBE)
+    for comparison, arrayed, offsets in product((LESS, LESS | EQUAL), (0, 1), (0, 1)):
+        shadow = linear._replace(compares=True, comparison=comparison)
+        yield depths, shadow._replace(arrayed=arrayed, offsets=offsets)
     for operation in (FETCH, WRITE):
-        yield targets + depths + "R8_UINT R32_UINT R32G32B32A32_SINT", Mode(operation)
-        yield bytes_ + floats + depths, Mode(operation, arrayed=True)
-    yield "X8_D24_UNORM_PACK32", Mode(WRITE)
+        yield targets + depths + others + "X8_D24_UNORM_PACK32", Mode(operation)
+        yield colours + depths, Mode(operation, arrayed=True)
     yield targets, Mode(RESOLVE)
 
 
