@@ -79,6 +79,16 @@ class Swapchain(ImageStore):
             self.free.remove(index)
         return index
 
+    def check_acquired(self, index: int) -> None:
+        """Programs that go on after a failed acquire do no harm, so they only get a warning."""
+        vuid = "VkPresentInfoKHR-pImageIndices-01430"
+        if index >= len(self.images):
+            raise Misuse(vuid, f"{self} has no image {index}", self)
+        if index in self.free:
+            self.device.warn(vuid, f"image {index} of {self} was not acquired", self)
+            with self.device.changed:
+                self.free.remove(index)
+
     def present(self, _: Execution, index: int) -> None:
         if settings().frames:
             pixels = memory_at(self.images[index].address, 4 * self.size[0] * self.size[1])
@@ -152,9 +162,7 @@ def vkQueuePresentKHR(queue: Queue, info: VkPresentInfoKHR) -> int:
     waits = wait_points(items(info.pWaitSemaphores, info.waitSemaphoreCount))
     commands: list[Command] = []
     for swapchain, index in zip(swapchains, items(info.pImageIndices, count), strict=True):
-        if index >= len(swapchain.images) or index in swapchain.free:
-            message = f"image {index} of {swapchain} was not acquired"
-            raise Misuse("VkPresentInfoKHR-pImageIndices-01430", message, swapchain)
+        swapchain.check_acquired(index)
         commands.append(Command("vkQueuePresentKHR", swapchain.present, (index,)))
     with queue.device.changed:
         for swapchain in swapchains:
