@@ -14,17 +14,18 @@ from .sizes import (
     max_allocation,
 )
 
+_BUFFERS = ("Uniform", "Storage")
+
 
 def _descriptor_limits(infix: str) -> dict[str, int]:
     kinds = "Samplers UniformBuffers StorageBuffers SampledImages StorageImages InputAttachments"
     every = [*kinds.split(), "InlineUniformBlocks", "AccelerationStructures"]
     names = [f"maxPerStageDescriptor{infix}{kind}" for kind in every]
     names += [f"maxDescriptorSet{infix}{kind}" for kind in every]
-    names += [f"maxDescriptorSet{infix}{kind}BuffersDynamic" for kind in ("Uniform", "Storage")]
-    names += [
-        f"maxDescriptorSet{infix}Total{kind}BuffersDynamic" for kind in ("Uniform", "Storage", "")
-    ]
-    return dict.fromkeys([*names, f"maxPerStage{infix}Resources"], MAX_DESCRIPTORS)
+    names += [f"maxDescriptorSet{infix}{kind}BuffersDynamic" for kind in _BUFFERS]
+    names += [f"maxDescriptorSet{infix}Total{kind}BuffersDynamic" for kind in _BUFFERS]
+    limits = dict.fromkeys([*names, f"maxPerStage{infix}Resources"], MAX_DESCRIPTORS)
+    return limits | {f"maxDescriptorSet{infix}TotalBuffersDynamic": 2 * MAX_DESCRIPTORS}
 
 
 def _descriptor_buffer_limits() -> dict[str, Property]:
