@@ -43,7 +43,7 @@ AREA = Area(
     EXT_separate_stencil_usage EXT_shader_image_atomic_int64 KHR_sampler_ycbcr_conversion
     EXT_ycbcr_2plane_444_formats EXT_host_image_copy EXT_custom_border_color
     EXT_border_color_swizzle EXT_image_2d_view_of_3d KHR_swapchain_mutable_format
-    KHR_incremental_present KHR_swapchain_maintenance1 EXT_swapchain_maintenance1""",
+    KHR_incremental_present EXT_swapchain_maintenance1""",
     """robustImageAccess robustImageAccess2 shaderImageInt64Atomics shaderImageFloat32Atomics
     shaderImageFloat32AtomicAdd formatA4B4G4R4 formatA4R4G4B4 imageCubeArray
     textureCompressionBC samplerAnisotropy samplerFilterMinmax samplerMirrorClampToEdge
