@@ -3,6 +3,7 @@
 from typing import Any
 
 from .emitter import current
+from .operations import select
 from .types import Address, Target, Type, boolean, i32, pointer_to, u8, u64
 from .values import Operand, Value, call, coerce, emit, offset_by, read, size_of, write
 
@@ -90,3 +91,16 @@ def fence(ordering: str = "seq_cst") -> None:
 
 def call_pointer(function: Value, result: Type | None, *arguments: Place) -> Any:
     return call(Address(function).ir, result, *arguments, declare=False)
+
+
+def blend_into(place: Value, value: Operand, mask: Value) -> None:
+    """Sets some lanes of a vector that no other thread uses.
+
+    The load is volatile, or LLVM would make a masked store, which takes AMD's CPUs tens of cycles.
+    """
+    type_ = place.ty.target
+    if mask.constant:
+        place[0] = type_(value)
+    else:
+        old = emit(type_, f"load volatile {type_.ir}, {place}, align 1")
+        place[0] = select(mask, type_(value), old)

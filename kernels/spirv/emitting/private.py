@@ -4,7 +4,8 @@ It is interleaved by word, whatever it holds: a lane's word at offset o lies at 
 So it can be copied under a mask with no knowledge of its types.
 """
 
-from ...language import Address, Ptr, Type, load, select, u32, u32x8, u64x8
+from ...language import Address, Ptr, Type, load, u32, u32x8, u64x8
+from ...language.memory import blend_into
 from ...limits import LANES
 from ..reading.trees import Leaf, Mask
 from .lanes import is_wide, lane_numbers, resized
@@ -28,8 +29,7 @@ def _write_word(base: Leaf, offset: Leaf, word: Leaf, mask: Mask) -> None:
     if is_wide(offset):
         write_anywhere(base + u64x8(_varying_offsets(offset)), [word], mask)
     else:
-        place = Ptr[u32x8](Address(base) + offset * LANES)
-        place[0] = word if mask.constant else select(mask, word, place[0])
+        blend_into(Ptr[u32x8](Address(base) + offset * LANES), word, mask)
 
 
 def load_private(pointer: Pointer, at: int, type_: Type, mask: Mask) -> Leaf:
