@@ -3,9 +3,10 @@ BIN := .venv/bin
 SHIM := pyproject.toml $(wildcard shim/*.c shim/*.h shim/generators/*.py) shim/hook.py
 # These run a second time, with code for a CPU that has only SSE2.
 WITHOUT_AVX := tests/kernels tests/icd/acceleration tests/icd/ray_tracing tests/icd/presentation
+ON_ARM := tests/kernels tests/icd/acceleration tests/icd/ray_tracing tests/icd/pipelines tests/test_architectures.py
 SHADERS := $(addsuffix .spv,$(wildcard tools/shaders/*.comp))
 
-.PHONY: demo test lint bench shaders
+.PHONY: demo test test-arm lint bench shaders
 
 demo: .venv/demo
 	$(BIN)/pumice demo $(MESH)
@@ -15,6 +16,13 @@ test: .venv/test
 ifeq ($(shell uname -m),x86_64)
 	PUMICE_CPU=x86-64 $(BIN)/pytest -n auto $(WITHOUT_AVX)
 endif
+
+# These need neither lavapipe nor a window system. The emulator makes them some ten times slower.
+test-arm: .venv/test
+	tools/debian-packages arm
+	tests/on-arm pumice demo --output build/arm64/demo
+	tests/on-arm pumice doctor
+	RANDOM_SHADERS=4 tests/on-arm pytest -n auto --timeout 0 -k 'not lavapipe and not embree' $(ON_ARM)
 
 lint: .venv/test
 	$(BIN)/ruff check

@@ -8,6 +8,7 @@ from pathlib import Path
 
 ROOT = Path(__file__).parents[2]
 PUMICE = Path(sys.executable).with_name("pumice")
+PATIENCE = int(os.environ.get("TEST_PATIENCE", 1))  # times every limit, for an emulator
 LAVAPIPE = str(next(Path("/usr/share/vulkan/icd.d").glob("lvp_icd*.json")))
 
 
@@ -22,7 +23,7 @@ def run(*command, code=0, cwd=None, timeout=200, **variables):
         cwd=cwd,
         capture_output=True,
         text=True,
-        timeout=timeout,
+        timeout=timeout * PATIENCE,
     )
     assert code in (None, done.returncode), (
         f"exit code {done.returncode}\n{done.stdout}\n{done.stderr}"
