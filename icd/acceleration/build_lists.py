@@ -2,28 +2,25 @@
 
 import struct
 from array import array
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 from ...kernels.bvh.batches.builds import run_builds
 from ...kernels.bvh.batches.copies import Place
-from ...kernels.bvh.batches.memory import Memory
 from ...kernels.bvh.batches.orders import Builds, Order, Part, Source
 from ...kernels.bvh.building.inputs import Geometry, MicromapSource
 from ...kernels.bvh.building.job import Job
 from ...kernels.bvh.format.layout import INSTANCES, TRIANGLES
-from ...kernels.language import address_of, overwrite
+from ...kernels.language import address_of
 from ...kernels.limits import MAX_INSTANCES
 from ...kernels.settings import settings
 from ...kernels.threads.pool import workers
 from ...shim import vk
-from ...shim._bridge import ffi
 from ...shim.structs import VkAccelerationStructureBuildGeometryInfoKHR
 from ..devices.device import Device
 from ..execution.commands import Execution, Run
-from ..runtime.addresses import AddressMap
 from ..runtime.errors import Misuse
 from ..runtime.objects import live, required
-from ..runtime.structs import MEMORY, address, reader, struct_at
+from ..runtime.structs import MEMORY, reader, struct_at
 from .geometry import add_sources, link_of, max_vertex, micromap_source, places_of
 from .micromaps import MicromapBuild
 from .structures import OPACITY_MICROMAP, AccelerationStructure, Holder, announce, observers
@@ -36,8 +33,9 @@ _read_info = reader(
     *("geometryCount", "pGeometries", "ppGeometries", "scratchData"),
 )
 _pack_order = struct.Struct(f"={Place.SIZE}s{Place.SIZE}sQ6I").pack  # the fields of an Order
+_write_builds = struct.Struct("=6Q2I3Q16x2Q").pack_into  # the first fields of Builds
 _UPDATE = vk.BUILD_ACCELERATION_STRUCTURE_MODE_UPDATE_KHR
-_MAY_LINK = vk.BUILD_ACCELERATION_STRUCTURE_ALLOW_OPACITY_MICROMAP_UPDATE_BIT_KHR
+MAY_LINK = vk.BUILD_ACCELERATION_STRUCTURE_ALLOW_OPACITY_MICROMAP_UPDATE_BIT_KHR
 _PART_SIZE = Part.SIZE
 
 
@@ -90,7 +88,7 @@ class BuildList(Run):
             elif count and not self.indirect:
                 vuid = f"{self.command}-ppBuildRangeInfos-11543"
                 raise Misuse(vuid, f"the build ranges for {target} are null", target)
-            if chained or flags & _MAY_LINK:
+            if chained or flags & MAY_LINK:
                 linked = self._link(places, flags) if kind == TRIANGLES else 0
             if kind == INSTANCES and count:
                 self.top_levels[len(self.targets)] = self.geometry_count
@@ -124,7 +122,7 @@ class BuildList(Run):
 
     def _link(self, places: Sequence[int], flags: int) -> int:
         links = [link_of(place) for place in places]
-        if not (any(links) or (links and flags & _MAY_LINK)):
+        if not (any(links) or (links and flags & MAY_LINK)):
             return 0
         first = len(self.micromaps) // MicromapSource.SIZE
         for source, micromap in map(micromap_source, links):
@@ -151,38 +149,43 @@ class BuildList(Run):
                 parts.frombytes(MEMORY[place : place + _PART_SIZE])
         return parts
 
-    def _check_backing(self) -> None:
+    def _check_backing(self, holders: Iterable[Holder], rule: str) -> None:
         """Memory may have been freed since the recording."""
-        for holders, rule in (
-            (self.targets, "pInfos-03707"),
-            (self.updated.values(), "pInfos-03667"),
-            (self.linked, "micromap-11701"),
-        ):
-            for holder in holders:
-                if holder.backing.freed:
-                    holder.check_backed(f"{self.command}-{rule}")
+        for holder in holders:
+            if holder.backing.freed:
+                holder.check_backed(f"{self.command}-{rule}")
 
     def execute(self, execution: Execution) -> None:
         self.run(workers())
 
     def run(self, team: int) -> None:
-        self._check_backing()
+        self._check_backing(self.targets, "pInfos-03707")
+        if self.updated or self.linked:
+            self._check_backing(self.updated.values(), "pInfos-03667")
+            self._check_backing(self.linked, "micromap-11701")
         device, count, on_host = self.device, len(self.targets), self.on_host
         parts = self._indirect_parts() if self.indirect else self.parts
-        room = ffi.new("char[]", count * Job.SIZE + self.geometry_count * Geometry.SIZE)
-        builds, jobs = Builds.new(), address(room)
-        lists = [
-            each.buffer_info()[0] for each in (self.orders, self.sources, parts, self.micromaps)
-        ]
-        overwrite(builds, *lists, jobs + count * Job.SIZE, jobs, count, on_host)
+        size = Builds.SIZE + count * Job.SIZE + self.geometry_count * Geometry.SIZE
+        room = array("B", b"\0") * size
+        builds = Builds.view(room.buffer_info()[0])
+        jobs = address_of(builds) + Builds.SIZE
         # Checked mode holds a device build to buffers, and not merely to allocations.
-        kept = [
-            _lend(builds.allocations, device.allocations),
-            _lend(builds.inputs, device.buffers if self.checked else device.allocations),
-        ]
-        builds.inputs.is_process = on_host
+        allocations = device.allocations.snapshot()
+        inputs = device.buffers.snapshot() if self.checked else allocations
+        _write_builds(
+            room,
+            0,
+            self.orders.buffer_info()[0],
+            self.sources.buffer_info()[0],
+            parts.buffer_info()[0],
+            self.micromaps.buffer_info()[0],
+            *(jobs + count * Job.SIZE, jobs, count, on_host),
+            *(inputs.buffer_info()[0], len(inputs) // 2, on_host),
+            *(allocations.buffer_info()[0], len(allocations) // 2),
+        )
+        kept = []
         for index, geometry in self.top_levels.items():
-            instances = Part.view(lists[2] + geometry * _PART_SIZE).count
+            instances = Part.view(builds.parts + geometry * _PART_SIZE).count
             kept.append(array("Q", bytes(8 * instances * (instances <= MAX_INSTANCES))))
             Job.view(jobs + index * Job.SIZE).bottom_levels = kept[-1].buffer_info()[0]
         if self.checked or (on_host and self.top_levels):
@@ -204,10 +207,3 @@ class BuildList(Run):
             from .checking import faults
 
             faults.explain(self, builds)
-
-
-def _lend(memory: Memory, ranges: AddressMap) -> "array[int]":
-    """Gives what must stay alive while a kernel reads `memory`."""
-    bounds = ranges.snapshot()
-    memory.ranges, memory.count = bounds.buffer_info()[0], len(bounds) // 2
-    return bounds

@@ -1,8 +1,10 @@
 """The commands that build and update acceleration structures."""
 
+from functools import lru_cache
+
 from ...kernels.bvh.building.job import SOLO_LIMIT, scratch_size
 from ...kernels.bvh.format.layout import TRIANGLES, max_size
-from ...shim import vk
+from ...shim._bridge import ffi
 from ...shim.structs import (
     Pointer,
     VkAccelerationStructureBuildGeometryInfoKHR,
@@ -13,11 +15,23 @@ from ..execution.commands import CommandBuffer
 from ..execution.deferred import DeferredOperation, run_or_defer
 from ..runtime.dispatch import entry
 from ..runtime.errors import Misuse
-from ..runtime.structs import MEMORY, address, items
-from .build_lists import ON_DEVICE, ON_HOST, BuildList
+from ..runtime.structs import MEMORY, items, reader
+from .build_lists import MAY_LINK, ON_DEVICE, ON_HOST, BuildList
 from .geometry import check_count, kind_of, link_of, places_of
 from .micromaps import UNUSED_SCRATCH, data_of, measure
 from .structures import OPACITY_MICROMAP
+
+_read_shape = reader(
+    VkAccelerationStructureBuildGeometryInfoKHR,
+    *("type", "flags", "geometryCount", "pGeometries", "ppGeometries"),
+)
+
+
+@lru_cache(maxsize=1024)
+def _needs(kind: int, geometries: int, count: int, flags: int, is_linked: bool) -> tuple[int, int]:
+    """The bytes of a structure, and of its scratch memory."""
+    check_count(kind, count)
+    return max_size(kind, geometries, count, is_linked), scratch_size(kind, count, flags)
 
 
 def _list_for(commands: CommandBuffer) -> BuildList:
@@ -60,8 +74,8 @@ def vkBuildAccelerationStructuresKHR(
     builds = BuildList(device, ON_HOST)
     if builds.add(infos, _pointers(parts, len(infos))):
         raise Misuse("", "only vkCmdBuildAccelerationStructuresKHR builds micromaps")
-    work, is_small = device.monitored(ON_HOST, builds.run), builds.primitives() <= SOLO_LIMIT
-    return run_or_defer(operation, ON_HOST, work, is_small)
+    is_small = operation is not None and builds.primitives() <= SOLO_LIMIT
+    return run_or_defer(operation, ON_HOST, device.monitored(ON_HOST, builds.run), is_small)
 
 
 @entry
@@ -73,18 +87,14 @@ def vkGetAccelerationStructureBuildSizesKHR(
     sizes: VkAccelerationStructureBuildSizesInfoKHR,
 ) -> None:
     sizes.accelerationStructureSize = sizes.buildScratchSize = sizes.updateScratchSize = 0
-    type_, flags, geometry_count = info.type, info.flags, info.geometryCount
+    type_, flags, geometries, in_a_row, pointers = _read_shape(ffi.buffer(info), 0)
     if type_ == OPACITY_MICROMAP:
         sizes.accelerationStructureSize = measure(data_of(info), is_khr=True)[1]
         sizes.buildScratchSize = UNUSED_SCRATCH
         return
-    places = places_of(geometry_count, address(info.pGeometries), address(info.ppGeometries))
-    kind, count = kind_of(type_, places), sum(items(counts, geometry_count))
-    check_count(kind, count)
-    may_link = flags & vk.BUILD_ACCELERATION_STRUCTURE_ALLOW_OPACITY_MICROMAP_UPDATE_BIT_KHR
-    is_linked = kind == TRIANGLES and bool(may_link or any(map(link_of, places)))
-    sizes.accelerationStructureSize = max_size(kind, geometry_count, count, is_linked)
-    sizes.buildScratchSize, sizes.updateScratchSize = (
-        scratch_size(kind, count, flags),
-        UNUSED_SCRATCH,
-    )
+    places = places_of(geometries, in_a_row, pointers)
+    kind, count = kind_of(type_, places), sum(items(counts, geometries))
+    is_linked = kind == TRIANGLES and bool(flags & MAY_LINK or any(map(link_of, places)))
+    needs = _needs(kind, geometries, count, flags, is_linked)
+    sizes.accelerationStructureSize, sizes.buildScratchSize = needs
+    sizes.updateScratchSize = UNUSED_SCRATCH

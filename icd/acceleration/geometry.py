@@ -50,6 +50,7 @@ _read_mesh = reader(
 )
 _read_boxes = reader(_Geometry, "geometry.aabbs.data", "geometry.aabbs.stride")
 _read_instances = reader(_Geometry, "geometry.instances.arrayOfPointers", "geometry.instances.data")
+_read_chain = reader(_Geometry, "geometry.triangles.pNext")
 _read_type = reader(_Geometry, "geometryType")
 
 
@@ -143,6 +144,8 @@ Link = (
 
 def link_of(place: int) -> Link | None:
     """What ties a geometry of triangles to a micromap."""
+    if not _read_chain(MEMORY, place)[0]:
+        return None
     mesh = struct_at(_Geometry, place).geometry.triangles
     return extension(mesh, VkAccelerationStructureTrianglesOpacityMicromapKHR) or extension(
         mesh, VkAccelerationStructureTrianglesOpacityMicromapEXT

@@ -75,8 +75,8 @@ def _objects(pointer: Pointer[int], count: int) -> list[Object | None]:
     return [live.get(handle) or _absent(handle) for handle in items(pointer, count)]
 
 
-def _places(pointer: Bytes, count: int) -> range:
-    start, size = address(pointer), ffi.sizeof(ffi.typeof(pointer).item)
+def _places(pointer: Bytes, count: int, size: int) -> range:
+    start = address(pointer)
     return range(start, start + size * count if start else 0, size)
 
 
@@ -92,7 +92,8 @@ def _nothing(command: Command) -> object:
     return None if command.result == "void" else ffi.NULL if command.result[:3] == "PFN" else 0
 
 
-# How each kind of parameter is passed on: {0} is what C gave, {1} its count, and {2} its name.
+# How each kind of parameter is passed on: {0} is what C gave, {1} its count, {2} its name,
+# and {3} the size of an element.
 _PASSING = {
     "value": "{0}",
     "object": "find({0}) or absent({0})",
@@ -100,7 +101,7 @@ _PASSING = {
     "bytes": "read_bytes({0}, {1})",
     "array": "items({0}, {1})",
     "objects": "objects({0}, {1})",
-    "places": "places({0}, {1})",
+    "places": "places({0}, {1}, {3})",
 }
 _HELPERS = {
     "find": live.get,
@@ -123,6 +124,7 @@ _CALL = """def call({parameters}):
 def _source(command: Command, function: Callable[..., object]) -> str:
     """A wrapper without loops, since every call of every program goes through one."""
     code, arguments, created = function.__code__, [], ""
+    types = ffi.typeof(f"PFN_{command.original}").args
     for index, (kind, position, count_position, name) in enumerate(command.parameters):
         receiver = code.co_varnames[min(index, code.co_argcount)] if kind == "array" else ""
         if kind == "array" and index >= code.co_argcount and receiver == "_":
@@ -132,13 +134,15 @@ def _source(command: Command, function: Callable[..., object]) -> str:
         if kind == "created":
             created = f"p{position}[0]"
         else:
-            arguments.append(_PASSING[kind].format(f"p{position}", f"p{count_position}", name))
+            size = kind == "places" and ffi.sizeof(types[position].item)
+            arguments.append(
+                _PASSING[kind].format(f"p{position}", f"p{count_position}", name, size)
+            )
     call = f"function({', '.join(arguments)})"
     body = f"return {call} or nothing"
     if created:
         body = f"{created} = 0; {created} = {call}.handle; return nothing"
-    count = len(ffi.typeof(f"PFN_{command.original}").args)
-    return _CALL.format(parameters=", ".join(f"p{index}" for index in range(count)), body=body)
+    return _CALL.format(parameters=", ".join(f"p{index}" for index in range(len(types))), body=body)
 
 
 @cache

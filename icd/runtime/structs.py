@@ -15,6 +15,8 @@ _Item = TypeVar("_Item")
 _Value = TypeVar("_Value")
 Triple = tuple[int, int, int]
 
+_ADDRESS = ffi.typeof("uintptr_t")
+
 # All of the process, by address. Slicing it is several times quicker than casting a pointer.
 MEMORY = memoryview(ffi.buffer(ffi.cast("char *", 0), sys.maxsize))
 
@@ -74,7 +76,7 @@ def text(pointer: Bytes) -> str:
 
 
 def address(pointer: object) -> int:
-    return int(ffi.cast("uintptr_t", pointer))
+    return int(ffi.cast(_ADDRESS, pointer))
 
 
 def memory_at(start: int, size: int) -> memoryview:

@@ -92,8 +92,8 @@ class Builds(Struct):
     jobs: Ptr[Job]  # zeroed, but that a top level has room in `bottom_levels`
     count: u32
     on_host: u32  # then the caller fills in `bottom_levels`, after a first pass
-    only_checks: u32  # makes it a first pass, which follows no pointer to an instance
     inputs: Memory
     allocations: Memory
+    only_checks: u32  # makes it a first pass, which follows no pointer to an instance
     fault: Fault
     warning: Fault
