@@ -10,6 +10,7 @@ from ...shim.structs import (
     Pointer,
     VkGraphicsPipelineCreateInfo,
     VkPipelineColorBlendStateCreateInfo,
+    VkPipelineColorWriteCreateInfoEXT,
     VkPipelineDepthStencilStateCreateInfo,
     VkPipelineMultisampleStateCreateInfo,
     VkPipelineRasterizationConservativeStateCreateInfoEXT,
@@ -37,6 +38,7 @@ from .state import (
     FIELDS,
     equation_of,
     set_attributes,
+    set_colour_writes,
     set_scissors,
     set_viewports,
     state_of,
@@ -164,6 +166,9 @@ class GraphicsPipeline(Drawer):
         draw = self.draw
         draw.uses_logic, draw.logic_operation = given.logicOpEnable, given.logicOp
         draw.blend_constants = tuple(given.blendConstants)
+        writes = extension(given, VkPipelineColorWriteCreateInfoEXT)
+        if writes and "keeps_colours" not in self.dynamic:
+            set_colour_writes(draw, items(writes.pColorWriteEnables, writes.attachmentCount))
         if not self.dynamic >= {"blends", "equations", "colour_masks"}:
             for index, each in enumerate(items(given.pAttachments, given.attachmentCount)):
                 draw.blends[index], draw.colour_masks[index] = each.blendEnable, each.colorWriteMask

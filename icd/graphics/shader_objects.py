@@ -32,7 +32,7 @@ class ShaderEXT(Drawer):
             if not code:
                 raise VulkanError(vk.INCOMPATIBLE_SHADER_BINARY_EXT)
         request = Request.for_object(device, info, code)
-        self.shader = request.compile(None, 0)
+        self.spirv, self.shader = request.code, request.compile(None, 0)
         self.shaders = [self.shader]
         self.links: dict[tuple[Shader, ...], ShaderEXT] = {}  # those that start with this one
         Pipeline.__init__(self, device, info, [request])
@@ -80,7 +80,7 @@ def vkCreateShadersEXT(
 
 @entry
 def vkGetShaderBinaryDataEXT(_: Device, shader: ShaderEXT, size: Pointer[int], data: Bytes) -> int:
-    binary = cache.seal(_binary_key(), shader.shader.spirv)
+    binary = cache.seal(_binary_key(), shader.spirv)
     if data and size[0] < len(binary):
         size[0] = 0
         return vk.INCOMPLETE

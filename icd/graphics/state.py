@@ -78,6 +78,7 @@ _OTHERS = {
     "SAMPLE_MASK_EXT": "sample_mask",
     "BLEND_CONSTANTS": "blend_constants",
     "COLOR_BLEND_ENABLE_EXT": "blends",
+    "COLOR_WRITE_ENABLE_EXT": "keeps_colours",
     "COLOR_WRITE_MASK_EXT": "colour_masks",
     "COLOR_BLEND_EQUATION_EXT": "equations",
 }
@@ -85,6 +86,10 @@ FIELDS: dict[int, str] = {
     getattr(vk, f"DYNAMIC_STATE_{name}"): field
     for name, field in (_PLAIN | _BY_FACE | _OTHERS).items()
 }
+# Shader objects bring commands for these, whether or not their extensions are there.
+_NVIDIA_STATES = """CoverageModulationMode CoverageModulationTable CoverageModulationTableEnable
+CoverageReductionMode CoverageToColorEnable CoverageToColorLocation ShadingRateImageEnable
+RepresentativeFragmentTestEnable ViewportSwizzle ViewportWScalingEnable"""
 _INDEX_SIZES = {vk.INDEX_TYPE_UINT8: 1, vk.INDEX_TYPE_UINT16: 2, vk.INDEX_TYPE_UINT32: 4}
 
 
@@ -142,6 +147,10 @@ def set_attributes(
         )
 
 
+def set_colour_writes(draw: Draw, enables: Iterable[int]) -> None:
+    draw.keeps_colours = sum((not enabled) << index for index, enabled in enumerate(enables))
+
+
 def equation_of(given: VkColorBlendEquationEXT | VkPipelineColorBlendAttachmentState) -> int:
     colour = given.srcColorBlendFactor, given.dstColorBlendFactor, given.colorBlendOp
     alpha = given.srcAlphaBlendFactor, given.dstAlphaBlendFactor, given.alphaBlendOp
@@ -179,6 +188,7 @@ _only_off("stippled lines", "vkCmdSetLineStippleEnableEXT")
 _only_off("VK_EXT_sample_locations", "vkCmdSetSampleLocationsEnableEXT")
 _only_off("VK_EXT_transform_feedback", "vkCmdSetRasterizationStreamEXT")
 _only_off("VK_EXT_depth_clip_control", "vkCmdSetDepthClipNegativeOneToOneEXT")
+lacks("NVIDIA's rasterization state", *(f"vkCmdSet{name}NV" for name in _NVIDIA_STATES.split()))
 lacks("advanced blending", "vkCmdSetColorBlendAdvancedEXT")
 needs_nothing("vkCmdSetLineStipple", "vkCmdSetExtraPrimitiveOverestimationSizeEXT")  # which is 0
 
@@ -216,6 +226,11 @@ def vkCmdSetBlendConstants(commands: CommandBuffer, constants: Pointer[float]) -
 @entry
 def vkCmdSetColorBlendEnableEXT(commands: CommandBuffer, first: int, enables: list[int]) -> None:
     state_of(commands).draw.blends[first : first + len(enables)] = enables
+
+
+@entry
+def vkCmdSetColorWriteEnableEXT(commands: CommandBuffer, enables: list[int]) -> None:
+    set_colour_writes(state_of(commands).draw, enables)
 
 
 @entry

@@ -5,7 +5,7 @@ from functools import cache
 
 from ..images.formats import FORMATS
 from ..images.views import EQUAL, GREATER, LESS
-from ..language import Address, exported, inline, outlined, select, u32, u64
+from ..language import Address, exported, inline, outlined, select, set_bits, u32, u64
 from ..language.library import Exported
 from ..language.routines import routine_for, routine_list
 from ..limits import MAX_ATTACHMENTS
@@ -68,7 +68,7 @@ def common_routines() -> Iterator[tuple[Exported, tuple[Hashable, ...]]]:
 def _choose_writers(chunk: Chunk) -> None:
     draw, targets = chunk.draw, chunk.shared.targets
     chunk.attachments = 0
-    for index in range(MAX_ATTACHMENTS):
+    for index in set_bits(~draw.keeps_colours & (1 << MAX_ATTACHMENTS) - 1):
         location, mask = targets.locations[index], draw.colour_masks[index] & 15
         written = (
             location < MAX_ATTACHMENTS and (draw.program.fragment.traits.locations >> location) & 1

@@ -141,6 +141,7 @@ class Draw(Struct):
     logic_operation: u32
     blend_constants: Ptr[f32] = array(4)
     blends: Ptr[u32] = array(MAX_ATTACHMENTS)
+    keeps_colours: u32  # a bit for each attachment whose writes are switched off
     colour_masks: Ptr[u32] = array(MAX_ATTACHMENTS)
     equations: Ptr[u64] = array(MAX_ATTACHMENTS)  # the bytes of a blending.Equation
 

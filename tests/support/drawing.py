@@ -47,6 +47,7 @@ STAGES = {"vert": 1, "tesc": 2, "tese": 4, "geom": 8, "frag": 16}
 EXTENSIONS = {
     "VK_EXT_shader_object": "ShaderObjectFeaturesEXT",
     "VK_KHR_fragment_shader_barycentric": "FragmentShaderBarycentricFeaturesKHR",
+    "VK_EXT_color_write_enable": "ColorWriteEnableFeaturesEXT",
     "VK_EXT_conservative_rasterization": "",
     "VK_EXT_provoking_vertex": "ProvokingVertexFeaturesEXT",
     "VK_EXT_depth_clip_enable": "DepthClipEnableFeaturesEXT",
@@ -163,7 +164,9 @@ def _rendering(colour, resolved, depth):
 def _record_draw(gpu, commands, rows, options):
     api, first, indices = gpu.api, options.first, options.indices
     for state, arguments in options.dynamic.items():
-        getattr(api, "vkCmdSet" + state.title().replace("_", ""))(commands, *arguments)
+        getattr(api, "vkCmdSet" + state.title().replace("_", "").replace("Ext", "EXT"))(
+            commands, *arguments
+        )
     source = gpu.buffer(32 * first + rows.nbytes)
     source.bytes[32 * first :] = rows.tobytes()
     api.vkCmdBindVertexBuffers(commands, 0, 1, [source.handle], [0])

@@ -47,7 +47,7 @@ def _row(vertices: Rows, row: u32, type_: Type) -> Value:
 
 @outlined
 def _choose_viewports(setup: Setup, is_polygon: u32) -> None:
-    """Polygons end with the viewport, but wide points and lines may reach out of it."""
+    """Nothing reaches out of the viewport. Only polygons have a guard band."""
     draw, screen, group = setup.chunk.draw, setup.screen, setup.group
     numbers, area = [group.viewports[lane] for lane in unrolled(8)], setup.chunk.shared.targets.area
     for axis in range(2):
@@ -66,9 +66,9 @@ def _choose_viewports(setup: Setup, is_polygon: u32) -> None:
             min(low + min(extent, (1 << 31) - 1 - low), area[axis] + area[axis + 2]),
         )
         screen.guard[axis] = 1.0
+        low = max(low, i32x8(floor(min(start, start + size))))
+        high = min(high, i32x8(ceil(max(start, start + size))))
         if is_polygon:
-            low = max(low, i32x8(floor(min(start, start + size))))
-            high = min(high, i32x8(ceil(max(start, start + size))))
             whole = (floor(start) == start) & (floor(size) == size)
             screen.guard[axis] = select(whole, min(2 * _GUARD_BAND / abs(size), _GUARD_BAND), 1.0)
         group.bounds[axis], group.bounds[axis + 2] = low, high

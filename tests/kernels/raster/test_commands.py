@@ -5,7 +5,7 @@ import numpy as np
 from pumice.shim import vk
 from pumice.tools.client.api import NULL, new, new_array
 from pumice.tools.client.glsl import compile_source
-from pumice.tools.client.programs import Program
+from pumice.tools.client.programs import Compute
 from support.drawing import PIXELS, SIZE, STAGES, WHOLE, draw, scattered
 
 STATE = {
@@ -84,7 +84,8 @@ def test_a_compute_shader_object_comes_back_from_its_binary(extended):
         vk.SHADER_STAGE_COMPUTE_BIT,
         vk.SHADER_CODE_TYPE_BINARY_EXT,
     )
-    api, program = extended.api, Program(extended, [total])
+    api, program = extended.api, Compute(extended, compile_source(source, "comp"), [total])
+    program.run(1)  # so that the shader is compiled by the time its binary is asked for
     layouts = [program.set_layout]
     binary = binary_of(
         extended, shader_object(extended, stage, compile_source(source, "comp"), layouts)[1]
@@ -102,7 +103,7 @@ def test_a_compute_shader_object_comes_back_from_its_binary(extended):
             commands, program.bind_point, program.layout, 0, 1, [program.set], 0, NULL
         )
         api.vkCmdDispatch(commands, 3, 1, 1)
-    assert total.read("u4")[0] == 21
+    assert total.read("u4")[0] == 28
 
 
 def test_many_draws_keep_their_order_and_their_own_state(bare):
@@ -129,6 +130,12 @@ def test_an_indirect_count_is_read_when_the_draw_runs(bare):
         count.bytes[:4] = np.uint32(2).tobytes()
 
     assert draw(bare, WHOLE, record=record)[1] == 3 * PIXELS
+
+
+def test_colour_writes_can_be_switched_off(extended):
+    picture, passed = draw(extended, WHOLE, dynamic={"COLOR_WRITE_ENABLE_EXT": [1, [0]]})
+    assert passed == PIXELS
+    assert not picture.any()
 
 
 def test_an_attachment_takes_the_location_that_it_is_given(extended):

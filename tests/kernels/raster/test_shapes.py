@@ -34,6 +34,11 @@ def test_a_wide_line_is_a_rectangle(gpu):
     assert lit(picture) == {(x, y) for x in range(20, 60) for y in range(27, 33)}
 
 
+def test_a_wide_line_ends_with_its_viewport(gpu):
+    line, viewports = vertices([(-1, 0), (1, 0)]), [(10, 20, 30, 4, 0, 1)]
+    assert draw(gpu, line, topology=1, raster={"lineWidth": 9}, viewports=viewports)[1] == 30 * 4
+
+
 def test_polygons_as_points_and_as_lines(gpu):
     dots, lines = (
         draw(gpu, in_pixels(CORNERS), raster={"polygonMode": mode})[0] for mode in (2, 1)
