@@ -100,7 +100,7 @@ def find_hits(trace: Trace, mask: Mask8) -> None:
             trace.sample[axis] = select(mask, query.origin[axis], 0.0)
             trace.sample[3 + axis] = select(mask, query.direction[axis], 0.0)
         trace.sample = Address(0)
-    outer = switch_to(trace.counts, TRAVERSAL, 0) if unlikely(trace.counts) else 0
+    outer = switch_to(trace.counts, TRAVERSAL, 0)
     paused = _proceed(trace, ALL_LANES)
     while paused and not trace.launch.root.report.faulted:
         boxes = paused & mask_bits(query.candidate.kind == BOX)
@@ -114,8 +114,7 @@ def find_hits(trace: Trace, mask: Mask8) -> None:
         describe_triangles(trace, query.committed, 1)
         records = _hit_records(trace, query.committed, hits)
         assign(trace, "record", records, bits_mask(hits))
-    if unlikely(trace.counts):
-        switch_to(trace.counts, outer, 0)
+    switch_to(trace.counts, outer, 0)
 
 
 @exported
@@ -134,7 +133,9 @@ def report_intersection(trace: Trace, mask: Mask8, t: f32x8, kind: u32x8, words:
     query = trace.query
     mask = mask & (query.t_min <= t) & (t <= query.committed.t) & (query.progress != FINISHED)
     query.candidate.t, trace.hit_kinds[0] = t, kind
+    records = trace.records  # the intersection shader goes on with these
     accepted = _confirm(trace, mask_bits(mask), mask_bits(mask & (query.candidate.detail == 0)))
+    trace.records = records
     kept, committed = bits_mask(accepted), trace.attributes + ATTRIBUTE_WORDS
     blend_into(trace.hit_kinds + 1, kind, kept)
     for index in range(words):
@@ -144,4 +145,5 @@ def report_intersection(trace: Trace, mask: Mask8, t: f32x8, kind: u32x8, words:
 
 @exported
 def execute_callables(call: Call, mask: Mask8, indices: u32x8) -> None:
-    run_records(call, indices, mask_bits(mask), MAIN, CALLABLE)
+    if lanes := mask_bits(mask):
+        run_records(call, indices, lanes, MAIN, CALLABLE)

@@ -1,6 +1,5 @@
 """Finds shaders in the binding tables and calls them, once for all lanes that share one."""
 
-from ..bvh.tracing.query import assign
 from ..interface.faults import record_fault, text
 from ..language import (
     Address,
@@ -9,11 +8,11 @@ from ..language import (
     call_pointer,
     cold,
     inline,
-    kernel,
     load,
     local,
     lowest_bit,
     mask_bits,
+    outlined,
     select,
     u8,
     u32,
@@ -62,35 +61,59 @@ def _shader_for(launch: Launch, tag: u64, table: int, stage: u32) -> u64:
         slot += 1
 
 
-@kernel
-def run_records(call: Call, indices: u32x8, lanes: u32, stage: u32, table: int) -> None:
-    launch = call.launch
-    region, shaders, left = launch.tables[table], u64x8(0), lanes
-    if unlikely(u64(local(u8)) < call.stack_floor):
-        first = lowest_bit(lanes)
-        _fail(call, first, _message(_OVERFLOW, table), indices[first], call.depth)
-        return
-    while left and region.address:
+@inline
+def _shader_in(call: Call, lane: u32, index: u32, stage: u32, table: int) -> tuple[u64, u64]:
+    """A record's shader, which is _UNKNOWN after a fault, and the address of its data."""
+    region = call.launch.tables[table]
+    offset = index * region.stride
+    if unlikely(offset + GROUP_HANDLE_SIZE > region.size):
+        _fail(call, lane, _message(_OUTSIDE, table), index, region.size)
+        return u64(_UNKNOWN), offset
+    tag = load(u64, Address(region.address + offset))
+    shader = _shader_for(call.launch, tag, table, stage)
+    if unlikely(shader == _UNKNOWN):
+        _fail(call, lane, _message(_INVALID, table), index, tag)
+    return shader, region.address + offset + GROUP_HANDLE_SIZE
+
+
+@inline
+def _run_shader(call: Call, shader: u64, lanes: u32) -> None:
+    outer = switch_to(call.counts, shader, lanes)
+    call_pointer(shader, None, call, bits_mask(lanes))
+    switch_to(call.counts, outer, 0)
+
+
+@outlined
+def _run_several(call: Call, indices: u32x8, lanes: u32, stage: u32, table: int) -> None:
+    shaders, records, left = u64x8(0), u64x8(0), lanes
+    while left:
         lane = lowest_bit(left)
-        index = indices[lane]
-        offset, alike = index * region.stride, indices == index
-        if unlikely(offset + GROUP_HANDLE_SIZE > region.size):
-            _fail(call, lane, _message(_OUTSIDE, table), index, region.size)
+        shader, data = _shader_in(call, lane, indices[lane], stage, table)
+        if shader == _UNKNOWN:
             return
-        tag = load(u64, Address(region.address + offset))
-        shader = _shader_for(launch, tag, table, stage)
-        if unlikely(shader == _UNKNOWN):
-            _fail(call, lane, _message(_INVALID, table), index, tag)
-            return
-        data = region.address + offset + GROUP_HANDLE_SIZE
-        assign(call, "records", data, alike & bits_mask(lanes))
-        shaders, left = select(alike, shader, shaders), left & ~mask_bits(alike)
+        alike = indices == indices[lane]
+        shaders, records = select(alike, shader, shaders), select(alike, data, records)
+        left &= ~mask_bits(alike)
+    call.records = records
     lanes &= mask_bits(shaders != 0)
     while lanes:
         shader = shaders[lowest_bit(lanes)]
         together = lanes & mask_bits(shaders == shader)
-        outer = switch_to(call.counts, shader, together) if unlikely(call.counts) else 0
-        call_pointer(shader, None, call, bits_mask(together))
-        if unlikely(call.counts):
-            switch_to(call.counts, outer, 0)
+        _run_shader(call, shader, together)
         lanes &= ~together
+
+
+@inline
+def run_records(call: Call, indices: u32x8, lanes: u32, stage: int, table: int) -> None:
+    """There is at least one lane."""
+    first = lowest_bit(lanes)
+    if unlikely(u64(local(u8)) < call.stack_floor):
+        _fail(call, first, _message(_OVERFLOW, table), indices[first], call.depth)
+    elif call.launch.tables[table].address:
+        if lanes & mask_bits(indices != indices[first]):
+            _run_several(call, indices, lanes, stage, table)
+            return
+        shader, data = _shader_in(call, first, indices[first], stage, table)
+        if shader > _UNKNOWN:
+            call.records = data
+            _run_shader(call, shader, lanes)

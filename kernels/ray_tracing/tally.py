@@ -28,6 +28,7 @@ from ..language import (
     pointer,
     u32,
     u64,
+    unlikely,
 )
 from ..language.values import call
 from ..threads.pool import thread_count
@@ -120,17 +121,23 @@ def start_subgroup(counts: Counts) -> None:
 
 
 @exported
-def switch_to(counts: Counts, key: u64, lanes: u32) -> u64:
-    """Counts the `lanes` as invocations, and lets the clock run for them. Gives the former key."""
-    former, counts.running = counts.running, key
+def _switch_clock(counts: Counts, key: u64, lanes: u32) -> u64:
+    former, counts.running, now = counts.running, key, _ticks()
     if lanes:
-        _account(counts, key).events += u64(count_bits(lanes))
-    if counts.weight:
-        now = _ticks()
-        if former:
-            _account(counts, former).amount += (now - counts.since) * counts.weight
-        counts.since = now
+        _account(counts, key).events += u64(count_bits(lanes)) * counts.weight
+    if former:
+        _account(counts, former).amount += (now - counts.since) * counts.weight
+    counts.since = now
     return former
+
+
+@inline
+def switch_to(counts: Counts, key: u64, lanes: u32) -> u64:
+    """Counts the `lanes` as invocations, and lets the clock run for them. Gives the former key.
+
+    `counts` may be null.
+    """
+    return _switch_clock(counts, key, lanes) if unlikely(counts) and counts.weight else 0
 
 
 @inline
@@ -191,7 +198,7 @@ class Totals(NamedTuple):
     hits: int  # rays that hit something
     candidates: int  # triangles and boxes that were handed to a shader
     by_structure: dict[int, tuple[int, int]]  # by address: non-opaque triangles, and those accepted
-    by_shader: dict[int, tuple[int, int]]  # by entry, or TRAVERSAL: invocations, and ticks
+    by_shader: dict[int, tuple[int, int]]  # by entry, or TRAVERSAL: sampled invocations and ticks
 
 
 class Tallies:

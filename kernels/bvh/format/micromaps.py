@@ -6,7 +6,23 @@ The header is that of a structure without nodes, so a micromap is cloned and ser
 `primitive_count` counts the entries, which start at `leaves`; the states start at `geometries`.
 """
 
-from ...language import Address, Ptr, Value, boolean, clamp, f32, inline, load, select, u8, u32, u64
+from ...language import (
+    Address,
+    Ptr,
+    Value,
+    as_kind,
+    boolean,
+    clamp,
+    f32,
+    i32,
+    inline,
+    load,
+    select,
+    u8,
+    u32,
+    u64,
+    unrolled,
+)
 from .layout import MAGIC, NO_MICROMAP, Header
 
 MICROMAP = 4  # its kind
@@ -30,30 +46,29 @@ def entry_fields(entry: Value) -> tuple[Value, Value, Value]:
 
 
 def _spread(bits: Value) -> Value:
-    """Puts a zero above each of 16 bits, in both halves of a u64."""
+    """Puts a zero above each of 16 bits."""
     for shift, mask in ((8, 0x00FF00FF), (4, 0x0F0F0F0F), (2, 0x33333333), (1, 0x55555555)):
-        bits = (bits | bits << shift) & (mask << 32 | mask)
+        bits = (bits | bits << shift) & mask
     return bits
 
 
 @inline
-def curve_index(u: f32, v: f32, level: u32) -> u32:
-    """Which microtriangle holds a point, along the specification's space-filling curve."""
-    last = (u32(1) << level) - 1
+def curve_index(u: Value, v: Value, level: u32) -> Value:
+    """Which microtriangle holds each point, along the specification's space-filling curve."""
+    whole, last = u.ty.of("i"), (i32(1) << i32(level)) - 1
     across, up = clamp(u, 0.0, 1.0) * f32(last + 1), clamp(v, 0.0, 1.0) * f32(last + 1)
-    column, row = u32(across), u32(up)
-    past_diagonal = (across - f32(column)) + (up - f32(row)) >= 1.0
+    column, row = whole(across), whole(up)
+    past_diagonal = (across - u.ty(column)) + (up - u.ty(row)) >= 1.0
     row = min(row, last)
     column = min(column, last - row)
-    third = ~(column + row) - u32(past_diagonal & (column + row < last))
+    third = ~(column + row) - whole(past_diagonal & (column + row < last))
     low = ~(column ^ third) & last
     turns = (column ^ row) & low
     flipped = turns
     for shift in (1, 2, 4, 8):
         flipped ^= flipped >> shift
     high = ((flipped ^ column) & ~low | turns) & last
-    both = _spread(u64(high) << 32 | u64(low))
-    return u32(both) | u32(both >> 31)
+    return as_kind(_spread(low) | _spread(high) << 1, "u")
 
 
 @inline
@@ -66,15 +81,17 @@ def has_triangle(micromap: Header, index: u32) -> boolean:
 
 
 @inline
-def micromap_state(micromap: Header, index: u32, u: f32, v: f32) -> u32:
-    """The state where a ray hits a triangle that has this index. The micromap may be null."""
+def micromap_state(micromap: Header, index: u32, u: Value, v: Value) -> Value:
+    """The state where one ray or eight hit a triangle of this index. The micromap may be null."""
+    word = u.ty.of("u")
     if index >= FIRST_SPECIAL:
-        return ~index
+        return word(~index)
     if not has_triangle(micromap, index):
-        return UNKNOWN_OPAQUE
+        return word(UNKNOWN_OPAQUE)
     bits, level, offset = entry_fields(entries_of(micromap)[index])
     if not bits:
-        return level
+        return word(level)
     place = curve_index(u, v, level) * bits
-    byte = u32(load(u8, micromap, offset + u64(place >> 3)))
+    starts = [(place >> 3)[lane] for lane in unrolled(word.count)] if word.count else [place >> 3]
+    byte = word(*[u32(load(u8, micromap, offset + u64(start))) for start in starts])
     return byte >> (place & 7) & select(bits == 2, u32(3), 1)

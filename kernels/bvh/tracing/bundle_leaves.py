@@ -77,11 +77,9 @@ def _take_triangle(
     front, stored = found.front ^ placement.flips, u32(leaf.opaque) >> which & 1
     opaque = -stored
     if placement.micromap_states:
-        opaque = u32(0)
-        for lane in set_bits(found.lanes):
-            point = found.u[lane], found.v[lane]
-            shown, solid = mapped_opacity(placement, bottom, names[0], ordinal, *point, stored)
-            lanes, opaque = lanes ^ (shown ^ 1) << lane, opaque | solid << lane
+        point = found.u, found.v
+        shown, opaque = mapped_opacity(placement, bottom, names[0], ordinal, *point, opaque)
+        lanes &= shown
     opaque = opacity(placement, opaque)
     lanes = cull(placement, lanes & (opaque | found.owned), opaque, front)
     if unlikely(tied := lanes & mask_bits(found.t == hits.t)):

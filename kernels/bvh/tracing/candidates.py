@@ -1,10 +1,11 @@
 """What becomes of a hit: whether it is culled, opaque, or the first of two equally near."""
 
-from ...language import Address, Ptr, boolean, f32, inline, mask_bits, select, u32, u64, unlikely
+from ...language import Address, Ptr, Value, boolean, inline, mask_bits, select, u32, u64, unlikely
 from ..format.geometries import micromap_addresses, micromap_indices
-from ..format.layout import BOXES, INSTANCES, MAGIC, TRIANGLES, Header, InstanceLeaf
-from ..format.micromaps import OPAQUE, TRANSPARENT, UNMAPPED, micromap_state
+from ..format.layout import BOXES, INSTANCES, MAGIC, NO_MICROMAP, TRIANGLES, Header, InstanceLeaf
+from ..format.micromaps import OPAQUE, TRANSPARENT, micromap_state
 from .query import (
+    ALL_LANES,
     CULL_BACK,
     CULL_FRONT,
     CULL_NOT_OPAQUE,
@@ -82,14 +83,21 @@ def cull(placement: Placement, lanes: u32, opaque: u32, front: u32) -> u32:
 
 @inline
 def mapped_opacity(
-    placement: Placement, bottom: Header, geometry: u32, ordinal: u32, u: f32, v: f32, stored: u32
+    placement: Placement,
+    bottom: Header,
+    geometry: u32,
+    ordinal: u32,
+    u: Value,
+    v: Value,
+    stored: u32,
 ) -> tuple[u32, u32]:
-    """Whether a hit counts at all, and whether it is opaque, as the triangle's micromap has it."""
+    """Which hits on a triangle count at all, and which are opaque, as its micromap has it."""
     micromap, index = micromap_addresses(bottom)[geometry], micromap_indices(bottom)[ordinal]
-    state = micromap_state(micromap, index, u, v)
-    known = state & (placement.micromap_states - 1)
-    is_mapped = state != UNMAPPED
-    return u32(~is_mapped | (known != TRANSPARENT)), select(is_mapped, u32(known == OPAQUE), stored)
+    if index == NO_MICROMAP:
+        return u32(ALL_LANES), stored
+    state = micromap_state(micromap, index, u, v) & (placement.micromap_states - 1)
+    as_bits = mask_bits if u.ty.count else u32
+    return as_bits(state != TRANSPARENT), as_bits(state == OPAQUE)
 
 
 @inline
