@@ -28,7 +28,7 @@ from .scenes import camera_rays, foliage, random_rays
 from .timing import Row, best_times, speed_row
 from .tracing import HIT, SHADERS
 
-_SIDE, _LEVEL = 256, 5  # of the texture, and of the micromap
+_SIDE, _LEVEL = 256, 7  # so a microtriangle is two texels wide
 _CARD = np.array([[0, 0], [1, 0], [1, 1], [0, 1]], "f4")
 _SOFTNESS = 16  # how steeply alpha falls at the leaf's rim
 

@@ -6,7 +6,7 @@ reads one goes through the shader's own Trace.
 
 from ..bvh.format.layout import Header, InstanceLeaf
 from ..bvh.tracing.candidates import is_top_level
-from ..bvh.tracing.query import BOX, MISSED, Hits, Query, assign, blend_into
+from ..bvh.tracing.query import BOX, MISSED, Hits, Query, assign
 from ..language import (
     Address,
     Mask8,
@@ -22,7 +22,7 @@ from ..language import (
     u64x8,
     unrolled,
 )
-from ..language.memory import Place
+from ..language.memory import Place, blend_into
 from ..language.values import field_pointer
 from ..limits import GROUP_HANDLE_SIZE
 from .frames import ATTRIBUTE_WORDS, HIT, HIT_OBJECT_WORDS, MISS, Trace

@@ -10,7 +10,6 @@ from ..bvh.tracing.query import (
     TRIANGLE,
     Hits,
     assign,
-    blend_into,
     commit_candidate,
     terminate,
 )
@@ -30,6 +29,7 @@ from ..language import (
     unlikely,
     unrolled,
 )
+from ..language.memory import blend_into
 from .frames import (
     ANY_HIT,
     ATTRIBUTE_WORDS,

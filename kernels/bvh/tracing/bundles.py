@@ -39,7 +39,7 @@ from ...language import (
     unlikely,
     unrolled,
 )
-from ..format.layout import EMPTY, LEAF, LINK_UNIT, WIDTH, Header, InstanceLeaf
+from ..format.layout import EMPTY, LEAF, LINK_UNIT, Header, InstanceLeaf
 from ..format.nodes import children_of, follow, used_slots
 from .bundle_leaves import take_box, take_triangles, would_overflow
 from .candidates import bottom_level, is_skipped, is_top_level, place
@@ -58,7 +58,7 @@ from .stacks import (
     push,
     push_sorted,
 )
-from .walks import BUNDLE_STACK_SIZE, Bundle, Level
+from .walks import ROOMY_DEPTH, Bundle, Level
 from .watertight import rays_axes
 
 _FEWEST = 3  # rays that are worth a bundle
@@ -208,7 +208,7 @@ def _descend(bundle: Bundle, level: Level, key: i32, link: u32, reach: f32) -> t
         x, y, z = [abs(planes[3 + axis] - planes[axis]) for axis in unrolled(3)]
         width = multiply_add(as_kind(Ptr[i32](spilled)[slot], "f"), level.spread, level.width)
         is_coarse = any_lane((x + y + z >= width) & used_slots(node))
-        if unlikely(~is_coarse | (depth > BUNDLE_STACK_SIZE - 2 * WIDTH)):
+        if unlikely(~is_coarse | (depth > ROOMY_DEPTH)):
             break
         if chosen & (chosen - 1):
             bundle.depth = depth = push_sorted(bundle, depth, keys, load(u32x8, node), entered) - 1
@@ -237,6 +237,7 @@ def walk_together(query: Query, bundle: Bundle, waiting: u32) -> boolean:
             continue
         leaf = follow(level.header, link)
         if link & LEAF:
+            fetch_ahead(level, link)
             if not key & INSIDE:
                 if _enter(query, bundle, leaf):
                     continue

@@ -19,8 +19,8 @@ from ...language import (
     u64x8,
     unrolled,
 )
-from ...language.memory import Place
-from ...language.values import Value, emit, field_pointer
+from ...language.memory import Place, blend_into
+from ...language.values import field_pointer
 from ...limits import LANES
 from .walks import BATCHES, Batch, Bundle, Walk
 
@@ -69,18 +69,6 @@ class Query(Struct):
     bundle: Bundle
     batches: Ptr[Batch] = array(BATCHES)
     walks: Ptr[Walk] = array(LANES)
-
-
-def blend_into(place: Value, value: Operand, mask: Mask8) -> None:
-    """Sets some lanes of a vector that no other thread uses. The load is volatile, or LLVM would
-    make a masked store of it all, which takes AMD's CPUs tens of cycles."""
-    type_ = place.ty.target
-    if mask.constant:
-        place[0] = type_(value)
-    else:
-        place[0] = select(
-            mask, type_(value), emit(type_, f"load volatile {type_.ir}, {place}, align 1")
-        )
 
 
 def assign(owner: Place, field: str, value: Operand, mask: Mask8) -> None:

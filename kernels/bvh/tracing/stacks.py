@@ -1,7 +1,7 @@
 """Stacks of the nodes and leaves that a ray has yet to visit, kept without a branch.
 
 An entry is a link and a key, in two arrays. A key is the bits of the distance at which the ray
-enters, the last four of which give way to the level and to the slot that it came from.
+enters, the last five of which give way to two tags and to the slot that it came from.
 """
 
 from ...language import (
@@ -36,10 +36,11 @@ from ..format.nodes import follow
 from .walks import Bundle, Level, Walk
 
 INSIDE = WIDTH  # the tag of a key in a bottom level
+RESUMED = 2 * WIDTH  # of a node whose children with lesser keys are visited already
 END = -1  # the key below all others, whose link is EMPTY
-_LOW_BITS = 2 * WIDTH - 1
-_ROUNDING = 4 * WIDTH  # by how much a key may exceed that of a hit within
-_CACHE_LINE, _AHEAD = 64, 320  # bytes: the latter holds a node, and most leaves
+_LOW_BITS = 4 * WIDTH - 1
+_ROUNDING = 8 * WIDTH  # by how much a key may exceed that of a hit within
+_CACHE_LINE, _AHEAD = 64, 384  # bytes: the latter holds a node or a leaf
 
 
 Stack = Walk | Bundle
@@ -103,7 +104,7 @@ def keep_within(source: Stack, target: Walk, t_max: f32, unwanted: Operand = 0) 
     depth, kept, start = source.depth, u32(0), u32(0)
     while True:
         keys, links = load(i32x8, source.keys + start), load(u32x8, source.links + start)
-        wanted = (keys <= last_key(t_max)) & ((keys & unwanted == 0) | (keys == END))
+        wanted = (keys <= last_key(t_max)) & (keys & unwanted == 0) | (keys == END)
         chosen = mask_bits(wanted & (lane_indices(i32x8) < i32(depth - start)))
         kept, start = _push_in_order(target, kept, keys, links, chosen), start + WIDTH
         if start >= depth:

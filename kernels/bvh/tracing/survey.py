@@ -25,11 +25,11 @@ from ...language import (
 )
 from ..format.boxes import half_area
 from ..format.layout import BOXES, EMPTY, INSTANCES, LEAF, Header, TriangleLeaf
-from ..format.nodes import follow, node_at, read_planes, used_slots
+from ..format.nodes import node_at, read_planes, used_slots
 from .candidates import bottom_level, is_skipped
 from .leaves import aim, meets_box, object_ray, sheared_ray
-from .stacks import END, keep_within, push
-from .turns import visit_node
+from .stacks import END, INSIDE, keep_within, push
+from .turns import next_step, visit_node
 from .walks import Walk
 from .watertight import hit_triangles
 
@@ -59,16 +59,15 @@ def _steps(header: Header, origin: f32x4, direction: f32x4, t_max: Ptr[f32]) -> 
     """Takes every primitive for opaque, and a box for solid."""
     walk, steps = local(Walk), u32(0)
     aim(walk, header, origin, direction)
-    level, walk.t_min, walk.t_max = walk.levels[1], 0.0, t_max[0]
-    walk.depth = push(walk, push(walk, u32(0), END, EMPTY), 0, header.root)
+    walk.t_min, walk.t_max = 0.0, t_max[0]
+    walk.depth = push(walk, push(walk, u32(0), END, EMPTY), INSIDE, header.root)
     while walk.depth > 1:
-        walk.depth = depth = walk.depth - 1
-        link = walk.links[depth]
-        steps += u32(link != EMPTY)
-        if not link & LEAF:
-            visit_node(walk, level, follow(header, link), depth)
-        elif link != EMPTY:
-            steps += _leaf_steps(walk, header, follow(header, link), t_max)
+        step = next_step(walk)
+        walk.depth, steps = step.depth, steps + u32(step.link != EMPTY)
+        if not step.link & LEAF:
+            visit_node(walk, step)
+        elif step.link != EMPTY:
+            steps += _leaf_steps(walk, header, step.place, t_max)
             keep_within(walk, walk, t_max[0])
     return steps
 

@@ -9,8 +9,11 @@ from typing import NamedTuple
 
 from ...language import (
     Address,
+    Mask8,
     bit_length,
+    cold,
     i32,
+    i32x8,
     inline,
     load,
     lowest_bit,
@@ -18,6 +21,7 @@ from ...language import (
     set_bits,
     u32,
     u32x8,
+    unlikely,
 )
 from ..format.layout import EMPTY, LEAF, InstanceLeaf
 from ..format.nodes import follow
@@ -25,8 +29,8 @@ from .candidates import is_top_level
 from .leaves import ENDED, GO_ON, OFFERED, enter_instance, start_walk, visit_box, visit_triangles
 from .query import Query
 from .slabs import entered_children, node_planes
-from .stacks import END, INSIDE, fetch_ahead, keys_for, level_of, push, push_sorted
-from .walks import Level, Walk
+from .stacks import END, INSIDE, RESUMED, fetch_ahead, keys_for, level_of, push, push_sorted
+from .walks import ROOMY_DEPTH, Level, Walk
 
 
 @inline
@@ -41,7 +45,7 @@ def start_walks(query: Query, lanes: u32) -> None:
                 walk.depth = push(walk, walk.depth, 0, top.root)
 
 
-class _Step(NamedTuple):
+class Step(NamedTuple):
     """The entry on top of a walk's stack."""
 
     depth: u32  # without it
@@ -52,23 +56,42 @@ class _Step(NamedTuple):
 
 
 @inline
-def next_step(walk: Walk) -> _Step:
+def next_step(walk: Walk) -> Step:
     depth = walk.depth - 1
     key, link = walk.keys[depth], walk.links[depth]
     level = level_of(walk, key)
-    return _Step(depth, key, link, level, follow(level.header, link))
+    return Step(depth, key, link, level, follow(level.header, link))
+
+
+@cold
+def _push_sparingly(
+    walk: Walk, depth: u32, key: i32, link: u32, keys: i32x8, links: u32x8, entered: Mask8
+) -> u32:
+    """Stacks the nearest child that is left, and below it the node itself for the others."""
+    if key & RESUMED:
+        entered &= keys >= key - RESUMED
+    top = push_sorted(walk, depth, keys, links, entered)
+    if top - depth < 2:
+        return top
+    nearest = walk.keys[top - 1], walk.links[top - 1]
+    return push(walk, push(walk, depth, walk.keys[top - 2] | RESUMED, link), *nearest)
 
 
 @inline
-def visit_node(walk: Walk, level: Level, node: Address, depth: u32) -> None:
+def visit_node(walk: Walk, step: Step) -> None:
+    level, node, depth = step.level, step.place, step.depth
     entered, distances = entered_children(level, node_planes(level, node), walk.t_min, walk.t_max)
-    depth = push_sorted(walk, depth, keys_for(level, distances), load(u32x8, node), entered)
+    keys, links = keys_for(level, distances), load(u32x8, node)
+    if unlikely((depth > ROOMY_DEPTH) | (step.key & RESUMED != 0)):
+        depth = _push_sparingly(walk, depth, step.key, step.link, keys, links, entered)
+    else:
+        depth = push_sorted(walk, depth, keys, links, entered)
     walk.depth = depth
     fetch_ahead(level, walk.links[depth - 1])
 
 
 @inline
-def _visit_leaf(query: Query, walk: Walk, step: _Step) -> u32:
+def _visit_leaf(query: Query, walk: Walk, step: Step) -> u32:
     walk.depth = step.depth
     if step.link == EMPTY:
         return select(step.key == END, u32(ENDED), GO_ON)
@@ -95,7 +118,7 @@ def take_turns(query: Query, lanes: u32) -> u32:
         following = Walk.at(walk.following)
         upcoming = next_step(following)
         if not step.link & LEAF:
-            visit_node(walk, step.level, step.place, step.depth)
+            visit_node(walk, step)
             previous = walk
         elif outcome := _visit_leaf(query, walk, step):
             offered |= u32(outcome == OFFERED) << walk.lane

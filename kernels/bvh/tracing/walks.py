@@ -6,9 +6,11 @@ None of it points into itself across calls, so a query may be moved between them
 from ...language import Address, Ptr, Struct, array, f32, f32x4, f32x8, i32, u32, u32x4, u64
 from ..format.layout import MAX_DEPTH, WIDTH, Header, InstanceLeaf
 
+# Past this depth a bundle breaks up, and one ray keeps a single entry for each node on its way.
+ROOMY_DEPTH = 48
 # Stacks are written in whole vectors, and so need a node's worth of room above their top.
-STACK_SIZE = 2 * MAX_DEPTH * (WIDTH - 1) + 2 * WIDTH
-BUNDLE_STACK_SIZE = 64  # a bundle that needs more breaks up
+BUNDLE_STACK_SIZE = ROOMY_DEPTH + 2 * WIDTH
+STACK_SIZE = BUNDLE_STACK_SIZE + 2 * MAX_DEPTH + WIDTH
 BATCHES = 32
 
 

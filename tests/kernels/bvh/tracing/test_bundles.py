@@ -118,3 +118,23 @@ def test_confirmed_and_opaque_hits_mix(bare):
     hits = trace(top, rays)
     assert_hits(hits, rays, [(each, meshes[which]) for each, which in placed], at_least=200)
     assert ((trace(top, rays, flags=4)["primitive"] == MISS) == (hits["primitive"] == MISS)).all()
+
+
+def test_rays_that_end_before_they_start_harm_no_neighbour(bare):
+    mesh, rays = terrain(40), fans()
+    rays[1::8, 3], rays[1::8, 7], rays[2::8, 7] = -2, -1, -0.0
+    hits, others = trace(built(bare, mesh), rays), rays[:, 7] > 0
+    assert set(hits["primitive"][~others]) == {MISS}
+    assert_hits(hits[others], rays[others], [(shifted(), [mesh])], at_least=50)
+
+
+def test_a_crowded_stack_loses_no_candidate(bare):
+    """Every box is entered, in instances that all overlap, so both levels stack all they can."""
+    random = np.random.default_rng(2)
+    heights = random.uniform(-1, 1, (900, 1))
+    boxes = Boxes(np.array([-1, -1, 0, 1, 1, 0.1]) + heights * (0, 0, 1, 0, 0, 1))
+    bottom = built(bare, boxes, flags=FLAGS)
+    top = built(bare, Instances([Instance(bottom, shifted(z=z)) for z in heights[:600, 0]]))
+    total = (np.arange(900) + 1000 * np.arange(600)[:, None]).sum() % 2**32
+    rays = make_rays((0, 0, 9), [(x, 0, -1) for x in np.linspace(-0.01, 0.01, 8)])
+    assert candidates(top, rays, TOGETHER) == [[900 * 600, total]] * 8
