@@ -7,7 +7,6 @@ from ...language import (
     Value,
     as_kind,
     boolean,
-    cold,
     f32,
     f32x4,
     f32x8,
@@ -17,6 +16,7 @@ from ...language import (
     local,
     outlined,
     permute,
+    prefetch,
     rotate_left,
     round_up,
     select,
@@ -48,6 +48,7 @@ from .layout import (
 )
 
 CORNER_BITS = 12  # of one triangle
+_CACHE_LINE, _USUAL_VERTEX_BYTES = 64, 448
 
 
 def is_dense(leaf: TriangleLeaf) -> boolean:
@@ -124,10 +125,10 @@ def _unpack_rows(
             target[axis * step + vector] = values
 
 
-@cold
+@outlined
 def _unpack_loose(leaf: DenseLeaf, target: TriangleLeaf) -> None:
     target.count, target.row, target.base = WIDTH, 3 * WIDTH, 0
-    for corner in range(3):
+    for corner in unrolled(3):
         first = u32(leaf.first) - DENSE + corner * triangles_in(leaf)
         rows = Ptr[f32x8](Address(target) + TriangleLeaf.SIZE)
         _unpack_rows(block_of(leaf), first, 1, rows + corner, 3)
@@ -144,6 +145,8 @@ def unpack_dense(leaf: DenseLeaf) -> TriangleLeaf:
     target = TriangleLeaf.at(local(f32x8, 12), f32x8.size - TriangleLeaf.SIZE)
     rows = Ptr[f32x8](Address(target) + TriangleLeaf.SIZE)
     target.live, target.opaque = leaf.live, leaf.opaque
+    for offset in unrolled(_CACHE_LINE, _USUAL_VERTEX_BYTES, _CACHE_LINE):
+        prefetch(block_of(leaf), offset)  # where the rows lie is not known until its start is read
     if unlikely(leaf.shape & LOOSE):
         _unpack_loose(leaf, target)
     else:
