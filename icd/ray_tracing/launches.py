@@ -6,8 +6,7 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from ...kernels.language import address_of, duplicate
-from ...kernels.ray_tracing.frames import TABLE_NAMES, Launch
-from ...kernels.ray_tracing.launches import tile_count
+from ...kernels.ray_tracing.frames import TABLE_NAMES, Launch, tile_count
 from ...kernels.settings import settings
 from ...kernels.threads.team import parallel
 from ...shim.structs import VkStridedDeviceAddressRegionKHR

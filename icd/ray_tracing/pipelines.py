@@ -6,7 +6,6 @@ from typing import NamedTuple
 from ...kernels.bvh.tracing.query import SKIP_BOXES, SKIP_TRIANGLES
 from ...kernels.limits import GROUP_HANDLE_SIZE, MAX_RECURSION
 from ...kernels.ray_tracing import frames
-from ...kernels.ray_tracing.launches import run_tiles
 from ...kernels.threads.team import parallel
 from ...shim import vk
 from ...shim.structs import (
@@ -114,6 +113,8 @@ class RayTracingPipeline(Pipeline):
         """Waits for the shaders. Several threads may fill the table at once, all alike."""
         if self.task:
             return
+        from ...kernels.ray_tracing.launches import run_tiles
+
         for shader in self.shaders:
             shader.want()
         parallel.load()

@@ -4,7 +4,6 @@ from ..bvh.tracing.query import Query
 from ..interface.root import Root
 from ..language import Address, Ptr, Struct, array, f32x8, u32, u32x8, u64, u64x8
 from ..limits import HIT_ATTRIBUTE_BYTES
-from .tally import Counts
 
 RAY_GENERATION, MISS, HIT, CALLABLE = range(4)  # the binding tables
 TABLE_NAMES = ("ray generation", "miss", "hit", "callable")
@@ -12,6 +11,8 @@ MAIN, ANY_HIT, INTERSECTION = range(3)  # the shaders of a group
 ATTRIBUTE_WORDS = 2 * HIT_ATTRIBUTE_BYTES // 4  # with room for padding
 # A hit object is this many words of a Trace, which hit_objects.py lists.
 HIT_OBJECT_WORDS = 24 + ATTRIBUTE_WORDS
+TILE_WIDTH, TILE_HEIGHT = 32, 8  # a launch of one row has tiles of their product by 1
+ACCOUNTS = 1024
 SAMPLE_ROWS = 6  # origin and direction
 FRONT_FACING, BACK_FACING = 0xFE, 0xFF  # hit kinds
 
@@ -39,6 +40,33 @@ class Launch(Struct):
     group_mask: u64
     max_depth: u32
     ray_flags: u32  # that the pipeline adds to every ray
+
+
+def tile_count(width: int, height: int, depth: int) -> int:
+    across = TILE_WIDTH if height > 1 else TILE_WIDTH * TILE_HEIGHT
+    return -(-width // across) * -(-height // TILE_HEIGHT) * depth
+
+
+class Account(Struct):
+    key: u64
+    events: u64  # invocations of a shader, or non-opaque triangles offered
+    amount: u64  # its ticks, or the triangles accepted
+
+
+class Counts(Struct):
+    """What one thread counts for a report, in tally.py."""
+
+    thread: u64
+    is_used: u64
+    rays: u64
+    hits: u64
+    candidates: u64
+    subgroups: u64
+    weight: u64  # of this subgroup's ticks; 0 if it is not timed
+    running: u64  # the key that the clock runs for, or 0
+    since: u64
+    spare: Account  # takes what finds no room
+    accounts: Ptr[Account] = array(ACCOUNTS)
 
 
 class Call(Struct):

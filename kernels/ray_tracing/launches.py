@@ -23,17 +23,11 @@ from ..language import (
     unrolled,
 )
 from ..limits import LANES, STACK_SIZE
-from .frames import MAIN, RAY_GENERATION, SAMPLE_ROWS, Call, Launch
+from .frames import MAIN, RAY_GENERATION, SAMPLE_ROWS, TILE_HEIGHT, TILE_WIDTH, Call, Counts, Launch
 from .tables import run_records
-from .tally import Counts, own_counts, start_subgroup
+from .tally import own_counts, start_subgroup
 
-_WIDTH, _HEIGHT = 32, 8  # a launch of one row has tiles of _WIDTH * _HEIGHT by 1
 _STACK_RESERVE = 16 << 20  # more than any one shader takes
-
-
-def tile_count(width: int, height: int, depth: int) -> int:
-    across = _WIDTH if height > 1 else _WIDTH * _HEIGHT
-    return -(-width // across) * -(-height // _HEIGHT) * depth
 
 
 @inline
@@ -65,15 +59,15 @@ def run_tiles(launch: Launch, task: u32) -> None:
     call.stack_floor = u64(call) - (STACK_SIZE - _STACK_RESERVE)
     call.counts = own_counts(tally) if tally else Counts.at(tally)
     width, height, depth = [launch.size[axis] for axis in unrolled(3)]
-    tile_width = select(height == 1, u32(_WIDTH * _HEIGHT), _WIDTH)
-    across, down = (width + tile_width - 1) // tile_width, (height + _HEIGHT - 1) // _HEIGHT
+    tile_width = select(height == 1, u32(TILE_WIDTH * TILE_HEIGHT), TILE_WIDTH)
+    across, down = (width + tile_width - 1) // tile_width, (height + TILE_HEIGHT - 1) // TILE_HEIGHT
     for tile in range(task * launch.share, min((task + 1) * launch.share, across * down * depth)):
-        left, top = tile % across * tile_width, tile // across % down * _HEIGHT
+        left, top = tile % across * tile_width, tile // across % down * TILE_HEIGHT
         call.ids[2], in_rows = tile // across // down, width - left >= LANES
         sampling = samples if in_rows & (height > 1) else Ptr[f32x8](0)
         in_rows |= height == 1
         fill_bytes(samples, 0, 2 * SAMPLE_ROWS * f32x8.size)
-        for y in range(top, min(top + _HEIGHT, height), 2):
+        for y in range(top, min(top + TILE_HEIGHT, height), 2):
             for x in range(left, min(left + tile_width, width), LANES):
                 if launch.root.report.faulted:
                     return

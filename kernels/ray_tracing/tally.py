@@ -14,7 +14,6 @@ from ..language import (
     Ptr,
     Struct,
     address_of,
-    array,
     compare_exchange,
     count_bits,
     exported,
@@ -32,34 +31,15 @@ from ..language import (
 )
 from ..language.values import call
 from ..threads.pool import thread_count
+from .frames import ACCOUNTS, Account, Counts
 
 TRAVERSAL = 1  # in place of a shader's address
 _STRUCTURE = 1 << 63  # marks the address of a bottom level
-_ACCOUNTS, _PROBES = 1024, 16
+_PROBES = 16
 _QUEUE_THREADS = 16
 _HASH = 0x9E3779B97F4A7C15
 # Reading the clock costs as much as a small shader, so most subgroups go untimed.
 _ALWAYS_TIMED, _SAMPLE = 64, 7
-
-
-class Account(Struct):
-    key: u64
-    events: u64  # invocations of a shader, or non-opaque triangles offered
-    amount: u64  # its ticks, or the triangles accepted
-
-
-class Counts(Struct):
-    thread: u64
-    is_used: u64
-    rays: u64
-    hits: u64
-    candidates: u64
-    subgroups: u64
-    weight: u64  # of this subgroup's ticks; 0 if it is not timed
-    running: u64  # the key that the clock runs for, or 0
-    since: u64
-    spare: Account  # takes what finds no room
-    accounts: Ptr[Account] = array(_ACCOUNTS)
 
 
 class _Tally(Struct):
@@ -106,7 +86,7 @@ def own_counts(tally: _Tally) -> Counts:
 @inline
 def _account(counts: Counts, key: u64) -> Account:
     for step in range(u64(_PROBES)):
-        account = counts.accounts[((key * _HASH >> 32) + step) % _ACCOUNTS]
+        account = counts.accounts[((key * _HASH >> 32) + step) % ACCOUNTS]
         if account.key == key or not account.key:
             account.key = key
             return account
@@ -185,7 +165,7 @@ def _drain(tally: _Tally, target: Ptr[Account]) -> u32:
         if counts.is_used:
             tally.rays, tally.hits = tally.rays + counts.rays, tally.hits + counts.hits
             tally.candidates += counts.candidates
-            for place in range(_ACCOUNTS):
+            for place in range(ACCOUNTS):
                 if counts.accounts[place].key:
                     target[found] = counts.accounts[place]
                     found += 1
@@ -207,7 +187,7 @@ class Tallies:
     def __init__(self) -> None:
         capacity = thread_count() + _QUEUE_THREADS
         self.counts = Counts.new_array(capacity)
-        self.accounts = Account.new_array(capacity * _ACCOUNTS)
+        self.accounts = Account.new_array(capacity * ACCOUNTS)
         self.tally = _Tally.new(counts=address_of(self.counts), capacity=capacity)
         self.address = address_of(self.tally)
 

@@ -10,6 +10,7 @@ from ...language import (
     Rows,
     Value,
     any_lane,
+    boolean,
     exported,
     f32,
     f32x4,
@@ -83,9 +84,11 @@ def matrix(hits: Hits, mask: Mask8, field: str) -> list[list[Value]]:
     return [[rows[3 * column + row] for row in range(3)] for column in range(4)]
 
 
-def transformed(columns: Sequence[Rows], vector: Ptr[f32x8], is_point: bool) -> list[Value]:
+def transformed(
+    columns: Sequence[Rows], vector: Ptr[f32x8], is_point: boolean | bool
+) -> list[Value]:
     """Rounds as one ray does."""
-    result = [f32x8(columns[3][row] if is_point else 0) for row in range(3)]
+    result = [f32x8(select(is_point, columns[3][row], 0.0)) for row in range(3)]
     for axis in range(3):
         result = [multiply_add(columns[axis][row], vector[axis], result[row]) for row in range(3)]
     return result
@@ -93,7 +96,7 @@ def transformed(columns: Sequence[Rows], vector: Ptr[f32x8], is_point: bool) -> 
 
 @exported
 def _to_object(
-    hits: Hits, mask: Mask8, vector: Ptr[f32x8], target: Ptr[f32x8], is_point: bool
+    hits: Hits, mask: Mask8, vector: Ptr[f32x8], target: Ptr[f32x8], is_point: boolean
 ) -> None:
     first = hits.instance[lowest_bit(mask_bits(mask) | 1 << (LANES - 1))]
     if first and any_lane(mask) and not any_lane(mask & (hits.instance != first)):
