@@ -84,9 +84,7 @@ def matrix(hits: Hits, mask: Mask8, field: str) -> list[list[Value]]:
     return [[rows[3 * column + row] for row in range(3)] for column in range(4)]
 
 
-def transformed(
-    columns: Sequence[Rows], vector: Ptr[f32x8], is_point: boolean | bool
-) -> list[Value]:
+def transformed(columns: Sequence[Rows], vector: Ptr[f32x8], is_point: Value | bool) -> list[Value]:
     """Rounds as one ray does."""
     result = [f32x8(select(is_point, columns[3][row], 0.0)) for row in range(3)]
     for axis in range(3):
