@@ -76,6 +76,11 @@ def _broken_level(report: Report, top: u64) -> u64:
         bottom = load(u64, header, offset)
         if not _is_built(report, bottom):
             return bottom
+        level = Header.at(Address(bottom))
+        for place in range(level.handles, level.size, u64.size):
+            micromap = load(u64, level, place)
+            if micromap and not _is_built(report, micromap):
+                return micromap
     return 0
 
 

@@ -68,7 +68,10 @@ def checked_ray(translator: Translator, structure: Leaf, *ids: int) -> Ray:
     broken = broken_levels(stage.root.report, widened(structure), translator.mask)
     message = "the structure at {:#x} was destroyed or never built"
     stage.check((broken != 0) & (broken == structure), message, structure)
-    message = "the bottom level at {:#x}, in the top level at {:#x}, was destroyed or never built"
+    message = (
+        "the bottom level or micromap at {:#x}, in the top level at {:#x}, "
+        "was destroyed or never built"
+    )
     stage.check(broken != 0, message, broken, structure)
     return ray
 

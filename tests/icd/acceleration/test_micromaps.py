@@ -33,6 +33,7 @@ from pumice.tools.client.structures import (
 )
 from support.errors import refused
 from support.micromaps import UNKNOWN, assert_states, assorted, expanded, row, states_seen
+from support.processes import run_python
 from support.tracing import built
 
 COUNT = len(assorted())
@@ -201,3 +202,21 @@ def test_an_index_past_the_micromap_is_unknown_with_a_warning(mapping, capfd):
     assert_states(built(mapping, row(2, opacity)), [assorted()[9], UNKNOWN])
     pattern = f"triangle 1 of geometry 0 has the micromap index 1048576, but .* has {COUNT} tri"
     assert re.search(pattern, capfd.readouterr().err)
+
+
+def test_checked_mode_names_a_micromap_that_was_destroyed():
+    script = """
+        from pumice.tools.client.micromaps import Opacity, build_micromap
+        from support.micromaps import assert_states, assorted, open_gpu, row
+        from support.tracing import built
+
+        gpu = open_gpu("KHR")
+        micromap = build_micromap(gpu, assorted())
+        bottom = built(gpu, row(4, Opacity(micromap)))
+        assert_states(bottom, assorted()[:4])
+        print(hex(micromap.address))
+        micromap.destroy()
+        assert_states(bottom, assorted()[:4])
+    """
+    done = run_python(script, code=1, PUMICE_CHECK=1)
+    assert re.search(f"micromap at {done.stdout.strip()}, .* was destroyed", done.stderr)

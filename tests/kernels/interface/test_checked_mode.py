@@ -66,7 +66,7 @@ FAULTS = {
     "destroyed": (
         "shoot(vec3(0));",
         "bottom.destroy()",
-        r"the bottom level at 0x\w+, in the top level .* was destroyed",
+        r"the bottom level or micromap at 0x\w+, in the top level .* was destroyed",
     ),
     "unbuilt": (
         "shoot(vec3(0));",
