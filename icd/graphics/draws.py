@@ -1,93 +1,94 @@
-"""The draw commands. Those with no other command or barrier between them run as one list."""
+"""The draw commands. Those with no other command or barrier between them run as one list.
 
-import ctypes
-import mmap
+The rasterizer is imported at first need, since many programs never draw.
+"""
+
+import struct
 from array import array
 
-from ...kernels.language import address_of, duplicate, round_up
-from ...kernels.raster.chunks import ARENA_BYTES, SLACK
-from ...kernels.raster.draws import Workspace, run_draws
-from ...kernels.raster.primitives.vertices import CHUNK_PRIMITIVES
-from ...kernels.raster.routines import routine_lists
+from ...kernels.interface.root import Root
+from ...kernels.language import address_of
+from ...kernels.limits import PUSH_CONSTANT_BYTES
 from ...kernels.raster.state import Draw
-from ...kernels.threads.pool import thread_count
 from ...shim import vk
+from ..descriptors.sets import BoundSet
 from ..execution.commands import CommandBuffer, Execution, Run
-from ..execution.queues import Queue
 from ..pipelines.binding import Bound, fill_root
 from ..resources.memory import Buffer
 from ..runtime.dispatch import also, entry
 from ..runtime.errors import Misuse
 from .programs import Drawer
-from .state import state_of
+from .state import DrawState, state_of
 
-_FEWEST_CHUNKS, _CHUNKS_PER_THREAD = 48, 16  # in a batch, which should stay in the caches
-
-
-def _workspace(queue: Queue) -> Workspace:
-    if queue.workspace:
-        return Workspace.view(ctypes.addressof(ctypes.c_char.from_buffer(queue.workspace)))
-    head = round_up(Workspace.SIZE, mmap.PAGESIZE)
-    queue.workspace = mmap.mmap(-1, head + ARENA_BYTES + SLACK, flags=mmap.MAP_PRIVATE)
-    work = _workspace(queue)
-    work.capacity = CHUNK_PRIMITIVES * max(_FEWEST_CHUNKS, _CHUNKS_PER_THREAD * thread_count())
-    work.shared.arena = address_of(work) + head
-    work.shared.depth_routines, work.shared.colour_routines = routine_lists()
-    return work
+_PUSH_START = Draw.offset_of("root") + Root.offset_of("push_constants")
+_PUSH_END, _COMMAND = _PUSH_START + PUSH_CONSTANT_BYTES, Draw.offset_of("commands")
+_write_command = struct.Struct("=2Q6IiI").pack_into  # the fields of a Draw from `commands` on
 
 
 class _Draws(Run):
-    def __init__(self, barriers: int, first: Drawer) -> None:
-        self.barriers, self.first = barriers, first
-        self.addresses = array("Q")
-        self.kept: list[tuple[Draw, Bound[Drawer]]] = []
+    pipeline: Drawer  # of the last one
+
+    def __init__(self, barriers: int) -> None:
+        self.barriers, self.draws = barriers, array("B")
+        self.sets: dict[int, BoundSet] = {}
+        self.kept: list[Bound[Drawer]] = []
+
+    def rebind(self, commands: CommandBuffer, state: DrawState) -> None:
+        bindings = commands.bindings[Drawer.bind_point]
+        if not bindings.pipeline and (vertex := state.objects.get(vk.SHADER_STAGE_VERTEX_BIT)):
+            bindings.pipeline = vertex.linked_with(state.objects.values())
+        bound = fill_root(commands, Drawer, state.draw.root)
+        self.pipeline, self.sets = bound.pipeline, dict(bindings.sets)
+        self.kept.append(bound)
+        linked = bound.pipeline.linked
+        state.draw.program = linked.address
+        if not linked.is_ready:
+            linked.want()
+            commands.preparations.add(linked.prepare)
 
     def execute(self, execution: Execution) -> None:
+        from ...kernels.raster.draws import run_draws
+        from ...kernels.raster.workspace import new_memory, workspace_in
+
         if not execution.rendering:
             raise Misuse("vkCmdDraw-renderpass", "a draw lies outside any render pass")
-        work = _workspace(execution.queue)
-        shared = work.shared
-        shared.targets, shared.counts = (
-            address_of(execution.rendering.targets),
-            bool(execution.queries),
+        queue, counts = execution.queue, bool(execution.queries)
+        queue.workspace = queue.workspace or new_memory()
+        work, (start, size) = workspace_in(queue.workspace), self.draws.buffer_info()
+        work.shared.targets, work.shared.counts = address_of(execution.rendering.targets), counts
+        if counts:
+            work.shared.counters[:] = execution.counters
+        self.pipeline.watch.run(
+            run_draws.native, self.pipeline.team, address_of(work), start, size // Draw.SIZE
         )
-        if execution.queries:
-            shared.counters[:] = execution.counters
-        self.first.watch.run(
-            run_draws.native, self.first.team, address_of(work), *self.addresses.buffer_info()
-        )
-        if execution.queries:
-            execution.counters[:] = shared.counters
+        if counts:
+            execution.counters[:] = work.shared.counters
 
 
-def _record(commands: CommandBuffer, name: str) -> Draw:
-    """Gives the new draw, which lacks only its numbers."""
-    state, run = state_of(commands), commands.run
-    bindings, draw = commands.bindings[Drawer.bind_point], duplicate(state.draw)
-    if not bindings.pipeline and (vertex := state.objects.get(vk.SHADER_STAGE_VERTEX_BIT)):
-        bindings.pipeline = vertex.linked_with(state.objects.values())
-    bound = fill_root(commands, Drawer, draw.root)
-    linked = bound.pipeline.linked
-    if not linked.is_ready:
-        linked.want()
-        commands.preparations.add(linked.prepare)
+def _record(commands: CommandBuffer, name: str, *command: int) -> None:
+    state, run = commands.draw or state_of(commands), commands.run
+    bindings = commands.bindings[Drawer.bind_point]
     if type(run) is not _Draws or run.barriers != commands.barriers:
-        run = commands.start(name, _Draws(commands.barriers, bound.pipeline), bound.pipeline)
-    draw.program, draw.command_count = linked.address, 1
-    run.addresses.append(address_of(draw))
-    run.kept.append((draw, bound))
-    return draw
+        run = _Draws(commands.barriers)
+        run.rebind(commands, state)
+        commands.start(name, run, run.pipeline)
+    elif bindings.pipeline is not run.pipeline or bindings.sets != run.sets:
+        run.rebind(commands, state)
+    state.bytes[_PUSH_START:_PUSH_END] = commands.push_constants
+    _write_command(state.bytes, _COMMAND, *command)
+    run.draws.frombytes(state.bytes)
 
 
 @entry
-def vkCmdDraw(commands: CommandBuffer, *numbers: int) -> None:
-    _record(commands, "vkCmdDraw").numbers = numbers
+def vkCmdDraw(
+    commands: CommandBuffer, count: int, instances: int, first: int, first_instance: int
+) -> None:
+    _record(commands, "vkCmdDraw", 0, 0, 0, 1, False, count, instances, first, 0, first_instance)
 
 
 @entry
 def vkCmdDrawIndexed(commands: CommandBuffer, *numbers: int) -> None:
-    draw = _record(commands, "vkCmdDrawIndexed")
-    draw.numbers, draw.is_indexed = numbers, True
+    _record(commands, "vkCmdDrawIndexed", 0, 0, 0, 1, True, *numbers)
 
 
 def _define_indirect(name: str, is_indexed: bool) -> None:
@@ -103,9 +104,7 @@ def _define_indirect(name: str, is_indexed: bool) -> None:
     ) -> None:
         if count:
             start = buffer.at(offset, (count - 1) * stride + size)
-            draw = _record(commands, name)
-            draw.commands, draw.command_stride, draw.command_count = start, stride, count
-            draw.counter, draw.is_indexed = counter, is_indexed
+            _record(commands, name, start, counter, stride, count, is_indexed, *[0] * 5)
 
     def with_counter(
         commands: CommandBuffer,

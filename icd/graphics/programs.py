@@ -3,7 +3,6 @@
 from collections.abc import Iterable
 
 from ...kernels.language import address_of
-from ...kernels.raster.draws import run_draws
 from ...kernels.raster.state import POINT_MODE, Program, Step, Traits
 from ...shim import vk
 from ..pipelines.code import Shader
@@ -64,6 +63,8 @@ class Linked:
 
     def prepare(self) -> None:
         """Waits for the code."""
+        from ...kernels.raster.draws import run_draws
+
         run_draws.load()
         if "TessellationControl" in self.shaders:
             from ...kernels.raster.primitives.patches import run_patches

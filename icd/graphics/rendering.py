@@ -8,10 +8,8 @@ from ...kernels.images.formats import Format
 from ...kernels.images.transfer import Box, encode_texel, fill_box
 from ...kernels.images.views import View
 from ...kernels.language import duplicate
-from ...kernels.limits import MAX_ATTACHMENTS
-from ...kernels.raster.frames import SAMPLE_POSITIONS
-from ...kernels.raster.pixels.blending import FORMAT_NUMBERS
-from ...kernels.raster.state import Targets
+from ...kernels.limits import MAX_ATTACHMENTS, MAX_SAMPLES
+from ...kernels.raster.state import FORMAT_NUMBERS, Targets
 from ...shim import vk
 from ...shim._bridge import ffi
 from ...shim.structs import (
@@ -81,7 +79,7 @@ class Rendering:
             area=area,
             layers=1 if view_mask else layers,
             view_mask=view_mask or 1,
-            samples=len(SAMPLE_POSITIONS),
+            samples=MAX_SAMPLES,
             locations=tuple(range(MAX_ATTACHMENTS)),
         )
         for plane in filter(None, (*colours, depth, stencil)):

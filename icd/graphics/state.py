@@ -6,9 +6,7 @@ from typing import TYPE_CHECKING
 
 from ...kernels.language import address_of
 from ...kernels.limits import MAX_LOCATIONS
-from ...kernels.raster.pixels.blending import Equation
-from ...kernels.raster.primitives.attributes import fetch_attribute
-from ...kernels.raster.state import CLIPS_UNLESS_CLAMPED, Attribute, Draw, Stream
+from ...kernels.raster.state import CLIPS_UNLESS_CLAMPED, Attribute, Draw, Equation, Stream
 from ...shim import vk
 from ...shim.structs import (
     Pointer,
@@ -134,6 +132,8 @@ def set_attributes(
     divisors: dict[int, int],
 ) -> None:
     """`divisors` has the bindings that advance by instance."""
+    from ...kernels.raster.primitives.attributes import fetch_attribute
+
     draw.attributes = type(draw.attributes)()
     for each in attributes:
         if each.binding >= MAX_LOCATIONS:

@@ -150,19 +150,19 @@ def _add_call(team: Team, work: Workspace, draw: Draw, call: Call) -> None:
 
 @inline
 def _read_command(draw: Draw, index: u32, call: Call) -> None:
-    numbers = draw.numbers
+    numbers, has_offset = draw.numbers, u32(1)
     if draw.commands:
-        numbers = Ptr[u32](draw.commands + u64(index) * draw.command_stride)
+        numbers, has_offset = (
+            Ptr[u32](draw.commands + u64(index) * draw.command_stride),
+            draw.is_indexed,
+        )
     call.count, call.instance_count, call.first = numbers[0], numbers[1], numbers[2]
-    call.vertex_offset, call.first_instance = (
-        numbers[3] * draw.is_indexed,
-        numbers[3 + draw.is_indexed],
-    )
+    call.vertex_offset, call.first_instance = numbers[3] * has_offset, numbers[3 + has_offset]
     call.draw_index = index
 
 
 @exported
-def run_draws(team: Team, work: Workspace, draws: Ptr[Ptr[Draw]], count: u32) -> None:
+def run_draws(team: Team, work: Workspace, draws: Ptr[Draw], count: u32) -> None:
     """Adds to the shared counters, which are only right if a query is under way."""
     call = local(Call)
     for index in range(count):

@@ -20,7 +20,7 @@ from ..language import (
     u64,
     u64x8,
 )
-from ..limits import MAX_ATTACHMENTS, MAX_DISTANCES, MAX_LOCATIONS
+from ..limits import MAX_ATTACHMENTS, MAX_DISTANCES, MAX_LOCATIONS, MAX_SAMPLES
 from .state import Call, Draw, Targets
 
 POSITION, POINT_SIZE, LAYER, VIEWPORT, PRIMITIVE_ID, CLIP_DISTANCES = 0, 4, 5, 6, 7, 8
@@ -116,7 +116,7 @@ class Fragments(Struct):
     draw: Ptr[Draw]
     call: Ptr[Call]
     targets: Ptr[Targets]
-    sample_places: Ptr[f32] = array(2 * len(SAMPLE_POSITIONS))
+    sample_places: Ptr[f32] = array(2 * MAX_SAMPLES)
     sample: u32
     place: Ptr[f32] = array(2)  # in the pixel, where inputs are taken
     # For queries:

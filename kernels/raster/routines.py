@@ -10,19 +10,10 @@ from ..language.library import Exported
 from ..language.routines import routine_for, routine_list
 from ..limits import MAX_ATTACHMENTS
 from .chunks import Chunk
-from .pixels.blending import (
-    FORMAT_NUMBERS,
-    LOGIC,
-    OVER,
-    PREMULTIPLIED_OVER,
-    REPLACE,
-    Equation,
-    colour_key,
-    write_colours,
-)
+from .pixels.blending import LOGIC, OVER, PREMULTIPLIED_OVER, REPLACE, colour_key, write_colours
 from .pixels.depth import ALWAYS, depth_key, test_depth_and_stencil
 from .primitives.attributes import fetch_attribute
-from .state import DISCARDS, HAS_EFFECTS, READS_IMAGES, TESTS_FIRST, WRITES_DEPTH
+from .state import DISCARDS, FORMAT_NUMBERS, HAS_EFFECTS, READS_IMAGES, TESTS_FIRST, WRITES_DEPTH
 
 _COMMON_ATTRIBUTES = (
     "R32_SFLOAT",
@@ -76,7 +67,9 @@ def _choose_writers(chunk: Chunk) -> None:
         if written and mask and targets.colours[index].levels:
             equation = select(draw.blends[index] != 0, draw.equations[index], REPLACE.packed())
             if draw.uses_logic:
-                equation = u64(Equation(operation=LOGIC + u64(draw.logic_operation & 15)).packed())
+                equation = u64(
+                    REPLACE._replace(operation=LOGIC + u64(draw.logic_operation & 15)).packed()
+                )
             key = colour_key(equation, u64(mask), u64(targets.formats[index]))
             chunk.writers[index] = routine_for(chunk.shared.colour_routines, key)
             chunk.attachments |= u32(chunk.writers[index] != 0) << index

@@ -1,5 +1,10 @@
 """What a draw is given. Enumerations have Vulkan's values."""
 
+import operator
+from functools import reduce
+from typing import NamedTuple
+
+from ..images.formats import FORMATS
 from ..images.views import View
 from ..interface.root import Root
 from ..language import Address, Ptr, Struct, array, f32, i32, u32, u64
@@ -10,6 +15,7 @@ ADJACENT_LINES, ADJACENT_LINE_STRIP, ADJACENT_TRIANGLES, ADJACENT_TRIANGLE_STRIP
 PATCHES = 10
 FILLED, OUTLINED, DOTTED = range(3)  # polygon modes
 BRESENHAM = 2
+FORMAT_NUMBERS = {name: number for number, name in enumerate(FORMATS)}
 CLIPS_UNLESS_CLAMPED = 2  # for `clips_depth`, beside false and true
 
 # The flags of a stage that makes vertices.
@@ -22,6 +28,21 @@ NEEDS_HELPERS, PACKS_LANES = 64, 128
 TRIANGLE_DOMAIN, QUAD_DOMAIN, ISOLINE_DOMAIN = 1, 2, 3
 EQUAL_SPACING, EVEN_SPACING, ODD_SPACING = 1, 2, 3
 CLOCKWISE, COUNTERCLOCKWISE = 1, 2
+
+
+class Equation(NamedTuple):
+    """Of blending: factors and an operation for the colour, and then for alpha."""
+
+    source: int
+    target: int
+    operation: int
+    alpha_source: int
+    alpha_target: int
+    alpha_operation: int
+
+    def packed(self) -> int:
+        """A byte for each field."""
+        return reduce(operator.or_, (field << 8 * index for index, field in enumerate(self)))
 
 
 class Traits(Struct):
@@ -79,7 +100,7 @@ class Targets(Struct):
     """A view of zeros is an attachment that is not there."""
 
     colours: Ptr[View] = array(MAX_ATTACHMENTS)
-    formats: Ptr[u32] = array(MAX_ATTACHMENTS)  # by their places in FORMATS
+    formats: Ptr[u32] = array(MAX_ATTACHMENTS)  # their FORMAT_NUMBERS
     locations: Ptr[u32] = array(MAX_ATTACHMENTS)  # of the outputs that they take
     depth: View
     stencil: View
@@ -93,12 +114,12 @@ class Targets(Struct):
 class Draw(Struct):
     root: Root
     program: Ptr[Program]
-    numbers: Ptr[u32] = array(5)  # as in an indirect command
     commands: Address  # null for a direct draw
+    counter: Ptr[u32]  # may lower their count
     command_stride: u32
     command_count: u32
-    counter: Ptr[u32]  # may lower that count
     is_indexed: u32
+    numbers: Ptr[u32] = array(5)  # of a direct draw, as in an indexed command
     index_size: u32
     indices: Stream
     streams: Ptr[Stream] = array(MAX_LOCATIONS)
@@ -143,7 +164,7 @@ class Draw(Struct):
     blends: Ptr[u32] = array(MAX_ATTACHMENTS)
     keeps_colours: u32  # a bit for each attachment whose writes are switched off
     colour_masks: Ptr[u32] = array(MAX_ATTACHMENTS)
-    equations: Ptr[u64] = array(MAX_ATTACHMENTS)  # the bytes of a blending.Equation
+    equations: Ptr[u64] = array(MAX_ATTACHMENTS)  # the bytes of an Equation
 
 
 class Call(Struct):

@@ -21,31 +21,18 @@ from ...language import (
     u32x8,
 )
 from ..frames import SECOND_SOURCE, Block, Fragments
+from ..state import Equation
 from .attachments import block_start, open_window, surface_of, words_in, write_window
 from .lanes import outputs_of
 
-FORMAT_NUMBERS = {name: number for number, name in enumerate(FORMATS)}
 _ADD, _SUBTRACT, _REVERSE_SUBTRACT, _MIN, _MAX = range(5)
 LOGIC = 16  # in place of an operation, with a VkLogicOp added
 _ZERO, _ONE, _SOURCE_ALPHA, _ALPHA_SATURATE = 0, 1, 6, 14
 _LOWEST = {"UNORM": 0.0, "SRGB": 0.0, "SNORM": -1.0}
 
 
-class Equation(NamedTuple):
-    source: int = _ONE
-    target: int = _ZERO
-    operation: int = _ADD
-    alpha_source: int = _ONE
-    alpha_target: int = _ZERO
-    alpha_operation: int = _ADD
-
-    def packed(self) -> int:
-        """A byte for each field."""
-        return reduce(operator.or_, (field << 8 * index for index, field in enumerate(self)))
-
-
-REPLACE = Equation()
-OVER = Equation(_SOURCE_ALPHA, _SOURCE_ALPHA + 1, _ADD, _ONE, _SOURCE_ALPHA + 1)
+REPLACE = Equation(_ONE, _ZERO, _ADD, _ONE, _ZERO, _ADD)
+OVER = Equation(_SOURCE_ALPHA, _SOURCE_ALPHA + 1, _ADD, _ONE, _SOURCE_ALPHA + 1, _ADD)
 PREMULTIPLIED_OVER = OVER._replace(source=_ONE)
 
 

@@ -20,7 +20,7 @@ from ...language import (
     unlikely,
     unrolled,
 )
-from ...limits import SUBPIXEL_BITS
+from ...limits import MAX_SAMPLES, SUBPIXEL_BITS
 from ..chunks import Chunk
 from ..frames import EVERY_SAMPLE, LANE_X, LANE_Y, MAX_BLOCKS, SAMPLE_POSITIONS, Fragments, Packet
 from .fragments import shade_blocks
@@ -28,7 +28,6 @@ from .fragments import shade_blocks
 TILE_SIZE = 64
 _SUBPIXELS = 1 << SUBPIXEL_BITS
 _FAR = 1 << 30  # an edge's function changes by less than this across a tile
-_SAMPLES = len(SAMPLE_POSITIONS)
 
 
 class Cut(Struct):
@@ -36,7 +35,7 @@ class Cut(Struct):
 
     bounds: Ptr[i32x8] = array(4)
     starts: Ptr[i32x8] = array(3)  # each edge's function, at the first pixel of the first block
-    samples: Ptr[i32x8] = array(3 * _SAMPLES)  # what each sample adds to each edge
+    samples: Ptr[i32x8] = array(3 * MAX_SAMPLES)  # what each sample adds to each edge
 
 
 @inline
@@ -77,7 +76,7 @@ def _coverage(cut: Cut, lane: u32, values: Rows, outside: i32x8, multisampled: b
     if not multisampled:
         return mask_bits(values[0] | values[1] | values[2] | outside >= 0) * EVERY_SAMPLE
     coverage = u32(0)
-    for sample in unrolled(_SAMPLES):
+    for sample in unrolled(MAX_SAMPLES):
         a, b, c = [values[edge] + cut.samples[3 * sample + edge][lane] for edge in unrolled(3)]
         coverage |= mask_bits(a | b | c | outside >= 0) << 8 * sample
     return coverage

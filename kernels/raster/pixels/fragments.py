@@ -17,8 +17,9 @@ from ...language import (
     u32,
     unrolled,
 )
+from ...limits import MAX_SAMPLES
 from ..chunks import Chunk
-from ..frames import CLIP_DISTANCES, KEPT_ROW, ROW_WORDS, SAMPLE_POSITIONS, SECOND_SOURCE, Fragments
+from ..frames import CLIP_DISTANCES, KEPT_ROW, ROW_WORDS, SECOND_SOURCE, Fragments
 from ..state import DISCARDS, PER_SAMPLE, TESTS_FIRST
 from .interpolation import interpolate, sample_place, vertices_of, weights_at
 from .lanes import assign_lanes, covered_pixels, outputs_of
@@ -30,7 +31,7 @@ def _apply_clip_distances(fragments: Fragments) -> None:
     for index in range(fragments.count):
         block = fragments.blocks[index]
         vertices = vertices_of(block)
-        for sample in range(min(draw.samples, len(SAMPLE_POSITIONS))):
+        for sample in range(min(draw.samples, MAX_SAMPLES)):
             weights = weights_at(block, sample_place(fragments, sample), True)
             for row in range(CLIP_DISTANCES, CLIP_DISTANCES + draw.program.last.clip_count):
                 distances = interpolate([vertex[8 * row] for vertex in vertices], weights)
@@ -40,7 +41,7 @@ def _apply_clip_distances(fragments: Fragments) -> None:
 @outlined
 def _apply_discards(fragments: Fragments) -> None:
     for index in range(fragments.live_count):
-        block, samples = fragments.live[index], unrolled(len(SAMPLE_POSITIONS))
+        block, samples = fragments.live[index], unrolled(MAX_SAMPLES)
         kept = as_kind(outputs_of(fragments, block, KEPT_ROW)[0], "u")
         block.coverage &= sum([mask_bits(kept & 1 << at != 0) << 8 * at for at in samples])
 
@@ -48,7 +49,7 @@ def _apply_discards(fragments: Fragments) -> None:
 @outlined
 def _cover_by_alpha(fragments: Fragments) -> None:
     """Dithered over each square of pixels."""
-    samples = min(fragments.draw.samples, len(SAMPLE_POSITIONS))
+    samples = min(fragments.draw.samples, MAX_SAMPLES)
     for index in range(fragments.live_count):
         block = fragments.live[index]
         share = (
@@ -126,7 +127,7 @@ def shade_blocks(chunk: Chunk, fragments: Fragments) -> None:
     apart = (
         program.fragment.traits.flags & PER_SAMPLE or program.sample_shading * f32(draw.samples) > 1
     )
-    for sample in range(min(draw.samples, len(SAMPLE_POSITIONS)) if apart else u32(1)):
+    for sample in range(min(draw.samples, MAX_SAMPLES) if apart else u32(1)):
         fragments.sample, fragments.place[0], fragments.place[1] = sample, 0.5, 0.5
         samples = chunk.sample_mask
         if apart:

@@ -15,10 +15,11 @@ from ...language import (
     u32,
     u32x8,
 )
-from ..frames import KEPT_ROW, ROW_WORDS, SAMPLE_POSITIONS, Block, Fragments
+from ...limits import MAX_SAMPLES
+from ..frames import KEPT_ROW, ROW_WORDS, Block, Fragments
 from ..state import NEEDS_HELPERS, PACKS_LANES
 
-_ALL_SAMPLES = (1 << len(SAMPLE_POSITIONS)) - 1
+_ALL_SAMPLES = (1 << MAX_SAMPLES) - 1
 
 
 def _orders() -> bytes:

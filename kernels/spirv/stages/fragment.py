@@ -23,6 +23,7 @@ from ...language import (
     u32x8,
 )
 from ...language.emitter import Module
+from ...language.memory import Place
 from ...language.values import call, received
 from ...limits import LANES, MAX_ATTACHMENTS
 from ...raster import frames, state
@@ -100,7 +101,7 @@ class FragmentStage(DrawingStage):
                 flat.add(each.result)
         return not (is_slight or interpolates)
 
-    def run_lanes(self, *arguments: Leaf) -> None:
+    def run_lanes(self, *arguments: Place) -> None:
         call('@"lanes"', None, *arguments, declare=False)
 
     def _take(self, key: Hashable, make: Maker, interpolants: Interpolants | None = None) -> Leaf:
