@@ -23,7 +23,7 @@ static void say(const char *line) { (void)!write(STDERR_FILENO, line, strlen(lin
 /* --- Faults. Our handlers are in place only while a command runs. Each hands over to the one that
  * it displaced by putting that back, so the kernel delivers the fault exactly as it would have. */
 
-static const int fault_signals[] = {SIGSEGV, SIGBUS, SIGILL};
+static const int fault_signals[] = {SIGSEGV, SIGBUS};
 
 static struct Fault {
     uint64_t number, address, instruction, stack, thread;

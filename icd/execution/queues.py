@@ -88,6 +88,13 @@ class Queue(Dispatchable):
             self.running = command
             command.action(execution, *command.arguments)
 
+    def _lose_device(self, error: BaseException) -> None:
+        command = self.running
+        subject = command.subject if command else None
+        if isinstance(error, VulkanError) and str(error) and subject and subject.name:
+            error.args = (f"{error}, with {subject}",)
+        self.device.lose(command.name if command else "vkQueueSubmit", error)
+
     def _run(self, batch: Batch) -> None:
         device = self.device
         try:
@@ -98,7 +105,7 @@ class Queue(Dispatchable):
             else:
                 self.replay(batch.commands)
         except BaseException as error:
-            device.lose(self.running.name if self.running else "vkQueueSubmit", error)
+            self._lose_device(error)
         self.running = None
         if device.lost:
             return

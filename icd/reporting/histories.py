@@ -148,9 +148,11 @@ class Histories:
         rival = drawn.get(facts.number)
         if not rival and len(drawn) >= HEAT_MAPS:
             rival = min(drawn.values(), key=lambda heat: heat.tree_cost)
-        # A top level that is loaded may come before its bottom levels.
-        is_whole = header.kind != INSTANCES or what != "deserialized"
-        if cost and is_whole and (not rival or cost > _HEAT_MARGIN * rival.tree_cost):
+        if (
+            cost
+            and _is_whole(header, what)
+            and (not rival or cost > _HEAT_MARGIN * rival.tree_cost)
+        ):
             steps = view_of(header, _HEAT_SIDE).steps.tobytes()
             self.journal.add(HeatMap(facts.number, cost, steps, rival.structure if rival else None))
 
@@ -176,8 +178,14 @@ class Histories:
             history.grouping = None
 
 
+def _is_whole(header: Header, what: str) -> bool:
+    """A top level can be copied and loaded while its bottom levels are not in place."""
+    return header.kind != INSTANCES or what in ("built", "updated")
+
+
 def _inherit(facts: Structure, source: Structure) -> None:
     facts.built_cost, facts.refits_in_a_row = source.built_cost, source.refits_in_a_row
+    facts.overlap = source.overlap
 
 
 def _note_refit(facts: Structure, seconds: float) -> None:
@@ -195,7 +203,7 @@ def _note_refit(facts: Structure, seconds: float) -> None:
 def _look_closely(history: _History, header: Header, what: str) -> None:
     facts = history.facts
     facts.compacted = compacted_bytes(address_of(header))
-    if header.kind == INSTANCES and what == "deserialized":
+    if not _is_whole(header, what):
         return
     contents = Contents(header)
     if header.kind == TRIANGLES:

@@ -10,6 +10,7 @@ import time
 
 import numpy as np
 
+from pumice.kernels.bvh.format.layout import LOW_MEMORY
 from pumice.shim import vk
 from pumice.tools.client.api import NULL, new, new_array
 from pumice.tools.client.glsl import compile_source
@@ -19,6 +20,7 @@ from pumice.tools.client.ray_pipelines import RayPipeline
 from pumice.tools.client.structures import (
     ALLOW_COMPACTION,
     ALLOW_UPDATE,
+    CLONE,
     COMPACT,
     Boxes,
     Build,
@@ -148,8 +150,11 @@ def habits(gpu):
 
 def scene(gpu):
     """Some is built twice, and the top level uses a copy."""
-    for _ in range(2):
-        ground = build(gpu, [terrain(8)], ALLOW_COMPACTION)
+    for filling in (0, 255):
+        inputs = Build(gpu, [terrain(8)], ALLOW_COMPACTION | LOW_MEMORY)
+        ground = inputs.aim()
+        ground.buffer.bytes[:] = bytes([filling]) * ground.size
+        inputs.run(ground)
     ground = named("../the ground", ground.copy(COMPACT))
     crate = named("crate", build(gpu, [Boxes(np.array([[0, 0, 0, 1, 2, 3]]))], on_host=True))
     places = [
@@ -159,7 +164,9 @@ def scene(gpu):
         Instance(crate, shifted(-3)),
     ]
     for _ in range(2):
-        named("world", build(gpu, [Instances(places)]))
+        world = named("world", build(gpu, [Instances(places)]))
+    ground.destroy()
+    world.copy(CLONE)  # whose bottom level is gone
 
 
 def frames(gpu, count):
@@ -212,7 +219,9 @@ def endless(gpu, where):
         body = "while (i == 70 && stop == 0) {}"
         named_compute(gpu, "spin", body, words, [gpu.buffer(bytes(4))]).record(commands, 2)
     elif where == "launch":
-        square_launch(gpu, "value = 0; while (value < 1e30) value++;").record(commands, 8, 8)
+        pipeline = square_launch(gpu, "value = 0; while (value < 1e30) value++;")
+        name(gpu, pipeline.pipeline, "PIPELINE", "shadows")
+        pipeline.record(commands, 8, 8)
     else:
         stages, events = (
             vk.PIPELINE_STAGE_ALL_COMMANDS_BIT,

@@ -77,7 +77,7 @@ def _find_boxes(header: Header, primitives: Ptr[Primitive], boxes: Address) -> N
             box = box_between(_point(primitive, 0), _point(primitive, 1))
         else:
             bottom = load(u64, header, header.handles + u64(primitive.slot) * u64.size)
-            box = _instance_box(primitive, Header.at(Address(bottom)))
+            box = _instance_box(primitive, Header.at(Address(bottom))) if bottom else empty_box()
         store(boxes, u64(index) * f32x8.size, box)
 
 
@@ -200,6 +200,6 @@ class Contents:
             )
             for one, other in ((earlier, own), (own, earlier))
         )
-        if 0 < built < INFINITY:
+        if 0 < built < INFINITY and refit < INFINITY:
             return float(refit / built)
         return INFINITY if refit else 1.0

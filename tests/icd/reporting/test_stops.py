@@ -39,7 +39,10 @@ def test_the_programs_own_crash_is_not_ours():
     ("where", "line"),
     [
         ("dispatch", r'vkCmdDispatch: timeout of 0.3 s: .*shader "spin".*invocation \(70, 0, 0\)'),
-        ("launch", r'vkCmdTraceRaysKHR: .*shader "surface".*invocation \([2-5], [2-5], 0\)'),
+        (
+            "launch",
+            r'vkCmdTraceRaysKHR: .*shader "surface".*invocation \([2-5], [2-5], 0\).*"shadows"',
+        ),
         ("event", "vkCmdWaitEvents: timeout of 0.3 s"),
     ],
 )

@@ -10,7 +10,7 @@ from PIL import Image
 
 from pumice.tools.client.structures import deserialize
 from support import watched
-from support.processes import PUMICE, run
+from support.processes import PUMICE, ROOT, run
 from support.scenes import terrain
 from support.tracing import assert_holds
 from support.watched import watch
@@ -35,7 +35,12 @@ def test_each_distinct_structure_is_saved_once(folder, gpu):
         "world-top",
     ]
     assert_holds(deserialize(gpu, (folder / names[1]).read_bytes()), terrain(8))
-    watch(watched.scene, PUMICE_STRUCTURES=folder, PUMICE_THREADS=3)
+    watch(
+        watched.scene,
+        PUMICE_STRUCTURES=folder,
+        PUMICE_THREADS=3,
+        PUMICE_REPORT=folder.parent / "r.json",
+    )
     assert names_in(folder) == names
 
 
@@ -78,3 +83,20 @@ def test_damaged_and_missing_blobs_are_named(folder, tmp_path):
     assert "lacks 1 of its bottom levels" in said
     said = run(PUMICE, "inspect", tmp_path, "--gltf", tmp_path / "a.glb", code=2).stderr
     assert f"needs a bottom level with the handle {int(crate.stem[-16:], 16):#x}" in said
+
+
+@pytest.mark.parametrize("release", ["format-1", "format-2"])
+def test_released_bottom_levels_export_alike_as_built_and_compacted(release, tmp_path):
+    for blob in (ROOT / "tests/released" / release).glob("triangles*.blob"):
+        shutil.copy(blob, tmp_path)
+    run(PUMICE, "inspect", tmp_path, "--gltf", tmp_path / "a.glb")
+    meshes = trimesh.load(tmp_path / "a.glb", process=False).geometry
+    assert len(meshes["triangles"].faces) > 0
+    assert (meshes["triangles"].triangles == meshes["triangles-compacted"].triangles).all()
+
+
+def test_a_micromap_is_described_but_not_drawn(tmp_path):
+    blob = ROOT / "tests/released/micromaps-2/micromap.blob"
+    done = run(PUMICE, "inspect", blob, "--png", tmp_path / "a.png", code=2)
+    assert "opacity micromap" in done.stdout
+    assert "--png needs a structure" in done.stderr
