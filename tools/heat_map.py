@@ -1,5 +1,6 @@
 """Draws how many nodes and leaves a ray tests, across a view of a structure."""
 
+import math
 from pathlib import Path
 from typing import Any
 
@@ -22,9 +23,15 @@ def _colours(fractions: Any) -> Any:
     return np.stack([np.interp(fractions, stops, channel) for channel in _RAMP.T], -1).astype("u1")
 
 
-def heat_picture(steps: Any) -> Image.Image:
-    """A square of step counts, above a legend."""
-    side, most = len(steps), max(int(np.percentile(steps, 99.9)), _LEAST_SCALE)
+def _square(values: Any) -> Any:
+    return np.reshape(values, (math.isqrt(len(values)), -1))
+
+
+def heat_picture(counts: Any, side: int) -> Image.Image:
+    """A view's step counts, enlarged to a side, above a legend."""
+    steps = _square(np.frombuffer(counts, "u4"))
+    steps = np.kron(steps, np.ones([side // len(steps)] * 2))
+    most = max(int(np.percentile(steps, 99.9)), _LEAST_SCALE)
     legend = np.zeros((_LEGEND, side))
     legend[4:18, _MARGIN:-_MARGIN] = np.linspace(0, 1, side - 2 * _MARGIN)
     picture = Image.fromarray(_colours(np.vstack([steps / most, legend])))
@@ -41,7 +48,7 @@ def heat_picture(steps: Any) -> Image.Image:
 
 def _shape_picture(view: View) -> Image.Image:
     """Lights the surfaces by the slopes of their distances."""
-    distances = np.frombuffer(view.distances, "f4").reshape(_SIDE, _SIDE).astype("f8")
+    distances = _square(np.frombuffer(view.distances, "f4")).astype("f8")
     is_hit = np.isfinite(distances)
     depths = np.where(is_hit, distances, 0) / (view.pixel_size or 1)
     slopes, is_outline = [], np.zeros_like(is_hit)
@@ -53,12 +60,12 @@ def _shape_picture(view: View) -> Image.Image:
     light = 0.25 + 0.75 * np.clip(normals @ _LIGHT / np.linalg.norm(normals, axis=-1), 0, 1)
     light[is_outline] *= 0.4
     colours = np.where(is_hit[..., None], light[..., None] * _CLAY, _RAMP[0])
-    return Image.fromarray(colours.astype("u1"))
+    return Image.fromarray(colours.astype("u1")).resize((_SIDE, _SIDE))
 
 
 def draw_structure(header: Header, path: Path, with_shape: bool) -> None:
     view = view_of(header, _SIDE)
-    picture = heat_picture(np.frombuffer(view.steps, "u4").reshape(_SIDE, _SIDE))
+    picture = heat_picture(view.steps, _SIDE)
     if with_shape:
         heat, picture = picture, Image.new("RGB", (2 * _SIDE, picture.height), tuple(_RAMP[0]))
         picture.paste(_shape_picture(view))

@@ -15,9 +15,8 @@ from ...kernels.bvh.measuring.views import view_of
 from ...kernels.language import address_of
 from ..acceleration.structures import Holder
 from .journal import Journal
-from .ledger import HEAT_MAPS, Dropped, HeatMap, Offered, Structure
+from .ledger import HEAT_MAPS, HEAT_SIDE, Dropped, HeatMap, Offered, Structure
 
-_HEAT_SIDE = 256
 _HEAT_MARGIN = 1.1  # by which a tree must be costlier to displace a map, so that few are drawn
 _CLOSE_LOOKS = (
     8  # the first so many contents of a structure are measured in full, later ones rarely
@@ -153,7 +152,7 @@ class Histories:
             and _is_whole(header, what)
             and (not rival or cost > _HEAT_MARGIN * rival.tree_cost)
         ):
-            steps = view_of(header, _HEAT_SIDE).steps.tobytes()
+            steps = view_of(header, HEAT_SIDE).steps.tobytes()
             self.journal.add(HeatMap(facts.number, cost, steps, rival.structure if rival else None))
 
     def add_candidates(self, by_address: Mapping[int, tuple[int, int]]) -> None:

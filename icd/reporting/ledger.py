@@ -10,7 +10,7 @@ from typing import NamedTuple, TypeVar
 
 OTHERS = "(all others)"
 TOGETHER = "\0"  # joins the names of shaders that are timed as one; no name holds it
-HEAT_MAPS = 6
+HEAT_MAPS, HEAT_SIDE = 6, 256
 KEPT_LAUNCHES = 250  # the first so many, and the last so many
 TIMELINE_BINS = 512
 _MAX_NAMES = 2000

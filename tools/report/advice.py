@@ -12,7 +12,7 @@ _LEAST_SAVING = 1024  # bytes, and a quarter of the structure
 _LEAST_REBUILDS = 2
 _REFIT_GROWTH = 1.25  # of the boxes, up to which a refit is as good as a build
 _WEAR = 1.5
-_THIN_SHARE = 0.25
+_THIN_SHARE, _LEAST_THIN = 0.25, 8
 _OVERLAP = 3
 
 
@@ -79,7 +79,7 @@ def _never_rejected(structure: Structure) -> Finding | None:
 
 
 def _thin(structure: Structure) -> Finding | None:
-    if structure.thin_share < _THIN_SHARE:
+    if structure.thin_share < _THIN_SHARE or structure.thin_triangles < _LEAST_THIN:
         return None
     return Finding(
         f"{structure.thin_triangles:,} of {structure.primitives:,} triangles are over {THIN} times "

@@ -2,15 +2,13 @@
 
 import base64
 import io
-import math
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
-
-import numpy as np
 
 from ...icd.devices.properties import VERSION
 from ...icd.reporting.ledger import (
     HEAT_MAPS,
+    HEAT_SIDE,
     KEPT_LAUNCHES,
     TOGETHER,
     Ledger,
@@ -135,8 +133,8 @@ def _structure(structure: Structure, first_id: int, pid: int) -> Facts:
 
 
 def _heat_map(steps: bytes) -> str:
-    values, file = np.frombuffer(steps, "u4"), io.BytesIO()
-    heat_picture(values.reshape(math.isqrt(len(values)), -1)).save(file, "PNG")
+    file = io.BytesIO()
+    heat_picture(steps, HEAT_SIDE).save(file, "PNG")
     return "data:image/png;base64," + base64.b64encode(file.getvalue()).decode()
 
 

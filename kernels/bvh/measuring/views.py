@@ -14,6 +14,8 @@ from .shapes import Contents
 _FAR = 1e18
 _MARGIN = 1.04
 _GLANCE = 32  # the side of a view that is only to choose a standpoint
+_PROBE = 4  # and of one that is only to see what a ray costs
+_STEPS_PER_PIXEL = 100
 _PREFERENCE = 1.3  # by which a standpoint must show more than one before it
 
 
@@ -87,15 +89,28 @@ def _detail(view: View) -> int:
     return sum(abs(one - other) for one, other in pairwise(view.steps))
 
 
+def _affordable(side: int, sample: View) -> int:
+    """Halves a side for a structure in which rays test nearly everything."""
+    budget, mean = _STEPS_PER_PIXEL * side * side, sum(sample.steps) / len(sample.steps)
+    while side % 2 == 0 and side > _PROBE and mean * side * side > budget:
+        side //= 2
+    return side
+
+
 def view_of(header: Header, side: int) -> View:
-    """From where it shows the most. A top level's bottom levels must be in place."""
+    """From where it shows the most, and with fewer pixels if they are dear.
+
+    A top level's bottom levels must be in place.
+    """
     box: Sequence[float] = list(header.bounds)
     half = max(_centre_and_sides(box)[1]) / 2
     without_floor = Contents(header).bounds_of_small(half)
     if 0 < max(_centre_and_sides(without_floor)[1]) < half:
         box = without_floor
-    chosen, best = _STANDPOINTS[0], 0
-    for standpoint in _STANDPOINTS:
-        if (detail := _detail(_look(header, box, standpoint, _GLANCE))) > _PREFERENCE * best:
-            chosen, best = standpoint, detail
-    return _look(header, box, chosen, side)
+    glance = _affordable(_GLANCE, _look(header, box, _STANDPOINTS[0], _PROBE))
+    glances = {each: _look(header, box, each, glance) for each in _STANDPOINTS}
+    chosen = _STANDPOINTS[0]
+    for standpoint, view in glances.items():
+        if _detail(view) > _PREFERENCE * _detail(glances[chosen]):
+            chosen = standpoint
+    return _look(header, box, chosen, _affordable(side, glances[chosen]))
