@@ -10,7 +10,7 @@ from ...runtime.structs import memory_at
 
 def _shape(low_byte: int) -> str:
     level, bits = divmod(low_byte, 1 << LEVEL_SHIFT)
-    return f"level {level}, {2 * bits} states" if bits else f"all {STATE_NAMES[level]}"
+    return f"{2 * bits}-state level {level}" if bits else f"all {STATE_NAMES[level]}"
 
 
 def describe_micromap(header: Header) -> dict[str, object]:
