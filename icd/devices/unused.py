@@ -61,7 +61,7 @@ def _causes() -> list[str]:
     if not settings().vendor_id:
         causes.append("it accepts only some vendors (try PUMICE_VENDOR_ID=nvidia)")
     if any(each in _Interest.asked for each in _TELL_OF_CONFORMANCE):
-        causes.append("it skips drivers that claim no conformance")
+        causes.append("it skips drivers that claim no conformance (for wgpu, see docs/usage.md)")
     version = f"{API_VERSION >> 22}.{API_VERSION >> 12 & 0x3FF}"
     return [
         *causes,

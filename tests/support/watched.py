@@ -7,12 +7,13 @@ import struct
 import subprocess
 import sys
 import time
+from contextlib import suppress
 
 import numpy as np
 
 from pumice.kernels.bvh.format.layout import LOW_MEMORY
 from pumice.shim import vk
-from pumice.tools.client.api import NULL, new, new_array
+from pumice.tools.client.api import NULL, VulkanFailure, new, new_array
 from pumice.tools.client.glsl import compile_source
 from pumice.tools.client.gpu import Gpu
 from pumice.tools.client.programs import Compute, Program
@@ -31,6 +32,7 @@ from pumice.tools.client.structures import (
     top_level,
 )
 
+from .drawing import WHOLE, draw
 from .processes import PUMICE, ROOT, run
 from .scenes import TRIANGLE, downward, shifted, soup, terrain
 from .shaders import compute_shader
@@ -38,7 +40,9 @@ from .tracing import IGNORE, trace
 
 MARKUP = "<img src=x onerror=\"document.title='run'\"></td><script>x()</script> $\\a$ {{ 7 }} ../é"
 _RAYS = "#version 460\n#extension GL_EXT_ray_tracing : require\n#extension GL_EXT_buffer_reference : require\n"
-_STRAY = "layout(buffer_reference) buffer Far { uint word; }; layout(push_constant) uniform P { Far far; };"
+_ALL = vk.PIPELINE_STAGE_ALL_COMMANDS_BIT
+_FAR = "layout(buffer_reference) buffer Far { uint word; };"
+_STRAY = _FAR + "layout(push_constant) uniform P { Far far; };"
 
 
 def watch(program, *flags, arguments=(), **options):
@@ -195,11 +199,33 @@ def family(gpu):
     dispatches(gpu, 8)
 
 
+def wait_for(gpu, commands, event):
+    events = new_array("uint64_t", [event])
+    gpu.api.vkCmdWaitEvents(commands, 1, events, _ALL, _ALL, 0, NULL, 0, NULL, 0, NULL)
+
+
 def stray(gpu, where, handler=""):
     dispatches(gpu, 1)
-    if handler:
+    if handler == "between commands":
         faulthandler.enable()
-    if where == "dispatch":
+    if handler == "during a command":
+        commands, event = gpu.begin(), gpu.create("Event")
+        gpu.api.vkCmdSetEvent(commands, started := gpu.create("Event"), _ALL)
+        wait_for(gpu, commands, event)
+        gpu.api.vkEndCommandBuffer(commands)
+        gpu.api.vkQueueSubmit(gpu.queue, 1, new("VkSubmitInfo", pCommandBuffers=[commands]), 0)
+        while gpu.api.vkGetEventStatus(gpu.device, started) != vk.EVENT_SET:
+            time.sleep(0.01)
+        faulthandler.enable()
+        gpu.api.vkSetEvent(gpu.device, event)
+        gpu.api.vkQueueWaitIdle(gpu.queue)
+    if where == "draw":
+        far = (
+            "#extension GL_EXT_buffer_reference : require\n#extension GL_EXT_buffer_reference_uvec2 : require\n"
+            + _FAR
+        )
+        draw(gpu, WHOLE, "Far far = Far(uvec2(64, gl_SampleID)); far.word = 1;", declarations=far)
+    elif where == "dispatch":
         named_compute(gpu, "scribble", "far.word = i;", _STRAY).run(64, push=struct.pack("Q", 64))
     elif where == "launch":
         square_launch(gpu, "far.word = 1;", _STRAY).run(64, 64, push=struct.pack("Q", 64))
@@ -223,11 +249,7 @@ def endless(gpu, where):
         name(gpu, pipeline.pipeline, "PIPELINE", "shadows")
         pipeline.record(commands, 8, 8)
     else:
-        stages, events = (
-            vk.PIPELINE_STAGE_ALL_COMMANDS_BIT,
-            new_array("uint64_t", [gpu.create("Event")]),
-        )
-        api.vkCmdWaitEvents(commands, 1, events, stages, stages, 0, NULL, 0, NULL, 0, NULL)
+        wait_for(gpu, commands, gpu.create("Event"))
     api.vkEndCommandBuffer(commands)
     api.vkQueueSubmit(gpu.queue, 1, new("VkSubmitInfo", pCommandBuffers=[commands]), fence)
     print("submitted", flush=True)
@@ -238,6 +260,15 @@ def endless(gpu, where):
         api.unchecked("vkQueueWaitIdle")(gpu.queue),
         api.unchecked("vkDeviceWaitIdle")(gpu.device),
     )
+
+
+def endless_draw(gpu):
+    with suppress(VulkanFailure):
+        draw(
+            gpu,
+            WHOLE,
+            "while (int(gl_FragCoord.x) == 9 && int(gl_FragCoord.y) == 7 && result.x < 1e30) result.x++;",
+        )
 
 
 def patient(gpu):

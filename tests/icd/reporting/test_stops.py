@@ -15,6 +15,7 @@ from support.watched import watch
     [
         ("dispatch", 'vkCmdDispatch: GLCompute shader "scribble" (main): SIGSEGV at address 0x40'),
         ("launch", 'vkCmdTraceRaysKHR: ClosestHit shader "surface" (main): SIGSEGV'),
+        ("draw", "vkCmdDraw: Fragment shader"),
         ("build", "vkCmdBuildAccelerationStructuresKHR: SIGSEGV"),
         ("host build", "vkBuildAccelerationStructuresKHR: SIGSEGV"),
     ],
@@ -26,9 +27,18 @@ def test_a_crash_says_where(where, place):
     assert "--check" in line
 
 
-def test_the_hosts_handler_runs_afterwards():
-    said = watch(watched.stray, arguments=["dispatch", "handler"], code=-signal.SIGSEGV).stderr
+@pytest.mark.parametrize("installed", ["between commands", "during a command"])
+def test_the_hosts_handler_runs_afterwards(installed):
+    said = watch(watched.stray, arguments=["dispatch", installed], code=-signal.SIGSEGV).stderr
     assert re.search("crash in vkCmdDispatch.*\nFatal Python error: Segmentation fault", said)
+    assert (said.count("crash in"), said.count("Fatal")) == (1, 1)
+
+
+def test_a_timeout_stops_a_draw():
+    said = watch(watched.endless_draw, "--timeout", 0.3, timeout=60).stderr
+    assert re.search(
+        r"device lost in vkCmdDraw: timeout .* Fragment shader .* invocation \(9, 7, ", said
+    )
 
 
 def test_the_programs_own_crash_is_not_ours():
