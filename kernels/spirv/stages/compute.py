@@ -1,6 +1,7 @@
 """Compute shaders. A thread runs a workgroup one subgroup at a time.
 
-A shader with barriers becomes a coroutine, and its subgroups take turns.
+A shader with barriers becomes a coroutine, and its subgroups take turns. Where nothing can
+tell, several tiny workgroups run as one subgroup.
 """
 
 import math
@@ -9,7 +10,20 @@ from typing import Any
 
 from ... import libc
 from ...interface.root import ENTRY, Dispatch, Options
-from ...language import Address, Mask8, Operand, Ptr, fill_bytes, inline, local, u8, u32, u64
+from ...language import (
+    Address,
+    Mask8,
+    Operand,
+    Ptr,
+    fill_bytes,
+    inline,
+    local,
+    round_up,
+    u8,
+    u32,
+    u32x8,
+    u64,
+)
 from ...language.emitter import Module
 from ...language.values import call, received
 from ...limits import LANES, MAX_INVOCATIONS, MAX_SHARED_BYTES
@@ -19,8 +33,12 @@ from ..emitting.pointers import Pointer
 from ..emitting.translator import Translator
 from ..errors import ShaderError
 from ..reading.tables import BUILT_INS
-from ..reading.trees import Leaf, Tree, Vector, bits_of
+from ..reading.trees import Leaf, Mask, Tree, Vector, bits_of
 from .stage import Stage
+
+# These show which invocations share a subgroup, or let one workgroup wait for another.
+_COOPERATIVE = ("Group", "Subgroup", "Atomic", "ControlBarrier", "MemoryBarrier", "ReadClock")
+_DERIVATIVE_MODES = frozenset(("DerivativeGroupQuadsKHR", "DerivativeGroupLinearKHR"))
 
 
 class ComputeStage(Stage):
@@ -47,6 +65,22 @@ class ComputeStage(Stage):
         # Padding between variables does not count toward the limit.
         if self.shared_bytes > MAX_SHARED_BYTES + 8 * len(self.shared_offsets):
             raise ShaderError(f"it needs {self.shared_bytes} bytes of shared memory")
+        self.packed = self._packed_groups()
+        if self.packed > 1:
+            self.uniform_built_ins -= {"WorkgroupId"}
+
+    def _packed_groups(self) -> int:
+        """How many workgroups one subgroup holds."""
+        names = {self.built_in_of(id_) or "" for id_ in self.variables("Input")}
+        alone = (
+            self.shared_offsets
+            or self.module.has_coherent_memory
+            or not _DERIVATIVE_MODES.isdisjoint(self.entry.modes)
+            or names.isdisjoint(("WorkgroupId", "GlobalInvocationId"))
+            or any("Subgroup" in name for name in names)
+            or any(each.op.startswith(_COOPERATIVE) for each in self.program.instructions())
+        )
+        return 1 if alone else max(LANES // self.invocations, 1)
 
     def _workgroup_size(self) -> list[int]:
         module, modes = self.module, self.entry.modes
@@ -61,23 +95,28 @@ class ComputeStage(Stage):
         return modes["LocalSize"][:3]
 
     def emit(self, module: Module) -> None:
-        parameters = [Ptr[Dispatch], u32, u32, u32, u32, Address, Ptr[Address]]
+        group = [u32x8 if self.packed > 1 else u32] * 3
+        parameters = [Ptr[Dispatch], *group, u32, Address, Ptr[Address]]
         result, attributes = (Address, coroutines.ATTRIBUTE) if self.suspends else (None, "")
         with module.define("subgroup", result, parameters, "internal", attributes) as function:
             self.dispatch, *self.group, self.subgroup, self.shared, frame = received()
             if self.suspends:
                 self.coroutine = coroutines.Coroutine(frame)
-            whole = self.invocations % LANES == 0
-            mask = (
-                Mask8(True) if whole else lane_numbers() + self.subgroup * LANES < self.invocations
-            )
-            self.emit_body(self.dispatch, mask)
+            self.emit_body(self.dispatch, self._lanes())
             if self.suspends:
                 self.coroutine.finish()
             function.end("ret void")
         with module.define(ENTRY, None, [Ptr[Dispatch], u32]) as function:
-            _run_task(self, *received())
+            (_run_packs if self.packed > 1 else _run_task)(self, *received())
             function.end("ret void")
+
+    def _lanes(self) -> Mask:
+        if self.packed > 1:
+            exists = self.group[2] - self.dispatch.base[2] < self.dispatch.counts[2]
+            return exists & (lane_numbers() < self.packed * self.invocations)
+        if self.invocations % LANES == 0:
+            return Mask8(True)
+        return lane_numbers() + self.subgroup * LANES < self.invocations
 
     def start_subgroup(self, *arguments: Any) -> Leaf:
         return call('@"subgroup"', Address if self.suspends else None, *arguments, declare=False)
@@ -97,6 +136,8 @@ class ComputeStage(Stage):
     def steady_components(self, name: str) -> Collection[int]:
         if name not in ("GlobalInvocationId", "LocalInvocationId") or self.in_squares:
             return ()
+        if self.packed > 1 and name == "GlobalInvocationId":
+            return ()
         before = 1, self.size[0], self.size[0] * self.size[1]
         return [axis for axis in range(3) if self.size[axis] == 1 or before[axis] % LANES == 0]
 
@@ -105,7 +146,9 @@ class ComputeStage(Stage):
         if self.in_squares:
             return [start + own for start, own in zip(origin, self._ids_in_squares(), strict=True)]
         (width, height, _), steady = self.size, self.steady_components("LocalInvocationId")
-        in_rows = width > 1 and (width % LANES == 0 or width == self.invocations)
+        in_rows = (
+            self.packed == 1 and width > 1 and (width % LANES == 0 or width == self.invocations)
+        )
         first, ids = self.subgroup * LANES, []
         for axis, before in enumerate((1, width, width * height)):
             index = first if axis in steady or (in_rows and not axis) else lane_numbers() + first
@@ -137,6 +180,8 @@ class ComputeStage(Stage):
             case "LocalInvocationIndex" if self.in_squares:
                 x, y, z = self._ids_in_squares()
                 return (z * self.size[1] + y) * self.size[0] + x
+            case "LocalInvocationIndex" if self.packed > 1:
+                return lane_numbers() % self.invocations
             case "LocalInvocationIndex":
                 return self.ramp(translator, self.subgroup * LANES)
             case "WorkgroupId":
@@ -193,3 +238,22 @@ def _run_task(stage: ComputeStage, dispatch: Dispatch, task: u32) -> None:
     if stage.suspends:
         for subgroup in range(stage.subgroups):
             libc.free(frames[subgroup])
+
+
+@inline
+def _run_packs(stage: ComputeStage, dispatch: Dispatch, task: u32) -> None:
+    """A task takes the packs that start among its workgroups."""
+    width, height, depth = [dispatch.counts[axis] for axis in (0, 1, 2)]
+    first = task * dispatch.share
+    end = min(first + dispatch.share, u64(width) * height * depth)
+    for start in range(round_up(first, stage.packed), end, stage.packed):
+        if stage.options.checked and dispatch.root.report.faulted:
+            break
+        column, row = u32(start % width), start // width
+        x = column + lane_numbers() // stage.invocations
+        y, z = u32x8(u32(row % height)), u32x8(u32(row // height))
+        if column + LANES > width:
+            x, y = x % width, y + x // width
+            y, z = y % height, z + y // height
+        group = [at + dispatch.base[axis] for axis, at in enumerate((x, y, z))]
+        stage.start_subgroup(dispatch, *group, u32(0), Address(0), Address(0))

@@ -1,0 +1,29 @@
+"""The ids of compute invocations, in workgroups of every shape."""
+
+import numpy as np
+import pytest
+
+from pumice.tools.client.glsl import compile_source
+from pumice.tools.client.programs import Compute
+
+SOURCE = """#version 460
+layout(local_size_x = %d, local_size_y = %d, local_size_z = %d) in;
+layout(binding = 0) buffer Ids { uvec4 ids[]; };
+void main() {
+    uvec3 whole = gl_NumWorkGroups * gl_WorkGroupSize, id = gl_GlobalInvocationID;
+    uint steps = 0;
+    for (uint at = 0; at < id.y + id.z; at++) steps++;
+    ids[(id.z * whole.y + id.y) * whole.x + id.x] +=
+        uvec4(gl_WorkGroupID.x + 100 * gl_WorkGroupID.z, gl_LocalInvocationID.y, gl_LocalInvocationIndex, steps + 1);
+}"""
+
+
+@pytest.mark.parametrize("size", [(1, 1, 1), (3, 1, 1), (1, 2, 2), (4, 4, 2), (8, 3, 1), (5, 3, 2)])
+@pytest.mark.parametrize("counts", [(1, 1, 1), (3, 2, 5), (301, 7, 1)])
+def test_each_invocation_runs_once_with_its_own_ids(bare, size, counts):
+    z, y, x = np.indices(np.multiply(size, counts)[::-1])
+    index = (z % size[2] * size[1] + y % size[1]) * size[0] + x % size[0]
+    expected = np.stack([x // size[0] + 100 * (z // size[2]), y % size[1], index, y + z + 1], -1)
+    ids = bare.buffer(4 * expected.size)
+    Compute(bare, compile_source(SOURCE % size, "comp"), [ids]).run(*counts)
+    assert (ids.read("u4") == expected.ravel()).all()
