@@ -62,7 +62,7 @@ from .walks import ROOMY_DEPTH, Bundle, Level
 from .watertight import rays_axes
 
 _FEWEST = 3  # rays that are worth a bundle
-_FINEST = 3.0  # the least size of a node's largest child, in widths of the bundle
+_FINEST = 1.5  # the least size of a node's largest child, in widths of the bundle
 
 
 @inline
