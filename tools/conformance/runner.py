@@ -55,10 +55,11 @@ def run_conformance(
         (name, int(step)) for name, step in _table("groups.txt")
     ]
     known, surprises = [_PREFIX + pattern for pattern, _ in _table("known-failures.txt")], []
+    left_out = [_PREFIX + name for name, step in groups if not step]
     seen: set[str] = set()  # a group leaves out the cases of those before it
     print("| Group | Cases | Sample | Passed | Failed | Crashed | Not supported |")
     print("| --- |" + " ---: |" * 6)
-    for name, step in groups:
+    for name, step in filter(lambda group: group[1], groups):
         listed = Path(name).is_file()
         cases = (
             Path(name).read_text().split()
@@ -67,7 +68,11 @@ def run_conformance(
         )
         if not cases:
             raise UserError(f"{program} has no case that matches {name}")
-        cases = [case for case in cases if case not in seen]
+        cases = [
+            case
+            for case in cases
+            if case not in seen and not any(fnmatchcase(case, each) for each in left_out)
+        ]
         seen.update(cases)
         results = _run_cases(suite, cases[::step], name, jobs)
         counts = Counter(result.status for result in results)
