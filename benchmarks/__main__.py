@@ -13,7 +13,17 @@ from pumice.manifest.files import private_manifest
 from pumice.tools.client.api import NoDevice
 from pumice.tools.client.gpu import Gpu
 
-from . import builds, embree, lavapipe, rays, real_programs, small_commands
+from . import (
+    builds,
+    embree,
+    lavapipe,
+    micromaps,
+    rays,
+    real_programs,
+    scaling,
+    small_commands,
+    windows,
+)
 from .plot import draw_plot
 from .scenes import SCENES
 from .timing import Row
@@ -25,11 +35,16 @@ _PARTS: dict[str, Callable[[], Iterator[Row]]] = {
     "copies": builds.measure_copies,
     "tiny": builds.measure_tiny_builds,
     "small": small_commands.measure_small_commands,
+    "micromaps": micromaps.measure_micromaps,
     "compute": lavapipe.measure_compute,
     "starts": lavapipe.measure_starts,
+    "compiling": scaling.measure_compiling,
+    "crowding": scaling.measure_crowding,
+    "serial": scaling.measure_serial_shares,
     "programs": real_programs.measure_programs,
+    "windows": windows.measure_windows,
 }
-_NEED_LAVAPIPE = ("small", "compute", "starts", "programs")
+_NEED_LAVAPIPE = ("small", "compute", "starts", "programs", "windows")
 
 
 def _lavapipe_name() -> str:

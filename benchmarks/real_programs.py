@@ -6,6 +6,7 @@ import subprocess
 import sys
 import tempfile
 from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import NamedTuple
 
@@ -40,21 +41,25 @@ def _python() -> str:
     return os.environ.get("BENCH_PYTHON", sys.executable)
 
 
-def _run(program: Program, driver: str, folder: str, result: str) -> dict[str, float]:
-    """Pumice's cache holds what `pumice install` compiles, and neither driver's holds a shader."""
+def install_kernels(folder: str) -> None:
+    install = [sys.executable, "-m", "pumice.tools.cli", "install", "--prefix", folder]
+    subprocess.check_output(install, env=os.environ | {"PUMICE_CACHE": f"{folder}/installed"})
+
+
+@contextmanager
+def first_run(driver: str, folder: str) -> Iterator[dict[str, str]]:
+    """An environment with the kernels installed in `folder`, and no shader in either cache."""
     with tempfile.TemporaryDirectory() as cache:
         for kernel in Path(folder, "installed").glob("*.code"):
             os.link(kernel, Path(cache, kernel.name))
-        variables = {"PUMICE_CACHE": cache, "MESA_SHADER_CACHE_DISABLE": "true"}
-        variables |= dict.fromkeys(("VK_DRIVER_FILES", "VK_ICD_FILENAMES"), driver)
-        command = [
-            _python(),
-            "-m",
-            f"benchmarks.programs.{program.script}",
-            result,
-            *program.arguments,
-        ]
-        done = subprocess.run(command, env=os.environ | variables, capture_output=True, text=True)
+        caches = {"PUMICE_CACHE": cache, "MESA_SHADER_CACHE_DIR": cache}
+        yield os.environ | caches | dict.fromkeys(("VK_DRIVER_FILES", "VK_ICD_FILENAMES"), driver)
+
+
+def _run(program: Program, driver: str, folder: str, result: str) -> dict[str, float]:
+    command = [_python(), "-m", f"benchmarks.programs.{program.script}", result, *program.arguments]
+    with first_run(driver, folder) as environment:
+        done = subprocess.run(command, env=environment, capture_output=True, text=True)
     if done.returncode:
         raise RuntimeError(f"{program.title} failed on {driver}:\n{done.stderr}")
     times: dict[str, float] = json.loads(done.stdout.splitlines()[-1])
@@ -80,8 +85,7 @@ def _measure(program: Program, folder: str) -> Iterator[Row]:
 
 def measure_programs() -> Iterator[Row]:
     with tempfile.TemporaryDirectory() as folder:
-        install = [sys.executable, "-m", "pumice.tools.cli", "install", "--prefix", folder]
-        subprocess.check_output(install, env=os.environ | {"PUMICE_CACHE": f"{folder}/installed"})
+        install_kernels(folder)
         for program in PROGRAMS:
             finding = f"import importlib.util as u; exit(not u.find_spec({program.package!r}))"
             if subprocess.run([_python(), "-c", finding]).returncode:
