@@ -117,7 +117,7 @@ def switch_to(counts: Counts, key: u64, lanes: u32) -> u64:
 
     `counts` may be null.
     """
-    return _switch_clock(counts, key, lanes) if unlikely(u64(counts)) and counts.weight else 0
+    return _switch_clock(counts, key, lanes) if unlikely(u64(counts) != 0) and counts.weight else 0
 
 
 @inline
