@@ -17,6 +17,7 @@
 #define EXPORT __attribute__((visibility("default")))
 #define COUNT(array) (sizeof(array) / sizeof *(array))
 #define PATIENCE 5 /* seconds; the fault may have damaged Python's memory */
+#define HEAD_START 200000 /* microseconds */
 
 static void say(const char *line) { (void)!write(STDERR_FILENO, line, strlen(line)); }
 
@@ -48,10 +49,7 @@ static void tell_once(int number, const siginfo_t *info, const ucontext_t *conte
     if (strncmp(name, "pumice ", 7) && dladdr((void *)instruction, &library))
         return; /* neither a thread of ours, nor generated code */
 
-    /* Other workers fault at the same place, and must not end the process before it is told. */
-    static int busy, told;
-    while (__atomic_exchange_n(&busy, 1, __ATOMIC_ACQUIRE))
-        usleep(1000);
+    static int told;
     if (!told) {
         fault = (struct Fault){number, (uintptr_t)info->si_addr, instruction, stack, pthread_self()};
         struct timespec deadline = {time(NULL) + PATIENCE, 0};
@@ -62,23 +60,15 @@ static void tell_once(int number, const siginfo_t *info, const ucontext_t *conte
             say("pumice: error: crash in a command; `pumice run --check` may find the cause\n");
         told = answer != NULL;
     }
-    __atomic_store_n(&busy, 0, __ATOMIC_RELEASE);
 }
 
 /* A host that installs a handler during a command may later pass faults on to ours. So that these
  * do not come back to it, later commands use the next level, which remembers another handler. */
 #define LEVELS 4
 static struct sigaction displaced[LEVELS][NSIG];
-static int levels[NSIG];
+static int levels[NSIG], handed_over[LEVELS][NSIG];
 
-static void handle_fault(int level, int number, siginfo_t *info, void *context) {
-    int was_sent = info->si_code <= 0;
-    if (!was_sent)
-        tell_once(number, info, context);
-    sigaction(number, &displaced[level][number], NULL);
-    if (was_sent)
-        raise(number);
-}
+static void handle_fault(int level, int number, siginfo_t *info, void *context);
 
 #define HANDLER(level)                                                                             \
     static void handler_##level(int number, siginfo_t *info, void *context) {                      \
@@ -88,8 +78,31 @@ HANDLER(0) HANDLER(1) HANDLER(2) HANDLER(3)
 static void (*const handlers[LEVELS])(int, siginfo_t *, void *) = {handler_0, handler_1, handler_2,
                                                                    handler_3};
 
+/* Other workers fault at the same place. They must not end the process before it is told or the
+ * host's handler has spoken, nor put that handler back once it has removed itself. */
+static void handle_fault(int level, int number, siginfo_t *info, void *context) {
+    static int busy;
+    int was_sent = info->si_code <= 0, has_waited = 0;
+    for (; __atomic_exchange_n(&busy, 1, __ATOMIC_ACQUIRE); has_waited = 1)
+        usleep(1000);
+    if (!was_sent)
+        tell_once(number, info, context);
+    struct sigaction found;
+    sigaction(number, NULL, &found);
+    if (found.sa_sigaction == handlers[level] || !handed_over[level][number])
+        sigaction(number, &displaced[level][number], NULL);
+    handed_over[level][number] = 1;
+    __atomic_store_n(&busy, 0, __ATOMIC_RELEASE);
+    if (has_waited)
+        usleep(HEAD_START);
+    if (was_sent)
+        raise(number);
+}
+
 static void arm(int number, int level) {
     struct sigaction ours = {.sa_sigaction = handlers[level], .sa_flags = SA_SIGINFO | SA_ONSTACK};
+    sigfillset(&ours.sa_mask);
+    handed_over[level][number] = 0;
     sigaction(number, &ours, &displaced[level][number]);
 }
 

@@ -107,15 +107,18 @@ class Recorder:
     def _on_structure(self, what: str, target: Holder, source: Holder | None) -> None:
         if what == "destroyed":
             with self.lock:
-                for keeper in filter(None, (self.histories, self.archive)):
+                for keeper in self._keepers():
                     keeper.forget(target)
         elif what != "serialized":
             self.writes.setdefault(threading.get_ident(), []).append(Write(what, target, source))
 
+    def _keepers(self) -> list[Histories | Archive]:
+        return [each for each in (self.histories, self.archive) if each]
+
     def _on_name(self, named: Object) -> None:
         if isinstance(named, Holder):
             with self.lock:
-                for keeper in filter(None, (self.histories, self.archive)):
+                for keeper in self._keepers():
                     keeper.rename(named)
 
     def _on_compile(self, name: str, seconds: float) -> None:

@@ -29,7 +29,9 @@ def test_a_crash_says_where(where, place):
 
 @pytest.mark.parametrize("installed", ["between commands", "during a command"])
 def test_the_hosts_handler_runs_afterwards(installed):
-    said = watch(watched.stray, arguments=["dispatch", installed], code=-signal.SIGSEGV).stderr
+    said = watch(
+        watched.stray, arguments=["dispatch", installed], code=-signal.SIGSEGV, PUMICE_THREADS=4
+    ).stderr
     assert re.search("crash in vkCmdDispatch.*\nFatal Python error: Segmentation fault", said)
     assert (said.count("crash in"), said.count("Fatal")) == (1, 1)
 
