@@ -8,9 +8,10 @@ import pytest
 from pumice.shim import vk
 from pumice.tools.client.api import new
 from pumice.tools.client.gpu import Gpu
-from pumice.tools.client.programs import Compute
+from pumice.tools.client.programs import Bound, Compute
 from pumice.tools.client.structures import Boxes, Triangles, build, deserialize
 from support.errors import refused
+from support.images import Picture
 from support.memory import HOST_POINTER, FencedBuffer, allocate
 from support.scenes import TRIANGLE, downward, terrain
 from support.shaders import array_blocks, compute_shader
@@ -73,3 +74,18 @@ def test_exported_memory_is_shared_and_outlives_its_exporter(whole):
         whole.destroy(first.handle)
         assert second.words[-1] == 42
     assert len(os.listdir("/proc/self/fd")) == files
+
+
+@pytest.mark.parametrize(("name", "dtype"), [("R8_UINT", "u1"), ("R16_UINT", "u2")])
+def test_the_last_texel_of_host_memory_is_fetched_and_copied(fenced, name, dtype):
+    values = (np.arange(4096) % 251).astype(dtype)
+    format_, source = getattr(vk, f"FORMAT_{name}"), fenced.buffer(values)
+    view = fenced.create("BufferView", buffer=source.handle, format=format_, range=vk.WHOLE_SIZE)
+    texels = Bound(vk.DESCRIPTOR_TYPE_UNIFORM_TEXEL_BUFFER, {"pTexelBufferView": [view]})
+    declarations = array_blocks("uint") + "layout(binding = 1) uniform usamplerBuffer texels;"
+    code = compute_shader("a[i] = texelFetch(texels, int(i)).x;", declarations)
+    result = fenced.buffer(4 * len(values))
+    Compute(fenced, code, [result, texels]).run(len(values) // 64)
+    np.testing.assert_array_equal(result.read("u4"), values)
+    copied = Picture(fenced, name, (64, 64)).write(values).read(dtype, 1)
+    np.testing.assert_array_equal(copied.ravel(), values)
