@@ -10,6 +10,7 @@ import sys
 from importlib import import_module
 from importlib.machinery import ModuleSpec, PathFinder
 
+_ALLOCATIONS = 30000  # between collections; the usual 700 cost a tenth of the start
 _NEEDED = ("_cffi_backend", "llvmlite")
 
 
@@ -55,6 +56,7 @@ def boot(settings: str, private: str, embedded: int) -> int:
     try:
         if embedded:
             import_module("_signal")
+            import_module("gc").set_threshold(_ALLOCATIONS)
         return _load(settings, private)
     except Exception as error:
         place = "" if embedded else " in this program's Python " + sys.version.split()[0]

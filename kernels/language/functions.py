@@ -1,6 +1,5 @@
 """The decorators that make a Python function a kernel."""
 
-import inspect
 from collections.abc import Callable, Hashable, Mapping
 from functools import wraps
 from typing import Any, TypeVar, cast
@@ -119,6 +118,8 @@ def inline(function: _Function) -> _Function:
         annotations = function.__annotations__
         arguments = dict(zip(names, positional, strict=False))
         if named or len(positional) != len(names):
+            import inspect  # slow, and not needed while the cache is warm
+
             bound = inspect.signature(function).bind(*positional, **named)
             bound.apply_defaults()
             arguments = dict(bound.arguments)

@@ -42,8 +42,6 @@ class Exported(Kernel):
     def __init__(self, function: Callable[..., object]) -> None:
         super().__init__(function)
         self.name = f"{function.__module__}:{function.__name__}"
-        self.loaded: dict[tuple[Hashable, ...], Code] = {}
-        self.locks: dict[tuple[Hashable, ...], threading.RLock] = {}
 
     def symbol(self, fixed: tuple[Hashable, ...]) -> str:
         known = current().module.symbols.get((self, fixed))
@@ -64,23 +62,14 @@ class Exported(Kernel):
 
     def address(self, *fixed: Hashable) -> int:
         """In Python: where the code for these compile-time arguments lies. It stays for good."""
-        if fixed not in self.loaded:
-            with self.locks.setdefault(fixed, threading.RLock()):
-                if fixed not in self.loaded:
-                    self.loaded[fixed] = keep_forever(load(self._object_code(fixed)))
-        return self.loaded[fixed].functions[self.name]
+        return _address(self.name, fixed, lambda: self)
 
-    def _object_code(self, fixed: tuple[Hashable, ...]) -> bytes:
-        key = cache.make_key(self.name.encode(), repr(fixed).encode())
-        code = cache.read(key)
-        if code is None:
-            label = self.function.__name__ + (f"-{key.hex()[:8]}" if fixed else "")
-            with _observed(label):
-                code = compile_module(
-                    label, lambda module: self.define(module, self.name, fixed, ""), self.level
-                )
-            cache.write(key, code)
-        return code
+    def compile(self, fixed: tuple[Hashable, ...], key: bytes) -> bytes:
+        label = self.function.__name__ + (f"-{key.hex()[:8]}" if fixed else "")
+        with _observed(label):
+            return compile_module(
+                label, lambda module: self.define(module, self.name, fixed, ""), self.level
+            )
 
 
 class Routine(Exported):
@@ -115,6 +104,23 @@ def compile_module(name: str, emit: Callable[[Module], None], level: int) -> byt
     return code
 
 
+_addresses: dict[Hashable, int] = {}
+_locks: dict[Hashable, threading.RLock] = {}
+
+
+def _address(name: str, fixed: tuple[Hashable, ...], find: Callable[[], Exported]) -> int:
+    """A kernel that is cached need not be found, which spares importing its source."""
+    if (name, fixed) not in _addresses:
+        with _locks.setdefault((name, fixed), threading.RLock()):
+            if (name, fixed) not in _addresses:
+                key = cache.make_key(name.encode(), repr(fixed).encode())
+                if (code := cache.read(key)) is None:
+                    code = find().compile(fixed, key)
+                    cache.write(key, code)
+                _addresses[name, fixed] = keep_forever(load(code)).functions[name]
+    return _addresses[name, fixed]
+
+
 def keep_forever(thing: _Kept) -> _Kept:
     """Workers outlive a shared interpreter that its host shuts down; so must what they use."""
     _ctypes.Py_INCREF(thing)
@@ -131,5 +137,7 @@ def resolve(symbol: str) -> int:
     if ":" not in symbol:
         return system_symbol(symbol)
     module, name, *fixed = symbol.split(":")
-    kernel: Exported = getattr(importlib.import_module(module), name)
-    return kernel.address(*map(int, fixed))
+    numbers = tuple(map(int, fixed))
+    return _address(
+        f"{module}:{name}", numbers, lambda: getattr(importlib.import_module(module), name)
+    )

@@ -8,7 +8,6 @@ A kernel holds a struct by reference. Python sees the same bytes through `new` a
 """
 
 import ctypes
-import inspect
 from collections.abc import Callable, MutableSequence
 from functools import cache
 from typing import Any, ClassVar, NamedTuple, Self, TypeVar, cast
@@ -70,7 +69,7 @@ class Struct:
     def __init_subclass__(cls) -> None:
         cls.FIELDS = dict(cls.FIELDS)
         end = cls.SIZE
-        for name, type_ in inspect.get_annotations(cls).items():
+        for name, type_ in cls.__annotations__.items():
             count = vars(cls).get(name, 0)
             stored = type_.target if count else type_
             alignment = alignment_of(stored)
