@@ -2,6 +2,7 @@
 
 import _ctypes
 import os
+import threading
 from functools import cache
 from importlib import import_module
 from typing import TYPE_CHECKING
@@ -11,8 +12,9 @@ from ..shim._bridge import ffi, lib
 from ..shim.commands import Command, command_named
 from ..shim.registry import COMMANDS
 from ..shim.structs import Bytes, VkDeviceCreateInfo
+from .devices.features import OFFERED
 from .devices.instance import Instance, PhysicalDevice
-from .runtime.dispatch import entry, entry_point
+from .runtime.dispatch import entry, entry_point, functions
 from .runtime.objects import Object, live
 from .runtime.structs import address, text
 
@@ -27,32 +29,45 @@ _INSTANCE_MODULES = (
     "devices.debug",
     "presentation.surfaces",
 )
-_DEVICE_FOLDERS = """devices resources execution acceleration descriptors transfer pipelines
-ray_tracing graphics presentation""".split()
+_unloaded = """devices resources execution acceleration descriptors pipelines transfer ray_tracing
+graphics presentation""".split()
+_loading = threading.RLock()
+# In the names of commands that come with an offered extension only beside one that is not.
+_NEED_MORE = ("ConditionalRendering", "TransformFeedback", "ByteCount", "Mesh", "ClampRange", "AMD")
 
 
-@cache
-def load_device_modules() -> None:
-    """Each module registers its commands when it is imported."""
-    for folder in _DEVICE_FOLDERS:
-        for name in sorted(os.listdir(os.path.join(os.path.dirname(__file__), folder))):
-            if name.endswith(".py") and not name.startswith("_"):
-                import_module(f"{__package__}.{folder}.{name[:-3]}")
+def load_device_modules(wanted: str = "") -> None:
+    """Each module registers its commands when it is imported. Stops once `wanted` is there."""
+    with _loading:
+        while _unloaded and wanted not in functions:
+            folder = _unloaded[0]
+            for name in sorted(os.listdir(os.path.join(os.path.dirname(__file__), folder))):
+                if name.endswith(".py") and not name.startswith("_"):
+                    import_module(f"{__package__}.{folder}.{name[:-3]}")
+            del _unloaded[0]
 
 
 @entry
 def vkCreateDevice(physical_device: PhysicalDevice, info: VkDeviceCreateInfo) -> Object:
-    load_device_modules()
+    load_device_modules("vkQueueSubmit")
     from .devices.device import Device
     from .execution.queues import create_queues
 
     device = Device(physical_device, info)
     create_queues(device, info)
     if settings().explain or settings().observed:
-        from .reporting.monitor import Monitor
+        with _loading:
+            from .reporting.monitor import Monitor
 
         Monitor(device)
     return device
+
+
+def _device_command(command: Command) -> Bytes | None:
+    """Programs look up all commands and call few, so its module is imported at its first call."""
+    if OFFERED.isdisjoint(command.origins) or any(word in command.original for word in _NEED_MORE):
+        return None
+    return entry_point(command, load_device_modules)
 
 
 @entry
@@ -60,16 +75,14 @@ def vkGetInstanceProcAddr(_: Instance | None, name: Bytes) -> Bytes | None:
     """The loader hides the commands of instance extensions that are not enabled."""
     if not (command := command_named(text(name))):
         return None
-    if command.is_of_device and not entry_point(command):
-        load_device_modules()
-    return entry_point(command)
+    return _device_command(command) if command.is_of_device else entry_point(command)
 
 
 @entry
 def vkGetDeviceProcAddr(device: "Device", name: Bytes) -> Bytes | None:
     command = command_named(text(name))
     if command and command.is_of_device and not device.available.isdisjoint(command.origins):
-        return entry_point(command)
+        return _device_command(command)
     return None
 
 

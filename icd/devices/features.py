@@ -24,6 +24,7 @@ INSTANCE_EXTENSIONS = (
 AREAS = [each.AREA for each in (structures, rays, resources, images, shaders, drawing)]
 
 DEVICE_EXTENSIONS = tuple(name for area in AREAS for name in _names("VK_", area.extensions))
+OFFERED = frozenset((*VERSIONS, *INSTANCE_EXTENSIONS, *DEVICE_EXTENSIONS))
 
 # By member name, in whichever struct it appears.
 FEATURES = frozenset(name for area in AREAS for name in area.features.split())

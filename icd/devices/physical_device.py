@@ -34,7 +34,7 @@ from ...shim.structs import (
 )
 from ..runtime.dispatch import entry
 from ..runtime.structs import chain, clear, enumerate_into, extension
-from .features import DEVICE_EXTENSIONS, FEATURES, VERSIONS
+from .features import DEVICE_EXTENSIONS, FEATURES, OFFERED
 from .instance import PhysicalDevice, list_extensions
 from .offers.sizes import heap_size
 from .properties import properties
@@ -69,7 +69,6 @@ HOST_POINTERS = (
     vk.EXTERNAL_MEMORY_HANDLE_TYPE_HOST_MAPPED_FOREIGN_MEMORY_BIT_EXT,
 )
 
-_OFFERED = frozenset((*VERSIONS, *DEVICE_EXTENSIONS))
 _MEMORY_FLAGS = (
     vk.MEMORY_PROPERTY_DEVICE_LOCAL_BIT
     | vk.MEMORY_PROPERTY_HOST_VISIBLE_BIT
@@ -91,7 +90,7 @@ def known_structs(
     """The structs in a chain that come with a version or an extension that the driver has."""
     for link in chain(info):
         name, origins = table.get(link.sType, ("", ()))
-        if not _OFFERED.isdisjoint(origins):
+        if not OFFERED.isdisjoint(origins):
             yield ffi.cast(name + " *", link)
 
 

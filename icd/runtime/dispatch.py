@@ -151,24 +151,33 @@ def _compiled(source: str) -> CodeType:
     return next(each for each in module.co_consts if isinstance(each, CodeType))
 
 
-def _wrap(command: Command, function: Callable[..., object]) -> Callable[..., object]:
+def _wrap(command: Command, load: Callable[[str], None] | None) -> Callable[..., object]:
     """Programs look up hundreds of commands and call few, so the first call writes the wrapper."""
+    name = command.original
 
     def first_call(*given: object) -> object:
-        call.__code__ = _compiled(_source(command, function)).replace(co_name=command.original)
+        try:
+            if load:
+                load(name)
+            call.__globals__["function"] = function = functions[name]
+            call.__code__ = _compiled(_source(command, function)).replace(co_name=name)
+        except BaseException as error:
+            return _fail(command, given[0], error)
         return call(*given)
 
-    own = {"command": command, "function": function, "nothing": _nothing(command)}
-    stub = _compiled("def call(*given): return first_call(*given)")
-    call = FunctionType(stub, _HELPERS | own | {"first_call": first_call})
+    own = {"command": command, "nothing": _nothing(command), "first_call": first_call}
+    call = FunctionType(_compiled("def call(*given): return first_call(*given)"), _HELPERS | own)
     return call
 
 
-def entry_point(command: Command) -> Bytes | None:
-    """The C function for a command or its alias, or None if the driver lacks it."""
+def entry_point(command: Command, load: Callable[[str], None] | None = None) -> Bytes | None:
+    """The C function for a command or its alias, or None if the driver lacks it.
+
+    `load` promises to register the command, and is called with its name at its first call.
+    """
     name = command.original
-    if name not in _entries and name in functions:
+    if name not in _entries and (load or name in functions):
         failure = {"error": vk.ERROR_UNKNOWN} if command.result == "VkResult" else {}
-        ffi.def_extern(name=name, **failure)(_wrap(command, functions[name]))
+        ffi.def_extern(name=name, **failure)(_wrap(command, load))
         _entries[name] = lib.entries[command.number]
     return _entries.get(name)

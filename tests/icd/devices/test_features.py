@@ -7,8 +7,8 @@ from vulkan_object import get_vulkan_object
 from pumice.icd.devices.features import DEVICE_EXTENSIONS, FEATURES, INSTANCE_EXTENSIONS, VERSIONS
 from pumice.icd.devices.physical_device import members
 from pumice.icd.devices.properties import properties
-from pumice.icd.loader import load_device_modules
-from pumice.icd.runtime.dispatch import entry_point
+from pumice.icd.loader import load_device_modules, vkGetInstanceProcAddr
+from pumice.icd.runtime.dispatch import functions
 from pumice.shim._bridge import ffi
 from pumice.shim.commands import command_named
 from pumice.shim.registry import COMMANDS, FEATURE_STRUCTS, PROPERTY_STRUCTS
@@ -33,7 +33,10 @@ def test_every_command_of_the_core_and_each_extension_exists():
 
     wanted = [name for name in COMMANDS if command_named(name).is_of_device and is_due(name)]
     assert len(wanted) > 350
-    assert [name for name in wanted if not entry_point(command_named(name))] == []
+    names = {name: ffi.new("char[]", name.encode()) for name in COMMANDS}
+    given = [name for name in COMMANDS if vkGetInstanceProcAddr(None, names[name])]
+    assert set(wanted) - set(given) == set()
+    assert [name for name in given if command_named(name).original not in functions] == []
 
 
 def test_every_feature_is_a_member_of_some_struct():

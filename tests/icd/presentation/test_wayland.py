@@ -57,14 +57,19 @@ def window_on_screen(weston, folder):
 def test_the_compositor_shows_a_presented_frame(weston, tmp_path):
     frames = tmp_path / "frames"
     command = [PUMICE, "run", "--frames", frames, "--", "vkcube-wayland"]
+
+    def presented_frame_on_screen():
+        found = window_on_screen(weston, tmp_path)
+        saved = (Image.open(each) for each in sorted(frames.glob("*.png"), reverse=True))
+        return found and any(abs(found[0] - each).max() <= 1 for each in saved) and found
+
     with subprocess.Popen(command, env=os.environ | weston) as cube:
         try:
             wait_for((frames / "frame-00002.png").exists)
-            (shown,) = wait_for(lambda: window_on_screen(weston, tmp_path))
+            shown = wait_for(presented_frame_on_screen)[0]
         finally:
             cube.terminate()
     assert len(np.unique(shown[..., 1])) > 50, "the cube has a lit texture"
-    assert any(abs(shown - Image.open(each)).max() <= 1 for each in frames.glob("*.png"))
 
 
 def test_no_window_system_is_loaded_unasked():
