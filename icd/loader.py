@@ -29,8 +29,13 @@ _INSTANCE_MODULES = (
     "devices.debug",
     "presentation.surfaces",
 )
-_unloaded = """devices resources execution acceleration descriptors pipelines transfer ray_tracing
-graphics presentation""".split()
+_unloaded = """devices resources execution descriptors pipelines transfer graphics presentation
+acceleration ray_tracing""".split()
+_HINTS = {
+    "AccelerationStructure": "acceleration",
+    "Ray": "ray_tracing",
+    "Swapchain": "presentation",
+}
 _loading = threading.RLock()
 # In the names of commands that come with an offered extension only beside one that is not.
 _NEED_MORE = ("ConditionalRendering", "TransformFeedback", "ByteCount", "Mesh", "ClampRange", "AMD")
@@ -39,12 +44,14 @@ _NEED_MORE = ("ConditionalRendering", "TransformFeedback", "ByteCount", "Mesh", 
 def load_device_modules(wanted: str = "") -> None:
     """Each module registers its commands when it is imported. Stops once `wanted` is there."""
     with _loading:
-        while _unloaded and wanted not in functions:
-            folder = _unloaded[0]
+        likely = [folder for word, folder in _HINTS.items() if word in wanted]
+        for folder in sorted(_unloaded, key=lambda each: each not in likely):
+            if wanted in functions:
+                return
             for name in sorted(os.listdir(os.path.join(os.path.dirname(__file__), folder))):
                 if name.endswith(".py") and not name.startswith("_"):
                     import_module(f"{__package__}.{folder}.{name[:-3]}")
-            del _unloaded[0]
+            _unloaded.remove(folder)
 
 
 @entry
