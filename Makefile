@@ -31,7 +31,6 @@ lint: .venv/test
 	$(BIN)/lint-imports --cache-dir build/import-cache
 
 bench: .venv/test
-	$(BIN)/pip install --quiet --editable '.[bench]'
 	$(BIN)/python -m benchmarks $(PARTS) --plot build/performance.png
 
 # The command's own shaders are committed as SPIR-V, so that installing needs no GLSL compiler.
