@@ -19,6 +19,7 @@ from ..language import (
     has_feature,
     inline,
     pointer,
+    select,
     u32,
     u64,
 )
@@ -58,6 +59,7 @@ class Team(Struct):
     helping: u32
     sleeping: u32
     dismissed: u32
+    crowded: u32  # has more threads than cores, so that one that spins keeps another from its work
     meter: Ptr[Meter]  # if there is one, the caller does and times all tasks
     apart: libc.Opaque  # keeps the counters out of the cache line that helpers poll
     counters: Ptr[_Counter] = array(_MOST_STRIPES)
@@ -121,7 +123,7 @@ def parallel(team: Team, task: Address, context: Address, count: u32) -> None:
     _announce(team, 1)
     _drain(team, 0)
     atomic_add(pointer(team.generation), 1)
-    waited = u32(0)
+    waited = select(team.crowded != 0, u32(_SPINS), 0)
     while atomic_load(pointer(team.helping)):
         waited = min(waited + 1, _SPINS + _YIELDS)
         if waited < _SPINS:
@@ -135,7 +137,7 @@ def parallel(team: Team, task: Address, context: Address, count: u32) -> None:
 
 @inline
 def _await_change(team: Team, seen: u32) -> None:
-    for _ in range(_SPINS):
+    for _ in range(select(team.crowded != 0, 0, u32(_SPINS))):
         if atomic_load(pointer(team.generation)) != seen:
             return
         _pause()
