@@ -152,7 +152,7 @@ def _subjects(gpu):
         (ALLOW_UPDATE, [mapped, soup(5)]),
         (LOW_MEMORY, [terrain(5)]),
         (LOW_MEMORY, each_dense_coding()),
-        (0, [terrain(33), sticks(40)]),
+        *((flags, [terrain(33), sticks(40)]) for flags in (0, LOW_MEMORY)),
     ):
         source = built(gpu, *geometries, flags=flags | ALLOW_COMPACTION)
         yield from (_Subject(each, geometries) for each in (source, source.copy(COMPACT)))

@@ -122,8 +122,9 @@ _PER_REFERENCE = 2 * f32x8.size + Split.SIZE + u32.size
 
 def repeat_limit(kind: Size, primitives: Size, flags: Size) -> Size:
     """How many references splitting may add. A usual tree then still fits in `max_size`."""
-    splits = (kind == TRIANGLES) & (flags & (ALLOW_UPDATE | LOW_MEMORY) == 0)
+    splits = (kind == TRIANGLES) & (flags & ALLOW_UPDATE == 0)
     limit = select(flags & PREFER_FAST_BUILD != 0, primitives // 4, primitives // 8 * 5)
+    limit = select(flags & LOW_MEMORY != 0, primitives // 8, limit)
     return select(splits & (primitives > SOLO_LIMIT), limit, 0)
 
 

@@ -44,7 +44,7 @@ DIGESTS = """
         meshes = terrain(120), soup(5000, size=0.02), sticks(500), Triangles(TRIANGLE + 1e5)
         for flags in (FAST_TRACE, FAST_BUILD, LOW_MEMORY):
             bottom = built(gpu, *meshes, flags=flags | ALLOW_COMPACTION)
-            assert bool(repeats_in(bottom.serialize())) != bool(flags & LOW_MEMORY)
+            assert repeats_in(bottom.serialize())
             for each in (bottom, bottom.copy(COMPACT)):
                 hits = trace(each, mixed_rays(4096)).tobytes()
                 print(hashlib.sha256(each.serialize() + hits).hexdigest())

@@ -94,10 +94,18 @@ def test_geometry_that_forbids_duplicates_gives_each_candidate_once(bare):
     assert expected.sum() > 100
 
 
-@pytest.mark.parametrize("flags", [ALLOW_UPDATE, LOW_MEMORY])
-def test_nothing_is_split_for_updates_or_low_memory(bare, flags):
-    bottom = built(bare, soup(3000, size=0.01), sticks(150), flags=FAST_TRACE | flags)
+def test_nothing_is_split_for_updates(bare):
+    bottom = built(bare, soup(3000, size=0.01), sticks(150), flags=FAST_TRACE | ALLOW_UPDATE)
     assert not repeats_in(bottom.serialize())
+
+
+@both_builds
+def test_low_memory_splits_a_little_and_its_dense_leaves_load(bare, flags):
+    meshes = soup(3000, size=0.01), sticks(50)
+    bottom = built(bare, *meshes, flags=flags | LOW_MEMORY | ALLOW_COMPACTION)
+    blob = bottom.copy(COMPACT).serialize()
+    assert 0 < repeats_in(blob) <= 3050 // 8
+    assert_holds(deserialize(bare, blob), *meshes)
 
 
 def test_an_even_mesh_is_not_split(bare):
