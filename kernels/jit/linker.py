@@ -1,7 +1,8 @@
 """Loads an object file into executable memory.
 
-On x86-64 this takes four kinds of relocation, and doing them here lets a process with a warm
-cache run without loading LLVM at all. Other CPUs go through LLVM's own linker.
+Doing this here lets a process with a warm cache run without loading LLVM at all. It also keeps
+code and constants in one mapping: LLVM's own linker maps them apart, and aborts on AArch64 when
+they land more than 4 GiB from each other. Only CPUs that `relocations.py` lacks go through it.
 """
 
 import ctypes
@@ -12,20 +13,16 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING, NamedTuple
 
 from ..settings import settings
+from .relocations import MACHINES, STUB, Goal
 
 if TYPE_CHECKING:
     from llvmlite.binding import LLJIT, ResourceTracker
 
 Resolver = Callable[[str], int]
 
-_X86_64 = 62
 _SYMBOL_TABLE, _RELOCATIONS, _NO_BITS = 2, 4, 8
 _ALLOCATED = 2
 _FUNCTION = 2
-_ABSOLUTE_64, _PC_32, _PLT_32 = 1, 2, 4
-_THROUGH_TABLE = (9, 41, 42)
-_STUB = b"\xff\x25\x02\x00\x00\x00\xcc\xcc"  # jump to the address in the next eight bytes
-_STUB_SIZE = 16
 # Where functions that LLVM calls on its own account live, as well as @external ones.
 _SYSTEM_LIBRARIES = ("libc.so.6", "libm.so.6", "libgcc_s.so.1")
 
@@ -108,14 +105,14 @@ def system_symbol(name: str) -> int:
 def link(data: bytes, resolve: Resolver) -> Code:
     file = ObjectFile(data)
     imports = {name: resolve(name) for name in file.imports()}
-    code = (link_directly if file.machine == _X86_64 else link_with_llvm)(file, imports)
+    code = (link_directly if file.machine in MACHINES else link_with_llvm)(file, imports)
     if settings().dump:
         _name_for_perf(file, code)
     return code
 
 
 def link_directly(file: ObjectFile, imports: dict[str, int]) -> Code:
-    image = bytearray(_STUB_SIZE * len(file.symbols))
+    machine, image = MACHINES[file.machine], bytearray(STUB.size * len(file.symbols))
     starts = {}
     for index, section in enumerate(file.sections):
         if section.flags & _ALLOCATED:
@@ -132,24 +129,19 @@ def link_directly(file: ObjectFile, imports: dict[str, int]) -> Code:
         for symbol in file.symbols
     ]
     for index, address in enumerate(addresses):
-        struct.pack_into("=8sQ", image, index * _STUB_SIZE, _STUB, address)
+        STUB.pack_into(image, index * STUB.size, machine.jump, address)
 
     for section in file.sections:
         if section.type == _RELOCATIONS and section.info in starts:
             for offset, kind, index, addend in struct.iter_unpack("=QIIq", file.content(section)):
-                place, stub = starts[section.info] + offset, index * _STUB_SIZE
-                if kind == _ABSOLUTE_64:
-                    struct.pack_into("=Q", image, place, addresses[index] + addend)
-                    continue
-                if kind in _THROUGH_TABLE:
-                    goal = stub + len(_STUB)
-                elif kind in (_PC_32, _PLT_32):
-                    goal = addresses[index] - base if file.symbols[index].section else stub
-                else:
+                address, stub = addresses[index], index * STUB.size
+                near = address - base if file.symbols[index].section else stub
+                goal = Goal(address, near, stub, addend)
+                if not machine.relocate(image, starts[section.info] + offset, kind, goal):
                     raise LinkError(f"compiled code uses relocation type {kind}")
-                struct.pack_into("=i", image, place, goal + addend - place)
 
     memory[:] = image
+    # As these new pages become executable, Linux also brings the instruction cache up to date.
     if _libc.mprotect(base, len(image), mmap.PROT_READ | mmap.PROT_EXEC):
         raise LinkError(f"cannot make memory executable: {os.strerror(ctypes.get_errno())}")
     pairs = zip(file.symbols, addresses, strict=True)
