@@ -18,6 +18,7 @@ from ..language import (
     exported,
     has_feature,
     inline,
+    minimum,
     pointer,
     select,
     u32,
@@ -125,7 +126,7 @@ def parallel(team: Team, task: Address, context: Address, count: u32) -> None:
     atomic_add(pointer(team.generation), 1)
     waited = select(team.crowded != 0, u32(_SPINS), 0)
     while atomic_load(pointer(team.helping)):
-        waited = min(waited + 1, _SPINS + _YIELDS)
+        waited = minimum(waited + 1, _SPINS + _YIELDS)
         if waited < _SPINS:
             _pause()
         elif waited < _SPINS + _YIELDS:
