@@ -14,6 +14,11 @@ from support.processes import LAVAPIPE
 os.environ.update(driver_environment())
 
 
+def pytest_itemcollected(item):
+    """Lets `-k 'not lavapipe'` leave out the tests that use it as a fixture."""
+    item.extra_keyword_matches.update({"lavapipe"} & set(item.fixturenames))
+
+
 @pytest.fixture
 def gpu():
     """A device under the Khronos validation layer. Any error from it or the driver fails."""

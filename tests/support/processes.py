@@ -38,6 +38,12 @@ def run_python(script, *arguments, **options):
     )
 
 
+def complaints(done):
+    """The driver's lines, less those that only a slow machine causes."""
+    lines = done.stderr.splitlines()
+    return [line for line in lines if "pumice:" in line and "still compiling" not in line]
+
+
 def compile_c(source, folder, *flags):
     program = Path(folder, Path(source).stem)
     warnings = ("-Wall", "-Wextra", "-Werror", "-Wno-missing-field-initializers")

@@ -9,7 +9,7 @@ import pytest
 
 from pumice.manifest.files import Installation
 from pumice.tools.client.programs import built_in_shader
-from support.processes import PUMICE, ROOT, run
+from support.processes import PUMICE, ROOT, complaints, run
 
 
 def test_vulkaninfo_shows_one_cpu_device(tmp_path):
@@ -20,7 +20,7 @@ def test_vulkaninfo_shows_one_cpu_device(tmp_path):
     ]
     whole = run(PUMICE, "run", "--", "vulkaninfo", DISPLAY=None)
     assert re.search("accelerationStructureHostCommands += true", whole.stdout)
-    assert "pumice:" not in whole.stderr
+    assert not complaints(whole)
     run(PUMICE, "run", "--", "vulkaninfo", "--json", "-o", tmp_path / "info.json", DISPLAY=None)
     assert (
         "VK_KHR_ray_query"

@@ -9,7 +9,7 @@ import trimesh
 from PIL import Image
 
 from pumice.tools.demo import meshes
-from support.processes import PUMICE, run
+from support.processes import PUMICE, complaints, run
 
 BOX = trimesh.creation.box()
 
@@ -115,5 +115,5 @@ def test_the_demo_is_captured_by_gfxreconstruct(tmp_path):
     }
     done = run(PUMICE, "demo", "one.obj", cwd=tmp_path, **layer)
     assert "Both processes saw the same hits" in done.stdout
-    assert "pumice:" not in done.stderr
+    assert not complaints(done)
     assert max(path.stat().st_size for path in tmp_path.glob("*.gfxr")) > 10_000

@@ -11,7 +11,7 @@ from PIL import Image
 from pumice.shim import vk
 from pumice.shim._bridge import ffi
 from pumice.tools.client.api import new_array
-from support.processes import PUMICE, compile_c, run
+from support.processes import PUMICE, compile_c, complaints, run
 
 
 @pytest.fixture
@@ -36,7 +36,7 @@ def test_vkcube_runs_with_no_validation_error(display, tmp_path):
         PUMICE, "run", "--frames", tmp_path, "--", "vkcube", "--c", 5, "--validate", DISPLAY=display
     )
     assert "VUID" not in done.stdout + done.stderr
-    assert "pumice:" not in done.stderr
+    assert not complaints(done)
     first, *_, last = frames = [np.array(Image.open(each)) for each in sorted(tmp_path.iterdir())]
     assert (len(frames), first.shape) == (5, (500, 500, 3))
     cube = (first != first[0, 0]).any(-1)

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from support.processes import PUMICE, run, run_python
+from support.processes import PUMICE, complaints, run, run_python
 
 
 def wait_for(condition):
@@ -39,7 +39,7 @@ def test_vkcube_runs_with_no_validation_error(weston, mode):
     done = run("vkcube-wayland", "--c", 12, "--present_mode", mode, "--validate", **weston)
     assert "Pumice" in done.stdout + done.stderr
     assert "VUID" not in done.stdout + done.stderr
-    assert "pumice:" not in done.stderr
+    assert not complaints(done)
 
 
 def window_on_screen(weston, folder):

@@ -46,6 +46,7 @@ def checked(body, spoil="", code=1, flags=("--check",)):
         spoil,
         code=code,
         PYTHONPATH=f"{ROOT}:{ROOT}/tests",
+        PUMICE_EXPLAIN=0,  # or a slow machine would add a line on compiling
     ).stderr
 
 

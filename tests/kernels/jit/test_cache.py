@@ -76,8 +76,11 @@ def test_a_full_disk_leaves_no_part_of_a_file(tmp_path):
 import resource, support.shaders as shaders
 inner = shaders.run_shader
 def limited(*arguments, **options):
-    resource.setrlimit(resource.RLIMIT_FSIZE, (100, 100))
-    return inner(*arguments, **options)
+    usual = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (100, usual[1]))
+    result = inner(*arguments, **options)
+    resource.setrlimit(resource.RLIMIT_FSIZE, usual)  # an emulator's /proc/self/maps is a file
+    return result
 shaders.run_shader = limited
 """
     assert compiles(tmp_path, limit)
