@@ -32,5 +32,9 @@ def best_times(*actions: Callable[[], Any], rounds: int = _ROUNDS) -> list[float
     return [min(taken[1:]) for taken in times]
 
 
+def _duration(seconds: float) -> str:
+    return f"{1000 * seconds:.3g} ms" if seconds < 0.9995 else f"{seconds:.3g} s"
+
+
 def speed_row(work: str, scene: str, ours: float, peers: float) -> Row:
-    return Row(work, scene, peers / ours, f"{1000 * ours:.3g} ms, the peer {1000 * peers:.3g} ms")
+    return Row(work, scene, peers / ours, f"{_duration(ours)}, the peer {_duration(peers)}")

@@ -16,7 +16,13 @@ from .real_programs import first_run, install_kernels
 from .timing import Row, speed_row
 
 _ROUNDS = 2
-_SAMPLES = {"triangle": 600, "pbrbasic": 40, "gltfskinning": 300, "computecloth": 60}  # and frames
+_SAMPLES = {  # with the frames to time
+    "triangle": 600,
+    "pbrbasic": 40,
+    "gltfskinning": 300,
+    "computecloth": 60,
+    "raytracingreflections": 4,
+}
 _CUBE_FRAMES = 1000
 
 
