@@ -35,6 +35,9 @@ WHOLE = 1 << 23
 MAX_POINTS = (MAX_TESSELLATION_LEVEL + 1) ** 2
 MAX_PIECES = 2 * MAX_TESSELLATION_LEVEL**2
 _SHORTEST = 24  # keeps inner points off the edge, even a third of the way
+# What an inner level of 1 counts as. Under odd spacing its points lie on the edge, or else the
+# outer levels would decide whether there are inner triangles.
+_BARELY_DIVIDED = 1 + 2.0**-23
 
 
 class Mesh(Struct):
@@ -71,7 +74,7 @@ def _level(given: f32, spacing: u32) -> _Level:
 
 @inline
 def _inner_level(given: f32, spacing: u32) -> _Level:
-    return _level(max(given, 1 + 2.0**-23), spacing)
+    return _level(max(given, _BARELY_DIVIDED), spacing)
 
 
 @outlined
@@ -79,7 +82,8 @@ def _place(segments: i32, exact: f32, index: i32) -> i32:
     """Where a segment starts. The two short ones lie at the ends."""
     nearer = min(index, segments - index)
     inward = i32(round_even(f64(segments - 2 * nearer) * (WHOLE // 2) / f64(exact)))
-    place = select(nearer == 0, 0, max(WHOLE // 2 - inward, _SHORTEST))
+    on_edge = (nearer == 0) | (exact <= _BARELY_DIVIDED)
+    place = select(on_edge, 0, max(WHOLE // 2 - inward, _SHORTEST))
     return select(nearer == index, place, WHOLE - place)
 
 
@@ -210,8 +214,8 @@ def tessellate(mesh: Mesh, domain: u32, spacing: u32, outer: Ptr[f32], inner: Pt
     _add_rim(mesh, outer, spacing, sides, starts)
     first, second = inner[0], inner[sides - 3]
     if mesh.point_count == sides and not (first > 1 or second > 1):
-        for last in range(i32(2), sides):
-            _add_piece(mesh, (i32(0), last - 1, last))
+        for last in range(i32(3), sides + 1):
+            _add_piece(mesh, (i32(1), last - 1, last % sides))
     elif sides == 3:
         _fill_triangle(mesh, _inner_level(first, spacing), starts)
     else:
