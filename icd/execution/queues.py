@@ -11,6 +11,7 @@ from ...shim import vk
 from ...shim._bridge import ffi, lib
 from ...shim.structs import (
     Bytes,
+    VkBindSparseInfo,
     VkDeviceCreateInfo,
     VkDeviceQueueInfo2,
     VkSubmitInfo,
@@ -140,13 +141,16 @@ def wait_points(handles: list[int], values: Sequence[int] = ()) -> list[Point]:
     return [Point(each, each.to_wait(values, index)) for index, each in enumerate(semaphores)]
 
 
-def signal_points(handles: list[int], values: Sequence[int]) -> list[Point]:
+def _signal_points(handles: list[int], values: Sequence[int]) -> list[Point]:
     semaphores = [required(Semaphore, handle) for handle in handles]
     return [Point(each, each.to_signal(values, index)) for index, each in enumerate(semaphores)]
 
 
 def _batch(info: VkSubmitInfo) -> Batch:
-    commands = _commands(items(info.pCommandBuffers, info.commandBufferCount))
+    return between_semaphores(info, _commands(items(info.pCommandBuffers, info.commandBufferCount)))
+
+
+def between_semaphores(info: VkSubmitInfo | VkBindSparseInfo, commands: list[Command]) -> Batch:
     if not (info.waitSemaphoreCount or info.signalSemaphoreCount):
         return Batch((), commands)
     waited, signalled = [], []
@@ -156,7 +160,7 @@ def _batch(info: VkSubmitInfo) -> Batch:
     return Batch(
         wait_points(items(info.pWaitSemaphores, info.waitSemaphoreCount), waited),
         commands,
-        signal_points(items(info.pSignalSemaphores, info.signalSemaphoreCount), signalled),
+        _signal_points(items(info.pSignalSemaphores, info.signalSemaphoreCount), signalled),
     )
 
 
@@ -168,7 +172,7 @@ def _batch2(info: VkSubmitInfo2) -> Batch:
     return Batch(
         wait_points([each.semaphore for each in waits], [each.value for each in waits]),
         commands,
-        signal_points([each.semaphore for each in signals], [each.value for each in signals]),
+        _signal_points([each.semaphore for each in signals], [each.value for each in signals]),
     )
 
 

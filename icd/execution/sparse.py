@@ -3,15 +3,15 @@
 import mmap
 from typing import NamedTuple
 
-from ...shim.structs import VkBindSparseInfo, VkSparseMemoryBind, VkTimelineSemaphoreSubmitInfo
+from ...shim.structs import VkBindSparseInfo, VkSparseMemoryBind
 from ..resources.memory import DeviceMemory, Resource
 from ..resources.pages import OwnPages
 from ..runtime.dispatch import entry
 from ..runtime.errors import Misuse
 from ..runtime.objects import optional, required
-from ..runtime.structs import extension, items
+from ..runtime.structs import items
 from .commands import Command, Execution
-from .queues import Batch, Queue, signal_points, wait_points
+from .queues import Batch, Queue, between_semaphores
 from .sync import Fence
 
 
@@ -72,15 +72,7 @@ def _batch(info: VkBindSparseInfo) -> Batch:
     lists = [(each.buffer, items(each.pBinds, each.bindCount)) for each in buffers]
     lists += [(each.image, items(each.pBinds, each.bindCount)) for each in images]
     binds = [_checked(handle, bind) for handle, listed in lists for bind in listed]
-    waited, signalled = [], []
-    if timeline := extension(info, VkTimelineSemaphoreSubmitInfo):
-        waited = items(timeline.pWaitSemaphoreValues, timeline.waitSemaphoreValueCount)
-        signalled = items(timeline.pSignalSemaphoreValues, timeline.signalSemaphoreValueCount)
-    return Batch(
-        wait_points(items(info.pWaitSemaphores, info.waitSemaphoreCount), waited),
-        [Command("vkQueueBindSparse", _run, (binds,))],
-        signal_points(items(info.pSignalSemaphores, info.signalSemaphoreCount), signalled),
-    )
+    return between_semaphores(info, [Command("vkQueueBindSparse", _run, (binds,))])
 
 
 @entry

@@ -1,7 +1,7 @@
 """LLVM's switched-resume coroutines, as far as barriers need them."""
 
 from ... import libc
-from ...language import Address, Value, boolean, i8, round_up, u64
+from ...language import Address, Ptr, Value, boolean, i8, inline, round_up, u32, u64
 from ...language.emitter import current
 from ...language.values import call, emit
 from .lanes import only_if
@@ -45,9 +45,13 @@ class Coroutine:
         function.end(f"ret {self.handle}")
 
 
-def is_done(handle: Value) -> Value:
-    return call("@llvm.coro.done", boolean, handle)
-
-
-def resume(handle: Value) -> None:
-    call("@llvm.coro.resume", None, handle)
+@inline
+def take_turns(handles: Ptr[Address], count: u32) -> None:
+    """Resumes each in turn, until all are done."""
+    waiting = True
+    while waiting:
+        waiting = False
+        for index in range(count):
+            if not call("@llvm.coro.done", boolean, handles[index]):
+                call("@llvm.coro.resume", None, handles[index])
+                waiting = True

@@ -209,13 +209,7 @@ def _run_workgroup(
         if stage.suspends:
             handles[subgroup] = handle
     if stage.suspends:
-        waiting = True
-        while waiting:
-            waiting = False
-            for subgroup in range(stage.subgroups):
-                if not coroutines.is_done(handles[subgroup]):
-                    coroutines.resume(handles[subgroup])
-                    waiting = True
+        coroutines.take_turns(handles, stage.subgroups)
 
 
 @inline

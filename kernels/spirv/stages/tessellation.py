@@ -144,12 +144,6 @@ def _run_subgroups(stage: ControlStage, arguments: Rows) -> None:
         if stage.suspends:
             handles[subgroup] = handle
     if stage.suspends:
-        waiting = True
-        while waiting:
-            waiting = False
-            for subgroup in range(count):
-                if not coroutines.is_done(handles[subgroup]):
-                    coroutines.resume(handles[subgroup])
-                    waiting = True
+        coroutines.take_turns(handles, count)
         for subgroup in range(count):
             libc.free(memories[subgroup])
