@@ -63,7 +63,7 @@ def _in_float32(function: Callable[..., Leaf]) -> Callable[..., Leaf]:
 
 
 def _sign(value: Leaf) -> Leaf:
-    return select(value > 0, 1, select(value < 0, -1, value))
+    return select(value > 0, 1, select(value < 0, -1, select(value == 0, value, 0)))
 
 
 def _smooth_step(low: Leaf, high: Leaf, value: Leaf) -> Leaf:
@@ -246,10 +246,22 @@ def _inverse(matrix: Matrix) -> Matrix:
     return [[_cofactor(matrix, row, column) * scale for row in indices] for column in indices]
 
 
+def _with_wide_squares(function: Callable[..., Tree]) -> Callable[..., Tree]:
+    """The squares of half floats soon overflow, or lose their digits."""
+
+    def widened(*operands: Tree) -> Tree:
+        if as_vector(operands[0])[0].ty.bits > 16:
+            return function(*operands)
+        wide = (zip_leaves(lambda leaf: resized(leaf, f32), each) for each in operands)
+        return zip_leaves(lambda leaf: resized(leaf, f16), function(*wide))
+
+    return widened
+
+
 _GEOMETRIC: dict[str, Callable[..., Tree]] = {
-    "Length": _length,
-    "Distance": lambda first, second: _length(_difference(first, second)),
-    "Normalize": _normalize,
+    "Length": _with_wide_squares(_length),
+    "Distance": _with_wide_squares(lambda first, second: _length(_difference(first, second))),
+    "Normalize": _with_wide_squares(_normalize),
     "Cross": _cross,
     "FaceForward": _face_forward,
     "Reflect": lambda ray, normal: _difference(ray, _scaled(normal, 2 * _dot(normal, ray))),

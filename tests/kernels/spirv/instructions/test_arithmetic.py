@@ -129,3 +129,15 @@ def test_a_remainder_whose_quotient_overflows(bare, op, model, kind, dtype):
     code = compute_shader("a[i] = mod(a[i], b[i]);", array_blocks(kind, kind))
     result, _ = run_shader(bare, assemble(disassemble(code).replace("OpFMod", op)), large, small)
     assert (result == model(large, small)).all()
+
+
+def test_the_sign_of_a_nan_is_a_number(gpu):
+    x = np.tile(np.array([np.nan, -0.0, 3, -np.inf], "f4"), 16)
+    signs = evaluate(gpu, "b[i] = sign(a[i]);", x, "float", "float", "f4")
+    assert signs[:4].tolist() == [0, 0, 1, -1]
+
+
+def test_half_lengths_survive_large_and_tiny_squares(gpu):
+    x = np.tile(np.array([2.0**-13, 1, 128, 4096], "f2"), 16)
+    body = "b[i] = distance(f16vec2(3.0hf * a[i], 0), f16vec2(0, 4.0hf * a[i]));"
+    assert evaluate(gpu, body, x, "float16_t", "float16_t", "f2").tolist() == (5 * x).tolist()
