@@ -107,8 +107,8 @@ def workers() -> int:
     if _team is None:
         with _lock:
             if _team is None:
-                crowded = thread_count() > len(os.sched_getaffinity(0))
-                team = Team.new(meter=_meter(), crowded=crowded)
+                cores = len(os.sched_getaffinity(0))
+                team = Team.new(meter=_meter(), few_cores=cores if thread_count() > cores else 0)
                 with suppress(MemoryError):  # fewer workers are only slower
                     for _ in range(thread_count() - 1):
                         start_thread(help_team.address(), address_of(team), "pumice worker")

@@ -60,7 +60,7 @@ class Team(Struct):
     helping: u32
     sleeping: u32
     dismissed: u32
-    crowded: u32  # has more threads than cores, so that one that spins keeps another from its work
+    few_cores: u32  # their number, if threads outnumber them: none spins, and only so many wake
     meter: Ptr[Meter]  # if there is one, the caller does and times all tasks
     apart: libc.Opaque  # keeps the counters out of the cache line that helpers poll
     counters: Ptr[_Counter] = array(_MOST_STRIPES)
@@ -91,7 +91,10 @@ def _announce(team: Team, step: u32) -> None:
     if atomic_load(pointer(team.sleeping)):
         libc.pthread_mutex_lock(team.mutex)
         libc.pthread_mutex_unlock(team.mutex)
-        libc.pthread_cond_broadcast(team.wake)
+        for _ in range(team.few_cores):
+            libc.pthread_cond_signal(team.wake)
+        if not team.few_cores:
+            libc.pthread_cond_broadcast(team.wake)
 
 
 @cold
@@ -124,7 +127,7 @@ def parallel(team: Team, task: Address, context: Address, count: u32) -> None:
     _announce(team, 1)
     _drain(team, 0)
     atomic_add(pointer(team.generation), 1)
-    waited = select(team.crowded != 0, u32(_SPINS), 0)
+    waited = select(team.few_cores != 0, u32(_SPINS), 0)
     while atomic_load(pointer(team.helping)):
         waited = minimum(waited + 1, _SPINS + _YIELDS)
         if waited < _SPINS:
@@ -138,7 +141,7 @@ def parallel(team: Team, task: Address, context: Address, count: u32) -> None:
 
 @inline
 def _await_change(team: Team, seen: u32) -> None:
-    for _ in range(select(team.crowded != 0, 0, u32(_SPINS))):
+    for _ in range(select(team.few_cores != 0, 0, u32(_SPINS))):
         if atomic_load(pointer(team.generation)) != seen:
             return
         _pause()
