@@ -79,9 +79,13 @@ def _inner_level(given: f32, spacing: u32) -> _Level:
 
 @outlined
 def _place(segments: i32, exact: f32, index: i32) -> i32:
-    """Where a segment starts. The two short ones lie at the ends."""
-    nearer = min(index, segments - index)
-    inward = i32(round_even(f64(segments - 2 * nearer) * (WHOLE // 2) / f64(exact)))
+    """Where a segment starts. The two short ones lie at the ends.
+
+    As the level falls, each point moves at an even pace to where two segments fewer would put it.
+    """
+    nearer, lack = min(index, segments - index), (f64(segments) - f64(exact)) / 2
+    length = (1 - lack) / f64(segments) + lack / f64(max(segments - 2, 1))
+    inward = i32(round_even(f64(segments - 2 * nearer) * (WHOLE // 2) * length))
     on_edge = (nearer == 0) | (exact <= _BARELY_DIVIDED)
     place = select(on_edge, 0, max(WHOLE // 2 - inward, _SHORTEST))
     return select(nearer == index, place, WHOLE - place)
@@ -110,7 +114,7 @@ def _stitch(mesh: Mesh, outer: _Side, inner: _Side) -> None:
     """Fills the band between two sides, going on along whichever lags."""
     i, j = i32(0), i32(0)
     while i < outer.segments or j < inner.segments:
-        lags = (2 * i + 1) * (inner.segments + 2) <= (2 * j + 3) * outer.segments
+        lags = (2 * i + 1) * (inner.segments + 2) < (2 * j + 3) * outer.segments
         along = (j == inner.segments) | (i < outer.segments) & lags
         following = select(along, _point_on(outer, i + 1), _point_on(inner, j + 1))
         _add_piece(mesh, (_point_on(outer, i), following, _point_on(inner, j)))
@@ -176,7 +180,7 @@ def _fill_square(mesh: Mesh, across: _Level, down: _Level, starts: Ptr[i32]) -> 
             if row and column:
                 # Diagonals point to the centre, so that no triangle lies along one ring.
                 cell = [here - width - 1, here - width, here, here - 1]
-                if (2 * column < width) != (2 * row < height):
+                if (2 * column <= width) != (2 * row < height):
                     cell = [*cell[1:], cell[0]]
                 _add_piece(mesh, cell[:3])
                 _add_piece(mesh, (*cell[2:], cell[0]))
