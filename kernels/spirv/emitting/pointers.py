@@ -62,7 +62,7 @@ class Pointer:
         shape = self.shape
         within = index.constant is not None and 0 <= index.constant < shape.count
         if self.clamps and shape.count and not ramp and not within:
-            index = minimum(index, min(shape.count, 1 << index.ty.bits) - 1)
+            index = minimum(index, min(shape.room or shape.count, 1 << index.ty.bits) - 1)
         return replace(self.moved(index, ramp, shape.step(self.matrix)), shape=shape.element)
 
     def moved(self, index: Leaf, ramp: Ramp | None, stride: int) -> "Pointer":

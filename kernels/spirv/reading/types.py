@@ -42,6 +42,7 @@ class Shape:
     is_block = False  # a struct that is a whole buffer
     element: "Shape"  # of a vector, matrix or array; what a pointer points at; a sampled image's
     count = 0
+    room = 0  # of an array whose memory holds more elements than its type says
     stride: int | None = None
     storage = ""
     image: ImageKind

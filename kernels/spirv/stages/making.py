@@ -64,7 +64,9 @@ class MakingStage(DrawingStage):
                 raise ShaderError(
                     f"an array of {shape.count} vertices is past the limit of {vertices}"
                 )
-            laid = Shape("Array", element=laid, count=shape.count or vertices, stride=VERTEX_BYTES)
+            # The patch says how many there are, and the type may well say fewer.
+            count = shape.count or vertices
+            laid = Shape("Array", element=laid, count=count, room=vertices, stride=VERTEX_BYTES)
         self.pointers[id_] = Pointer(laid, u64(memory), u32(offset), per_lane=per_lane, clamps=True)
 
     def _written_built_ins(self) -> set[str | None]:

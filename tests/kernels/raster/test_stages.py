@@ -4,9 +4,11 @@ import numpy as np
 import pytest
 
 from pumice.shim import vk
+from pumice.tools.client.glsl import compile_source
 from pumice.tools.client.structures import Triangles, top_level
 from support.drawing import ADDING, PIXELS, WHOLE, assert_like_lavapipe, draw, scattered, vertices
 from support.scenes import TRIANGLE
+from support.shaders import assemble, disassemble
 from support.tracing import built
 
 PATCHES = vk.PRIMITIVE_TOPOLOGY_PATCH_LIST
@@ -155,3 +157,19 @@ def test_a_barrier_joins_the_subgroups_of_a_large_patch(gpu):
 def test_more_primitives_than_the_arena_holds(gpu):
     shaders = tessellation("quads", "64, 64, 64, 64", "64, 64")
     assert draw(gpu, scattered(120), shaders=shaders, topology=PATCHES)[1] == 40 * PIXELS
+
+
+def test_a_patch_may_have_more_vertices_than_the_type_of_its_array(bare, monkeypatch):
+    def one_more(source, stage):
+        code = compile_source(source, stage)
+        return assemble(disassemble(code).replace("OutputVertices 4", "OutputVertices 5"))
+
+    monkeypatch.setattr("support.drawing.compile_source", one_more)
+    shaders = tessellation("quads", size=4, colour="vec4(shades[3].x, shades[4].x, 0, 0)")
+    assert (draw(bare, WHOLE, shaders=shaders, topology=PATCHES)[0] == (3, 4, 0, 0)).all()
+
+
+def test_fractional_spacing_gives_the_wireframe_that_lavapipe_does(gpu, lavapipe):
+    shaders = tessellation("quads, fractional_odd_spacing", "2, 2, 2, 2", "2, 2")
+    options = {"viewports": [(8, 8, 48, 48, 0, 1)], "raster": {"polygonMode": 1}}
+    assert_like_lavapipe(gpu, lavapipe, WHOLE, shaders=shaders, topology=PATCHES, **options)
