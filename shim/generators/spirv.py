@@ -9,8 +9,16 @@ from typing import Any
 Json = dict[str, Any]
 
 # What is newer than the packaged grammar goes here, in the grammar's own form.
-NEWER_INSTRUCTIONS: list[Json] = []
-NEWER_ENUMERANTS: dict[str, list[Json]] = {}
+NEWER_INSTRUCTIONS: list[Json] = [
+    {
+        "opname": "OpTypeVectorIdEXT",
+        "opcode": 5288,
+        "operands": [{"kind": "IdResult"}, {"kind": "IdRef"}, {"kind": "IdRef"}],
+    }
+]
+NEWER_ENUMERANTS: dict[str, list[Json]] = {
+    "Capability": [{"enumerant": "LongVectorEXT", "value": 5425}]
+}
 
 _ENUMERATIONS = {
     "Capability": "CAPABILITIES",

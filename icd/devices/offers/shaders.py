@@ -1,6 +1,6 @@
 """What shaders can do in every stage."""
 
-from ....kernels.limits import LANES, MAX_INVOCATIONS, MAX_SHARED_BYTES
+from ....kernels.limits import LANES, MAX_INVOCATIONS, MAX_SHARED_BYTES, MAX_VECTOR_COMPONENTS
 from ....shim import vk
 from .area import Area, Property, each
 
@@ -19,6 +19,7 @@ def _properties() -> dict[str, Property]:
         "maxComputeWorkGroupInvocations": MAX_INVOCATIONS,
         "maxComputeWorkGroupSize": [MAX_INVOCATIONS] * 3,
         "maxComputeWorkgroupSubgroups": MAX_INVOCATIONS // LANES,
+        "maxVectorComponents": MAX_VECTOR_COMPONENTS,
         **each(LANES, "subgroupSize minSubgroupSize maxSubgroupSize"),
         **each(_STAGES, "supportedStages subgroupSupportedStages requiredSubgroupSizeStages"),
         **each(0x6FF, "supportedOperations subgroupSupportedOperations"),  # basic to quad, rotate
@@ -47,7 +48,7 @@ AREA = Area(
     KHR_shader_relaxed_extended_instruction KHR_shader_maximal_reconvergence
     KHR_shader_subgroup_uniform_control_flow EXT_shader_subgroup_ballot
     EXT_shader_subgroup_vote EXT_shader_replicated_composites EXT_shader_atomic_float2
-    GOOGLE_decorate_string GOOGLE_hlsl_functionality1 GOOGLE_user_type""",
+    EXT_shader_long_vector GOOGLE_decorate_string GOOGLE_hlsl_functionality1 GOOGLE_user_type""",
     """shaderFloat16 shaderFloat64 shaderInt8 shaderInt16 shaderInt64 shaderIntegerDotProduct
     storageBuffer8BitAccess storageBuffer16BitAccess storagePushConstant8
     storagePushConstant16 uniformAndStorageBuffer8BitAccess uniformAndStorageBuffer16BitAccess
@@ -68,6 +69,6 @@ AREA = Area(
     shaderBufferFloat32AtomicMinMax shaderBufferFloat64AtomicMinMax shaderSharedFloat16Atomics
     shaderSharedFloat16AtomicAdd shaderSharedFloat16AtomicMinMax
     shaderSharedFloat32AtomicMinMax shaderSharedFloat64AtomicMinMax
-    shaderImageFloat32AtomicMinMax""",
+    shaderImageFloat32AtomicMinMax longVector""",
     _properties,
 )

@@ -185,7 +185,8 @@ def _split(translator: Translator, instruction: Instruction, value: int, *target
     second = (pointer.shape if pointer else instruction.shape.members[1]).scalar.leaf
     function = _split_whole if second.kind == "f" else _split_exponent
     halves = zip(*(function(leaf, second) for leaf in translator.vector(value)), strict=True)
-    parts: list[Tree] = [list(half) if len(half) > 1 else half[0] for half in halves]
+    is_vector = translator.shape_of(value).is_composite
+    parts: list[Tree] = [list(half) if is_vector else half[0] for half in halves]
     if not pointer:
         return parts
     store_value(translator, pointer, parts[1])

@@ -7,6 +7,7 @@ from typing import NamedTuple, cast
 
 from ...language import boolean, u64
 from ...language.types import number
+from ...limits import MAX_VECTOR_COMPONENTS
 from ...ray_tracing.frames import HIT_OBJECT_WORDS
 from ..errors import ShaderError
 from . import support
@@ -208,12 +209,19 @@ class Module:
         self.shapes[result] = Shape("Float", leaf=number("f", bits))
 
     def read_TypeVector(self, result: int, element: int, count: int) -> None:
-        kind = "Matrix" if self.shapes[element].is_composite else "Vector"
-        if not 2 <= count <= 4:
-            raise ShaderError(f"a {kind.lower()} cannot have {count} parts")
-        self.shapes[result] = Shape(kind, element=self.shapes[element], count=count)
+        if self.shapes[element].is_composite or not 1 <= count <= MAX_VECTOR_COMPONENTS:
+            message = f"a vector has 1 to {MAX_VECTOR_COMPONENTS} scalars, not {count} of the kind"
+            raise ShaderError(f"{message} {self.shapes[element].kind}")
+        self.shapes[result] = Shape("Vector", element=self.shapes[element], count=count)
 
-    read_TypeMatrix = read_TypeVector
+    def read_TypeVectorIdEXT(self, result: int, element: int, count: int) -> None:
+        self.read_TypeVector(result, element, self.number(count))
+
+    def read_TypeMatrix(self, result: int, element: int, count: int) -> None:
+        column = self.shapes[element]
+        if column.kind != "Vector" or not (2 <= count <= 4 and 2 <= column.count <= 4):
+            raise ShaderError(f"a matrix cannot have {count} columns of {column.count} rows")
+        self.shapes[result] = Shape("Matrix", element=column, count=count)
 
     def read_TypeArray(self, result: int, element: int, length: int | None = None) -> None:
         self.shapes[result] = Shape(

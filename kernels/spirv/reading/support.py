@@ -54,6 +54,7 @@ CAPABILITIES = Support(
         "DotProductInput4x8BitPacked", "DenormPreserve", "SignedZeroInfNanPreserve",
         "RoundingModeRTE", "ShaderClockKHR", "FloatControls2", "ExpectAssumeKHR",
         "ReplicatedCompositesEXT", "AtomicFloat16AddEXT", "AtomicFloat16MinMaxEXT",
+        "LongVectorEXT",
         # Memory and descriptors
         "StorageBuffer16BitAccess", "UniformAndStorageBuffer16BitAccess", "StoragePushConstant16",
         "StorageInputOutput16", "StorageBuffer8BitAccess", "UniformAndStorageBuffer8BitAccess",
