@@ -19,7 +19,7 @@ from ...shim.structs import VkAccelerationStructureBuildGeometryInfoKHR
 from ..devices.device import Device
 from ..execution.commands import Execution, Run
 from ..runtime.errors import Misuse
-from ..runtime.objects import live, required
+from ..runtime.objects import find, required
 from ..runtime.structs import MEMORY, reader, struct_at
 from .geometry import add_sources, link_of, max_vertex, micromap_source, places_of
 from .micromaps import MicromapBuild
@@ -76,7 +76,7 @@ class BuildList(Run):
                 continue
             places = places_of(count, in_a_row, pointers)
             kind, chained = add_sources(self.sources, type_, places)
-            target = live.get(dst)
+            target = find(dst)
             if type(target) is not AccelerationStructure or target.backing.freed:
                 target = self._structure(dst, "dstAccelerationStructure-03800", "pInfos-03707")
             source, linked = b"", 0

@@ -1,4 +1,8 @@
-"""Cloning, compacting, serializing and deserializing."""
+"""Cloning, compacting, serializing and deserializing.
+
+Each command gets the address of its info. An `add` runs thousands of times in a row, so it calls
+nothing of ours unless there is something to explain.
+"""
 
 from array import array
 from typing import ClassVar
@@ -26,10 +30,10 @@ from ..execution.commands import CommandBuffer
 from ..execution.deferred import DeferredOperation
 from ..runtime.dispatch import entry
 from ..runtime.errors import Misuse
-from ..runtime.objects import live
-from ..runtime.structs import MEMORY
+from ..runtime.objects import find
+from ..runtime.structs import MEMORY, reader
 from . import blob
-from .copying import Copy, are_independent, places_of, run_of, starts_of
+from .copying import Copy, places_of, run_of, words
 from .structures import (
     BOTTOM_LEVEL,
     GENERIC,
@@ -43,13 +47,19 @@ from .structures import (
 )
 
 _FEATURES = "accelerationStructure", "accelerationStructureHostCommands"
-_CLONE = vk.COPY_ACCELERATION_STRUCTURE_MODE_CLONE_KHR  # 0, for micromaps too
+_MEMBERS = "sType", "src", "dst", "mode"
+_read_copy = reader(VkCopyAccelerationStructureInfoKHR, *_MEMBERS)
+_read_serialization = reader(VkCopyAccelerationStructureToMemoryInfoKHR, *_MEMBERS)
+_read_deserialization = reader(VkCopyMemoryToAccelerationStructureInfoKHR, *_MEMBERS)
 
 
-class StructureCopy(Copy[VkCopyAccelerationStructureInfoKHR, Holder, Holder]):
+class StructureCopy(Copy[Holder, Holder]):
     command, features = "CopyAccelerationStructureKHR", _FEATURES
     together: ClassVar[Exported | None] = copy_structures
-    modes = {_CLONE: "CLONE", vk.COPY_ACCELERATION_STRUCTURE_MODE_COMPACT_KHR: "COMPACT"}
+    modes = {
+        vk.COPY_ACCELERATION_STRUCTURE_MODE_CLONE_KHR: "CLONE",
+        vk.COPY_ACCELERATION_STRUCTURE_MODE_COMPACT_KHR: "COMPACT",
+    }
     struct_rules = {
         "mode": "mode-03410",
         "src bound": "buffer-03718",
@@ -64,27 +74,31 @@ class StructureCopy(Copy[VkCopyAccelerationStructureInfoKHR, Holder, Holder]):
         "built": ("src-11633", "src-11586"),
     }
 
-    def add(self, info: VkCopyAccelerationStructureInfoKHR) -> None:
-        if self.types.get(mode := info.mode) != info.sType:
-            raise self.refuse(info.sType, mode)
-        source, target = self.holder(info.src, "src"), self.holder(info.dst, "dst")
+    def add(self, info: int) -> None:
+        type_, src, dst, mode = _read_copy(MEMORY, info)
+        if type_ != self.type or mode not in self.valid_modes:
+            raise self.refuse(type_, mode)
+        source, target = find(src), find(dst)
+        if type(source) is not self.wanted or source.backing.freed:
+            source = self.holder(src, "src")
+        if type(target) is not self.wanted or target.backing.freed:
+            target = self.holder(dst, "dst")
         self.sources.append(source)
         self.targets.append(target)
-        self.given_modes.append(mode)
+        self.compacts.append(mode)  # cloning is 0, for micromaps too
 
     def load_kernels(self) -> None:
         copy_memory.load()
-        if self.holder_type is AccelerationStructure and set(self.given_modes) - {_CLONE}:
+        if self.holder_type is AccelerationStructure and any(self.compacts):
             compact_structure.load()
 
     def columns(self) -> dict[str, bytes] | None:
-        sources, targets = places_of(self.sources), places_of(self.targets)
-        if sources and targets and are_independent(starts_of(sources), starts_of(targets)):
-            return {"sources": sources, "targets": targets, "compacts": bytes(self.given_modes)}
+        if (sources := places_of(self.sources)) and (targets := places_of(self.targets)):
+            return {"sources": sources, "targets": targets, "compacts": bytes(self.compacts)}
         return None
 
-    def run(self, team: int, source: Holder, target: Holder, mode: int) -> None:
-        header, compacts = source.built(self.vuid("built")), mode != _CLONE
+    def run(self, team: int, source: Holder, target: Holder, compacts: bool) -> None:
+        header = source.built(self.vuid("built"))
         size = source.compacted_size(header, self.vuid("compactable")) if compacts else header.size
         target.check_backed(self.vuid("dst bound"))
         target.check_room(size, self.vuid("room to compact" if compacts else "room to clone"))
@@ -100,7 +114,7 @@ class StructureCopy(Copy[VkCopyAccelerationStructureInfoKHR, Holder, Holder]):
         announce("compacted" if compacts else "cloned", target, source)
 
 
-class Serialization(Copy[VkCopyAccelerationStructureToMemoryInfoKHR, Holder, int]):
+class Serialization(Copy[Holder, int]):
     command, features = "CopyAccelerationStructureToMemoryKHR", _FEATURES
     together: ClassVar[Exported | None] = serialize_structures
     modes = {vk.COPY_ACCELERATION_STRUCTURE_MODE_SERIALIZE_KHR: "SERIALIZE"}
@@ -116,25 +130,26 @@ class Serialization(Copy[VkCopyAccelerationStructureToMemoryInfoKHR, Holder, int
         "blob aligned": ("pInfo-03740", "pInfo-03751"),
     }
 
-    def add(self, info: VkCopyAccelerationStructureToMemoryInfoKHR) -> None:
-        if self.types.get(mode := info.mode) != info.sType:
-            raise self.refuse(info.sType, mode)
-        source, start = self.holder(info.src, "src"), info.dst.deviceAddress
+    def add(self, info: int) -> None:
+        type_, src, start, mode = _read_serialization(MEMORY, info)
+        if type_ != self.type or mode not in self.valid_modes:
+            raise self.refuse(type_, mode)
+        source = find(src)
+        if type(source) is not self.wanted or source.backing.freed:
+            source = self.holder(src, "src")
         if start % self.alignment:
             self.warn_of_alignment(start, source)
         self.sources.append(source)
         self.targets.append(start)
-        self.given_modes.append(mode)
 
     def load_kernels(self) -> None:
         copy_and_sum.load()
 
     def columns(self) -> dict[str, bytes] | None:
-        if (sources := places_of(self.sources)) and are_independent((), self.targets):
-            return {"sources": sources, "blobs": array("Q", self.targets).tobytes()}
-        return None
+        sources = places_of(self.sources)
+        return {"sources": sources, "blobs": words(self.targets)} if sources else None
 
-    def run(self, team: int, source: Holder, target: int, mode: int) -> None:
+    def run(self, team: int, source: Holder, target: int, _: bool) -> None:
         header = source.built(self.vuid("built"))
         size = blob.serialized_size(header)
         self.check_blob_memory(target, size)
@@ -149,7 +164,7 @@ class Serialization(Copy[VkCopyAccelerationStructureToMemoryInfoKHR, Holder, int
         announce("serialized", source)
 
 
-class Deserialization(Copy[VkCopyMemoryToAccelerationStructureInfoKHR, int, Holder]):
+class Deserialization(Copy[int, Holder]):
     command, features = "CopyMemoryToAccelerationStructureKHR", _FEATURES
     together: ClassVar[Exported | None] = deserialize_structures
     modes = {vk.COPY_ACCELERATION_STRUCTURE_MODE_DESERIALIZE_KHR: "DESERIALIZE"}
@@ -168,15 +183,17 @@ class Deserialization(Copy[VkCopyMemoryToAccelerationStructureInfoKHR, int, Hold
         "blob aligned": ("pInfo-03743", "pInfo-03750"),
     }
 
-    def add(self, info: VkCopyMemoryToAccelerationStructureInfoKHR) -> None:
-        if self.types.get(mode := info.mode) != info.sType:
-            raise self.refuse(info.sType, mode)
-        start, target = info.src.deviceAddress, self.holder(info.dst, "dst")
+    def add(self, info: int) -> None:
+        type_, start, dst, mode = _read_deserialization(MEMORY, info)
+        if type_ != self.type or mode not in self.valid_modes:
+            raise self.refuse(type_, mode)
+        target = find(dst)
+        if type(target) is not self.wanted or target.backing.freed:
+            target = self.holder(dst, "dst")
         if start % self.alignment:
             self.warn_of_alignment(start, target)
         self.sources.append(start)
         self.targets.append(target)
-        self.given_modes.append(mode)
 
     def load_kernels(self) -> None:
         read_structure.load()
@@ -185,14 +202,9 @@ class Deserialization(Copy[VkCopyMemoryToAccelerationStructureInfoKHR, int, Hold
         targets = places_of(self.targets)
         if not targets or OPACITY_MICROMAP in [target.type for target in self.targets]:
             return None
-        blobs = array("Q", self.sources).tobytes()
-        return (
-            {"blobs": blobs, "targets": targets}
-            if are_independent((), starts_of(targets))
-            else None
-        )
+        return {"blobs": words(self.sources), "targets": targets}
 
-    def run(self, team: int, source: int, target: Holder, mode: int) -> None:
+    def run(self, team: int, source: int, target: Holder, _: bool) -> None:
         target.check_backed(self.vuid("dst bound"))
         self.check_blob_memory(source, blob.PREFIX_SIZE)
         prefix, rule = blob.Prefix.read(source), "compatible"
@@ -226,7 +238,7 @@ class Deserialization(Copy[VkCopyMemoryToAccelerationStructureInfoKHR, int, Hold
         mapping = {0: 0} if are_micromaps else {}
         types = GENERIC, OPACITY_MICROMAP if are_micromaps else BOTTOM_LEVEL
         for handle in set(handles) - mapping.keys():
-            named = live.get(handle)
+            named = find(handle)
             start = named.publish() if isinstance(named, Holder) else handle
             found = structures_at(self.device, start)
             if not any(each.type in types and each.size >= Header.SIZE for each in found):
@@ -252,29 +264,23 @@ def _check_kind(header: Header, target: Holder) -> None:
 
 
 @entry
-def vkCmdCopyAccelerationStructureKHR(
-    commands: CommandBuffer, info: VkCopyAccelerationStructureInfoKHR
-) -> None:
+def vkCmdCopyAccelerationStructureKHR(commands: CommandBuffer, info: int) -> None:
     run_of(commands, StructureCopy).add(info)
 
 
 @entry
-def vkCmdCopyAccelerationStructureToMemoryKHR(
-    commands: CommandBuffer, info: VkCopyAccelerationStructureToMemoryInfoKHR
-) -> None:
+def vkCmdCopyAccelerationStructureToMemoryKHR(commands: CommandBuffer, info: int) -> None:
     run_of(commands, Serialization).add(info)
 
 
 @entry
-def vkCmdCopyMemoryToAccelerationStructureKHR(
-    commands: CommandBuffer, info: VkCopyMemoryToAccelerationStructureInfoKHR
-) -> None:
+def vkCmdCopyMemoryToAccelerationStructureKHR(commands: CommandBuffer, info: int) -> None:
     run_of(commands, Deserialization).add(info)
 
 
 @entry
 def vkCopyAccelerationStructureKHR(
-    device: Device, operation: DeferredOperation | None, info: VkCopyAccelerationStructureInfoKHR
+    device: Device, operation: DeferredOperation | None, info: int
 ) -> int | None:
     return StructureCopy.run_on_host(device, operation, info)
 
@@ -283,7 +289,7 @@ def vkCopyAccelerationStructureKHR(
 def vkCopyAccelerationStructureToMemoryKHR(
     device: Device,
     operation: DeferredOperation | None,
-    info: VkCopyAccelerationStructureToMemoryInfoKHR,
+    info: int,
 ) -> int | None:
     return Serialization.run_on_host(device, operation, info)
 
@@ -292,6 +298,6 @@ def vkCopyAccelerationStructureToMemoryKHR(
 def vkCopyMemoryToAccelerationStructureKHR(
     device: Device,
     operation: DeferredOperation | None,
-    info: VkCopyMemoryToAccelerationStructureInfoKHR,
+    info: int,
 ) -> int | None:
     return Deserialization.run_on_host(device, operation, info)

@@ -4,7 +4,7 @@ A copy is checked twice: its arguments when it is made, and the memory's content
 Misuse touches no memory. A bad blob leaves its target a valid, empty structure.
 """
 
-from array import array
+import struct
 from collections.abc import Iterable
 from itertools import compress
 from typing import Any, ClassVar, Generic, TypeVar
@@ -14,24 +14,24 @@ from ...kernels.bvh.format.blobs import IN_BLOCKS
 from ...kernels.language import address_of
 from ...kernels.language.library import Exported
 from ...kernels.threads.pool import workers
+from ...shim._bridge import ffi
 from ...shim.registry import STRUCTURE_TYPES
-from ...shim.structs import Chained
 from ..devices.device import Device
 from ..execution.commands import CommandBuffer, Execution, Run
 from ..execution.deferred import DeferredOperation, run_or_defer
 from ..runtime.addresses import is_mapped
 from ..runtime.errors import Misuse
-from ..runtime.objects import Object, live, required
+from ..runtime.objects import Object, required
+from ..runtime.structs import address
 from . import blob
 from .structures import OPACITY_MICROMAP, AccelerationStructure, Holder
 
-_Info = TypeVar("_Info", bound=Chained)
 _Source = TypeVar("_Source", Holder, int)  # an int is the address of a blob
 _Target = TypeVar("_Target", Holder, int)
 _FEW = 8  # copies that are not worth a kernel of their own
 
 
-class Copy(Run, Generic[_Info, _Source, _Target]):
+class Copy(Run, Generic[_Source, _Target]):
     """One host command, or a run of recorded ones between two barriers."""
 
     command: ClassVar[str]  # its name without vk or vkCmd
@@ -46,24 +46,24 @@ class Copy(Run, Generic[_Info, _Source, _Target]):
         self.device, self.on_host, self.barriers = device, on_host, barriers
         self.name = ("vk" if on_host else "vkCmd") + self.command
         self.struct = f"Vk{self.command[:-3]}Info{self.command[-3:]}"
-        self.types = dict.fromkeys(self.modes, STRUCTURE_TYPES[self.struct])  # by each valid mode
-        self.alignment, self.wanted = 16 if on_host else 256, self.holder_type
+        self.type, self.alignment = STRUCTURE_TYPES[self.struct], 16 if on_host else 256
+        self.wanted, self.valid_modes = self.holder_type, self.modes  # quicker to find here
         self.in_blocks = "VK_KHR_opacity_micromap" in device.extensions
         self.sources: list[_Source] = []
         self.targets: list[_Target] = []
-        self.given_modes: list[int] = []
+        self.compacts: list[int] = []  # of copies between structures
         if self.features[on_host] not in device.features:
             device.require(self.features[on_host], self.vuid("feature"))
 
-    def add(self, info: _Info) -> None:
-        """Checks the arguments of one command, and appends them to the three lists."""
+    def add(self, info: int) -> None:
+        """Checks the arguments of one command, and appends them to the lists."""
         raise NotImplementedError
 
     def load_kernels(self) -> None:
         """Those that `run` will call."""
         raise NotImplementedError
 
-    def run(self, team: int, source: _Source, target: _Target, mode: int) -> None:
+    def run(self, team: int, source: _Source, target: _Target, compacts: bool) -> None:
         raise NotImplementedError
 
     def columns(self) -> dict[str, bytes] | None:
@@ -72,7 +72,7 @@ class Copy(Run, Generic[_Info, _Source, _Target]):
 
     @classmethod
     def run_on_host(
-        cls, device: Device, operation: DeferredOperation | None, info: _Info
+        cls, device: Device, operation: DeferredOperation | None, info: int
     ) -> int | None:
         copy = cls(device, True)
         copy.add(info)
@@ -87,17 +87,12 @@ class Copy(Run, Generic[_Info, _Source, _Target]):
 
     def execute(self, execution: Execution) -> None:
         team, count = workers(), len(self.sources)
-        if not (self.together and count > _FEW and (columns := self.columns())):
+        left = self._run_together(team) if count > _FEW else None
+        if left is None:
             self._run_each(team, range(count))
             return
-        lists = {name: array("B", column) for name, column in columns.items()}
-        lists["left"], bounds = array("B", bytes(count)), self.device.buffers.snapshot()
-        copies = Copies.new(count=count, **{n: each.buffer_info()[0] for n, each in lists.items()})
-        copies.buffers.ranges, copies.buffers.count = bounds.buffer_info()[0], len(bounds) // 2
-        blob.write_header(address_of(copies.model), IN_BLOCKS if self.in_blocks else 0)
-        self.together(team, address_of(copies))
         faults = []
-        for index in compress(range(count), lists["left"]):
+        for index in left:
             try:  # each bad blob's target must be emptied
                 self._run_each(team, [index])
             except Misuse as fault:
@@ -105,9 +100,25 @@ class Copy(Run, Generic[_Info, _Source, _Target]):
         if faults:
             raise faults[0]
 
+    def _run_together(self, team: int) -> Iterable[int] | None:
+        """Gives the copies that the kernel has left, or None if they must all run in order."""
+        if not (self.together and (columns := self.columns())):
+            return None
+        count, bounds = len(self.sources), self.device.buffers.snapshot()
+        slots, left = 1 << (count + count // 2).bit_length(), bytearray(count)
+        lists = {**columns, "left": left, "written": bytearray(8 * slots)}
+        starts = {name: address(ffi.from_buffer(each)) for name, each in lists.items()}
+        copies = Copies.new(count=count, slots=slots, **starts)
+        copies.buffers.ranges, copies.buffers.count = bounds.buffer_info()[0], len(bounds) // 2
+        blob.write_header(address_of(copies.model), IN_BLOCKS if self.in_blocks else 0)
+        if not self.together(team, address_of(copies)):
+            return None
+        return compress(range(count), left) if 1 in left else ()
+
     def _run_each(self, team: int, indices: Iterable[int]) -> None:
         for index in indices:
-            self.run(team, self.sources[index], self.targets[index], self.given_modes[index])
+            compacts = bool(self.compacts and self.compacts[index])
+            self.run(team, self.sources[index], self.targets[index], compacts)
 
     def vuid(self, rule: str) -> str:
         if rule in self.command_rules:
@@ -116,17 +127,15 @@ class Copy(Run, Generic[_Info, _Source, _Target]):
         return f"{self.struct}-{self.struct_rules[rule]}" if rule in self.struct_rules else ""
 
     def refuse(self, given_type: int, mode: int) -> Misuse:
-        if given_type != STRUCTURE_TYPES[self.struct]:
+        if given_type != self.type:
             return Misuse(
                 f"{self.struct}-sType-sType", f"sType is {given_type}, not {self.struct}'s"
             )
         return Misuse(self.vuid("mode"), f"mode is {mode}, not {' or '.join(self.modes.values())}")
 
     def holder(self, handle: int, member: str) -> Holder:
-        found = live.get(handle)
-        if type(found) is not self.wanted or found.backing.freed:
-            found = required(self.wanted, handle, f"{self.struct}-{member}-parameter")
-            found.check_backed(self.vuid(f"{member} bound"))
+        found = required(self.wanted, handle, f"{self.struct}-{member}-parameter")
+        found.check_backed(self.vuid(f"{member} bound"))
         return found
 
     def warn_of_alignment(self, start: int, holder: Holder) -> None:
@@ -155,7 +164,7 @@ class Copy(Run, Generic[_Info, _Source, _Target]):
             raise Misuse(self.vuid("apart"), f"{names} overlap in memory", *objects)
 
 
-_Copy = TypeVar("_Copy", bound=Copy[Any, Any, Any])
+_Copy = TypeVar("_Copy", bound=Copy[Any, Any])
 
 
 def run_of(commands: CommandBuffer, kind: type[_Copy]) -> _Copy:
@@ -174,11 +183,5 @@ def places_of(holders: list[Holder]) -> bytes | None:
     return b"".join(places) if len(places) == len(holders) else None
 
 
-def starts_of(places: bytes) -> memoryview:
-    return memoryview(places).cast("Q")[::2]
-
-
-def are_independent(read: Iterable[int], written: list[int] | memoryview) -> bool:
-    """Programs that leave out a barrier between two copies get them in order all the same."""
-    distinct = set(written)
-    return len(distinct) == len(written) and distinct.isdisjoint(read)
+def words(addresses: list[int]) -> bytes:
+    return struct.pack(f"={len(addresses)}Q", *addresses)

@@ -1,14 +1,9 @@
 """The copies of VK_EXT_opacity_micromap: those of structures, under other names and rules.
 
-Their structs have the same members, and so go by the same types here.
+Their structs have the same members, and so are read alike.
 """
 
 from ...shim import vk
-from ...shim.structs import (
-    VkCopyAccelerationStructureInfoKHR,
-    VkCopyAccelerationStructureToMemoryInfoKHR,
-    VkCopyMemoryToAccelerationStructureInfoKHR,
-)
 from ..devices.device import Device
 from ..execution.commands import CommandBuffer
 from ..execution.deferred import DeferredOperation
@@ -62,21 +57,17 @@ class MicromapDeserialization(Deserialization):
 
 
 @entry
-def vkCmdCopyMicromapEXT(commands: CommandBuffer, info: VkCopyAccelerationStructureInfoKHR) -> None:
+def vkCmdCopyMicromapEXT(commands: CommandBuffer, info: int) -> None:
     run_of(commands, MicromapCopy).add(info)
 
 
 @entry
-def vkCopyMicromapEXT(
-    device: Device, operation: DeferredOperation | None, info: VkCopyAccelerationStructureInfoKHR
-) -> int | None:
+def vkCopyMicromapEXT(device: Device, operation: DeferredOperation | None, info: int) -> int | None:
     return MicromapCopy.run_on_host(device, operation, info)
 
 
 @entry
-def vkCmdCopyMicromapToMemoryEXT(
-    commands: CommandBuffer, info: VkCopyAccelerationStructureToMemoryInfoKHR
-) -> None:
+def vkCmdCopyMicromapToMemoryEXT(commands: CommandBuffer, info: int) -> None:
     run_of(commands, MicromapSerialization).add(info)
 
 
@@ -84,15 +75,13 @@ def vkCmdCopyMicromapToMemoryEXT(
 def vkCopyMicromapToMemoryEXT(
     device: Device,
     operation: DeferredOperation | None,
-    info: VkCopyAccelerationStructureToMemoryInfoKHR,
+    info: int,
 ) -> int | None:
     return MicromapSerialization.run_on_host(device, operation, info)
 
 
 @entry
-def vkCmdCopyMemoryToMicromapEXT(
-    commands: CommandBuffer, info: VkCopyMemoryToAccelerationStructureInfoKHR
-) -> None:
+def vkCmdCopyMemoryToMicromapEXT(commands: CommandBuffer, info: int) -> None:
     run_of(commands, MicromapDeserialization).add(info)
 
 
@@ -100,6 +89,6 @@ def vkCmdCopyMemoryToMicromapEXT(
 def vkCopyMemoryToMicromapEXT(
     device: Device,
     operation: DeferredOperation | None,
-    info: VkCopyMemoryToAccelerationStructureInfoKHR,
+    info: int,
 ) -> int | None:
     return MicromapDeserialization.run_on_host(device, operation, info)

@@ -53,7 +53,6 @@ class Holder(DeviceChild):
     """What the two kinds of object share."""
 
     range_rules: ClassVar[tuple[str, str]]  # that its offset is aligned, and that it fits
-    backing: Backing = _Unbound()  # until it is published
 
     def __init__(self, buffer: Buffer, offset: int, size: int, type_: int, captured: int) -> None:
         self.buffer, self.offset, self.size, self.type = buffer, offset, size, type_
@@ -66,6 +65,7 @@ class Holder(DeviceChild):
             raise Misuse(self.range_rules[1], message, buffer)
         super().__init__(buffer.device)
         self.listed, self.address = False, captured or buffer.address + offset
+        self.backing: Backing = _Unbound()  # until it is published
         self.place = b""  # its address and size, for kernels
         self.publish()
 

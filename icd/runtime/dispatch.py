@@ -5,7 +5,7 @@ and no allocator. A function that creates an object returns it. One that has a V
 it, or None for success, or raises VulkanError.
 
 A parameter annotated `range` gets the addresses of an array's elements, and arrays that `*_`
-swallows are not read.
+swallows are not read. The info of a copy of structures or micromaps comes as its address.
 """
 
 from collections.abc import Callable
@@ -18,7 +18,7 @@ from ...shim._bridge import ffi, lib
 from ...shim.commands import Command
 from ...shim.structs import Bytes, Pointer
 from .errors import Misuse, report
-from .objects import Object, live
+from .objects import Object, find
 from .structs import address, items, read_bytes
 
 _Function = TypeVar("_Function", bound=Callable[..., object])
@@ -72,7 +72,7 @@ def _null(command: str, parameter: str) -> None:
 
 
 def _objects(pointer: Pointer[int], count: int) -> list[Object | None]:
-    return [live.get(handle) or _absent(handle) for handle in items(pointer, count)]
+    return [find(handle) or _absent(handle) for handle in items(pointer, count)]
 
 
 def _places(pointer: Bytes, count: int, size: int) -> range:
@@ -81,7 +81,7 @@ def _places(pointer: Bytes, count: int, size: int) -> range:
 
 
 def _fail(command: Command, first: object, error: BaseException) -> object:
-    owner = live.get(first) if isinstance(first, int) else None
+    owner = find(first) if isinstance(first, int) else None
     result = report(owner.instance if owner else None, command.original, error)
     if owner:
         owner.note_failure(result)
@@ -104,7 +104,7 @@ _PASSING = {
     "places": "places({0}, {1}, {3})",
 }
 _HELPERS = {
-    "find": live.get,
+    "find": find,
     "absent": _absent,
     "null": _null,
     "read_bytes": read_bytes,

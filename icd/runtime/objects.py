@@ -16,6 +16,7 @@ _Kind = TypeVar("_Kind", bound="Object")
 # No address looks like one of these, and none is used twice, so mix-ups and stale handles show.
 _handles = itertools.count(0x5000_0000_0000_0001)
 live: dict[int, "Object"] = {}
+find = live.get  # for commands that come by the thousand
 
 
 class Object:

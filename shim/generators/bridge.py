@@ -11,7 +11,7 @@ def bridge_declarations(registry: Registry) -> str:
     """What cffi is told: the types, and for each command a Python callback and its C entry."""
     lines = list(registry.type_declarations())
     for command in registry.originals():
-        lines.append(f'extern "Python" {registry.prototype(command, command.name)};')
+        lines.append(f'extern "Python" {registry.callback(command)};')
         lines.append(f"typedef {registry.prototype(command, f'(*PFN_{command.name})')};")
     lines += ['extern "Python" void *run_thread(void *);', "extern void *const entries[];"]
     lines += ['extern "Python" void *physical_device_command(uint64_t, const char *);']
@@ -41,8 +41,8 @@ def bridge_source(registry: Registry) -> str:
             run, result = f"__auto_type outcome = {call}", "outcome"
         lines += [
             f"typedef {registry.prototype(command, f'(*PFN_{command.name})')};",
-            f"static {registry.prototype(command, command.name)};",
-            f"static {registry.prototype(command, 'enter_' + command.name)} {{",
+            f"static {registry.callback(command)};",
+            f"static {registry.callback(command).replace(' vk', ' enter_vk', 1)} {{",
             f"    if (!Py_IsInitialized()) return {refusal};",
             f"    FloatMode host; enter_default_mode(&host); {run}; restore_mode(&host);",
             f"    return {result};",

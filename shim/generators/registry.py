@@ -14,6 +14,8 @@ _OF_ONE_VENDOR = (
     "VK_NV_ray_tracing_invocation_reorder",
 )
 _PLATFORMS = (None, "wayland", "xcb", "xlib")
+# Programs call these by the thousand. Python reads their info quickest if it comes as a number.
+_BY_ADDRESS = re.compile(r"vk(Cmd)?Copy(MemoryTo)?(AccelerationStructure|Micromap)")
 LEFT_OUT = re.compile("video|Video")  # these need headers of their own
 _BASE_TYPES = {
     "VkBool32": "uint32_t",
@@ -93,6 +95,13 @@ class Registry:
         parameters = ", ".join(map(self.declaration, command.params))
         parameters = re.sub(r"(\w+)\[\d+\]", r"*\1", parameters)
         return f"{self.types.get(result, result)} {name}({parameters})"
+
+    def callback(self, command: Command) -> str:
+        """The prototype of a command's Python side."""
+        text = self.prototype(command, command.name)
+        return (
+            re.sub(r"const \w+\*", "uintptr_t", text) if _BY_ADDRESS.match(command.name) else text
+        )
 
     def type_declarations(self) -> Iterator[str]:
         for name, struct in self.structs.items():

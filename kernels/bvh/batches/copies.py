@@ -39,6 +39,7 @@ from .memory import Memory, holds
 
 _LARGE = 1 << 20  # bytes from which one copy can keep all cores busy
 _AHEAD, _FETCHED, _CACHE_LINE = 2, 768, 64
+_SCATTER = 0x9E3779B97F4A7C15
 _TASKS, _MOST_IN_A_TASK = 64, 64
 
 
@@ -57,6 +58,8 @@ class Copies(Struct):
     blobs: Ptr[Address]
     compacts: Ptr[u8]
     left: Ptr[u8]  # set for each copy that is left to the caller
+    written: Ptr[u64]  # room for a set of addresses, zeroed
+    slots: u32  # of that set: a power of two, well above the count
     count: u32
     share: u32
     buffers: Memory
@@ -166,22 +169,50 @@ def _run_share(step: Step, copies: Copies, task: u32) -> None:
 
 
 @inline
-def _run_all(step: Step, team: Team, copies: Copies) -> None:
+def _slot_of(copies: Copies, start: Address) -> Ptr[u64]:
+    """Where an address lies in the set, or would."""
+    slot = u32(u64(start) * _SCATTER >> 32) & copies.slots - 1
+    while copies.written[slot] and copies.written[slot] != u64(start):
+        slot = slot + 1 & copies.slots - 1
+    return copies.written + slot
+
+
+@inline
+def _are_independent(copies: Copies) -> boolean:
+    """Programs that leave out a barrier between two copies get them in order all the same."""
+    for index in range(copies.count):
+        start = Address(copies.targets[index].header) if copies.targets else copies.blobs[index]
+        slot = _slot_of(copies, start)
+        if slot[0]:
+            return False
+        slot[0] = u64(start)
+    for index in range(0 if copies.blobs else copies.count):
+        if _slot_of(copies, Address(copies.sources[index].header))[0]:
+            return False
+    return True
+
+
+@inline
+def _run_all(step: Step, team: Team, copies: Copies) -> boolean:
+    """Does nothing, and gives False, if one copy depends on another."""
+    if not _are_independent(copies):
+        return False
     copies.share = clamp(copies.count // _TASKS, 1, _MOST_IN_A_TASK)
     tasks = (copies.count + copies.share - 1) // copies.share
     parallel(team, _run_share.pointer(step), copies, tasks)
+    return True
 
 
 @exported
-def copy_structures(team: Team, copies: Copies) -> None:
-    _run_all(_copy, team, copies)
+def copy_structures(team: Team, copies: Copies) -> boolean:
+    return _run_all(_copy, team, copies)
 
 
 @exported
-def serialize_structures(team: Team, copies: Copies) -> None:
-    _run_all(_serialize, team, copies)
+def serialize_structures(team: Team, copies: Copies) -> boolean:
+    return _run_all(_serialize, team, copies)
 
 
 @exported
-def deserialize_structures(team: Team, copies: Copies) -> None:
-    _run_all(_deserialize, team, copies)
+def deserialize_structures(team: Team, copies: Copies) -> boolean:
+    return _run_all(_deserialize, team, copies)
