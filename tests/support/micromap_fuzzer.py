@@ -24,7 +24,7 @@ from pumice.tools.client.programs import Compute
 from pumice.tools.client.structures import COMPACT, execute, size_in, top_level
 
 from .blobs import resealed
-from .micromaps import assorted, open_gpu, probes, row
+from .micromaps import MAY_DISABLE, assorted, open_gpu, probes, row
 from .tracing import HIT, IGNORE, SHADER, built
 
 _ROOM = 1 << 17
@@ -78,7 +78,9 @@ class _Subject:
         rays = np.concatenate([probes(2 * count)[255::256], probes(2 * count)[::61]])
         buffers = gpu.buffer(rays), gpu.buffer(len(rays) * HIT.itemsize)
         program = Compute(
-            gpu, compile_file(SHADER), [top_level(gpu, built(gpu, *halves)), *buffers]
+            gpu,
+            compile_file(SHADER),
+            [top_level(gpu, built(gpu, *halves, flags=MAY_DISABLE)), *buffers],
         )
         commands = gpu.begin()
         program.record(commands, -(-len(rays) // 64), push=struct.pack("=3I", 0, 0xFF, IGNORE))

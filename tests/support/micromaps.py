@@ -5,6 +5,7 @@ from functools import cache
 import numpy as np
 
 from benchmarks.tracing import MISS, make_rays
+from pumice.shim import vk
 from pumice.tools.client.gpu import Gpu
 from pumice.tools.client.micromaps import (
     EXT_MICROMAPS,
@@ -20,6 +21,8 @@ from pumice.tools.client.structures import Triangles
 from .tracing import IGNORE, trace
 
 FORMS = {"KHR": KHR_MICROMAPS, "EXT": EXT_MICROMAPS}
+# A bottom level with this flag keeps what is transparent.
+MAY_DISABLE = vk.BUILD_ACCELERATION_STRUCTURE_ALLOW_DISABLE_OPACITY_MICROMAPS_BIT_KHR
 LEVEL = 4  # of the rays
 UNKNOWN = UNKNOWN_OPAQUE  # rays cannot tell the two unknown states apart
 

@@ -3,8 +3,8 @@
 from collections import Counter
 
 from ....kernels.bvh.format.layout import ALLOW_COMPACTION, Header
-from ....kernels.bvh.format.micromaps import ENTRY_SIZE, LEVEL_SHIFT, STATE_NAMES
-from ....kernels.language import address_of
+from ....kernels.bvh.format.micromaps import LEVEL_SHIFT, STATE_NAMES
+from ....kernels.language import address_of, u64
 from ...runtime.structs import memory_at
 
 
@@ -15,7 +15,7 @@ def _shape(low_byte: int) -> str:
 
 def describe_micromap(header: Header) -> dict[str, object]:
     count = header.primitive_count
-    entries = memory_at(address_of(header) + header.leaves, count * ENTRY_SIZE).cast("Q")
+    entries = memory_at(address_of(header) + header.leaves, count * u64.size).cast("Q")
     shapes = Counter(entry & 0xFF for entry in entries)
     return {
         "kind": "opacity micromap",

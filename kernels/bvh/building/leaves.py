@@ -58,6 +58,7 @@ from .gathering import fetch_input, fetch_structure, is_large, read_triangles, v
 from .inputs import box_corners, instance_at
 from .instances import write_instance
 from .job import Job, geometry_of
+from .micromaps import trims_boxes
 from .tree.splitting import pieces_box
 
 _FEW_INSTANCES = 1 << 14
@@ -121,7 +122,7 @@ def _create_triangles(job: Job, leaf: TriangleLeaf, begin: u32, end: u32) -> f32
     draft.base = 2 << WIDTH_SHIFT
     finish_leaf(draft, _corners(job, rows, ordinals, count), ordinals, 2)
     copy_bytes(leaf, draft, leaf_size(draft))
-    if not header.repeat_count:
+    if not header.repeat_count and not trims_boxes(job):
         return padded(box)
     leaf.live &= ~_repeated(ordinals)
     return padded(box, pieces_box(job, begin, end))

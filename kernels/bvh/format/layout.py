@@ -23,6 +23,7 @@ KIND_NAMES = {TRIANGLES: "triangles", BOXES: "boxes", INSTANCES: "instances"}
 
 # Build flags and geometry flags have Vulkan's values.
 ALLOW_UPDATE, ALLOW_COMPACTION, PREFER_FAST_TRACE, PREFER_FAST_BUILD, LOW_MEMORY = 1, 2, 4, 8, 16
+ALLOW_DISABLING_MICROMAPS = 128
 OPAQUE_GEOMETRY, NO_DUPLICATE_ANY_HIT = 1, 2
 
 # A micromap index from here up is one of Vulkan's special indices, whose state is ~index.

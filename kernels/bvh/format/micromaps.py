@@ -1,6 +1,6 @@
 """The bytes of an opacity micromap, and the state of a point on a triangle.
 
-    header | an entry for each triangle | states
+    header | an entry for each triangle | an outline for each | states
 
 The header is that of a structure without nodes, so a micromap is cloned and serialized as one.
 `primitive_count` counts the entries, which start at `leaves`; the states start at `geometries`.
@@ -19,6 +19,7 @@ from ...language import (
     load,
     select,
     u8,
+    u8x8,
     u32,
     u64,
     unrolled,
@@ -33,11 +34,21 @@ FIRST_SPECIAL = NO_MICROMAP  # from here up, an index is ~state, which holds for
 
 # An entry is a u64: the bits of each state (1 or 2), the subdivision level, and where the states
 # lie. Compaction gives a triangle that is all of one state 0 bits, and that state as its level.
-ENTRY_SIZE, LEVEL_SHIFT, OFFSET_SHIFT = 8, 2, 8
+LEVEL_SHIFT, OFFSET_SHIFT = 2, 8
+
+# An outline bounds the three barycentric weights of all that is not transparent, in steps:
+# 1 less the lowest of each, 0, the highest of each, 0. It is all zero if there is nothing.
+OUTLINE_LEVEL = 6
+OUTLINE_STEPS = 1 << OUTLINE_LEVEL
+TRIANGLE_SIZE = u64.size + u8x8.size  # of its entry and its outline
 
 
 def entries_of(micromap: Header) -> Value:
     return Ptr[u64](Address(micromap) + Header.SIZE)
+
+
+def outlines_of(micromap: Header) -> Value:
+    return Ptr[u8x8](entries_of(micromap) + micromap.primitive_count)
 
 
 def entry_fields(entry: Value) -> tuple[Value, Value, Value]:

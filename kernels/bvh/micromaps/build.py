@@ -16,7 +16,8 @@ from ...language import (
 from ...limits import MAX_MICROMAP_LEVEL
 from ...threads.team import Team
 from ..format.layout import ALLOW_COMPACTION, EMPTY, MAGIC, Header
-from ..format.micromaps import ENTRY_SIZE, MICROMAP, entries_of, entry_fields
+from ..format.micromaps import MICROMAP, TRIANGLE_SIZE, entries_of, entry_fields, outlines_of
+from .outlines import find_outline
 from .states import (
     compacted_size,
     for_triangles,
@@ -76,6 +77,7 @@ def _copy_states(job: MicromapJob, task: u32) -> None:
         states, size = Address(job.target) + offset, state_bytes(u64(bits), u64(level))
         copy_bytes(states, job.data + _triangle(job, index).offset, size)
         states[0] &= used_bits(bits, level)
+        outlines_of(job.target)[index] = find_outline(states, bits, level)
 
 
 @exported
@@ -85,7 +87,7 @@ def build_micromap(team: Team, job: MicromapJob) -> None:
     fill_bytes(header, 0, Header.SIZE)
     header.kind, header.flags, header.root = MICROMAP, job.flags, EMPTY
     header.primitive_count, header.handles, header.size = job.count, job.size, job.size
-    header.leaves, header.geometries = Header.SIZE, Header.SIZE + u64(job.count) * ENTRY_SIZE
+    header.leaves, header.geometries = Header.SIZE, Header.SIZE + u64(job.count) * TRIANGLE_SIZE
     offset = header.geometries
     for index in range(job.count):
         bits, level = u32(_triangle(job, index).bits), u32(_triangle(job, index).level)

@@ -22,12 +22,13 @@ from ...threads.team import Team
 from ..copying.checksum import copy_and_sum
 from ..format.layout import ALLOW_COMPACTION, EMPTY, MAGIC, Header
 from ..format.micromaps import (
-    ENTRY_SIZE,
     MICROMAP,
     OFFSET_SHIFT,
+    TRIANGLE_SIZE,
     UNKNOWN_OPAQUE,
     entries_of,
     entry_fields,
+    outlines_of,
 )
 from .states import compacted_size, for_triangles, packed_entry, state_bytes, triangles_in
 
@@ -52,6 +53,7 @@ class _Compaction(Struct):
 def _choose_formats(work: _Compaction, task: u32) -> None:
     for index in range(*triangles_in(work.source, task)):
         entries_of(work.target)[index] = packed_entry(work.source, index)
+        outlines_of(work.target)[index] = outlines_of(work.source)[index]
 
 
 @inline
@@ -109,7 +111,7 @@ def _check_header(header: Header, size: u64) -> u32:
         or header.micromaps
     ):
         return _HEADER
-    states = Header.SIZE + u64(header.primitive_count) * ENTRY_SIZE
+    states = Header.SIZE + u64(header.primitive_count) * TRIANGLE_SIZE
     if (
         header.size != size
         or header.handles != size

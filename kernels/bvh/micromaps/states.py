@@ -20,7 +20,7 @@ from ...language import (
 )
 from ...threads.team import Team, parallel
 from ..format.layout import Header
-from ..format.micromaps import ENTRY_SIZE, LEVEL_SHIFT, OFFSET_SHIFT, entries_of, entry_fields
+from ..format.micromaps import LEVEL_SHIFT, OFFSET_SHIFT, TRIANGLE_SIZE, entries_of, entry_fields
 
 _TASKS = 1024
 _UNKNOWN = 0xAA  # the high bit of each of four states
@@ -33,7 +33,7 @@ def state_bytes(bits: Any, level: Any) -> Any:
 
 def size_for(triangles: Any, states: Any) -> Any:
     """Of a micromap with so many triangles, and so many bytes of states."""
-    return round_up(Header.SIZE + ENTRY_SIZE * triangles + states, 8)
+    return round_up(Header.SIZE + TRIANGLE_SIZE * triangles + states, 8)
 
 
 def make_entry(bits: Value, level: Value, offset: Value) -> Value:

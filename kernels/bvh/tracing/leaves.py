@@ -1,5 +1,7 @@
 """What one ray does at a leaf: it enters an instance, commits a hit, or stops at a candidate."""
 
+from functools import partial
+
 from ...language import (
     Address,
     Rows,
@@ -9,7 +11,9 @@ from ...language import (
     f32x4,
     inline,
     load,
+    lowest_bit,
     multiply_add,
+    prefetch,
     set_bits,
     shuffle,
     u32,
@@ -17,7 +21,7 @@ from ...language import (
     unlikely,
     unrolled,
 )
-from ..format.geometries import locate_primitive
+from ..format.geometries import locate_primitive, micromap_indices
 from ..format.layout import EMPTY, LEAF, LINK_UNIT, BoxLeaf, Header, InstanceLeaf, TriangleLeaf
 from ..format.triangles import ordinal_at
 from .candidates import bottom_level, cull, is_skipped, mapped_opacity, opacity, place, wins_tie
@@ -107,10 +111,18 @@ def _record(hits: Hits, walk: Walk, kind: int, t: f32, detail: u32, names: Rows)
 
 
 @inline
+def _fetch_micromap_index(walk: Walk, leaf: TriangleLeaf, lanes: u32) -> None:
+    """It lies far from the leaf, and comes while the hit is worked out."""
+    if walk.placement.micromap_states:
+        prefetch(micromap_indices(walk.levels[1].header) + ordinal_at(leaf, lowest_bit(lanes)))
+
+
+@inline
 def visit_triangles(query: Query, walk: Walk, leaf: TriangleLeaf, link: u32) -> u32:
     lanes, level, placement = leaf.live & walk.untested, walk.levels[1], walk.placement
     walk.untested = ALL_LANES
-    found = hit_triangles(leaf, level.packed, lanes, sheared_ray(walk), walk.t_min, walk.t_max)
+    ray, fetch = sheared_ray(walk), partial(_fetch_micromap_index, walk, leaf)
+    found = hit_triangles(leaf, level.packed, lanes, ray, walk.t_min, walk.t_max, fetch)
     for which in set_bits(found.lanes):
         t, u, v, ordinal = found.t[which], found.u[which], found.v[which], ordinal_at(leaf, which)
         names, counts = locate_primitive(level.header, ordinal), u32(t <= walk.t_max)

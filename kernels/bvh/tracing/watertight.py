@@ -7,6 +7,7 @@ the triangles around an edge or a vertex exactly one owns the hit, and only that
 An opaque triangle takes a hit that it does not own as well, so the rim of a mesh counts as inside.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 from ...language import (
@@ -41,6 +42,9 @@ from ..format.triangles import Corners, coordinates, corners_of, unpacked
 # Edge functions outside this range go to float64, where they neither vanish nor overflow.
 _SMALLEST, _LARGEST = 2.0**-120, 2.0**120
 _WIDER, _ROUNDING = 1.001, 2.0**-20  # cover what projecting a vertex rounds
+
+
+Notice = Callable[[u32], None]  # is told early which lanes the ray may well hit
 
 
 class ShearedRay(NamedTuple):
@@ -128,11 +132,17 @@ def _settle_exactly(points: Ptr[f32x8]) -> u32:
 
 @inline
 def hit_triangles(
-    leaf: TriangleLeaf, packed: u32, lanes: u32, ray: ShearedRay, t_min: f32, t_max: f32
+    leaf: TriangleLeaf,
+    packed: u32,
+    lanes: u32,
+    ray: ShearedRay,
+    t_min: f32,
+    t_max: f32,
+    on_near: Notice | None = None,
 ) -> TriangleHits:
     """Which of the given `lanes` the ray hits after t_min, and not after t_max."""
     shape = unpacked(leaf) if packed else leaf
-    return _intersect(_corners(shape, packed, ray), lanes, ray, t_min, t_max)
+    return _intersect(_corners(shape, packed, ray), lanes, ray, t_min, t_max, on_near)
 
 
 @inline
@@ -170,7 +180,12 @@ def hit_with_rays(
 
 @inline
 def _intersect(
-    corners: Corners, lanes: u32, ray: ShearedRay, t_min: Value, t_max: Value
+    corners: Corners,
+    lanes: u32,
+    ray: ShearedRay,
+    t_min: Value,
+    t_max: Value,
+    on_near: Notice | None = None,
 ) -> TriangleHits:
     a, b, c = corners
     weights = [_edge(b, c), _edge(c, a), _edge(a, b)]
@@ -179,6 +194,8 @@ def _intersect(
     if not lanes:
         return TriangleHits(lanes, lanes, f32x8(0), f32x8(0), f32x8(0), lanes)
 
+    if on_near is not None:
+        on_near(lanes)
     area = weights[0] + weights[1] + weights[2]
     scale = 1.0 / area
     u, v = weights[1] * scale, weights[2] * scale

@@ -29,7 +29,7 @@ from pumice.tools.client.structures import (
 )
 from support.blobs import checksum, patched
 from support.errors import refused
-from support.micromaps import UNKNOWN, assert_states, assorted, row
+from support.micromaps import MAY_DISABLE, UNKNOWN, assert_states, assorted, row
 from support.processes import run_python
 from support.tracing import built
 
@@ -39,11 +39,11 @@ RELEASED = Path(__file__).parents[2] / "released" / "micromaps-2"
 NAMES = ("micromap", "bottom", "top")
 
 
-def scene(gpu):
+def scene(gpu, flags=0):
     """A micromap, a bottom level with it and a geometry without, and a top level."""
     micromap = build_micromap(gpu, assorted()).copy(COMPACT)
     geometries = row(COUNT, Opacity(micromap)), row(1, None, COUNT)
-    bottom = built(gpu, *geometries, flags=ALLOW_COMPACTION).copy(COMPACT)
+    bottom = built(gpu, *geometries, flags=ALLOW_COMPACTION | flags).copy(COMPACT)
     return micromap, bottom, top_level(gpu, bottom)
 
 
@@ -86,7 +86,7 @@ def test_every_order_of_loading(mapping):
 
 
 def test_until_its_micromap_is_loaded_a_triangle_is_unknown(khr):
-    top = load(khr, [each.serialize() for each in scene(khr)], order=(2, 1))
+    top = load(khr, [each.serialize() for each in scene(khr, MAY_DISABLE)], order=(2, 1))
     assert_states(top, [UNKNOWN] * len(STATES))
 
 
@@ -124,7 +124,7 @@ def test_a_change_to_any_byte_of_the_identity_is_incompatible(ext):
 def test_a_change_to_any_byte_is_refused_and_leaves_an_empty_micromap(ext):
     blob = build_micromap(ext, assorted()).serialize()
     target = ExtMicromap(ext, size_in(blob)).load(blob)
-    bottom = built(ext, row(COUNT, Opacity(target)))
+    bottom = built(ext, row(COUNT, Opacity(target)), flags=MAY_DISABLE)
     for at in range(len(blob)):
         with refused(ext, "the blob for VkMicromap"):
             target.load(blob[:at] + bytes([blob[at] ^ 16]) + blob[at + 1 :], on_host=True)

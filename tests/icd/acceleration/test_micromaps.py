@@ -5,6 +5,8 @@ import re
 import numpy as np
 import pytest
 
+from benchmarks.tracing import MISS, make_rays
+from pumice.kernels.bvh.format.layout import Header
 from pumice.shim import vk
 from pumice.tools.client.api import NULL, new_array
 from pumice.tools.client.micromaps import (
@@ -17,6 +19,7 @@ from pumice.tools.client.micromaps import (
     States,
     build_micromap,
     micromap_type,
+    microtriangles,
 )
 from pumice.tools.client.structures import (
     ALLOW_COMPACTION,
@@ -24,17 +27,27 @@ from pumice.tools.client.structures import (
     BOTTOM_LEVEL,
     CLONE,
     COMPACT,
+    FAST_BUILD,
     GENERIC,
     POINTER_COUNT,
     Build,
     Instance,
     Instances,
+    Triangles,
     execute,
 )
 from support.errors import refused
-from support.micromaps import UNKNOWN, assert_states, assorted, expanded, row, states_seen
+from support.micromaps import (
+    MAY_DISABLE,
+    UNKNOWN,
+    assert_states,
+    assorted,
+    expanded,
+    row,
+    states_seen,
+)
 from support.processes import run_python
-from support.tracing import built
+from support.tracing import CONFIRM, built, trace
 
 COUNT = len(assorted())
 MAY_CHANGE = ALLOW_UPDATE | vk.BUILD_ACCELERATION_STRUCTURE_ALLOW_OPACITY_MICROMAP_UPDATE_BIT_KHR
@@ -56,6 +69,40 @@ def test_a_fine_level(khr):
     states = States(np.random.default_rng(1).integers(2, size=4**8), 1)
     bottom = built(khr, row(1, Opacity(build_micromap(khr, [states]))))
     np.testing.assert_array_equal(states_seen(bottom, 1, level=8)[0], states.values)
+
+
+def spots(random, level, bits):
+    """Transparent, but for a disc."""
+    centres = microtriangles(level).mean(1)
+    near = np.linalg.norm(centres - random.choice(centres), axis=1) < random.uniform(0.01, 0.4)
+    return States(near * random.integers(1, 2 * bits, len(near)), bits)
+
+
+@pytest.mark.parametrize(
+    ("count", "flags"), [(300, 0), (3000, FAST_BUILD), (3000, ALLOW_COMPACTION | LOW_MEMORY)]
+)
+def test_trimmed_boxes_lose_no_hit(khr, count, flags):
+    random = np.random.default_rng(count)
+    shapes = [spots(random, level, bits) for level in range(9) for bits in (1, 2)]
+    micromap = build_micromap(khr, [*shapes, States(np.zeros(16, int))]).copy(COMPACT)
+    indices = random.integers(-2, len(shapes) + 1, count).astype("i4")
+    sizes = np.where(np.arange(count) % 50, 0.05, 0.9)[:, None, None]  # the large ones are split
+    corners = random.uniform(-1, 1, (count, 1, 3)) + sizes * random.normal(size=(count, 3, 3))
+    mesh = Triangles(corners.reshape(-1, 3).astype("f4"), opacity=Opacity(micromap, indices))
+    rays = make_rays(random.uniform(-1, 1, (20_000, 3)), random.normal(size=(20_000, 3)))
+    trimmed, whole = (built(khr, mesh, flags=each) for each in (flags, MAY_DISABLE))
+    if flags & ALLOW_COMPACTION:
+        trimmed = trimmed.copy(COMPACT)
+    hits, expected = (trace(each, rays, response=CONFIRM) for each in (trimmed, whole))
+    assert (expected["primitive"] != MISS).sum() > 2000
+    np.testing.assert_array_equal(hits["primitive"], expected["primitive"])
+
+
+def test_a_box_ends_near_what_is_visible(khr):
+    corner = States((microtriangles(5).sum(2).max(1) <= 0.25).astype(int), 1)
+    opacity = Opacity(build_micromap(khr, [corner]), np.array([0, -1], "i4"))
+    bounds = Header.view(built(khr, row(2, opacity)).address).bounds
+    assert list(bounds)[4:6] == pytest.approx([0.25, 0.25], abs=0.01)
 
 
 @pytest.mark.parametrize("dtype", ["i1", "i2", "i4"])
@@ -95,8 +142,7 @@ def test_geometries_with_two_micromaps_with_special_indices_alone_and_with_none(
     ],
 )
 def test_what_flags_make_of_each_state(khr, instance_flags, ray_flags, seen):
-    flags = vk.BUILD_ACCELERATION_STRUCTURE_ALLOW_DISABLE_OPACITY_MICROMAPS_BIT_KHR
-    bottom = mapped(build_micromap(khr, assorted()), flags=flags)
+    bottom = mapped(build_micromap(khr, assorted()), flags=MAY_DISABLE)
     top = built(khr, Instances([Instance(bottom, flags=instance_flags)]))
     expected = np.array(seen)[expanded(assorted())]
     np.testing.assert_array_equal(states_seen(top, COUNT, ray_flags), expected)
@@ -208,7 +254,7 @@ def test_checked_mode_names_a_micromap_that_was_destroyed():
     script = """
         from pumice.tools.client.micromaps import Opacity, build_micromap
         from support.micromaps import assert_states, assorted, open_gpu, row
-        from support.tracing import built
+        from support.tracing import CONFIRM, built, trace
 
         gpu = open_gpu("KHR")
         micromap = build_micromap(gpu, assorted())

@@ -1,6 +1,7 @@
 """The first step of a build: a box for each active primitive, with its ordinal in a spare lane.
 
-These boxes guide the choice of splits. The tree's own boxes come from the refit.
+These boxes guide the choice of splits. The tree's own boxes come from the refit, which keeps within
+these where a triangle is split or trimmed.
 """
 
 from ....language import (
@@ -21,7 +22,8 @@ from ...format.boxes import box_between, doubled_center, empty_box
 from ...format.layout import BOXES, INSTANCES, ORDINAL_MASK, TRIANGLES
 from ..inputs import Geometry, box_corners, instance_at, triangle_vertices, vertex_indices
 from ..instances import world_box
-from ..job import SOLO_LIMIT, Job, Range, cut_into_chunks, geometry_of
+from ..job import SOLO_LIMIT, Job, Range, cut_into_chunks, geometry_number, geometry_of
+from ..micromaps import trims_boxes, visible_box
 
 REACH = 2.0**46  # keeps every sum of areas finite
 _NORMAL = 1 << 30  # makes an ordinal a normal float, which costs no arithmetic extra
@@ -36,12 +38,18 @@ def ordinal_in(reference: f32x8) -> u32:
 
 
 @inline
-def _primitive_box(job: Job, kind: int, geometry: Geometry, index: u32) -> tuple[boolean, f32x8]:
+def _primitive_box(
+    job: Job, kind: int, trims: bool, geometry: Geometry, index: u32
+) -> tuple[boolean, f32x8]:
     """Whether a primitive is active, and its box."""
     if kind == TRIANGLES:
         a, b, c = triangle_vertices(geometry, vertex_indices(geometry, index))
         inactive = is_nan(a[0]) | is_nan(b[0]) | is_nan(c[0])
-        return not inactive, box_between(min(a, b, c), max(a, b, c))
+        box = box_between(min(a, b, c), max(a, b, c))
+        if trims and not inactive:
+            source = job.micromaps[geometry_number(job, geometry.first + index)]
+            return visible_box(source, index, (a, b, c), box)
+        return not inactive, box
     if kind == BOXES:
         low, high = box_corners(geometry, index)
         return not is_nan(low[0]), box_between(min(low, high), max(low, high))
@@ -54,7 +62,7 @@ def _primitive_box(job: Job, kind: int, geometry: Geometry, index: u32) -> tuple
 
 
 @inline
-def _list_kind(job: Job, kind: int, begin: u32, end: u32, found: Range) -> None:
+def _list_kind(job: Job, kind: int, trims: bool, begin: u32, end: u32, found: Range) -> None:
     bounds, centers = empty_box(), empty_box()
     references, filled = job.references[0], found.begin
     while begin < end:
@@ -62,7 +70,7 @@ def _list_kind(job: Job, kind: int, begin: u32, end: u32, found: Range) -> None:
         first = geometry.first
         stop = min(end, first + geometry.count)
         for ordinal in range(begin, stop):
-            active, box = _primitive_box(job, kind, geometry, ordinal - first)
+            active, box = _primitive_box(job, kind, trims, geometry, ordinal - first)
             if active:
                 box = clamp(box, -REACH, REACH)
                 bounds, centers = max(box, bounds), max(doubled_center(box), centers)
@@ -76,9 +84,12 @@ def _list_kind(job: Job, kind: int, begin: u32, end: u32, found: Range) -> None:
 
 @kernel
 def _list_part(job: Job, begin: u32, end: u32, found: Range) -> None:
+    if trims_boxes(job):
+        _list_kind(job, TRIANGLES, True, begin, end, found)
+        return
     for kind in (TRIANGLES, BOXES, INSTANCES):
         if job.kind == kind:
-            _list_kind(job, kind, begin, end, found)
+            _list_kind(job, kind, False, begin, end, found)
 
 
 @kernel
