@@ -88,9 +88,7 @@ def _merge(job: Job, whole: Range, halves: Ptr[Range]) -> None:
         shares = select(candidate < cost, i32x8(share), shares)
         cost = min(candidate, cost)
     whole.leaves = min(halves[0].leaves + halves[1].leaves, WIDTH)
-    if job.target.dense:
-        area = f32(1)  # the fewest nodes
-    elif job.by_code:
+    if job.by_code:
         area = f32(whole.end - whole.begin)  # a surface has about equal area per triangle
     else:
         size = extent(whole.bounds)
