@@ -8,22 +8,25 @@ from ...language import (
     Ptr,
     Rows,
     Struct,
+    Value,
     any_lane,
     bit_cast,
+    bits_mask,
     boolean,
+    count_bits,
     inline,
     lane_indices,
     lane_sum,
     load,
     local,
     mask_bits,
+    minimum,
     prefetch,
     running_sum,
     select,
     set_bits,
     transpose,
     u8,
-    u16x8,
     u32,
     u32x4,
     u32x8,
@@ -43,10 +46,10 @@ from ..format.layout import (
     LINK_UNIT,
     LOOSE,
     MAX_SHARED_VERTICES,
+    ORDINAL_MASK,
     ORDINAL_ROW,
     SHARED,
     TRIANGLES,
-    UNSHARED,
     WIDTH,
     WIDTH_SHIFT,
     BoxLeaf,
@@ -59,13 +62,14 @@ from ..format.layout import (
 )
 from ..format.nodes import children_of, leaf_slots
 from ..format.packing import packed_leaves_size
-from ..format.triangles import corners_of, ordinals_of, packed_size, used_lanes
+from ..format.triangles import ordinals_of, packed_size, used_lanes
 from .compact import fixed_leaf_size
 from .faults import BAD_INDEX, BAD_PLACE, BAD_SHAPE, SOUND
 
 MAX_NODE_BYTES = 4096  # that the leaves of one node take, with what is read past them
 _FETCH_DISTANCE = MAX_NODE_BYTES + 3072
 _CACHE_LINE = 64
+_DENSE_UNITS = DenseLeaf.SIZE // LINK_UNIT
 
 
 class Tally(Struct):
@@ -92,9 +96,19 @@ class _Heads(NamedTuple):
     """The first 16 bytes of each of a node's leaves, by slot."""
 
     used: Mask8
-    places: u32x8  # from the tally's offset
+    places: u32x8  # from the tally's offset, and 0 in slots that are not used
     bytes: Rows  # the first four
     words: Rows  # the three after them
+
+
+def _heads(used: Mask8, places: u32x8, words: Rows) -> _Heads:
+    return _Heads(used, places, [words[0] >> shift & 255 for shift in (0, 8, 16, 24)], words[1:])
+
+
+@inline
+def _words_by_slot(start: Address, places: u32x8) -> Rows:
+    """Four words from each of eight places."""
+    return transpose([load(u32x4, start, places[slot]) for slot in unrolled(WIDTH)])
 
 
 @inline
@@ -107,9 +121,8 @@ def _read_heads(header: Header, node: Address, tally: Tally) -> tuple[boolean, _
     )
     inside = used & (units < room // LINK_UNIT)
     places, start = select(inside, units * LINK_UNIT, 0), Address(header) + tally.offset
-    words = transpose([load(u32x4, start, places[slot]) for slot in unrolled(WIDTH)])
-    heads = _Heads(used, places, [words[0] >> shift & 255 for shift in (0, 8, 16, 24)], words[1:])
-    return not any_lane(used & ~inside), heads
+    words = _words_by_slot(start, places)
+    return not any_lane(used & ~inside), _heads(used, places, words)
 
 
 @inline
@@ -126,6 +139,56 @@ def _holds_its_bits(count: u32x8, heads: _Heads) -> Mask8:
 
 
 @inline
+def _highest_nibbles(words: Rows) -> u32x8:
+    bytes_ = u8.lanes(32)
+    halves = [*words, *[word >> 4 for word in words]]
+    highest = max(*[bit_cast(half, bytes_) & 15 for half in halves])
+    for shift in (8, 16):
+        highest = max(highest, bit_cast(bit_cast(highest, u32x8) >> shift, bytes_))
+    return bit_cast(highest, u32x8) & 15
+
+
+@inline
+def _has_stray_corner(start: Address, heads: _Heads) -> boolean:
+    count, row = heads.bytes[:2]
+    shares = heads.used & (heads.words[0] & SHARED != 0)
+    places = select(shares, heads.places + TriangleLeaf.SIZE + 12 * row, 0)
+    pairs, kept = _words_by_slot(start, places), list[Value]()
+    for index, pair in enumerate(pairs):
+        kept.append(
+            select(count > 2 * index + 1, pair, select(count > 2 * index, pair & 0xFFFF, 0))
+        )
+    unused_bits = (kept[0] | kept[1] | kept[2] | kept[3]) & 0xF000_F000
+    return any_lane(shares & ((_highest_nibbles(kept) >= row) | (unused_bits != 0)))
+
+
+@inline
+def _has_stray_ordinal(header: Header, start: Address, heads: _Heads) -> boolean:
+    """Most packed leaves have ordinals too narrow to reach the end from their base."""
+    base, width = heads.words[0] & ORDINAL_MASK, heads.words[0] >> WIDTH_SHIFT
+    reach, total = base + (u32x8(256) << 8 * width), header.primitive_count
+    places, highest = local(u32x8), u32x8(0)
+    places[0] = heads.places
+    for slot in set_bits(mask_bits(heads.used & ((width == 2) | (reach > total)))):
+        leaf = TriangleLeaf.at(start, places[0][slot])
+        highest = max(select(used_lanes(leaf), ordinals_of(leaf), 0), highest)
+    return any_lane(highest >= total)
+
+
+@inline
+def _check_plain_leaves(header: Header, start: u64, heads: _Heads, tally: Tally) -> u32:
+    places, highest = local(u32x8), u32x8(0)
+    places[0], measures = heads.places, header.flags & ALLOW_COMPACTION and not header.dense
+    for slot in set_bits(mask_bits(heads.used)):
+        leaf = TriangleLeaf.at(header, start + places[0][slot])
+        _fetch_ahead(header, tally.source, start + places[0][slot], 6)
+        highest = max(select(used_lanes(leaf), ordinals_of(leaf), 0), highest)
+        if measures:
+            tally.packed_bytes += packed_size(leaf)
+    return select(any_lane(highest >= header.primitive_count), u32(BAD_INDEX), SOUND)
+
+
+@inline
 def _check_triangles(header: Header, heads: _Heads, tally: Tally, packed: bool) -> u32:
     (count, row), start = heads.bytes[:2], tally.offset
     width, is_shared = heads.words[0] >> WIDTH_SHIFT, heads.words[0] & SHARED != 0
@@ -136,23 +199,14 @@ def _check_triangles(header: Header, heads: _Heads, tally: Tally, packed: bool) 
         return BAD_SHAPE
     if not _follow_each_other(heads, triangle_leaf_size(count, row, 1 << width), tally):
         return BAD_PLACE
-    by_slot, wrong, packed_bytes = local(u32x8, 2), Mask8(False), u32(0)
-    by_slot[0], by_slot[1] = heads.places, select(is_shared, row, UNSHARED)
-    total, source = header.primitive_count, tally.source
-    measures = header.flags & ALLOW_COMPACTION and not header.dense
-    for slot in set_bits(mask_bits(heads.used)):
-        leaf = TriangleLeaf.at(header, start + by_slot[0][slot])
-        _fetch_ahead(header, source, start + by_slot[0][slot], 3 if packed else 6)
-        outside = ordinals_of(leaf) >= total
-        if packed:
-            corners = u32x8(load(u16x8, corners_of(leaf)))
-            outside |= max(corners & 15, corners >> 4 & 15, corners >> 8) >= by_slot[1][slot]
-        elif measures:
-            packed_bytes += packed_size(leaf)
-        wrong |= outside & used_lanes(leaf)
-    tally.packed_bytes += tally.offset - start if packed else u64(packed_bytes)
     tally.primitives += lane_sum(select(heads.used, count, 0))
-    return select(any_lane(wrong), u32(BAD_INDEX), SOUND)
+    if not packed:
+        return _check_plain_leaves(header, start, heads, tally)
+    _fetch_ahead(header, tally.source, start, 14)
+    tally.packed_bytes += tally.offset - start
+    first = Address(header) + start
+    strays = _has_stray_ordinal(header, first, heads) | _has_stray_corner(first, heads)
+    return select(strays, u32(BAD_INDEX), SOUND)
 
 
 @inline
@@ -164,41 +218,40 @@ def _check_block(header: Header, block: DenseBlock, triangles: u32, tally: Tally
     tally.offset += size
     if tally.offset > tally.limit:
         return BAD_PLACE
-    wrong = Mask8(False)
-    for first in range(0, triangles, 8):
-        (fields,) = read_fields(rows_of(block)[ORDINAL_ROW], u32(widths[ORDINAL_ROW]), first)
-        used = lane_indices(u32x8) < triangles - first
-        wrong |= used & (block.bases[ORDINAL_ROW] + fields >= header.primitive_count)
+    row, width, highest = rows_of(block)[ORDINAL_ROW], u32(widths[ORDINAL_ROW]), u32x8(0)
     tally.primitives, tally.packed_bytes = tally.primitives + triangles, tally.packed_bytes + size
-    return select(any_lane(wrong), u32(BAD_INDEX), SOUND)
+    if u64(block.bases[ORDINAL_ROW]) + (u64(1) << width) <= header.primitive_count:
+        return SOUND
+    for turn in unrolled(WIDTH):  # the last is repeated, since the end could not be foreseen
+        vector = min((triangles - 1) // 8, turn)
+        keys = read_fields(row + vector * width, width, u32(0))[0] + block.bases[ORDINAL_ROW]
+        highest = max(select(lane_indices(u32x8) < triangles - 8 * vector, keys, 0), highest)
+    return select(any_lane(highest >= header.primitive_count), u32(BAD_INDEX), SOUND)
 
 
 @inline
-def _highest_nibbles(words: Rows) -> u32x8:
-    bytes_ = u8.lanes(32)
-    halves = [*words, *[word >> 4 for word in words]]
-    highest = max(*[bit_cast(half, bytes_) & 15 for half in halves])
-    for shift in (8, 16):
-        highest = max(highest, bit_cast(bit_cast(highest, u32x8) >> shift, bytes_))
-    return bit_cast(highest, u32x8) & 15
-
-
-@inline
-def _check_dense(header: Header, heads: _Heads, tally: Tally) -> u32:
-    (shape, first), start = heads.bytes[:2], tally.offset
-    _fetch_ahead(header, tally.source, start, 10)
-    if not _follow_each_other(heads, u32x8(DenseLeaf.SIZE), tally):
+def _check_dense(header: Header, node: Address, tally: Tally) -> u32:
+    """These leaves are all of one size, so they can be read before the links are."""
+    links, slots, start = Ptr[u32x8](node)[0], leaf_slots(node), tally.offset
+    leaves, first_link = count_bits(slots), u32(start // LINK_UNIT) + LEAF
+    tally.offset += leaves * DenseLeaf.SIZE
+    expected = first_link + (running_sum(u32x8(bits_mask(slots))) - 1) * _DENSE_UNITS
+    if tally.offset > tally.limit or slots & mask_bits(links != expected):
         return BAD_PLACE
-    count, size = shape & COUNT_MASK, u32(tally.offset - start)
-    later = (size - heads.places) // DenseLeaf.SIZE - 1
-    shaped = _holds_its_bits(count, heads) & (shape >> LATER_SHIFT & 7 == later) & (first >= DENSE)
+    _fetch_ahead(header, tally.source, start, 9)
+    last_leaf, ranks = leaves - 1, lane_indices(u32x8)
+    places = [start + minimum(last_leaf, rank) * DenseLeaf.SIZE for rank in unrolled(WIDTH)]
+    words = transpose([load(u32x4, header, place) for place in places])
+    heads = _heads(ranks < leaves, ranks * DenseLeaf.SIZE, words)
+    (shape, first), block = heads.bytes[:2], DenseBlock.at(header, tally.offset)
+    count, later = shape & COUNT_MASK, shape >> LATER_SHIFT & 7
+    shaped = _holds_its_bits(count, heads) & (later == last_leaf - ranks) & (first >= DENSE)
     if any_lane(heads.used & ~shaped):
         return BAD_SHAPE
-    block = DenseBlock.at(header, tally.offset)
     last = select(shape & LOOSE != 0, 3 * count - 1, _highest_nibbles(heads.words))
     if any_lane(heads.used & (first - DENSE + last >= u32(block.vertex_count))):
         return BAD_INDEX
-    tally.packed_bytes += size
+    tally.packed_bytes += leaves * DenseLeaf.SIZE
     return _check_block(header, block, lane_sum(select(heads.used, count, 0)), tally)
 
 
@@ -225,12 +278,12 @@ def check_leaves(header: Header, node: Address, tally: Tally) -> u32:
     """Of a node that has some."""
     if header.kind != TRIANGLES:
         return _check_fixed(header, node, tally)
+    if header.packed and header.dense:
+        return _check_dense(header, node, tally)
     is_inside, heads = _read_heads(header, node, tally)
     if not is_inside:
         return BAD_PLACE
     if header.packed:
-        if header.dense:
-            return _check_dense(header, heads, tally)
         return _check_triangles(header, heads, tally, True)
     fault = _check_triangles(header, heads, tally, False)
     if header.dense and not fault:

@@ -78,7 +78,7 @@ from .faults import (
 from .faults import FAULTS as FAULTS
 from .leaf_checks import MAX_NODE_BYTES, Tally, check_leaves, leaf_offset
 
-_NODES_PER_PART = 1024  # at least; their leaves then fill several blocks of the checksum
+_NODES_PER_PART = 2048  # at least; their leaves then fill several blocks of the checksum
 _FETCH_DISTANCE = math.lcm(WideNode.SIZE, PackedNode.SIZE)  # some nodes ahead, in either encoding
 _CACHED_SIZE = 2 * BLOCK  # a smaller structure is still at hand after it is copied whole
 

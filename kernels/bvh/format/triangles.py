@@ -28,6 +28,7 @@ from ...language import (
     lowest_bit,
     lowest_lane,
     mask_bits,
+    permute,
     select,
     store,
     transpose_back,
@@ -98,10 +99,11 @@ def ordinal_at(leaf: TriangleLeaf, lane: u32) -> u32:
 
 @inline
 def ordinals_of(leaf: TriangleLeaf) -> u32x8:
-    """Reads all three widths, since a branch on it could not be foreseen."""
-    source, width = _ordinal_bytes(leaf), leaf.base >> WIDTH_SHIFT
-    narrow = select(width == 0, u32x8(load(u8x8, source)), u32x8(load(u16x8, source)))
-    return (leaf.base & ORDINAL_MASK) + select(width > 1, load(u32x8, source), narrow)
+    """Takes no branch on their width, which could not be foreseen."""
+    bits = 8 << (leaf.base >> WIDTH_SHIFT)
+    places = lane_indices(u32x8) * bits
+    fields = permute(load(u32x8, _ordinal_bytes(leaf)), places >> 5) >> (places & 31)
+    return (leaf.base & ORDINAL_MASK) + (fields & u32((u64(1) << bits) - 1))
 
 
 @inline
