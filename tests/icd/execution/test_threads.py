@@ -69,3 +69,25 @@ def test_2000_pipelines_from_8_threads_during_a_dispatch(tmp_path):
         print(json.dumps([before, usage()]))
     """
     assert growth(script, PUMICE_CACHE=tmp_path)[0] < 16
+
+
+def test_no_thread_of_an_idle_device_runs():
+    script = """
+    import time
+
+    def turns():
+        tasks = set(os.listdir("/proc/self/task")) - before
+        return {task: [line for line in open(f"/proc/self/task/{task}/status") if "ctxt" in line or "(running)" in line] for task in tasks}
+
+    before = set(os.listdir("/proc/self/task"))
+    with Gpu() as gpu:
+        trace(built(gpu, terrain(100)), mixed_rays())
+        for _ in range(50):  # however long a busy machine takes to let them fall asleep
+            earlier = turns()
+            time.sleep(0.3)
+            if asleep := turns() == earlier and "running" not in str(earlier):
+                break
+        print(len(earlier), asleep)
+    """
+    threads, asleep = run_python(PRELUDE + script).stdout.split()
+    assert int(threads) > 0 and asleep == "True"

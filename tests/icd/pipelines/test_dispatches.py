@@ -6,6 +6,7 @@ import numpy as np
 
 from pumice.shim import vk
 from pumice.tools.client.glsl import compile_source
+from pumice.tools.client.gpu import Gpu
 from pumice.tools.client.programs import Compute
 from support.errors import refused
 
@@ -57,3 +58,11 @@ def test_push_constants_past_the_limit(bare):
     layout = program(bare, bare.buffer(4)).layout
     with refused(bare, "8 bytes at 252 pass the limit of 256"), bare.commands() as commands:
         bare.api.vkCmdPushConstants(commands, layout, vk.SHADER_STAGE_ALL, 252, 8, bytes(8))
+
+
+def test_a_pipeline_may_forgo_protected_access():
+    with Gpu(also={"VK_EXT_pipeline_protected_access": "PipelineProtectedAccessFeatures"}) as gpu:
+        words, flags = gpu.buffer(bytes(4)), vk.PIPELINE_CREATE_NO_PROTECTED_ACCESS_BIT
+        unprotected = Compute(gpu, compile_source(SHADER, "comp"), [words], flags=flags)
+        unprotected.run(1, push=struct.pack("=I", 7))
+        assert (words.read("u4")[0], gpu.messages) == (7, [])

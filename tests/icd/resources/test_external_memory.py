@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from pumice.shim import vk
-from pumice.tools.client.api import new
+from pumice.tools.client.api import NULL, new
 from pumice.tools.client.gpu import Gpu
 from pumice.tools.client.programs import Bound, Compute
 from pumice.tools.client.structures import Boxes, Triangles, build, deserialize
@@ -89,3 +89,24 @@ def test_the_last_texel_of_host_memory_is_fetched_and_copied(fenced, name, dtype
     np.testing.assert_array_equal(result.read("u4"), values)
     copied = Picture(fenced, name, (64, 64)).write(values).read(dtype, 1)
     np.testing.assert_array_equal(copied.ravel(), values)
+
+
+def test_a_buffer_goes_to_a_foreign_queue_and_comes_back():
+    also = dict.fromkeys(("VK_EXT_external_memory_host", "VK_EXT_queue_family_foreign"), "")
+    with Gpu(also=also) as gpu:
+        shared = FencedBuffer(gpu, np.arange(1024, dtype="u4"))
+        doubling = Compute(gpu, compute_shader("a[i] *= 2;", array_blocks("uint")), [shared])
+
+        def hand_over(commands, source, target):
+            families = {"srcQueueFamilyIndex": source, "dstQueueFamilyIndex": target}
+            barrier = new("VkBufferMemoryBarrier", buffer=shared.handle, size=4096, **families)
+            every = vk.PIPELINE_STAGE_ALL_COMMANDS_BIT
+            gpu.api.vkCmdPipelineBarrier(commands, every, every, 0, 0, NULL, 1, barrier, 0, NULL)
+
+        for _ in range(2):
+            shared.bytes[:] = (shared.read("u4") + 1).tobytes()
+            with gpu.commands() as commands:
+                hand_over(commands, vk.QUEUE_FAMILY_FOREIGN_EXT, 0)
+                doubling.record(commands, 16)
+                hand_over(commands, 0, vk.QUEUE_FAMILY_FOREIGN_EXT)
+        np.testing.assert_array_equal(shared.read("u4"), 4 * np.arange(1024) + 6)

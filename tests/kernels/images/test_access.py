@@ -100,3 +100,27 @@ def test_an_atomic_on_one_texel_for_all_lanes():
         picture = Picture(gpu, "R32_UINT", (2, 2), STORAGE).write(np.zeros(4, "u4"))
         run_shader(gpu, code, others=[picture.stored()])
         assert picture.read("u4", 1).tolist() == [[0, 64], [0, 0]]
+
+
+def test_a_texel_buffer_may_start_at_any_texel(bare):
+    source, target = bare.buffer(np.arange(80, dtype="u1")), bare.buffer(np.zeros(80, "u2"))
+    bound = [
+        Bound(kind, {"pTexelBufferView": [bare.create("BufferView", range=vk.WHOLE_SIZE, **view)]})
+        for kind, view in (
+            (
+                vk.DESCRIPTOR_TYPE_UNIFORM_TEXEL_BUFFER,
+                {"buffer": source.handle, "format": vk.FORMAT_R8_UINT, "offset": 3},
+            ),
+            (
+                vk.DESCRIPTOR_TYPE_STORAGE_TEXEL_BUFFER,
+                {"buffer": target.handle, "format": vk.FORMAT_R16_UINT, "offset": 2},
+            ),
+        )
+    ]
+    code = compute_shader(
+        "imageStore(target, int(i), texelFetch(source, int(i)));",
+        """layout(binding = 0) uniform usamplerBuffer source;
+        layout(binding = 1, r16ui) uniform uimageBuffer target;""",
+    )
+    run_shader(bare, code, others=bound)
+    assert target.read("u2")[:66].tolist() == [0, *range(3, 67), 0]

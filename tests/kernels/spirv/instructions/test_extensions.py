@@ -59,3 +59,15 @@ def test_explicit_float_controls_order_zeros(bare):
         np.signbit(run_shader(bare, assemble(text), zeros, zeros)[1]).tolist()
         == [[True, False]] * 2
     )
+
+
+def test_the_notes_of_hlsl_compilers_change_nothing(bare):
+    text = disassemble(compute_shader("a[i] += 1;", array_blocks("uint")))
+    names = ("decorate_string", "hlsl_functionality1", "user_type")
+    extensions = "".join(f'OpExtension "SPV_GOOGLE_{name}"\n' for name in names)
+    notes = """OpDecorateString %_ UserTypeGOOGLE "rwstructuredbuffer:<uint>"
+        OpDecorateString %gl_GlobalInvocationID UserSemantic "SV_DispatchThreadID"
+        OpMemberDecorateString %Block0 0 UserTypeGOOGLE "uint"\n"""
+    text = text.replace("%1 = OpExtInstImport", extensions + "%1 = OpExtInstImport")
+    text = text.replace("OpDecorate ", notes + "OpDecorate ", 1)
+    assert (run_shader(bare, assemble(text), NUMBERS)[0] == NUMBERS + 1).all()
