@@ -6,6 +6,7 @@ from functools import reduce
 
 from ...language import (
     INFINITY,
+    Type,
     Value,
     any_lane,
     as_kind,
@@ -17,6 +18,7 @@ from ...language import (
     inline,
     is_finite,
     is_nan,
+    maximum,
     select,
     u8,
     unlikely,
@@ -257,6 +259,17 @@ def _bit_count(_: Translator, instruction: Instruction, value: Tree) -> Tree:
     return zip_leaves(lambda leaf: resized(count_bits(leaf), instruction.shape.scalar.leaf), value)
 
 
+def _saturated(value: Leaf, target: Type, is_signed: bool) -> Leaf:
+    """SPIR-V leaves open what lies out of range. Programs expect what GPUs give, and NaN as 0."""
+    value = resized(value, f32) if value.ty.bits == 16 else value
+    end = 1 << target.bits - is_signed
+    inside = maximum(value, float(-end * is_signed))
+    if is_signed:
+        inside = select(is_nan(value), 0.0, inside)
+    whole = as_kind(resized(inside, target.of("i" if is_signed else "u")), "u")
+    return select(value >= float(end), end - 1, whole)
+
+
 @handles(
     *"""ConvertFToU ConvertFToS ConvertSToF ConvertUToF UConvert SConvert FConvert ConvertPtrToU
     ConvertUToPtr""".split()
@@ -268,8 +281,8 @@ def _convert(translator: Translator, instruction: Instruction, value: Tree) -> T
     def convert(leaf: Leaf) -> Leaf:
         if op in ("ConvertSToF", "SConvert"):
             leaf = as_kind(leaf, "i")
-        if op == "ConvertFToS":
-            return as_kind(resized(leaf, target.of("i")), "u")
+        if op in ("ConvertFToS", "ConvertFToU"):
+            return _saturated(leaf, target, op == "ConvertFToS")
         result = resized(leaf, target)
         if op == "FConvert" and rounding == "RTZ":
             grew = abs(resized(result, leaf.ty.element)) > abs(leaf)

@@ -141,3 +141,20 @@ def test_half_lengths_survive_large_and_tiny_squares(gpu):
     x = np.tile(np.array([2.0**-13, 1, 128, 4096], "f2"), 16)
     body = "b[i] = distance(f16vec2(3.0hf * a[i], 0), f16vec2(0, 4.0hf * a[i]));"
     assert evaluate(gpu, body, x, "float16_t", "float16_t", "f2").tolist() == (5 * x).tolist()
+
+
+@pytest.mark.parametrize("source", ["float16_t", "float", "double"])
+@pytest.mark.parametrize("target", ["int8", "uint16", "int32", "uint32", "int64", "uint64"])
+def test_conversion_to_an_integer_saturates(gpu, source, target):
+    numbers = [0.9, -0.9, -3.5, 127.5, 128, -129, 65504, 2.0**31, 2.0**32, 2.0**63, -1e30, np.inf]
+    with np.errstate(over="ignore"):
+        given = np.resize([np.nan, *numbers], 64).astype(
+            {"float": "f4"}.get(source, source.removesuffix("_t"))
+        )
+    found = evaluate(gpu, f"b[i] = {target}_t(a[i]);", given, source, f"{target}_t", target)
+    limits = np.iinfo(target)
+    expected = [
+        int(min(max(each, limits.min), limits.max)) if each == each else 0
+        for each in given.tolist()
+    ]
+    assert found.tolist() == expected
