@@ -32,6 +32,7 @@ from ..analysis.graph import Instruction
 from ..emitting.access import store_value
 from ..emitting.lanes import resized
 from ..emitting.translator import Result, Translator, componentwise, handles
+from ..reading.constants import as_float
 from ..reading.tables import GLSL_INSTRUCTIONS
 from ..reading.trees import Leaf, Matrix, Tree, Vector, as_vector, zip_leaves
 from ..reading.types import Shape
@@ -40,6 +41,7 @@ from .composites import dot, regroup_bits
 from .memory import memory_pointer
 
 SET = "GLSL.std.450"
+_MOST_FACTORS = 256
 _FORMATS = {16: (10, 15), 32: (23, 127), 64: (52, 1023)}  # mantissa bits and exponent bias
 
 
@@ -119,6 +121,22 @@ def _highest_signed_bit(value: Leaf) -> Leaf:
     return bit_length(value ^ (value >> (value.ty.bits - 1))) - 1
 
 
+def _whole_power(base: Leaf, exponent: int) -> Leaf:
+    if exponent == 1:
+        return base
+    root = _whole_power(base, exponent // 2)
+    return root * root * base if exponent % 2 else root * root
+
+
+def _power(base: Leaf, exponent: Leaf) -> Leaf:
+    """GPUs multiply out a constant whole exponent, so programs square negative numbers this way."""
+    bits = exponent.constant
+    known = as_float(bits if isinstance(bits, int) else 0, exponent.ty.bits)
+    if known.is_integer() and 1 <= known <= _MOST_FACTORS:
+        return _in_float32(lambda wide: _whole_power(wide, int(known)))(base)
+    return _in_float32(elementary.power)(base, exponent)
+
+
 _TRANSCENDENTAL: dict[str, Callable[..., Leaf]] = {
     **{
         name: getattr(elementary, name.lower())
@@ -127,10 +145,10 @@ _TRANSCENDENTAL: dict[str, Callable[..., Leaf]] = {
     },
     "Tan": lambda x: elementary.sin(x) / elementary.cos(x),
     "Atan": lambda x: elementary.atan2(x, 1.0),
-    "Pow": elementary.power,
 }
 _SIMPLE: dict[str, Callable[..., Leaf]] = {
     **{name: _in_float32(function) for name, function in _TRANSCENDENTAL.items()},
+    "Pow": _power,
     **dict.fromkeys(("Round", "RoundEven"), round_even),
     "Trunc": lambda x: intrinsic("trunc", x),
     "Floor": floor,

@@ -62,8 +62,12 @@ def signed(value: int, bits: int) -> int:
     return value - (value >> (bits - 1) << bits)
 
 
+def as_float(value: int, bits: int) -> float:
+    return float(struct.unpack("<" + _FLOAT_CODES[bits], value.to_bytes(bits // 8, "little"))[0])
+
+
 def _resize_float(value: int, source: int, target: int) -> int:
-    (number,) = struct.unpack("<" + _FLOAT_CODES[source], value.to_bytes(source // 8, "little"))
+    number = as_float(value, source)
     try:
         packed = struct.pack("<" + _FLOAT_CODES[target], number)
     except OverflowError:

@@ -158,3 +158,12 @@ def test_conversion_to_an_integer_saturates(gpu, source, target):
         for each in given.tolist()
     ]
     assert found.tolist() == expected
+
+
+@pytest.mark.parametrize("exponent", [1, 2, 3, 5, 64])
+def test_a_negative_number_to_a_constant_whole_power(gpu, exponent):
+    given = np.linspace(-1.5, 1.5, 64, dtype="f4")
+    body = f"b[i] = raised(a[i], {exponent}.0);"
+    raised = "float raised(float x, float y) { return pow(x, y); }"
+    found = evaluate(gpu, body, given, "float", "float", "f4", raised)
+    np.testing.assert_allclose(found, given.astype("f8") ** exponent, rtol=1e-5, atol=1e-37)
