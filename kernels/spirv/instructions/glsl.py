@@ -34,7 +34,7 @@ from ..emitting.lanes import resized
 from ..emitting.translator import Result, Translator, componentwise, handles
 from ..reading.constants import as_float
 from ..reading.tables import GLSL_INSTRUCTIONS
-from ..reading.trees import Leaf, Matrix, Tree, Vector, as_vector, zip_leaves
+from ..reading.trees import Leaf, Matrix, Tree, Vector, as_vector, leaves_of, zip_leaves
 from ..reading.types import Shape
 from .arithmetic import as_signed
 from .composites import dot, regroup_bits
@@ -265,11 +265,11 @@ def _inverse(matrix: Matrix) -> Matrix:
     return [[_cofactor(matrix, row, column) * scale for row in indices] for column in indices]
 
 
-def _with_wide_squares(function: Callable[..., Tree]) -> Callable[..., Tree]:
-    """The squares of half floats soon overflow, or lose their digits."""
+def _with_wide_products(function: Callable[..., Tree]) -> Callable[..., Tree]:
+    """The products of half floats soon overflow, or lose their digits."""
 
     def widened(*operands: Tree) -> Tree:
-        if as_vector(operands[0])[0].ty.bits > 16:
+        if next(leaves_of(operands[0])).ty.bits > 16:
             return function(*operands)
         wide = (zip_leaves(lambda leaf: resized(leaf, f32), each) for each in operands)
         return zip_leaves(lambda leaf: resized(leaf, f16), function(*wide))
@@ -278,15 +278,15 @@ def _with_wide_squares(function: Callable[..., Tree]) -> Callable[..., Tree]:
 
 
 _GEOMETRIC: dict[str, Callable[..., Tree]] = {
-    "Length": _with_wide_squares(_length),
-    "Distance": _with_wide_squares(lambda first, second: _length(_difference(first, second))),
-    "Normalize": _with_wide_squares(_normalize),
+    "Length": _with_wide_products(_length),
+    "Distance": _with_wide_products(lambda first, second: _length(_difference(first, second))),
+    "Normalize": _with_wide_products(_normalize),
     "Cross": _cross,
     "FaceForward": _face_forward,
     "Reflect": lambda ray, normal: _difference(ray, _scaled(normal, 2 * _dot(normal, ray))),
     "Refract": _refract,
-    "Determinant": _determinant,
-    "MatrixInverse": _inverse,
+    "Determinant": _with_wide_products(_determinant),
+    "MatrixInverse": _with_wide_products(_inverse),
 }
 
 

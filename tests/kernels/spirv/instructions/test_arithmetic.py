@@ -167,3 +167,11 @@ def test_a_negative_number_to_a_constant_whole_power(gpu, exponent):
     raised = "float raised(float x, float y) { return pow(x, y); }"
     found = evaluate(gpu, body, given, "float", "float", "f4", raised)
     np.testing.assert_allclose(found, given.astype("f8") ** exponent, rtol=1e-5, atol=1e-37)
+
+
+def test_a_matrix_of_half_floats_whose_determinant_overflows_has_an_inverse(gpu):
+    given = np.linspace(50, 300, 64, dtype="f2")
+    found = evaluate(
+        gpu, "b[i] = inverse(f16mat3(1.0hf) * a[i])[1][1];", given, "float16_t", "float16_t", "f2"
+    )
+    np.testing.assert_allclose(found, 1 / given.astype("f4"), rtol=1e-3)
