@@ -19,6 +19,7 @@ from ...kernels.bvh.copying.validate import read_structure
 from ...kernels.bvh.format.layout import INSTANCES, TRIANGLES, Header
 from ...kernels.bvh.format.micromaps import MICROMAP
 from ...kernels.language.library import Exported
+from ...kernels.settings import settings
 from ...shim import vk
 from ...shim.structs import (
     VkCopyAccelerationStructureInfoKHR,
@@ -98,6 +99,10 @@ class StructureCopy(Copy[Holder, Holder]):
         return None
 
     def run(self, team: int, source: Holder, target: Holder, compacts: bool) -> None:
+        if not compacts and self._is_before_the_first_frame(source):
+            message = f"{source} was never built, so cloning it leaves {target} as it is"
+            self.device.warn(self.vuid("built"), f"{self.name}: {message}", source, target)
+            return
         header = source.built(self.vuid("built"))
         size = source.compacted_size(header, self.vuid("compactable")) if compacts else header.size
         target.check_backed(self.vuid("dst bound"))
@@ -112,6 +117,12 @@ class StructureCopy(Copy[Holder, Holder]):
         else:
             compact_structure(team, source.address, target.address)
         announce("compacted" if compacts else "cloned", target, source)
+
+    def _is_before_the_first_frame(self, source: Holder) -> bool:
+        """Renderers clone the last frame's top level, even before there is one, and GPUs go on."""
+        if source.type != TOP_LEVEL or self.on_host or settings().check:
+            return False
+        return not source.backing.freed and not source.is_built()
 
 
 class Serialization(Copy[Holder, int]):

@@ -101,12 +101,16 @@ class Holder(DeviceChild):
                 vuid, f"{self} is too small: it has {self.size} bytes and needs {size}", self
             )
 
+    def is_built(self) -> bool:
+        """Of one that is backed."""
+        return bool(self.size >= Header.SIZE and Header.view(self.address).magic == MAGIC)
+
     def built(self, vuid: str) -> Header:
         """The header of what it holds."""
         self.check_backed(vuid)
-        header = Header.view(self.address)
-        if self.size < Header.SIZE or header.magic != MAGIC:
+        if not self.is_built():
             raise Misuse(vuid, f"{self} was never built", self)
+        header = Header.view(self.address)
         self.check_room(header.size, vuid)
         return header
 

@@ -24,6 +24,7 @@ from pumice.tools.client.structures import (
     top_level,
 )
 from support.errors import refused
+from support.processes import run_python
 from support.scenes import soup
 from support.tracing import built
 
@@ -207,3 +208,24 @@ def test_counts_past_the_limits_are_refused_at_once(bare, on_host):
     inputs.ranges[0].primitiveCount = 1 << 29
     with refused(bare, "536870912 triangles are more than the limit", "type-03795"):
         inputs.run()
+
+
+FIRST_FRAME = """
+    from pumice.tools.client.gpu import Gpu
+    from pumice.tools.client.structures import CLONE, TOP_LEVEL, Structure, execute
+    from support.scenes import downward
+    from support.tracing import primitives
+
+    gpu = Gpu()
+    present, last = Structure(gpu, 4096, TOP_LEVEL), Structure(gpu, 4096, TOP_LEVEL)
+    execute(gpu, "CopyAccelerationStructure", False, present.copy_info(last, CLONE))
+    print(any(last.buffer.bytes), primitives(last, downward((0, 0))))
+"""
+
+
+def test_a_clone_of_a_top_level_before_its_first_build_stops_only_checked_mode():
+    done = run_python(FIRST_FRAME)
+    assert done.stdout == "False [None]\n"
+    assert re.search("warning: .* was never built, so cloning it leaves .*src-11633", done.stderr)
+    checked = run_python(FIRST_FRAME, code=1, PUMICE_CHECK=1)
+    assert re.search("device lost .* was never built", checked.stderr)
