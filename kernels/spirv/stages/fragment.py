@@ -47,7 +47,8 @@ from .interpolants import OWN_TEXEL, WEIGHTS, Interpolants
 from .locations import Slot
 
 _DISCARDS = ("Kill", "TerminateInvocation", "DemoteToHelperInvocation")
-_NEED_HELPERS = ("DPd", "Fwidth", "ImplicitLod", "ImageQueryLod", "Quad")
+# Shaders with subgroup operations expect each four lanes to be a square of pixels.
+_NEED_HELPERS = ("DPd", "Fwidth", "ImplicitLod", "ImageQueryLod", "GroupNonUniform", "Subgroup")
 _INTERPOLATED = (None, "ClipDistance", "CullDistance", *WEIGHTS)
 _OF_TRIANGLE = ("PrimitiveId", "Layer", "ViewportIndex")
 _FEW_INSTRUCTIONS = 16  # for which packing costs more than it saves

@@ -140,3 +140,13 @@ def test_instances_advance_by_their_divisor(extended):
     rows = in_pixels([(10.5 + 10 * at, 10.5) for at in range(5)])
     picture, _ = draw(extended, rows, topology=0, inputs=inputs, blend=ADDING, record=record)
     assert picture[10, 10:60:10, 0].tolist() == [0, 3, 3, 1, 0]
+
+
+def test_a_fragments_lane_follows_its_place_in_its_square(gpu):
+    declarations = "#extension GL_KHR_shader_subgroup_ballot : enable"
+    body = """uint place = (uint(gl_FragCoord.x) & 1) + 2 * (uint(gl_FragCoord.y) & 1);
+        uint square = subgroupBallot(true).x >> (gl_SubgroupInvocationID - place) & 15;
+        result = vec4(gl_SubgroupInvocationID % 4 != place, square != 15, 0, 1);"""
+    picture, passed = draw(gpu, scattered(), body, declarations=declarations)
+    assert passed > PIXELS
+    assert not picture[..., :2].any()
