@@ -17,10 +17,11 @@ from ..runtime.dispatch import entry
 from ..runtime.errors import Misuse
 from ..runtime.structs import MEMORY, items, reader
 from .build_lists import MAY_LINK, ON_DEVICE, ON_HOST, BuildList
-from .geometry import check_count, kind_of, link_of, places_of
+from .geometry import check_count, kind_for, kind_of, link_of, places_of, read_head
 from .micromaps import UNUSED_SCRATCH, data_of, measure
 from .structures import OPACITY_MICROMAP
 
+_bytes_of = ffi.buffer
 _read_shape = reader(
     VkAccelerationStructureBuildGeometryInfoKHR,
     *("type", "flags", "geometryCount", "pGeometries", "ppGeometries"),
@@ -32,6 +33,29 @@ def _needs(kind: int, geometries: int, count: int, flags: int, is_linked: bool) 
     """The bytes of a structure, and of its scratch memory."""
     check_count(kind, count)
     return max_size(kind, geometries, count, is_linked), scratch_size(kind, count, flags)
+
+
+@lru_cache(maxsize=1024)
+def _needs_of_one(type_: int, geometry_type: int, count: int, flags: int) -> tuple[int, int]:
+    """For the usual query: a single geometry, with nothing chained to it."""
+    kind = kind_for(type_, {geometry_type}, 1)
+    return _needs(kind, 1, count, flags, kind == TRIANGLES and bool(flags & MAY_LINK))
+
+
+def _sizes_for(
+    info: VkAccelerationStructureBuildGeometryInfoKHR, counts: Pointer[int]
+) -> tuple[int, int]:
+    type_, flags, geometries, in_a_row, pointers = _read_shape(_bytes_of(info), 0)
+    if type_ == OPACITY_MICROMAP:
+        return measure(data_of(info), is_khr=True)[1], UNUSED_SCRATCH
+    if geometries == 1 and in_a_row and counts:
+        geometry_type, chained = read_head(MEMORY, in_a_row)
+        if not chained:
+            return _needs_of_one(type_, geometry_type, counts[0], flags)
+    places = places_of(geometries, in_a_row, pointers)
+    kind, count = kind_of(type_, places), sum(items(counts, geometries))
+    is_linked = kind == TRIANGLES and bool(flags & MAY_LINK or any(map(link_of, places)))
+    return _needs(kind, geometries, count, flags, is_linked)
 
 
 def _list_for(commands: CommandBuffer) -> BuildList:
@@ -86,15 +110,9 @@ def vkGetAccelerationStructureBuildSizesKHR(
     counts: Pointer[int],
     sizes: VkAccelerationStructureBuildSizesInfoKHR,
 ) -> None:
-    sizes.accelerationStructureSize = sizes.buildScratchSize = sizes.updateScratchSize = 0
-    type_, flags, geometries, in_a_row, pointers = _read_shape(ffi.buffer(info), 0)
-    if type_ == OPACITY_MICROMAP:
-        sizes.accelerationStructureSize = measure(data_of(info), is_khr=True)[1]
-        sizes.buildScratchSize = UNUSED_SCRATCH
-        return
-    places = places_of(geometries, in_a_row, pointers)
-    kind, count = kind_of(type_, places), sum(items(counts, geometries))
-    is_linked = kind == TRIANGLES and bool(flags & MAY_LINK or any(map(link_of, places)))
-    needs = _needs(kind, geometries, count, flags, is_linked)
-    sizes.accelerationStructureSize, sizes.buildScratchSize = needs
-    sizes.updateScratchSize = UNUSED_SCRATCH
+    try:
+        sizes.accelerationStructureSize, sizes.buildScratchSize = _sizes_for(info, counts)
+        sizes.updateScratchSize = 0 if info.type == OPACITY_MICROMAP else UNUSED_SCRATCH
+    except Misuse:
+        sizes.accelerationStructureSize = sizes.buildScratchSize = sizes.updateScratchSize = 0
+        raise

@@ -50,8 +50,7 @@ _read_mesh = reader(
 )
 _read_boxes = reader(_Geometry, "geometry.aabbs.data", "geometry.aabbs.stride")
 _read_instances = reader(_Geometry, "geometry.instances.arrayOfPointers", "geometry.instances.data")
-_read_chain = reader(_Geometry, "geometry.triangles.pNext")
-_read_type = reader(_Geometry, "geometryType")
+read_head = reader(_Geometry, "geometryType", "geometry.triangles.pNext")
 
 
 def places_of(count: int, in_a_row: int, pointers: int) -> Sequence[int]:
@@ -70,9 +69,13 @@ def places_of(count: int, in_a_row: int, pointers: int) -> Sequence[int]:
 
 
 def kind_of(type_: int, places: Sequence[int]) -> int:
-    kinds = {_KINDS.get(_read_type(MEMORY, place)[0]) for place in places}
+    return kind_for(type_, {read_head(MEMORY, place)[0] for place in places}, len(places))
+
+
+def kind_for(type_: int, geometry_types: set[int], count: int) -> int:
+    kinds = set(map(_KINDS.get, geometry_types))
     if type_ == TOP_LEVEL:
-        if len(places) > 1 or kinds - {INSTANCES}:
+        if count > 1 or kinds - {INSTANCES}:
             raise Misuse(_RULE + "type-03789", "a top level takes one geometry, of instances")
         return INSTANCES
     if type_ != BOTTOM_LEVEL:
@@ -144,7 +147,7 @@ Link = (
 
 def link_of(place: int) -> Link | None:
     """What ties a geometry of triangles to a micromap."""
-    if not _read_chain(MEMORY, place)[0]:
+    if not read_head(MEMORY, place)[1]:
         return None
     mesh = struct_at(_Geometry, place).geometry.triangles
     return extension(mesh, VkAccelerationStructureTrianglesOpacityMicromapKHR) or extension(
