@@ -1,4 +1,4 @@
-"""What programs that cannot be built here demand of a device, and the calls that they make.
+"""What programs that the tests cannot build demand of a device, and the calls that they make.
 
 docs/applications.md names the revisions that the lists are from.
 """
