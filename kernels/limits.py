@@ -5,7 +5,7 @@ LANES = 8  # invocations that run at once, one in each SIMD lane
 MAX_GEOMETRIES = (1 << 24) - 1
 MAX_INSTANCES = (1 << 24) - 1
 MAX_PRIMITIVES = (1 << 29) - 1
-MAX_MICROMAP_LEVEL = 12  # of subdivision: 4 MiB of states for one triangle
+MAX_MICROMAP_LEVEL = 13  # of subdivision: 16 MiB of states for one triangle
 MAX_SIZE = 1 << 34  # as far as a link in a structure reaches
 MAX_RECURSION = 31
 
@@ -16,7 +16,7 @@ MAX_BUFFER_RANGE = 2**32 - 1
 MAX_SETS = 32
 MAX_DESCRIPTORS = 1 << 20  # in a set
 PUSH_CONSTANT_BYTES = 256
-MAX_LEVELS = 15  # of an image
+MAX_LEVELS = 16  # of an image
 MAX_IMAGE_BYTES = 1 << 31  # so that offsets into one fit a signed 32-bit lane
 
 GROUP_HANDLE_SIZE = 32
@@ -25,6 +25,7 @@ HIT_ATTRIBUTE_BYTES = 32
 # and ray queries, for eight lanes and the deepest recursion.
 STACK_SIZE = 256 << 20
 
+MAX_FRAMEBUFFER_EXTENT = 1 << 14  # so that an edge function fits 32 bits across a tile
 MAX_ATTACHMENTS = 8
 MAX_LOCATIONS = 32
 MAX_POINT_SIZE = 256.0

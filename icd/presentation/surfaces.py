@@ -1,5 +1,6 @@
 """Surfaces, and what can be presented on them."""
 
+from ...kernels.limits import MAX_FRAMEBUFFER_EXTENT
 from ...shim import vk
 from ...shim._bridge import ffi
 from ...shim.structs import (
@@ -21,7 +22,6 @@ from ...shim.structs import (
     VkXlibSurfaceCreateInfoKHR,
 )
 from ..devices.instance import Instance, PhysicalDevice
-from ..devices.offers.sizes import MAX_EXTENT
 from ..runtime.dispatch import also, destroys, entry
 from ..runtime.errors import VulkanError
 from ..runtime.objects import Object, live
@@ -32,6 +32,7 @@ _FORMATS = (vk.FORMAT_B8G8R8A8_UNORM, vk.FORMAT_B8G8R8A8_SRGB)
 _MODES = (vk.PRESENT_MODE_IMMEDIATE_KHR, vk.PRESENT_MODE_MAILBOX_KHR, vk.PRESENT_MODE_FIFO_KHR)
 _USAGE = 0x1F | vk.IMAGE_USAGE_INPUT_ATTACHMENT_BIT  # transfer, sampled, storage and colour
 _ANY_SIZE = (0xFFFFFFFF, 0xFFFFFFFF)
+_LARGEST = (MAX_FRAMEBUFFER_EXTENT, MAX_FRAMEBUFFER_EXTENT)
 
 
 class Surface(Object):
@@ -108,7 +109,7 @@ def vkGetPhysicalDeviceSurfaceCapabilitiesKHR(
     size = surface_of(surface).window.size()
     _set_extent(target.currentExtent, size or _ANY_SIZE)
     _set_extent(target.minImageExtent, size or (1, 1))
-    _set_extent(target.maxImageExtent, size or (MAX_EXTENT, MAX_EXTENT))
+    _set_extent(target.maxImageExtent, size or _LARGEST)
     target.minImageCount, target.maxImageCount, target.maxImageArrayLayers = 2, 0, 1
     target.supportedTransforms = target.currentTransform = vk.SURFACE_TRANSFORM_IDENTITY_BIT_KHR
     target.supportedCompositeAlpha = (
@@ -173,6 +174,4 @@ def vkGetPhysicalDevicePresentRectanglesKHR(
         whole.offset.x = whole.offset.y = 0
         _set_extent(whole.extent, size)
 
-    return enumerate_into(
-        count, target, [surface_of(surface).window.size() or (MAX_EXTENT, MAX_EXTENT)], fill
-    )
+    return enumerate_into(count, target, [surface_of(surface).window.size() or _LARGEST], fill)

@@ -5,6 +5,7 @@ from ....kernels.limits import (
     MAX_ATTACHMENTS,
     MAX_DESCRIPTORS,
     MAX_DISTANCES,
+    MAX_FRAMEBUFFER_EXTENT,
     MAX_GEOMETRY_INVOCATIONS,
     MAX_GEOMETRY_VERTICES,
     MAX_LINE_WIDTH,
@@ -17,7 +18,7 @@ from ....kernels.limits import (
 )
 from ....shim import vk
 from .area import Area, Property, each
-from .sizes import MAX_EXTENT, MAX_LAYERS, SAMPLE_COUNTS
+from .sizes import MAX_LAYERS, SAMPLE_COUNTS
 
 _DYNAMIC_STATES = """TessellationDomainOrigin DepthClampEnable PolygonMode RasterizationSamples
 SampleMask AlphaToCoverageEnable AlphaToOneEnable LogicOpEnable ColorBlendEnable ColorBlendEquation
@@ -39,7 +40,7 @@ def _properties() -> dict[str, Property]:
         ),
         **each(MAX_ATTACHMENTS, "maxColorAttachments maxFragmentOutputAttachments"),
         **each(MAX_DISTANCES, "maxClipDistances maxCullDistances maxCombinedClipAndCullDistances"),
-        **each(MAX_EXTENT, "maxFramebufferWidth maxFramebufferHeight"),
+        **each(MAX_FRAMEBUFFER_EXTENT, "maxFramebufferWidth maxFramebufferHeight"),
         **each(
             2**32 - 1, "maxDrawIndexedIndexValue maxDrawIndirectCount maxMultiviewInstanceIndex"
         ),
@@ -78,8 +79,8 @@ def _properties() -> dict[str, Property]:
         "maxFragmentCombinedOutputResources": MAX_DESCRIPTORS,
         "maxFramebufferLayers": MAX_LAYERS,
         "maxMultiviewViewCount": 32,
-        "maxViewportDimensions": [MAX_EXTENT] * 2,
-        "viewportBoundsRange": [-2.0 * MAX_EXTENT, 2.0 * MAX_EXTENT - 1],
+        "maxViewportDimensions": [MAX_FRAMEBUFFER_EXTENT] * 2,
+        "viewportBoundsRange": [-2.0 * MAX_FRAMEBUFFER_EXTENT, 2.0 * MAX_FRAMEBUFFER_EXTENT - 1],
         **each(
             SUBPIXEL_BITS,
             """subPixelPrecisionBits viewportSubPixelBits subPixelInterpolationOffsetBits

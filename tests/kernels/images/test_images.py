@@ -233,7 +233,7 @@ def test_both_forms_of_the_image_format_query_agree(gpu):
     second = gpu.api.get(
         "vkGetPhysicalDeviceImageFormatProperties2", "VkImageFormatProperties2", gpu.physical, info
     )
-    assert first.maxExtent.width == second.imageFormatProperties.maxExtent.width == 16384
+    assert first.maxExtent.width == second.imageFormatProperties.maxExtent.width == 32768
 
 
 def test_signed_ten_bit_formats_are_not_for_storage(gpu):

@@ -97,6 +97,15 @@ def test_each_texel_size_and_address_mode(gpu, name, mode, size, offset):
     np.testing.assert_allclose(found[:, : expected.shape[1]], expected, atol=3e-3)
 
 
+@pytest.mark.parametrize("size", [(32768, 3), (3, 32768)])
+def test_the_longest_side(gpu, size):
+    texels, values = stored("R8_UNORM", size[::-1])
+    points = RANDOM(1).integers(1 << 17, size=(512, 2)) / (1 << 17)
+    sampled = Picture(gpu, "R8_UNORM", size).write(texels).sampled(**addressed(REPEAT))
+    found = look_up(gpu, sampled, "textureLod(image, p.xy, 0.0)", points)
+    np.testing.assert_allclose(found[:, :1], bilinear(values, points, REPEAT), atol=3e-3)
+
+
 def test_each_lane_has_its_own_levels_and_filter(gpu):
     picture, points = Picture(gpu, "R8G8_UNORM", (600, 5), levels=10), scattered()
     lod, levels = RANDOM(3).uniform(-1, 10, (len(points), 1)), []
