@@ -7,6 +7,7 @@ from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ...shim import vk
 from .api import NULL, new, new_array
@@ -35,16 +36,20 @@ OPACITY_MICROMAP = vk.ACCELERATION_STRUCTURE_TYPE_OPACITY_MICROMAP_KHR
 _TRIANGLE = np.dtype([("offset", "u4"), ("level", "u2"), ("format", "u2")])
 
 
-@cache
-def microtriangles(level: int) -> Any:
-    """The (u, v) of their three corners, in the order in which states are given."""
-    corners = np.array([[[0.0, 0.0], [1.0, 0.0], [0.0, 1.0]]])
-    for _ in range(level):
+def microtriangles_at(level: int, indices: NDArray[np.int64]) -> NDArray[np.float64]:
+    """The (u, v) of their three corners. States are given in the order of these indices."""
+    corners = np.tile([[0.0, 0.0], [1.0, 0.0], [0.0, 1.0]], (len(indices), 1, 1))
+    for digit in reversed(range(level)):
         a, b, c = corners.transpose(1, 0, 2)
         ab, bc, ca = (a + b) / 2, (b + c) / 2, (c + a) / 2
         children = np.array([[a, ab, ca], [ca, bc, ab], [ab, b, bc], [bc, ca, c]])
-        corners = children.transpose(2, 0, 1, 3).reshape(-1, 3, 2)
+        corners = children[indices >> 2 * digit & 3, :, np.arange(len(indices))]
     return corners
+
+
+@cache
+def microtriangles(level: int) -> NDArray[np.float64]:
+    return microtriangles_at(level, np.arange(4**level))
 
 
 class States(NamedTuple):

@@ -7,6 +7,7 @@ import pytest
 
 from benchmarks.tracing import MISS, make_rays
 from pumice.kernels.bvh.format.layout import Header
+from pumice.kernels.limits import MAX_MICROMAP_LEVEL
 from pumice.shim import vk
 from pumice.tools.client.api import NULL, new_array
 from pumice.tools.client.micromaps import (
@@ -20,6 +21,7 @@ from pumice.tools.client.micromaps import (
     build_micromap,
     micromap_type,
     microtriangles,
+    microtriangles_at,
 )
 from pumice.tools.client.structures import (
     ALLOW_COMPACTION,
@@ -69,6 +71,18 @@ def test_a_fine_level(khr):
     states = States(np.random.default_rng(1).integers(2, size=4**8), 1)
     bottom = built(khr, row(1, Opacity(build_micromap(khr, [states]))))
     np.testing.assert_array_equal(states_seen(bottom, 1, level=8)[0], states.values)
+
+
+def test_the_finest_level(khr):
+    random = np.random.default_rng(1)
+    states = States(random.integers(2, size=4**MAX_MICROMAP_LEVEL, dtype="u1"), 1)
+    micromap = build_micromap(khr, [states])
+    loaded = KhrMicromap(khr, micromap.size).load(micromap.serialize())
+    chosen = np.append(random.integers(len(states.values), size=4094), [0, len(states.values) - 1])
+    centres = microtriangles_at(states.level, chosen).mean(1)
+    rays = make_rays(np.pad(centres, ((0, 0), (0, 1)), constant_values=1), [0, 0, -1])
+    hits = trace(built(khr, row(1, Opacity(loaded))), rays)
+    np.testing.assert_array_equal(hits["primitive"] != MISS, states.values[chosen])
 
 
 def spots(random, level, bits):
