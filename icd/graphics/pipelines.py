@@ -1,6 +1,6 @@
-"""Graphics pipelines: shaders, and values for the state that is not dynamic.
+"""Graphics pipelines and their libraries: shaders, and values for the state that is not dynamic.
 
-A struct whose state is all dynamic, or is not needed, may be any pointer, and is not read.
+A shader depends on no state and no other shader, so linking libraries only gathers their parts.
 """
 
 from ...kernels.language import address_of
@@ -9,50 +9,54 @@ from ...shim import vk
 from ...shim.structs import (
     Pointer,
     VkGraphicsPipelineCreateInfo,
-    VkPipelineColorBlendStateCreateInfo,
-    VkPipelineColorWriteCreateInfoEXT,
-    VkPipelineDepthStencilStateCreateInfo,
-    VkPipelineMultisampleStateCreateInfo,
-    VkPipelineRasterizationConservativeStateCreateInfoEXT,
-    VkPipelineRasterizationDepthClipStateCreateInfoEXT,
-    VkPipelineRasterizationLineStateCreateInfo,
-    VkPipelineRasterizationProvokingVertexStateCreateInfoEXT,
-    VkPipelineRasterizationStateCreateInfo,
+    VkGraphicsPipelineLibraryCreateInfoEXT,
+    VkPipelineLibraryCreateInfoKHR,
     VkPipelineRenderingCreateInfo,
-    VkPipelineTessellationDomainOriginStateCreateInfo,
-    VkPipelineTessellationStateCreateInfo,
-    VkPipelineVertexInputDivisorStateCreateInfo,
-    VkPipelineVertexInputStateCreateInfo,
 )
 from ..descriptors.layouts import PipelineLayout
 from ..devices.device import Device
 from ..execution.commands import CommandBuffer
+from ..pipelines.code import Shader
 from ..pipelines.pipeline import create_each, pipeline_flags
 from ..pipelines.shaders import PipelineCache, Request
 from ..runtime.dispatch import entry
+from ..runtime.errors import Misuse
 from ..runtime.objects import optional, required
 from ..runtime.structs import extension, items, memory_at
+from . import subsets
 from .passes import RenderPass
 from .programs import Drawer, Linked
-from .state import (
-    FIELDS,
-    equation_of,
-    set_attributes,
-    set_colour_writes,
-    set_scissors,
-    set_viewports,
-    state_of,
-    static_spans,
-)
+from .state import FIELDS, spans_of, state_of
+from .subsets import ALL_SUBSETS, FRAGMENT_OUTPUT, FRAGMENT_SHADER, PRE_RASTERIZATION, VERTEX_INPUT
 
 
-def _attachments(info: VkGraphicsPipelineCreateInfo) -> tuple[bool, bool]:
-    """Whether there are colours, and depth or stencil. If not, their state may be any pointer."""
+def _libraries(info: VkGraphicsPipelineCreateInfo) -> list["GraphicsPipeline"]:
+    given = extension(info, VkPipelineLibraryCreateInfoKHR)
+    handles = items(given.pLibraries, given.libraryCount) if given else []
+    return [required(GraphicsPipeline, handle) for handle in handles]
+
+
+def _own_subsets(info: VkGraphicsPipelineCreateInfo, is_partial: bool) -> int:
+    if given := extension(info, VkGraphicsPipelineLibraryCreateInfoEXT):
+        return given.flags & ALL_SUBSETS
+    return 0 if is_partial else ALL_SUBSETS
+
+
+def _dynamic_fields(info: VkGraphicsPipelineCreateInfo) -> set[str]:
+    given = info.pDynamicState
+    listed = items(given.pDynamicStates, given.dynamicStateCount) if given else []
+    fields = {FIELDS[each] for each in listed if each in FIELDS}
+    return fields | {"strides"} if "attributes" in fields else fields
+
+
+def _attachments(info: VkGraphicsPipelineCreateInfo, knows_formats: bool) -> tuple[bool, bool]:
+    """Whether there may be colours, and depth or stencil. If not, their state is any pointer."""
     if render_pass := optional(RenderPass, info.renderPass):
         subpass = render_pass.subpasses[info.subpass]
-        return any(
-            each != vk.ATTACHMENT_UNUSED for each in subpass.colours
-        ), subpass.depth != vk.ATTACHMENT_UNUSED
+        has_colours = any(each != vk.ATTACHMENT_UNUSED for each in subpass.colours)
+        return has_colours, subpass.depth != vk.ATTACHMENT_UNUSED
+    if not knows_formats:
+        return True, True
     formats = extension(info, VkPipelineRenderingCreateInfo)
     if not formats:
         return False, False
@@ -60,131 +64,110 @@ def _attachments(info: VkGraphicsPipelineCreateInfo) -> tuple[bool, bool]:
     return any(colours), bool(formats.depthAttachmentFormat or formats.stencilAttachmentFormat)
 
 
+def _requests(device: Device, info: VkGraphicsPipelineCreateInfo, own: int) -> list[Request]:
+    stages = (
+        items(info.pStages, info.stageCount) if own & (PRE_RASTERIZATION | FRAGMENT_SHADER) else []
+    )
+    return [Request(device, each, required(PipelineLayout, info.layout), info) for each in stages]
+
+
 class GraphicsPipeline(Drawer):
+    shaders: list[Shader]
+
     def __init__(
         self, device: Device, cache: PipelineCache | None, info: VkGraphicsPipelineCreateInfo
     ) -> None:
-        given = info.pDynamicState
-        listed = items(given.pDynamicStates, given.dynamicStateCount) if given else []
-        self.dynamic = dynamic = {FIELDS.get(each, "") for each in listed}
-        layout, flags = required(PipelineLayout, info.layout), pipeline_flags(info)
-        requests = [
-            Request(device, stage, layout, info) for stage in items(info.pStages, info.stageCount)
-        ]
-        shaders = [each.compile(cache, flags) for each in requests]
-        tessellates = any(each.options.model == "TessellationControl" for each in requests)
-        self.draw = draw = Draw.new(clips_depth=CLIPS_UNLESS_CLAMPED, samples=1, sample_mask=-1)
-        self.shaders, self.sample_shading = shaders, 0.0
-        if "attributes" in dynamic:
-            dynamic.add("strides")
-        elif info.pVertexInputState:
-            self._read_vertices(info.pVertexInputState)
-        if assembly := info.pInputAssemblyState:
-            draw.topology, draw.restarts = assembly.topology, assembly.primitiveRestartEnable
-        if tessellates and info.pTessellationState:
-            self._read_tessellation(info.pTessellationState)
-        if info.pRasterizationState:
-            self._read_rasterization(info.pRasterizationState)
-        if "discards_all" in dynamic or not draw.discards_all:
-            self._read_output(info)
-        self.linked = Linked(shaders, self.sample_shading)
-        values = memory_at(address_of(draw), Draw.SIZE)
-        self.static = [(span, values[span]) for span in static_spans(frozenset(dynamic))]
+        flags, libraries = pipeline_flags(info), _libraries(info)
+        self.is_library = bool(flags & vk.PIPELINE_CREATE_LIBRARY_BIT_KHR)
+        self.draw = Draw.new(clips_depth=CLIPS_UNLESS_CLAMPED, samples=1, sample_mask=-1)
+        self.bytes = memory_at(address_of(self.draw), Draw.SIZE)
+        self.subsets, self.dynamic = 0, set[str]()
+        self.shaders, self.sample_shading, self.has_depth = [], 0.0, True
+        for library in libraries:
+            self._include(library)
+        own = _own_subsets(info, self.is_library or bool(libraries))
+        self._claim(own)
+        requests = _requests(device, info, own)
+        self.shaders += [each.compile(cache, flags) for each in requests]
+        self._read_state(info, own)
+        if not self.is_library:
+            self._check_complete()
+            self.linked = Linked(self.shaders, self.sample_shading)
+        static = subsets.fields_of(ALL_SUBSETS) - self.dynamic
+        self.static = [(span, self.bytes[span]) for span in spans_of(static)]
         super().__init__(device, info, requests)
 
     def bound(self, commands: CommandBuffer) -> None:
+        if self.is_library:
+            message = f"{self} is a library, which must be linked before it is bound"
+            raise Misuse("vkCmdBindPipeline-pipeline-03382", message, self)
         state = state_of(commands)
         state.objects.clear()
         for span, values in self.static:
             state.bytes[span] = values
 
-    def _read_vertices(self, given: VkPipelineVertexInputStateCreateInfo) -> None:
-        bindings = items(given.pVertexBindingDescriptions, given.vertexBindingDescriptionCount)
-        for each in bindings:
-            self.draw.strides[each.binding] = each.stride
-        divisors = {each.binding: 1 for each in bindings if each.inputRate}
-        if more := extension(given, VkPipelineVertexInputDivisorStateCreateInfo):
-            listed = items(more.pVertexBindingDivisors, more.vertexBindingDivisorCount)
-            divisors |= {each.binding: each.divisor for each in listed if each.binding in divisors}
-        attributes = items(
-            given.pVertexAttributeDescriptions, given.vertexAttributeDescriptionCount
-        )
-        set_attributes(self.draw, attributes, divisors)
+    @property
+    def _rasterizes(self) -> bool:
+        return "discards_all" in self.dynamic or not self.draw.discards_all
 
-    def _read_tessellation(self, given: VkPipelineTessellationStateCreateInfo) -> None:
-        self.draw.patch_size = given.patchControlPoints
-        if origin := extension(given, VkPipelineTessellationDomainOriginStateCreateInfo):
-            self.draw.lower_left_origin = origin.domainOrigin
+    def _claim(self, more: int) -> None:
+        if twice := self.subsets & more:
+            message = f"the {subsets.subset_names(twice)} state is given twice"
+            raise Misuse("VkGraphicsPipelineCreateInfo-pLibraries-06611", message)
+        self.subsets |= more
 
-    def _read_rasterization(self, given: VkPipelineRasterizationStateCreateInfo) -> None:
-        draw = self.draw
-        draw.discards_all, draw.clamps_depth = given.rasterizerDiscardEnable, given.depthClampEnable
-        draw.polygon_mode, draw.line_width = given.polygonMode, given.lineWidth
-        draw.cull_mode, draw.clockwise = given.cullMode, given.frontFace
-        draw.biases_depth = given.depthBiasEnable
-        draw.depth_bias = (
-            given.depthBiasConstantFactor,
-            given.depthBiasClamp,
-            given.depthBiasSlopeFactor,
-        )
-        if clipping := extension(given, VkPipelineRasterizationDepthClipStateCreateInfoEXT):
-            draw.clips_depth = clipping.depthClipEnable
-        if provoking := extension(given, VkPipelineRasterizationProvokingVertexStateCreateInfoEXT):
-            draw.provokes_last = provoking.provokingVertexMode
-        if lines := extension(given, VkPipelineRasterizationLineStateCreateInfo):
-            draw.line_mode = lines.lineRasterizationMode
-        if cover := extension(given, VkPipelineRasterizationConservativeStateCreateInfoEXT):
-            draw.conservative = cover.conservativeRasterizationMode
+    def _include(self, library: "GraphicsPipeline") -> None:
+        if not library.is_library:
+            message = f"{library} was not created as a library"
+            raise Misuse("VkPipelineLibraryCreateInfoKHR-pLibraries-03381", message, library)
+        self._claim(library.subsets)
+        for span in spans_of(subsets.fields_of(library.subsets)):
+            self.bytes[span] = library.bytes[span]
+        self.dynamic |= library.dynamic
+        self.shaders += library.shaders
+        self.sample_shading = max(self.sample_shading, library.sample_shading)
+        self.has_depth &= library.has_depth
 
-    def _read_output(self, info: VkGraphicsPipelineCreateInfo) -> None:
-        views = info.pViewportState
-        if "viewports" not in self.dynamic and views:
-            set_viewports(self.draw, 0, items(views.pViewports, views.viewportCount))
-        if "scissors" not in self.dynamic and views:
-            set_scissors(self.draw, 0, items(views.pScissors, views.scissorCount))
-        if info.pMultisampleState:
-            self._read_sampling(info.pMultisampleState)
-        has_colours, has_depth = _attachments(info)
-        if has_colours and info.pColorBlendState:
-            self._read_blending(info.pColorBlendState)
-        if has_depth and info.pDepthStencilState:
-            self._read_tests(info.pDepthStencilState)
+    def _read_state(self, info: VkGraphicsPipelineCreateInfo, own: int) -> None:
+        draw, dynamic = self.draw, self.dynamic
+        dynamic |= _dynamic_fields(info) & subsets.fields_of(own)
+        if own & VERTEX_INPUT:
+            subsets.read_vertex_input(draw, info, dynamic)
+        if own & PRE_RASTERIZATION:
+            tessellates = any(each.options.model == "TessellationControl" for each in self.shaders)
+            if tessellates and info.pTessellationState:
+                subsets.read_tessellation(draw, info.pTessellationState)
+            if info.pRasterizationState:
+                subsets.read_rasterization(draw, info.pRasterizationState)
+            if self._rasterizes:
+                subsets.read_viewports(draw, info, dynamic)
+        if own & (FRAGMENT_SHADER | FRAGMENT_OUTPUT) and self._rasterizes:
+            self._read_fragment_state(info, own)
 
-    def _read_sampling(self, given: VkPipelineMultisampleStateCreateInfo) -> None:
-        draw = self.draw
-        draw.samples = given.rasterizationSamples
-        draw.alpha_to_coverage, draw.alpha_to_one = (
-            given.alphaToCoverageEnable,
-            given.alphaToOneEnable,
-        )
-        if "sample_mask" not in self.dynamic and given.pSampleMask:
-            draw.sample_mask = given.pSampleMask[0]
-        if given.sampleShadingEnable:
-            self.sample_shading = given.minSampleShading
+    def _read_fragment_state(self, info: VkGraphicsPipelineCreateInfo, own: int) -> None:
+        has_colours, has_depth = _attachments(info, knows_formats=bool(own & FRAGMENT_OUTPUT))
+        self.has_depth &= has_depth
+        if (sampling := info.pMultisampleState) and sampling.sampleShadingEnable:
+            self.sample_shading = sampling.minSampleShading
+        if own & FRAGMENT_SHADER and self.has_depth and info.pDepthStencilState:
+            subsets.read_tests(self.draw, info.pDepthStencilState)
+        if own & FRAGMENT_OUTPUT and sampling:
+            subsets.read_sampling(self.draw, sampling, self.dynamic)
+        if own & FRAGMENT_OUTPUT and has_colours and info.pColorBlendState:
+            subsets.read_blending(self.draw, info.pColorBlendState, self.dynamic)
 
-    def _read_blending(self, given: VkPipelineColorBlendStateCreateInfo) -> None:
-        draw = self.draw
-        draw.uses_logic, draw.logic_operation = given.logicOpEnable, given.logicOp
-        draw.blend_constants = tuple(given.blendConstants)
-        writes = extension(given, VkPipelineColorWriteCreateInfoEXT)
-        if writes and "keeps_colours" not in self.dynamic:
-            set_colour_writes(draw, items(writes.pColorWriteEnables, writes.attachmentCount))
-        if not self.dynamic >= {"blends", "equations", "colour_masks"}:
-            for index, each in enumerate(items(given.pAttachments, given.attachmentCount)):
-                draw.blends[index], draw.colour_masks[index] = each.blendEnable, each.colorWriteMask
-                draw.equations[index] = equation_of(each)
-
-    def _read_tests(self, given: VkPipelineDepthStencilStateCreateInfo) -> None:
-        draw = self.draw
-        draw.tests_depth, draw.writes_depth = given.depthTestEnable, given.depthWriteEnable
-        draw.depth_comparison, draw.tests_stencil = given.depthCompareOp, given.stencilTestEnable
-        draw.tests_bounds = given.depthBoundsTestEnable
-        draw.depth_bounds = given.minDepthBounds, given.maxDepthBounds
-        for face, each in enumerate((given.front, given.back)):
-            operations = each.failOp, each.passOp, each.depthFailOp, each.compareOp
-            draw.stencil_operations[4 * face : 4 * face + 4] = operations
-            draw.compare_masks[face], draw.write_masks[face] = each.compareMask, each.writeMask
-            draw.references[face] = each.reference
+    def _check_complete(self) -> None:
+        needed = ALL_SUBSETS if self._rasterizes else VERTEX_INPUT | PRE_RASTERIZATION
+        if missing := needed & ~self.subsets:
+            message = f"the pipeline is no library, but lacks {subsets.subset_names(missing)} state"
+            rule = (
+                "08901"
+                if missing & PRE_RASTERIZATION
+                else "08899"
+                if missing & VERTEX_INPUT
+                else "08909"
+            )
+            raise Misuse(f"VkGraphicsPipelineCreateInfo-flags-{rule}", message)
 
 
 @entry

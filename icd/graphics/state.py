@@ -104,12 +104,12 @@ def state_of(commands: CommandBuffer) -> DrawState:
 
 
 @cache
-def static_spans(dynamic: frozenset[str]) -> list[slice]:
-    """The bytes of a Draw that a pipeline sets."""
+def spans_of(fields: frozenset[str]) -> list[slice]:
+    """The bytes of these fields of a Draw, in as few pieces as can be."""
     spans: list[slice] = []
     ends = [*(field.offset for field in Draw.FIELDS.values()), Draw.SIZE][1:]
     for (name, field), end in zip(Draw.FIELDS.items(), ends, strict=True):
-        if name in FIELDS.values() and name not in dynamic:
+        if name in fields:
             joins = spans and spans[-1].stop == field.offset
             spans.append(slice(spans.pop().start if joins else field.offset, end))
     return spans

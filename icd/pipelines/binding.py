@@ -39,5 +39,5 @@ def fill_root(commands: CommandBuffer, kind: type[_Pipeline], root: Root) -> Bou
 
 @entry
 def vkCmdBindPipeline(commands: CommandBuffer, bind_point: int, pipeline: Pipeline) -> None:
-    commands.bindings[bind_point].pipeline = pipeline
     pipeline.bound(commands)
+    commands.bindings[bind_point].pipeline = pipeline

@@ -123,13 +123,14 @@ class Draw(Struct):
     index_size: u32
     indices: Stream
     streams: Ptr[Stream] = array(MAX_LOCATIONS)
-    # The rest is set by a pipeline, or dynamically. Stencil state is of the front, then the back.
-    viewports: Ptr[f32] = array(6 * MAX_VIEWPORTS)
-    scissors: Ptr[i32] = array(4 * MAX_VIEWPORTS)
+    # The rest is set by a pipeline, or dynamically, and lies in the order of a pipeline's four
+    # subsets. Stencil state is of the front, then the back.
     attributes: Ptr[Attribute] = array(MAX_LOCATIONS)
     strides: Ptr[u32] = array(MAX_LOCATIONS)
     topology: u32
     restarts: u32
+    viewports: Ptr[f32] = array(6 * MAX_VIEWPORTS)
+    scissors: Ptr[i32] = array(4 * MAX_VIEWPORTS)
     patch_size: u32
     lower_left_origin: u32
     discards_all: u32
@@ -144,10 +145,6 @@ class Draw(Struct):
     line_width: f32
     biases_depth: u32
     depth_bias: Ptr[f32] = array(3)  # constant, clamp, slope
-    samples: u32
-    sample_mask: u32
-    alpha_to_coverage: u32
-    alpha_to_one: u32
     tests_depth: u32
     writes_depth: u32
     depth_comparison: u32
@@ -158,6 +155,10 @@ class Draw(Struct):
     compare_masks: Ptr[u32] = array(2)
     write_masks: Ptr[u32] = array(2)
     references: Ptr[u32] = array(2)
+    samples: u32
+    sample_mask: u32
+    alpha_to_coverage: u32
+    alpha_to_one: u32
     uses_logic: u32
     logic_operation: u32
     blend_constants: Ptr[f32] = array(4)

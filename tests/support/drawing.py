@@ -48,6 +48,8 @@ EXTENSIONS = {
     "VK_EXT_shader_object": "ShaderObjectFeaturesEXT",
     "VK_KHR_fragment_shader_barycentric": "FragmentShaderBarycentricFeaturesKHR",
     "VK_EXT_color_write_enable": "ColorWriteEnableFeaturesEXT",
+    "VK_KHR_pipeline_library": "",
+    "VK_EXT_graphics_pipeline_library": "GraphicsPipelineLibraryFeaturesEXT",
     "VK_EXT_conservative_rasterization": "",
     "VK_EXT_provoking_vertex": "ProvokingVertexFeaturesEXT",
     "VK_EXT_depth_clip_enable": "DepthClipEnableFeaturesEXT",
@@ -95,46 +97,53 @@ class Options:
     layers: int = 1
     texel: str = "f2"
     statistics: int = 0  # to count, in place of samples
+    make: Callable | None = None  # takes the device and the members of the create info
     bind: Callable | None = None  # takes the commands, the program and the code; makes no pipeline
     record: Callable | None = None  # takes the commands, and draws
 
 
-def _pipeline(program, code, formats, options):
-    gpu, viewports = program.gpu, list(options.viewports)
+def _members(program, code, formats, options):
+    viewports = list(options.viewports)
     attributes = [(at, 0, vk.FORMAT_R32G32B32A32_SFLOAT, 16 * at) for at in (0, 1)]
-    info = new(
-        "VkGraphicsPipelineCreateInfo",
-        pNext=new(
+    return {
+        "pNext": new(
             "VkPipelineRenderingCreateInfo",
             pColorAttachmentFormats=formats[:1],
             depthAttachmentFormat=formats[1],
             stencilAttachmentFormat=formats[1],
         ),
-        pStages=[program.stage(*each) for each in code.items()],
-        pVertexInputState={
+        "pStages": [program.stage(*each) for each in code.items()],
+        "pVertexInputState": {
             "pVertexBindingDescriptions": [(0, 32, 0)],
             "pVertexAttributeDescriptions": attributes,
             **options.inputs,
         },
-        pInputAssemblyState={
+        "pInputAssemblyState": {
             "topology": options.topology,
             "primitiveRestartEnable": options.topology in (2, 4, 5),
         },
-        pTessellationState={"patchControlPoints": options.patch},
-        pViewportState={"pViewports": viewports, "pScissors": [{"extent": SIZE}] * len(viewports)},
-        pRasterizationState={"lineWidth": 1, **options.raster},
-        pMultisampleState={"rasterizationSamples": options.samples, **options.sampling},
-        pDepthStencilState=dict(options.tests),
-        pColorBlendState={
+        "pTessellationState": {"patchControlPoints": options.patch},
+        "pViewportState": {
+            "pViewports": viewports,
+            "pScissors": [{"extent": SIZE}] * len(viewports),
+        },
+        "pRasterizationState": {"lineWidth": 1, **options.raster},
+        "pMultisampleState": {"rasterizationSamples": options.samples, **options.sampling},
+        "pDepthStencilState": dict(options.tests),
+        "pColorBlendState": {
             "logicOpEnable": options.logic is not None,
             "logicOp": options.logic or 0,
             "pAttachments": [{"colorWriteMask": 15, **options.blend}],
         },
-        pDynamicState={
+        "pDynamicState": {
             "pDynamicStates": [getattr(vk, f"DYNAMIC_STATE_{name}") for name in options.dynamic]
         },
-        layout=program.layout,
-    )
+        "layout": program.layout,
+    }
+
+
+def make_pipeline(gpu, members):
+    info = new("VkGraphicsPipelineCreateInfo", **members)
     return gpu.adopt(
         "Pipeline",
         gpu.api.get("vkCreateGraphicsPipelines", "uint64_t", gpu.device, 0, 1, info, NULL),
@@ -194,7 +203,8 @@ def draw(gpu, rows, body="", **chosen):
     sources = {"vert": VERTEX, "frag": FRAGMENT % (options.declarations, body), **options.shaders}
     code = {STAGES[stage]: compile_source(source, stage) for stage, source in sources.items()}
     if not options.bind:
-        program.pipeline = _pipeline(program, code, [colour.format, depth.format], options)
+        members = _members(program, code, [colour.format, depth.format], options)
+        program.pipeline = (options.make or make_pipeline)(gpu, members)
     wanted = options.statistics
     pool = gpu.create("QueryPool", queryType=bool(wanted), queryCount=1, pipelineStatistics=wanted)
     with gpu.commands() as commands:

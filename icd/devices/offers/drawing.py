@@ -60,7 +60,8 @@ def _properties() -> dict[str, Property]:
             supportsNonZeroFirstInstance provokingVertexModePerPipeline
             dynamicPrimitiveTopologyUnrestricted dynamicRenderingLocalReadDepthStencilAttachments
             dynamicRenderingLocalReadMultisampledAttachments
-            earlyFragmentMultisampleCoverageAfterSampleCounting""",
+            earlyFragmentMultisampleCoverageAfterSampleCounting graphicsPipelineLibraryFastLinking
+            graphicsPipelineLibraryIndependentInterpolationDecoration""",
         ),
         "maxSampleMaskWords": 1,
         "maxViewports": MAX_VIEWPORTS,
@@ -105,7 +106,7 @@ AREA = Area(
     EXT_primitive_topology_list_restart KHR_line_rasterization EXT_line_rasterization
     KHR_vertex_attribute_divisor EXT_vertex_attribute_divisor KHR_index_type_uint8
     EXT_index_type_uint8 KHR_load_store_op_none EXT_load_store_op_none
-    KHR_dynamic_rendering_local_read EXT_color_write_enable""",
+    KHR_dynamic_rendering_local_read EXT_color_write_enable EXT_graphics_pipeline_library""",
     """dynamicRendering imagelessFramebuffer multiview separateDepthStencilLayouts
     extendedDynamicState extendedDynamicState2 drawIndirectCount drawIndirectFirstInstance
     multiDrawIndirect fullDrawIndexUint32 shaderDrawParameters independentBlend largePoints
@@ -119,7 +120,7 @@ AREA = Area(
     provokingVertexLast depthClipEnable primitiveTopologyListRestart
     primitiveTopologyPatchListRestart rectangularLines bresenhamLines indexTypeUint8
     vertexAttributeInstanceRateDivisor vertexAttributeInstanceRateZeroDivisor
-    dynamicRenderingLocalRead colorWriteEnable"""
+    dynamicRenderingLocalRead colorWriteEnable graphicsPipelineLibrary"""
     + "".join(f" extendedDynamicState3{state}" for state in _DYNAMIC_STATES.split()),
     _properties,
 )
