@@ -65,10 +65,15 @@ def _attachments(info: VkGraphicsPipelineCreateInfo, knows_formats: bool) -> tup
 
 
 def _requests(device: Device, info: VkGraphicsPipelineCreateInfo, own: int) -> list[Request]:
-    stages = (
-        items(info.pStages, info.stageCount) if own & (PRE_RASTERIZATION | FRAGMENT_SHADER) else []
+    if not own & (PRE_RASTERIZATION | FRAGMENT_SHADER):
+        return []
+    view_is_device = bool(
+        pipeline_flags(info) & vk.PIPELINE_CREATE_VIEW_INDEX_FROM_DEVICE_INDEX_BIT
     )
-    return [Request(device, each, required(PipelineLayout, info.layout), info) for each in stages]
+    return [
+        Request(device, stage, required(PipelineLayout, info.layout), info, view_is_device)
+        for stage in items(info.pStages, info.stageCount)
+    ]
 
 
 class GraphicsPipeline(Drawer):

@@ -75,6 +75,7 @@ class Request:
     """A stage to compile, with all that it needs copied out of the application's structs."""
 
     module: ShaderModule | None = None
+    view_is_device = False
     nanoseconds = 0
     from_cache = False
 
@@ -84,8 +85,9 @@ class Request:
         stage: VkPipelineShaderStageCreateInfo,
         layout: PipelineLayout,
         pipeline: Chained | None = None,
+        view_is_device: bool = False,
     ) -> None:
-        self.module = optional(ShaderModule, stage.module)
+        self.module, self.view_is_device = optional(ShaderModule, stage.module), view_is_device
         if self.module:
             code = self.module.code
         else:
@@ -129,6 +131,7 @@ class Request:
             chosen.check,
             name,
             chosen.watched,
+            self.view_is_device,
         )
         self.key = cache.make_key(self.digest, repr(self.options).encode())
 

@@ -74,3 +74,4 @@ class Options(NamedTuple):
     checked: bool = False
     name: str = ""  # for messages
     watched: bool = False  # under a report or a time limit
+    view_is_device: bool = False  # ViewIndex reads as DeviceIndex

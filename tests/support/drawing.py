@@ -22,6 +22,7 @@ void main() { gl_Position = position; gl_PointSize = 5.0; colour = tint; }
 """
 FRAGMENT = """#version 460
 #extension GL_EXT_ray_query : enable
+#extension GL_EXT_multiview : enable
 #extension GL_ARB_sparse_texture_clamp : enable
 #extension GL_EXT_demote_to_helper_invocation : enable
 layout(location = 0) in vec4 colour;
@@ -95,6 +96,7 @@ class Options:
     dynamic: Mapping = field(default_factory=dict)  # the arguments of each state's command
     depth: object = None
     layers: int = 1
+    views: int = 0  # a mask of the layers
     texel: str = "f2"
     statistics: int = 0  # to count, in place of samples
     make: Callable | None = None  # takes the device and the members of the create info
@@ -108,6 +110,7 @@ def _members(program, code, formats, options):
     return {
         "pNext": new(
             "VkPipelineRenderingCreateInfo",
+            viewMask=options.views,
             pColorAttachmentFormats=formats[:1],
             depthAttachmentFormat=formats[1],
             stencilAttachmentFormat=formats[1],
@@ -150,7 +153,7 @@ def make_pipeline(gpu, members):
     )
 
 
-def _rendering(colour, resolved, depth):
+def _rendering(colour, resolved, depth, views):
     cleared = {"imageLayout": GENERAL, "loadOp": vk.ATTACHMENT_LOAD_OP_CLEAR}
     resolve = {
         "resolveMode": vk.RESOLVE_MODE_AVERAGE_BIT,
@@ -162,6 +165,7 @@ def _rendering(colour, resolved, depth):
         "VkRenderingInfo",
         renderArea={"extent": SIZE},
         layerCount=colour.layers,
+        viewMask=views,
         pColorAttachments=[
             {"imageView": colour.view, **cleared, **({} if resolved is colour else resolve)}
         ],
@@ -206,11 +210,13 @@ def draw(gpu, rows, body="", **chosen):
         members = _members(program, code, [colour.format, depth.format], options)
         program.pipeline = (options.make or make_pipeline)(gpu, members)
     wanted = options.statistics
-    pool = gpu.create("QueryPool", queryType=bool(wanted), queryCount=1, pipelineStatistics=wanted)
+    pool = gpu.create(
+        "QueryPool", queryType=bool(wanted), queryCount=options.layers, pipelineStatistics=wanted
+    )
     with gpu.commands() as commands:
-        api.vkCmdResetQueryPool(commands, pool, 0, 1)
+        api.vkCmdResetQueryPool(commands, pool, 0, options.layers)
         api.vkCmdBeginQuery(commands, pool, 0, 0 if wanted else vk.QUERY_CONTROL_PRECISE_BIT)
-        api.vkCmdBeginRendering(commands, _rendering(colour, resolved, depth))
+        api.vkCmdBeginRendering(commands, _rendering(colour, resolved, depth, options.views))
         options.bind(commands, program, code) if options.bind else program.bind(commands)
         _record_draw(gpu, commands, rows, options)
         api.vkCmdEndRendering(commands)

@@ -45,4 +45,8 @@ class DrawingStage(Stage):
         return shape.build(lambda _: next(rest))
 
     def built_in(self, translator: Translator, name: str) -> Tree:
-        return self.call.view_index if name == "ViewIndex" else super().built_in(translator, name)
+        if name != "ViewIndex":
+            return super().built_in(translator, name)
+        if self.options.view_is_device:
+            return super().built_in(translator, "DeviceIndex")
+        return self.call.view_index

@@ -1,12 +1,13 @@
 """Lists of draws, dynamic state and shader objects."""
 
 import numpy as np
+import pytest
 
 from pumice.shim import vk
 from pumice.tools.client.api import NULL, new, new_array
 from pumice.tools.client.glsl import compile_source
 from pumice.tools.client.programs import Compute
-from support.drawing import PIXELS, SIZE, STAGES, WHOLE, draw, scattered
+from support.drawing import PIXELS, SIZE, STAGES, WHOLE, draw, make_pipeline, scattered
 
 STATE = {
     "PrimitiveTopology": [3],
@@ -152,3 +153,15 @@ def test_an_attachment_takes_the_location_that_it_is_given(extended):
         record=record,
     )
     assert (picture == 5).all()
+
+
+@pytest.mark.parametrize("from_device", [False, True])
+def test_each_view_has_its_index_unless_the_devices_is_asked_for(gpu, from_device):
+    def make(gpu, members):
+        flags = from_device * vk.PIPELINE_CREATE_VIEW_INDEX_FROM_DEVICE_INDEX_BIT
+        return make_pipeline(gpu, members | {"flags": flags})
+
+    picture, _ = draw(gpu, WHOLE, "result += gl_ViewIndex;", layers=3, views=0b110, make=make)
+    assert [np.unique(layer).tolist() for layer in picture[1:]] == (
+        [[1], [1]] if from_device else [[2], [3]]
+    )
