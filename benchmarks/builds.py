@@ -68,7 +68,8 @@ def _quality_rows(gpu: Gpu, name: str, scene: Scene) -> Iterator[Row]:
     """What the flags that save time or memory cost in tracing."""
     mesh, count = Triangles(scene.vertices, scene.triangles), len(scene.triangles)
     bottom = build(gpu, [mesh], FAST_TRACE | ALLOW_COMPACTION)
-    bottoms = [bottom, build(gpu, [mesh], FAST_BUILD), build(gpu, [mesh], _DENSE).copy(COMPACT)]
+    frugal = build(gpu, [mesh], _DENSE)
+    bottoms = [bottom, build(gpu, [mesh], FAST_BUILD), frugal.copy(COMPACT), frugal]
     for form, size in (
         ("as built", bottom.query(SIZE)),
         ("compacted", bottom.query(COMPACTED_SIZE)),
@@ -76,9 +77,10 @@ def _quality_rows(gpu: Gpu, name: str, scene: Scene) -> Iterator[Row]:
     ):
         yield Row(f"Bytes per triangle, {form}", name, size / count, unit="")
     for kind, make in (("camera", camera_rays), ("random", random_rays)):
-        best, quick, dense = _tracing_times(scene, bottoms, make(3 * scene.sparseness))
+        best, quick, dense, before = _tracing_times(scene, bottoms, make(3 * scene.sparseness))
         yield Row(f"FAST_BUILD, {kind} rays, to our FAST_TRACE", name, best / quick)
-        yield Row(f"LOW_MEMORY, compacted, {kind} rays, to our uncompacted", name, best / dense)
+        yield Row(f"LOW_MEMORY, compacted, {kind} rays, to itself as built", name, before / dense)
+        yield Row(f"LOW_MEMORY, compacted, {kind} rays, to our FAST_TRACE", name, best / dense)
 
 
 def _build_rows(gpu: Gpu, name: str, scene: Scene) -> Iterator[Row]:

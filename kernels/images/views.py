@@ -17,8 +17,7 @@ from ..language import (
     load,
     maximum,
     minimum,
-    permute,
-    select,
+    permute_pair,
     u8,
     u32,
     u32x8,
@@ -67,8 +66,7 @@ def level_extent(view: View, level: Value, is_volume: Operand) -> list[Value]:
 
 
 def level_start(view: View, level: Value) -> Value:
-    first, last = (permute(load(u32x8, view.starts, at), level) for at in (0, u32x8.size))
-    return select(level < 8, first, last)
+    return permute_pair(load(u32x8, view.starts), load(u32x8, view.starts, u32x8.size), level)
 
 
 def texel_offsets(format_: Format, extent: Rows, x: Value, y: Value, z: Operand) -> Value:

@@ -228,6 +228,15 @@ def permute(vector: Value, indices: Value) -> Value:
     return vector.ty(*(vector[indices[lane]] for lane in range(count)))
 
 
+def permute_pair(low: Value, high: Value, indices: Value) -> Value:
+    """As `permute`, from the sixteen 32-bit lanes of two vectors."""
+    if has_feature("avx512vl"):
+        first, second = bit_cast(low, f32x8), bit_cast(high, f32x8)
+        moved = call("@llvm.x86.avx512.vpermi2var.ps.256", f32x8, first, i32x8(indices), second)
+        return bit_cast(moved, low.ty)
+    return select(indices & 8 != 0, permute(high, indices), permute(low, indices))
+
+
 def transpose(rows: Rows) -> list[Value]:
     """Turns eight vectors of four lanes into four vectors of eight."""
     paired = [concatenate(rows[index], rows[index + 4]) for index in range(4)]

@@ -2,6 +2,7 @@
 
 from ...language import (
     Address,
+    Operand,
     Ptr,
     Rows,
     Value,
@@ -67,6 +68,10 @@ def block_of(leaf: DenseLeaf) -> DenseBlock:
     return DenseBlock.at(leaf, (later_leaves(leaf) + 1) * DenseLeaf.SIZE)
 
 
+def first_vertex(leaf: DenseLeaf) -> u32:
+    return u32(leaf.first) - DENSE
+
+
 def row_size(count: u32, width: u8) -> u32:
     return (count * u32(width) + 7) // 8
 
@@ -115,13 +120,27 @@ def decoded(keys: Rows, coding: u32) -> Rows:
 
 
 @inline
+def fetch_rows(block: DenseBlock) -> None:
+    """Where they lie is not known until the block's start is read."""
+    for offset in unrolled(_CACHE_LINE, _USUAL_VERTEX_BYTES, _CACHE_LINE):
+        prefetch(block, offset)
+
+
+@inline
+def read_coordinates(block: DenseBlock, axis: Operand, first: u32, vectors: int = 1) -> Rows:
+    """Of the vertices from the `first` on, eight to a vector."""
+    x, y, z, _ = rows_of(block)
+    row = select(axis == 0, x, select(axis == 1, y, z))
+    fields = read_fields(row, u32(block.widths[axis]), first, vectors)
+    return decoded([field + block.bases[axis] for field in fields], u32(block.codings[axis]))
+
+
+@inline
 def _unpack_rows(
     block: DenseBlock, first: u32, vectors: int, target: Ptr[f32x8], step: int
 ) -> None:
-    for axis, row in enumerate(rows_of(block)[:3]):
-        fields = read_fields(row, u32(block.widths[axis]), first, vectors)
-        keys = [field + block.bases[axis] for field in fields]
-        for vector, values in enumerate(decoded(keys, u32(block.codings[axis]))):
+    for axis in unrolled(3):
+        for vector, values in enumerate(read_coordinates(block, axis, first, vectors)):
             target[axis * step + vector] = values
 
 
@@ -129,7 +148,7 @@ def _unpack_rows(
 def _unpack_loose(leaf: DenseLeaf, target: TriangleLeaf) -> None:
     target.count, target.row, target.base = WIDTH, 3 * WIDTH, 0
     for corner in unrolled(3):
-        first = u32(leaf.first) - DENSE + corner * triangles_in(leaf)
+        first = first_vertex(leaf) + corner * triangles_in(leaf)
         rows = Ptr[f32x8](Address(target) + TriangleLeaf.SIZE)
         _unpack_rows(block_of(leaf), first, 1, rows + corner, 3)
 
@@ -145,13 +164,12 @@ def unpack_dense(leaf: DenseLeaf) -> TriangleLeaf:
     target = TriangleLeaf.at(local(f32x8, 12), f32x8.size - TriangleLeaf.SIZE)
     rows = Ptr[f32x8](Address(target) + TriangleLeaf.SIZE)
     target.live, target.opaque = leaf.live, leaf.opaque
-    for offset in unrolled(_CACHE_LINE, _USUAL_VERTEX_BYTES, _CACHE_LINE):
-        prefetch(block_of(leaf), offset)  # where the rows lie is not known until its start is read
+    fetch_rows(block_of(leaf))
     if unlikely(leaf.shape & LOOSE):
         _unpack_loose(leaf, target)
     else:
         target.count, target.row, target.base = triangles_in(leaf), MAX_SHARED_VERTICES, SHARED
-        _unpack_rows(block_of(leaf), u32(leaf.first) - DENSE, 2, rows, 2)
+        _unpack_rows(block_of(leaf), first_vertex(leaf), 2, rows, 2)
         store(rows + 6, 0, u16x8(corner_fields(leaf)))
     return target
 
@@ -171,7 +189,7 @@ def dense_vertex(leaf: DenseLeaf, lane: u32, corner: u32) -> f32x4:
     block, index = block_of(leaf), corner * triangles_in(leaf) + lane
     if not leaf.shape & LOOSE:
         index = _read_field(leaf.corners, u32(4), 3 * lane + corner)
-    index += u32(leaf.first) - DENSE
+    index += first_vertex(leaf)
     vertex = f32x4(0)
     for axis, row in enumerate(rows_of(block)[:3]):
         key = block.bases[axis] + _read_field(row, u32(block.widths[axis]), index)

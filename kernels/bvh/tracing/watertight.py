@@ -27,7 +27,7 @@ from ...language import (
     local,
     mask_bits,
     multiply_add,
-    permute,
+    permute_pair,
     select,
     u16x8,
     u32,
@@ -36,8 +36,17 @@ from ...language import (
     unlikely,
     unrolled,
 )
-from ..format.layout import SHARED, TriangleLeaf
-from ..format.triangles import Corners, coordinates, corners_of, unpacked
+from ..format.dense import (
+    block_of,
+    corner_fields,
+    fetch_rows,
+    first_vertex,
+    is_dense,
+    read_coordinates,
+    triangles_in,
+)
+from ..format.layout import LOOSE, SHARED, DenseLeaf, TriangleLeaf
+from ..format.triangles import Corners, coordinates, corners_of
 
 # Edge functions outside this range go to float64, where they neither vanish nor overflow.
 _SMALLEST, _LARGEST = 2.0**-120, 2.0**120
@@ -83,27 +92,51 @@ def rays_axes(direction: Rows, lanes: u32) -> tuple[boolean, Rows]:
 
 
 @inline
-def _project(leaf: TriangleLeaf, ray: ShearedRay, first: Operand, type_: Type = f32x8) -> Rows:
-    """Eight vertices of the leaf, from the `first`, in the ray's space; or one, in eight rays'."""
-    rows = [coordinates(leaf) + (axis * leaf.row + first) for axis in ray.axes]
-    x, y, z = [load(type_, row) - start for row, start in zip(rows, ray.origin, strict=True)]
+def _sheared(rows: Rows, ray: ShearedRay) -> Rows:
+    """Vertices in the ray's space, from their coordinates along its axes."""
+    x, y, z = [row - start for row, start in zip(rows, ray.origin, strict=True)]
     return [multiply_add(z, ray.shear[0], x), multiply_add(z, ray.shear[1], y), z]
 
 
 @inline
+def _project(leaf: TriangleLeaf, ray: ShearedRay, first: Operand, type_: Type = f32x8) -> Rows:
+    """Eight vertices of the leaf, from the `first`, in the ray's space; or one, in eight rays'."""
+    rows = [coordinates(leaf) + (axis * leaf.row + first) for axis in ray.axes]
+    return _sheared([load(type_, row) for row in rows], ray)
+
+
+@inline
+def _pick_corners(low: Rows, high: Rows, corners: u32x8) -> Corners:
+    """From sixteen vertices, by three 4-bit indices for each triangle."""
+    return [
+        [permute_pair(low[axis], high[axis], corners >> shift) for axis in unrolled(3)]
+        for shift in (0, 4, 8)
+    ]
+
+
+@inline
 def _corners(leaf: TriangleLeaf, packed: u32, ray: ShearedRay) -> Corners:
-    """Of an `unpacked` leaf."""
+    """Of a leaf that is not dense."""
     if packed and leaf.base & SHARED:
-        low, high = _project(leaf, ray, 0), _project(leaf, ray, 8)
         corners = u32x8(load(u16x8, corners_of(leaf)))
-        return [
-            [
-                select(index & 8 != 0, permute(high[axis], index), permute(low[axis], index))
-                for axis in unrolled(3)
-            ]
-            for index in (corners, corners >> 4, corners >> 8)
-        ]
+        return _pick_corners(_project(leaf, ray, 0), _project(leaf, ray, 8), corners)
     return [_project(leaf, ray, corner * u64(leaf.count)) for corner in unrolled(3)]
+
+
+@inline
+def _dense_corners(leaf: DenseLeaf, ray: ShearedRay) -> Corners:
+    """Decodes in registers. One ray uses each vertex once, so nothing is gained by keeping them."""
+    block, first = block_of(leaf), first_vertex(leaf)
+    fetch_rows(block)
+    if unlikely(leaf.shape & LOOSE):
+        starts = [first + corner * triangles_in(leaf) for corner in unrolled(3)]
+        return [
+            _sheared([read_coordinates(block, axis, start)[0] for axis in ray.axes], ray)
+            for start in starts
+        ]
+    rows = [read_coordinates(block, axis, first, 2) for axis in ray.axes]
+    low, high = [_sheared([row[half] for row in rows], ray) for half in unrolled(2)]
+    return _pick_corners(low, high, corner_fields(leaf))
 
 
 def _edge(start: Rows, end: Rows) -> Value:
@@ -141,8 +174,11 @@ def hit_triangles(
     on_near: Notice | None = None,
 ) -> TriangleHits:
     """Which of the given `lanes` the ray hits after t_min, and not after t_max."""
-    shape = unpacked(leaf) if packed else leaf
-    return _intersect(_corners(shape, packed, ray), lanes, ray, t_min, t_max, on_near)
+    if packed and is_dense(leaf):
+        corners = _dense_corners(DenseLeaf.at(leaf), ray)
+    else:
+        corners = _corners(leaf, packed, ray)
+    return _intersect(corners, lanes, ray, t_min, t_max, on_near)
 
 
 @inline
