@@ -105,10 +105,20 @@ def test_blobs_from_another_process_and_form(tmp_path, khr):
     assert_states(load(khr, [(tmp_path / name).read_bytes() for name in NAMES]), STATES)
 
 
-def test_the_blobs_of_a_release_still_load(mapping):
-    assert_states(
-        load(mapping, [(RELEASED / f"{name}.blob").read_bytes() for name in NAMES]), STATES
-    )
+def released(*names):
+    return [(RELEASED / f"{name}.blob").read_bytes() for name in names]
+
+
+@pytest.mark.parametrize("micromap", ["micromap", "micromap-as-built"])
+def test_the_blobs_of_a_release_still_load(mapping, micromap):
+    assert_states(load(mapping, released(micromap, "bottom", "top")), STATES)
+
+
+def test_a_released_micromap_still_compacts_to_the_same_bytes(mapping):
+    as_built, compacted = released("micromap-as-built", "micromap")
+    micromap = micromap_type(mapping)(mapping, size_in(as_built))
+    micromap.load(as_built)
+    assert micromap.copy(COMPACT).serialize()[32:] == compacted[32:]
 
 
 def test_a_change_to_any_byte_of_the_identity_is_incompatible(ext):
