@@ -7,8 +7,6 @@ from importlib import import_module
 from pathlib import Path
 from pkgutil import walk_packages
 
-from rich.progress import track
-
 from .. import kernels
 from ..kernels.images.variants import Variant
 from ..kernels.jit import cache
@@ -16,6 +14,7 @@ from ..kernels.language.library import Exported
 from ..kernels.settings import settings
 from ..manifest.files import Installation, user_installation
 from .errors import UserError
+from .progress import with_progress
 
 
 def _installation(system: bool, prefix: Path | None) -> Installation:
@@ -45,9 +44,7 @@ def _compile(variant: Variant) -> None:
 def _compile_ahead() -> None:
     variants = list(dict.fromkeys(_built_in_kernels()))
     with ThreadPoolExecutor(len(os.sched_getaffinity(0))) as pool:
-        for _ in track(
-            pool.map(_compile, variants), "Compiling kernels", len(variants), transient=True
-        ):
+        for _ in with_progress(pool.map(_compile, variants), "Compiling kernels", len(variants)):
             pass
 
 

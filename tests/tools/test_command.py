@@ -103,7 +103,7 @@ def test_the_conformance_runner_survives_crashes_and_hangs(tmp_path):
     suite.write_text(MOCK_SUITE)
     suite.chmod(0o755)
     said = run(PUMICE, "conformance", suite, "g.*", "--timeout", 1, "--jobs", 1, code=1).stdout
-    assert "| `g.*` | 6 | all | 1 | 2 | 2 | 1 |" in said
+    assert "---: |\n| `g.*` | 6 | all | 1 | 2 | 2 | 1 |" in said
     assert re.findall(r"unexpected (\w+): dEQP-VK.(\S+):", said) == [
         ("crash", "g.crashes"),
         ("fail", "g.fails"),

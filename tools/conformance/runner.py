@@ -7,10 +7,9 @@ from fnmatch import fnmatchcase
 from importlib.resources import files
 from pathlib import Path
 
-from rich.progress import track
-
 from ...manifest.files import driver_environment
 from ..errors import UserError
+from ..progress import with_progress
 from .suite import Result, Suite
 
 _PREFIX = "dEQP-VK."
@@ -28,9 +27,7 @@ def _run_cases(suite: Suite, cases: list[str], label: str, jobs: int) -> list[Re
     count = min(len(cases), jobs * -(-len(cases) // (_BATCH * jobs)))
     with ThreadPoolExecutor(jobs) as pool:
         batches = pool.map(lambda first: list(suite.run(cases[first::count])), range(count))
-        return sorted(
-            result for batch in track(batches, label, count, transient=True) for result in batch
-        )
+        return sorted(result for batch in with_progress(batches, label, count) for result in batch)
 
 
 def run_conformance(
