@@ -1,4 +1,5 @@
 PYTHON ?= python3
+RUNS ?= 1
 BIN := .venv/bin
 SHIM := pyproject.toml $(wildcard shim/*.c shim/*.h shim/generators/*.py) shim/hook.py
 # These run a second time, with code for a CPU that has only SSE2.
@@ -31,7 +32,7 @@ lint: .venv/test
 	$(BIN)/lint-imports --cache-dir build/import-cache
 
 bench: .venv/test
-	$(BIN)/python -m benchmarks $(PARTS) --plot build/performance.png
+	$(BIN)/python -m benchmarks $(PARTS) --runs $(RUNS) --plot build/performance.png
 
 # The command's own shaders are committed as SPIR-V, so that installing needs no GLSL compiler.
 shaders: $(SHADERS)

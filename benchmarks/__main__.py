@@ -26,7 +26,7 @@ from . import (
 )
 from .plot import draw_plot
 from .scenes import SCENES
-from .timing import Row
+from .timing import Row, median_rows
 
 _PARTS: dict[str, Callable[[], Iterator[Row]]] = {
     "rays": rays.measure_rays,
@@ -77,6 +77,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
     parser.add_argument("parts", nargs="*", metavar="PART", help=f"any of: {', '.join(_PARTS)}")
     parser.add_argument("--plot", type=Path, metavar="FILE", help="draw the ratios to Embree there")
+    parser.add_argument("--runs", type=int, default=1, metavar="N", help="take the median of N")
     options = parser.parse_args()
     if unknown := set(options.parts) - set(_PARTS):
         parser.error(f"there is no part named {', '.join(unknown)}")
@@ -87,10 +88,11 @@ def main() -> None:
     peer, rows = _lavapipe_name(), []
     print(f"{target()[0]}, {thread_count()} threads; Embree {embree.version()}")
     print(peer or lavapipe.MISSING)
-    for part in options.parts or _PARTS:
+    for part in list(options.parts or _PARTS) * options.runs:
         for row in _PARTS[part]() if peer or part not in _NEED_LAVAPIPE else ():
             print(f"{row.scene:<10}{row.work:<62}{_cell(row):>9}  {row.detail}", file=sys.stderr)
             rows.append(row)
+    rows = median_rows(rows)
     _print_tables(rows)
     if options.plot:
         draw_plot([row for row in rows if "Embree" in row.work], options.plot)

@@ -1,7 +1,8 @@
 """How things are timed, and what a measurement looks like."""
 
 import time
-from collections.abc import Callable
+from collections import defaultdict
+from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
 _ROUNDS = 7
@@ -30,6 +31,14 @@ def best_times(*actions: Callable[[], Any], rounds: int = _ROUNDS) -> list[float
                 turn.append(time.perf_counter() - started)
             taken += turn
     return [min(taken[1:]) for taken in times]
+
+
+def median_rows(rows: Iterable[Row]) -> list[Row]:
+    """The middle one of each measurement's rows, or the lower of two."""
+    alike = defaultdict(list)
+    for row in rows:
+        alike[row.work, row.scene].append(row)
+    return [sorted(each)[(len(each) - 1) // 2] for each in alike.values()]
 
 
 def _duration(seconds: float) -> str:
