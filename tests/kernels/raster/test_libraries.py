@@ -4,7 +4,7 @@ import pytest
 
 from pumice.shim import vk
 from pumice.tools.client.api import ffi, new
-from support.drawing import LESS, WHOLE, draw, make_pipeline, scattered
+from support.drawing import LESS, WHOLE, draw, make_pipeline, scattered, vertices
 from support.errors import refused
 
 INPUT, GEOMETRY, FRAGMENT, OUTPUT = 1, 2, 4, 8
@@ -78,6 +78,17 @@ def test_any_split_draws_as_the_whole_does(extended, make):
     found, found_passed = draw(extended, scattered(), body, make=make, **BUSY)
     assert expected.any()
     assert (found == expected).all() and found_passed == passed
+
+
+def test_the_fragment_library_alone_decides_on_interpolation(extended):
+    fragment = """#version 460
+    layout(location = 0) flat in vec4 tint;
+    layout(location = 0) out vec4 result;
+    void main() { result = tint; }"""
+    rows = vertices([(-1, -1), (3, -1), (-1, 3)], [[0.25], [0.5], [1]])
+    make = linked(0, INPUT, GEOMETRY, FRAGMENT, OUTPUT)
+    picture, _ = draw(extended, rows, shaders={"frag": fragment}, make=make)
+    assert (picture == 0.25).all()
 
 
 def test_a_library_cannot_make_the_state_of_another_dynamic(extended):
