@@ -32,7 +32,7 @@ lint: .venv/test
 	$(BIN)/lint-imports --cache-dir build/import-cache
 
 bench: .venv/test
-	$(BIN)/python -m benchmarks $(PARTS) --runs $(RUNS) --plot build/performance.png
+	$(BIN)/python -m benchmarks $(PARTS) --runs $(RUNS) --against "$(AGAINST)" --plot build/performance.png
 
 # The command's own shaders are committed as SPIR-V, so that installing needs no GLSL compiler.
 shaders: $(SHADERS)

@@ -1,101 +1,76 @@
 """Runs the benchmarks, and prints them as the tables of docs/performance.md."""
 
 import argparse
-import os
 import sys
-from collections import defaultdict
-from collections.abc import Callable, Iterator
 from pathlib import Path
+from typing import NamedTuple
 
 from pumice.kernels.jit.compiler import target
 from pumice.kernels.threads.pool import thread_count
-from pumice.manifest.files import private_manifest
-from pumice.tools.client.api import NoDevice
-from pumice.tools.client.gpu import Gpu
 
-from . import (
-    builds,
-    embree,
-    lavapipe,
-    micromaps,
-    rays,
-    real_programs,
-    scaling,
-    small_commands,
-    windows,
-)
+from . import embree, lavapipe
+from .drivers import other_driver
+from .parts import NEED_LAVAPIPE, PARTS, PartFailed, lavapipe_name, offer_drivers, run_part
 from .plot import draw_plot
-from .scenes import SCENES
+from .tables import cell, print_losses, print_tables
 from .timing import Row, median_rows
 
-_PARTS: dict[str, Callable[[], Iterator[Row]]] = {
-    "rays": rays.measure_rays,
-    "threads": rays.measure_threads,
-    "builds": builds.measure_builds,
-    "copies": builds.measure_copies,
-    "tiny": builds.measure_tiny_builds,
-    "small": small_commands.measure_small_commands,
-    "micromaps": micromaps.measure_micromaps,
-    "compute": lavapipe.measure_compute,
-    "starts": lavapipe.measure_starts,
-    "compiling": scaling.measure_compiling,
-    "crowding": scaling.measure_crowding,
-    "serial": scaling.measure_serial_shares,
-    "programs": real_programs.measure_programs,
-    "windows": windows.measure_windows,
-}
-_NEED_LAVAPIPE = ("small", "compute", "starts", "programs", "windows")
+
+class _Contender(NamedTuple):
+    name: str
+    variables: dict[str, str]  # that choose its driver
+    rows: list[Row]
+    failures: list[str]  # parts
 
 
-def _lavapipe_name() -> str:
-    try:
-        with Gpu("llvmpipe") as gpu:
-            return gpu.name if "VK_KHR_ray_query" in gpu.extensions else ""
-    except NoDevice:
-        return ""
-
-
-def _cell(row: Row) -> str:
-    return f"{row.value:.{2 if row.value < 10 else 1}f}{row.unit}"
-
-
-def _print_tables(rows: list[Row]) -> None:
-    by_work = defaultdict(list)
-    for row in rows:
-        by_work[row.work].append(row)
-    print("\n| Work |", " | ".join(SCENES), "|\n| --- |" + " ---: |" * len(SCENES))
-    for work, found in by_work.items():
-        if len(found) > 1:
-            print(f"| {work} |", " | ".join(map(_cell, found)), "|")
-    print("\n| Work | Result | Detail |\n| --- | ---: | --- |")
-    for work, (row, *others) in by_work.items():
-        if not others:
-            print(f"| {work} | {_cell(row)} | {row.detail} |")
-
-
-def main() -> None:
+def _options() -> argparse.Namespace:
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
-    parser.add_argument("parts", nargs="*", metavar="PART", help=f"any of: {', '.join(_PARTS)}")
+    parser.add_argument("parts", nargs="*", metavar="PART", help=f"any of: {', '.join(PARTS)}")
     parser.add_argument("--plot", type=Path, metavar="FILE", help="draw the ratios to Embree there")
     parser.add_argument("--runs", type=int, default=1, metavar="N", help="take the median of N")
-    options = parser.parse_args()
-    if unknown := set(options.parts) - set(_PARTS):
-        parser.error(f"there is no part named {', '.join(unknown)}")
-    os.environ["VK_DRIVER_FILES"] = ":".join(
-        filter(None, [str(private_manifest()), lavapipe.manifest()])
+    parser.add_argument(
+        "--against",
+        metavar="COMMIT",
+        help="measure its driver too, in alternate turns, and list the rows that are worse now",
     )
-    os.environ["LP_NUM_THREADS"] = str(thread_count())
-    peer, rows = _lavapipe_name(), []
+    options = parser.parse_args()
+    if unknown := set(options.parts) - set(PARTS):
+        parser.error(f"there is no part named {', '.join(unknown)}")
+    return options
+
+
+def _take_turn(contender: _Contender, part: str) -> None:
+    print(f"{part}, of {contender.name}:", file=sys.stderr)
+    try:
+        for row in run_part(part, contender.variables):
+            print(f"{row.scene:<14} {row.work:<62}{cell(row):>9}  {row.detail}", file=sys.stderr)
+            contender.rows.append(row)
+    except PartFailed:
+        contender.failures.append(part)
+
+
+def main() -> int:
+    options = _options()
+    ours = _Contender("this checkout", {}, [], [])
+    others = [_Contender(name, other_driver(name), [], []) for name in [options.against] if name]
+    offer_drivers()
+    peer = lavapipe_name()
     print(f"{target()[0]}, {thread_count()} threads; Embree {embree.version()}")
-    print(peer or lavapipe.MISSING)
-    for part in list(options.parts or _PARTS) * options.runs:
-        for row in _PARTS[part]() if peer or part not in _NEED_LAVAPIPE else ():
-            print(f"{row.scene:<10}{row.work:<62}{_cell(row):>9}  {row.detail}", file=sys.stderr)
-            rows.append(row)
-    rows = median_rows(rows)
-    _print_tables(rows)
-    if options.plot:
-        draw_plot([row for row in rows if "Embree" in row.work], options.plot)
+    print(peer or lavapipe.MISSING, flush=True)
+    for part in list(options.parts or PARTS) * options.runs:
+        if peer or part not in NEED_LAVAPIPE:
+            for contender in (ours, *others):
+                _take_turn(contender, part)
+    rows = median_rows(ours.rows)
+    print_tables(rows)
+    for other in others:
+        print_losses(rows, median_rows(other.rows), other.name)
+    for contender in (ours, *others):
+        for part in dict.fromkeys(contender.failures):
+            print(f"\nThe part `{part}` of {contender.name} failed, so rows are missing.")
+    if options.plot and (beside_embree := [row for row in rows if "Embree" in row.work]):
+        draw_plot(beside_embree, options.plot)
+    return 1 if ours.failures else 0
 
 
-main()
+sys.exit(main())

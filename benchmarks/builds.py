@@ -2,6 +2,7 @@
 
 import ctypes
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -28,7 +29,7 @@ from pumice.tools.client.structures import (
 )
 
 from . import embree
-from .scenes import SCENES, Scene, camera_rays, large, random_rays, small
+from .scenes import Scene, camera_rays, chosen_scenes, large, random_rays, small
 from .timing import Row, best_times, speed_row
 from .tracing import Tracer
 
@@ -76,7 +77,7 @@ def _quality_rows(gpu: Gpu, name: str, scene: Scene) -> Iterator[Row]:
         ("LOW_MEMORY, compacted", bottoms[2].query(SIZE)),
     ):
         yield Row(f"Bytes per triangle, {form}", name, size / count, unit="")
-    for kind, make in (("camera", camera_rays), ("random", random_rays)):
+    for kind, make in (("camera", partial(camera_rays, eye=scene.eye)), ("random", random_rays)):
         best, quick, dense, before = _tracing_times(scene, bottoms, make(3 * scene.sparseness))
         yield Row(f"FAST_BUILD, {kind} rays, to our FAST_TRACE", name, best / quick)
         yield Row(f"LOW_MEMORY, compacted, {kind} rays, to itself as built", name, before / dense)
@@ -125,7 +126,7 @@ def _narrow_rows(gpu: Gpu) -> Iterator[Row]:
 
 
 def measure_builds() -> Iterator[Row]:
-    for name, make in SCENES.items():
+    for name, make in chosen_scenes().items():
         scene = make()
         with Gpu() as gpu:
             yield from _quality_rows(gpu, name, scene)

@@ -39,7 +39,7 @@ typedef struct {
     void *scene;
     const Ray *rays;
     Hit *hits;
-    const float (*normals)[4], (*transforms)[3][4];
+    const float (*normals)[4], (*transforms)[3][4], *light;
     long count, kind, lanes, threads;
     atomic_long next;
 } Work;
@@ -96,7 +96,6 @@ static float random_share(uint32_t *state) {
 }
 
 static uint32_t lit_bounces(Work *work, Ray ray, uint32_t state) {
-    static const float light[3] = {-3, 4, 3};
     uint32_t lit = 0;
     for (int bounce = 0; bounce < BOUNCES; bounce++) {
         Hit hit = trace_one(work, &ray, 0);
@@ -114,7 +113,7 @@ static uint32_t lit_bounces(Work *work, Ray ray, uint32_t state) {
             ray.origin[axis] += hit.t * ray.direction[axis] + 1e-4f * scale * normal[axis];
             ray.direction[axis] = scale * normal[axis] + on_sphere[axis];
             shadow.origin[axis] = ray.origin[axis];
-            shadow.direction[axis] = light[axis] - ray.origin[axis];
+            shadow.direction[axis] = work->light[axis] - ray.origin[axis];
         }
         lit += trace_one(work, &shadow, 1).primitive == ~0u;
     }

@@ -14,7 +14,7 @@ import numpy as np
 from pumice.kernels.settings import settings
 from pumice.kernels.threads.pool import thread_count
 
-from .tracing import HIT, NEAREST
+from .tracing import HIT, LIGHT, NEAREST, Point
 
 LOW, MEDIUM, HIGH, REFIT = range(4)  # build qualities
 _TRIANGLE, _USER, _INSTANCE = 0, 120, 121
@@ -158,7 +158,13 @@ class Scene:
         self.commit()
 
     def trace(
-        self, rays: Any, work: int = NEAREST, hits: Any = None, normals: Any = None, lanes: int = 1
+        self,
+        rays: Any,
+        work: int = NEAREST,
+        hits: Any = None,
+        normals: Any = None,
+        lanes: int = 1,
+        light: Point = LIGHT,
     ) -> Any:
         """Fills the Work of embree.c. With several `lanes`, rays go in packets."""
         hits = np.zeros(len(rays), HIT) if hits is None else hits
@@ -166,9 +172,10 @@ class Scene:
         functions = [
             ctypes.cast(getattr(_library(), name), ctypes.c_void_p).value or 0 for name in names
         ]
+        lamp = np.array(light, "f4")
         arrays = [
             0 if each is None else each.ctypes.data
-            for each in (rays, hits, normals, self.transforms)
+            for each in (rays, hits, normals, self.transforms, lamp)
         ]
         fields = [*functions, self.handle, *arrays, len(rays), work, lanes, thread_count(), 0]
         _call(_loops().trace, (ctypes.c_uint64 * len(fields))(*fields))

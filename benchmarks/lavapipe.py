@@ -13,11 +13,12 @@ from typing import Any
 
 import numpy as np
 
-from pumice.manifest.files import LIBRARY, private_manifest
+from pumice.manifest.files import LIBRARY
 from pumice.tools.client.glsl import compile_file
 from pumice.tools.client.gpu import Gpu
 from pumice.tools.client.programs import Compute, built_in_shader
 
+from .drivers import driver_manifest
 from .timing import Row, best_times, speed_row
 from .tracing import SHADERS
 
@@ -125,7 +126,7 @@ class _Starts:
 
 
 def measure_starts() -> Iterator[Row]:
-    ours, peer = str(private_manifest()), manifest()
+    ours, peer = driver_manifest(), manifest()
     with tempfile.TemporaryDirectory() as folder:
         starts = _Starts(folder)
         uncached = partial(starts.run, peer, True, MESA_SHADER_CACHE_DISABLE="true")

@@ -1,6 +1,5 @@
 """Leaves that a texture cuts out of cards: with an opacity micromap, beside the shader alone."""
 
-import struct
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -26,7 +25,7 @@ from pumice.tools.client.structures import FAST_TRACE, Triangles, build, top_lev
 
 from .scenes import camera_rays, foliage, random_rays
 from .timing import Row, best_times, speed_row
-from .tracing import HIT, SHADERS
+from .tracing import HIT, SHADERS, push_constants
 
 _SIDE, _LEVEL = 256, 7  # so a microtriangle is two texels wide
 _CARD = np.array([[0, 0], [1, 0], [1, 1], [0, 1]], "f4")
@@ -95,12 +94,12 @@ def _launch(
         gpu, resources, generation, [miss], [{"rchit": closest, "rahit": any_hit}]
     )
     commands = gpu.begin()
-    pipeline.record(commands, len(rays), push=struct.pack("=I", len(rays)))
+    pipeline.record(commands, len(rays), push=push_constants(len(rays)))
     return gpu.submission(commands), hits
 
 
 def measure_micromaps() -> Iterator[Row]:
-    vertices, triangles, _, sparseness = foliage()
+    vertices, triangles, _, sparseness, *_ = foliage()
     kinds = {"camera": camera_rays(3 * sparseness), "random": random_rays(3 * sparseness)}
     with Gpu(also=KHR_MICROMAPS) as gpu:
         micromap = build_micromap(gpu, [_states(_CARD[each]) for each in triangles[:2]])

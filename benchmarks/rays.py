@@ -23,9 +23,9 @@ from pumice.tools.client.structures import (
 )
 
 from . import embree
-from .scenes import SCENES, Scene, camera_rays, normals, particles, random_rays, shadow_rays
+from .scenes import Scene, camera_rays, chosen_scenes, normals, particles, random_rays, shadow_rays
 from .timing import Row, best_times
-from .tracing import CUT_OUT, NEAREST, OCCLUDED, PATHS, SPHERES, Tracer
+from .tracing import CUT_OUT, NEAREST, OCCLUDED, PATHS, SPHERES, Point, Tracer
 
 # The share of rays, at edges and at tmin, on which two tracers may differ. Cut-outs have more
 # edges, and a path adds them up.
@@ -41,6 +41,7 @@ class Subject(NamedTuple):
     compacted: Structure
     peers: list[embree.Scene]  # at Embree's default quality, and at its highest
     primitives: Any  # the table of work.glsl
+    light: Point
 
 
 def _peer(scene: Scene, work: int, spheres: Any, quality: int) -> embree.Scene:
@@ -76,7 +77,7 @@ def prepare(gpu: Gpu, scene: Scene, work: int) -> Subject:
         geometry = Triangles(scene.vertices, scene.triangles, opaque=work != CUT_OUT)
     top, compacted = _tops(gpu, scene, geometry)
     peers = [_peer(scene, work, table, quality) for quality in (embree.MEDIUM, embree.HIGH)]
-    return Subject(top, compacted, peers, table)
+    return Subject(top, compacted, peers, table, scene.light)
 
 
 def check(ours: Any, peers: Any, work: int) -> None:
@@ -90,17 +91,20 @@ def _work_rows(name: str, subject: Subject, kind: str, rays: Any, work: int) -> 
     if is_camera:
         rays = rays[: len(rays) - len(rays) % _FOLDED_WIDTH]
     tracers = [
-        Tracer(gpu, subject.top, rays, work, False, table),
-        Tracer(gpu, subject.top, rays, work, True, table),
-        Tracer(gpu, subject.compacted, rays, work, False, table),
+        Tracer(gpu, top, rays, work, is_pipeline, table, light=subject.light)
+        for top, is_pipeline in (
+            (subject.top, False),
+            (subject.top, True),
+            (subject.compacted, False),
+        )
     ]
     if is_camera:
         tracers.append(Tracer(gpu, subject.top, rays, work, True, rows=len(rays) // _FOLDED_WIDTH))
-    hits = subject.peers[0].trace(rays, work, normals=table)
+    hits = subject.peers[0].trace(rays, work, normals=table, light=subject.light)
     for tracer in tracers:
         check(tracer.hits(), hits, work)
     peers = [
-        partial(peer.trace, rays, work, hits, table, lanes)
+        partial(peer.trace, rays, work, hits, table, lanes, subject.light)
         for lanes in [1, *(embree.packet_sizes() if is_camera else ())]
         for peer in subject.peers
     ]
@@ -123,13 +127,14 @@ def _work_rows(name: str, subject: Subject, kind: str, rays: Any, work: int) -> 
 
 
 def _scene_rows(gpu: Gpu, name: str, scene: Scene) -> Iterator[Row]:
-    camera, fewer = camera_rays(scene.sparseness), camera_rays(5 * scene.sparseness)
+    camera, fewer = (camera_rays(step * scene.sparseness, eye=scene.eye) for step in (1, 5))
     for geometry in (NEAREST, CUT_OUT, SPHERES):
         subject = prepare(gpu, scene, geometry)
         if geometry == NEAREST:
+            seen = subject.peers[0].trace(camera)
             works = {
                 "camera rays": (camera, NEAREST),
-                "shadow rays": (shadow_rays(camera, subject.peers[0].trace(camera)), OCCLUDED),
+                "shadow rays": (shadow_rays(camera, seen, scene.light), OCCLUDED),
                 "random rays": (random_rays(2 * scene.sparseness), NEAREST),
                 "paths": (fewer, PATHS),
             }
@@ -143,21 +148,21 @@ def _scene_rows(gpu: Gpu, name: str, scene: Scene) -> Iterator[Row]:
 
 
 def measure_rays() -> Iterator[Row]:
-    for name, make in SCENES.items():
+    for name, make in chosen_scenes().items():
         with Gpu() as gpu:
             yield from _scene_rows(gpu, name, make())
 
 
 def _camera_seconds(name: str) -> float:
-    scene = SCENES[name]()
+    scene = chosen_scenes()[name]()
     with Gpu() as gpu:
         top = _tops(gpu, scene, Triangles(scene.vertices, scene.triangles))[0]
-        return best_times(Tracer(gpu, top, camera_rays(scene.sparseness)).run)[0]
+        return best_times(Tracer(gpu, top, camera_rays(scene.sparseness, eye=scene.eye)).run)[0]
 
 
 def measure_threads() -> Iterator[Row]:
     """The number of threads is fixed in a process, so each takes one of its own."""
-    for name in SCENES:
+    for name in chosen_scenes():
         command = [sys.executable, "-m", __name__, name]
         runs = [os.environ | {"PUMICE_THREADS": each} for each in "12" * 4]
         times = [float(subprocess.check_output(command, env=each)) for each in runs]

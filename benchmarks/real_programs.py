@@ -12,9 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pumice.manifest.files import private_manifest
-
 from . import lavapipe
+from .drivers import driver_manifest, driver_python
 from .timing import Row, speed_row
 
 _ROUNDS = 2
@@ -42,7 +41,7 @@ def _python() -> str:
 
 
 def install_kernels(folder: str) -> None:
-    install = [sys.executable, "-m", "pumice.tools.cli", "install", "--prefix", folder]
+    install = [driver_python(), "-m", "pumice.tools.cli", "install", "--prefix", folder]
     subprocess.check_output(install, env=os.environ | {"PUMICE_CACHE": f"{folder}/installed"})
 
 
@@ -68,7 +67,7 @@ def _run(program: Program, driver: str, folder: str, result: str) -> dict[str, f
 
 def _measure(program: Program, folder: str) -> Iterator[Row]:
     drivers = {
-        f"{folder}/ours.npy": str(private_manifest()),
+        f"{folder}/ours.npy": driver_manifest(),
         f"{folder}/peer.npy": lavapipe.manifest(),
     }
     rounds = [

@@ -1,31 +1,49 @@
 """The scenes, and the three kinds of ray."""
 
+import os
 from collections.abc import Callable, Sequence
+from functools import partial
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 import trimesh
 
-from pumice.tools.demo.meshes import default_mesh
+from pumice.tools.demo.meshes import default_mesh, knot, load_mesh
 
-from .tracing import MISS, make_rays
+from .tracing import LIGHT, MISS, Point, make_rays
 
 _SIDE = 1024  # of the camera's picture
+_EYE = (0.7, 0.6, 3.0)
+_TURN = trimesh.transformations.euler_matrix(0.3, 0.7, 0.2)[:3, :3]  # off all axes
 
 
 class Scene(NamedTuple):
-    """One mesh, placed once or many times within the cube from -1 to 1."""
+    """One mesh, placed once or many times within the cube from -1 to 1, but for a room's walls."""
 
     vertices: Any
     triangles: Any
     transforms: Any = (np.eye(3, 4),)
     sparseness: int = 1  # slow scenes get one in so many of the rays
+    eye: Point = _EYE
+    light: Point = LIGHT
+
+
+def _fitted(vertices: Any, triangles: Any) -> Scene:
+    low, high = vertices.min(0), vertices.max(0)
+    return Scene((2 * vertices - low - high) / (high - low).max(), triangles)
 
 
 def small() -> Scene:
-    _, vertices, triangles = default_mesh()
-    low, high = vertices.min(0), vertices.max(0)
-    return Scene((2 * vertices - low - high) / (high - low).max(), triangles)
+    return _fitted(*default_mesh()[1:])
+
+
+def coarse(cell: float = 0.055) -> Scene:
+    """The small mesh with the vertices in each cell of a grid merged."""
+    vertices, triangles, *_ = small()
+    _, firsts, merged = np.unique(vertices // cell, axis=0, return_index=True, return_inverse=True)
+    triangles = merged.ravel()[triangles].astype("u4")
+    return Scene(vertices[firsts], triangles[(triangles != np.roll(triangles, 1, 1)).all(1)])
 
 
 def large(divisions: int = 2) -> Scene:
@@ -76,8 +94,7 @@ def beams(count: int = 24) -> Scene:
         places = np.roll(random.uniform(-0.7, 0.7, (count * count, 3)) * (0, 1, 1), axis, 1)
         parts += [(cube.vertices * size + place, cube.faces) for place in places]
     vertices, triangles = _joined(parts)
-    turn = trimesh.transformations.euler_matrix(0.3, 0.7, 0.2)[:3, :3]
-    return Scene((vertices @ turn.T).astype("f4"), triangles, sparseness=7)
+    return Scene((vertices @ _TURN.T).astype("f4"), triangles, sparseness=7)
 
 
 def foliage(crowns: int = 60, leaves: int = 1500) -> Scene:
@@ -92,6 +109,23 @@ def foliage(crowns: int = 60, leaves: int = 1500) -> Scene:
     triangles = 4 * np.arange(len(centres))[:, None, None] + np.array([[0, 1, 2], [2, 3, 0]])
     vertices = (centres + card @ turns).reshape(-1, 3)
     return Scene(vertices.astype("f4"), triangles.reshape(-1, 3).astype("u4"), sparseness=7)
+
+
+def in_room(model: Scene, turned: bool = False) -> Scene:
+    """In one mesh with a closed box of twice its size, which holds the camera and the light too."""
+    box = trimesh.creation.box((4, 4, 4))
+    walls = box.vertices @ _TURN.T if turned else box.vertices
+    vertices, triangles = _joined([model[:2], (walls, box.faces)])
+    eye, light = (0.4, 0.35, 1.9), (-0.9, 1.4, 0.9)
+    return Scene(vertices.astype("f4"), triangles, sparseness=3, eye=eye, light=light)
+
+
+def room() -> Scene:
+    return in_room(small())
+
+
+def turned() -> Scene:
+    return in_room(_fitted(*knot(rings=400, sides=25)[1:]), turned=True)
 
 
 def particles(scene: Scene) -> Any:
@@ -116,26 +150,47 @@ SCENES: dict[str, Callable[[], Scene]] = {
     "thin": thin,
     "beams": beams,
     "foliage": foliage,
+    "coarse": coarse,
+    "room": room,
+    "turned": turned,
 }
 
 
-def camera_rays(sparseness: int = 1, side: int = _SIDE) -> Any:
+def _model(path: Path, is_in_room: bool) -> Scene:
+    model = _fitted(*load_mesh(path)[1:])
+    return in_room(model) if is_in_room else model
+
+
+def chosen_scenes() -> dict[str, Callable[[], Scene]]:
+    """Those that BENCH_SCENES names, or all. A mesh file gives two: alone, and in a room."""
+    chosen = {}
+    for name in os.environ.get("BENCH_SCENES", "").split() or SCENES:
+        if name in SCENES:
+            chosen[name] = SCENES[name]
+        elif (path := Path(name)).is_file():
+            chosen[path.stem] = partial(_model, path, False)
+            chosen[f"{path.stem} room"] = partial(_model, path, True)
+        else:
+            raise SystemExit(f"{name} is neither a mesh file nor one of {', '.join(SCENES)}")
+    return chosen
+
+
+def camera_rays(sparseness: int = 1, side: int = _SIDE, eye: Point = _EYE) -> Any:
     """In tiles of 8 by 8 pixels, as a compute shader's workgroups would make them."""
     steps = (np.arange(side) + 0.5) / side * 2 - 1
     x, y = (
         each.reshape(side // 8, 8, side // 8, 8).swapaxes(1, 2).ravel()
         for each in np.meshgrid(steps, steps)
     )
-    eye = np.array([0.7, 0.6, 3.0])
     rays = make_rays(eye, np.stack([x, y, 0 * x], 1) - eye)
     return rays.reshape(-1, 64, 8)[::sparseness].reshape(-1, 8)
 
 
-def shadow_rays(camera: Any, hits: Any) -> Any:
+def shadow_rays(camera: Any, hits: Any, light: Point = LIGHT) -> Any:
     """From where the camera's rays hit, to a point light."""
     found = hits["primitive"] != MISS
     points = camera[found, :3] + camera[found, 4:7] * hits["t"][found, None]
-    return make_rays(points, np.array([-3, 4, 3]) - points, 1e-4, 1)
+    return make_rays(points, light - points, 1e-4, 1)
 
 
 def random_rays(sparseness: int = 1) -> Any:

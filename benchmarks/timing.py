@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
+TOLERANCE = 0.1  # by which a row may be worse than at another commit
 _ROUNDS = 7
 _RUNS, _TURN = 2, 0.05  # a turn lasts for at least so many runs, and so many seconds
 _PAUSE = 0.01  # seconds, in which the threads of the last action stop spinning
@@ -16,6 +17,12 @@ class Row(NamedTuple):
     value: float  # a ratio, unless `unit` says otherwise
     detail: str = ""
     unit: str = "×"  # noqa: RUF001
+
+    @property
+    def is_cost(self) -> bool:
+        """Whether less is better: in an amount, or a ratio whose last clause says so."""
+        words = self.work.split(",")[-1].split()
+        return self.unit != self._field_defaults["unit"] or "time" in words or "memory" in words
 
 
 def best_times(*actions: Callable[[], Any], rounds: int = _ROUNDS) -> list[float]:
@@ -39,6 +46,19 @@ def median_rows(rows: Iterable[Row]) -> list[Row]:
     for row in rows:
         alike[row.work, row.scene].append(row)
     return [sorted(each)[(len(each) - 1) // 2] for each in alike.values()]
+
+
+def worse_rows(rows: Iterable[Row], others: Iterable[Row]) -> list[tuple[Row, Row]]:
+    """Those that are worse than the same measurement among the `others`, each beside that."""
+    known = {(other.work, other.scene): other for other in others}
+    pairs = [(row, other) for row in rows if (other := known.get((row.work, row.scene)))]
+    return [(row, other) for row, other in pairs if _is_worse(row, other)]
+
+
+def _is_worse(row: Row, other: Row) -> bool:
+    if row.is_cost:
+        return row.value > (1 + TOLERANCE) * other.value
+    return row.value < (1 - TOLERANCE) * other.value
 
 
 def _duration(seconds: float) -> str:

@@ -17,6 +17,8 @@ SHADERS = Path(__file__).with_name("shaders")
 HIT = np.dtype([("t", "f4"), ("primitive", "u4"), ("geometry", "u4"), ("instance", "u4")])
 MISS = 0xFFFFFFFF  # as the primitive
 NEAREST, OCCLUDED, CUT_OUT, SPHERES, PATHS = range(5)  # the kinds of work in work.glsl
+Point = tuple[float, float, float]
+LIGHT = (-3.0, 4.0, 3.0)
 _GROUP = 64
 _CANDIDATE_SHADERS = {CUT_OUT: ["rahit"], SPHERES: ["rint"]}
 
@@ -26,6 +28,11 @@ def make_rays(origins: Any, directions: Any, t_min: Any = 0, t_max: Any = 1e30) 
     rays = np.zeros((len(origins), 8), "f4")
     rays[:, :3], rays[:, 3], rays[:, 4:7], rays[:, 7] = origins, t_min, directions, t_max
     return rays
+
+
+def push_constants(ray_count: int, light: Point = LIGHT) -> bytes:
+    """Those of rays.glsl."""
+    return struct.pack("=3fI", *light, ray_count)
 
 
 class Tracer:
@@ -40,6 +47,7 @@ class Tracer:
         pipeline: bool = False,
         primitives: Any = None,
         rows: int = 1,
+        light: Point = LIGHT,
     ) -> None:
         table = gpu.buffer(16 if primitives is None else primitives)
         self.buffers = [gpu.buffer(rays), gpu.buffer(len(rays) * HIT.itemsize), table]
@@ -59,7 +67,7 @@ class Tracer:
             self.program = Compute(gpu, compile_file(SHADERS / "trace.comp"), resources, constants)
             size = -(-len(rays) // _GROUP), 1
         commands = gpu.begin()
-        self.program.record(commands, *size, push=struct.pack("=I", len(rays)))
+        self.program.record(commands, *size, push=push_constants(len(rays), light))
         self.run: Callable[[], None] = gpu.submission(commands)
 
     def hits(self) -> Any:

@@ -9,9 +9,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from pumice.manifest.files import private_manifest
-
 from . import lavapipe
+from .drivers import driver_manifest
 from .real_programs import first_run, install_kernels
 from .timing import Row, speed_row
 
@@ -64,7 +63,7 @@ def _times(command: list[str], frames: int, environment: dict[str, str]) -> tupl
 
 
 def measure_windows() -> Iterator[Row]:
-    drivers = str(private_manifest()), lavapipe.manifest()
+    drivers = driver_manifest(), lavapipe.manifest()
     with tempfile.TemporaryDirectory() as folder, _display() as display:
         install_kernels(folder)
         for name, command, frames in _programs():

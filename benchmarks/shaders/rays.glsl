@@ -4,10 +4,9 @@
 layout(binding = 0) uniform accelerationStructureEXT scene;
 layout(binding = 1) readonly buffer Rays { Ray rays[]; };
 layout(binding = 2) writeonly buffer Hits { uvec4 hits[]; };
-layout(push_constant) uniform Counts { uint ray_count; };
+layout(push_constant) uniform Given { vec3 light; uint ray_count; };
 
 const uint BOUNCES = 5;
-const vec3 LIGHT = vec3(-3, 4, 3);
 
 Hit nearest(Ray ray);
 bool occluded(Ray ray);
@@ -26,7 +25,7 @@ uint lit_bounces(Ray ray, uint state) {
             break;
         vec3 normal = normalize(dot(hit.normal, ray.direction) < 0.0 ? hit.normal : -hit.normal);
         vec3 point = ray.origin + uintBitsToFloat(hit.words.x) * ray.direction + 1e-4 * normal;
-        lit += uint(!occluded(Ray(point, 0.0, LIGHT - point, 1.0)));
+        lit += uint(!occluded(Ray(point, 0.0, light - point, 1.0)));
         float z = 2.0 * random(state) - 1.0, angle = 6.2831853 * random(state);
         vec3 on_sphere = vec3(sqrt(1.0 - z * z) * vec2(cos(angle), sin(angle)), z);
         ray = Ray(point, 0.0, normal + on_sphere, 1e30);
