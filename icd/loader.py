@@ -58,6 +58,7 @@ def load_device_modules(wanted: str = "") -> None:
 def vkCreateDevice(physical_device: PhysicalDevice, info: VkDeviceCreateInfo) -> Object:
     load_device_modules("vkQueueSubmit")
     from .devices.device import Device
+    from .execution.observers import Observer
     from .execution.queues import create_queues
 
     device = Device(physical_device, info)
@@ -66,7 +67,7 @@ def vkCreateDevice(physical_device: PhysicalDevice, info: VkDeviceCreateInfo) ->
         with _loading:
             from .reporting.monitor import Monitor
 
-        Monitor(device)
+        device.parts[Observer] = Monitor(device)
     return device
 
 

@@ -13,6 +13,7 @@ from ...shim.structs import (
 from ..devices.device import Device
 from ..execution.commands import CommandBuffer
 from ..execution.deferred import DeferredOperation, run_or_defer
+from ..execution.observers import observed
 from ..runtime.dispatch import entry
 from ..runtime.errors import Misuse
 from ..runtime.structs import MEMORY, items, reader
@@ -99,7 +100,7 @@ def vkBuildAccelerationStructuresKHR(
     if builds.add(infos, _pointers(parts, len(infos))):
         raise Misuse("", "only vkCmdBuildAccelerationStructuresKHR builds micromaps")
     is_small = operation is not None and builds.primitives() <= SOLO_LIMIT
-    return run_or_defer(operation, ON_HOST, device.monitored(ON_HOST, builds.run), is_small)
+    return run_or_defer(operation, ON_HOST, observed(device, ON_HOST, builds.run), is_small)
 
 
 @entry

@@ -19,6 +19,7 @@ from ...shim.registry import STRUCTURE_TYPES
 from ..devices.device import Device
 from ..execution.commands import CommandBuffer, Execution, Run
 from ..execution.deferred import DeferredOperation, run_or_defer
+from ..execution.observers import observed
 from ..runtime.addresses import is_mapped
 from ..runtime.errors import Misuse
 from ..runtime.objects import Object, required
@@ -77,7 +78,7 @@ class Copy(Run, Generic[_Source, _Target]):
         copy = cls(device, True)
         copy.add(info)
         copy.load_kernels()
-        work = device.monitored(copy.name, lambda team: copy._run_each(team, [0]))
+        work = observed(device, copy.name, lambda team: copy._run_each(team, [0]))
         return run_or_defer(operation, copy.name, work)
 
     def prepare(self) -> None:

@@ -15,6 +15,7 @@ from ...shim.structs import (
 from ..devices.device import Device
 from ..execution.commands import CommandBuffer, Execution
 from ..execution.deferred import DeferredOperation, run_or_defer
+from ..execution.observers import observed
 from ..runtime.addresses import is_mapped
 from ..runtime.dispatch import entry
 from ..runtime.errors import Misuse
@@ -186,7 +187,7 @@ def vkBuildMicromapsEXT(
         for each in builds:
             each.run(team)
 
-    return run_or_defer(operation, _ON_HOST, device.monitored(_ON_HOST, work))
+    return run_or_defer(operation, _ON_HOST, observed(device, _ON_HOST, work))
 
 
 @entry

@@ -16,13 +16,14 @@ from ...shim.structs import (
     VkAccelerationStructureDeviceAddressInfoKHR,
     VkMicromapCreateInfoEXT,
 )
-from ..devices.device import Device
+from ..devices.device import Device, DeviceChild
 from ..devices.offers.sizes import ALIGNMENT
 from ..resources.memory import Buffer
 from ..resources.ranges import BufferRange
 from ..runtime.dispatch import destroys, entry
 from ..runtime.errors import Misuse
-from ..runtime.objects import DeviceChild, required
+from ..runtime.objects import required
+from ..runtime.parts import Part
 from ..runtime.structs import memory_at
 
 TOP_LEVEL = vk.ACCELERATION_STRUCTURE_TYPE_TOP_LEVEL_KHR
@@ -47,6 +48,13 @@ class Backing(Protocol):
 
 class _Unbound:
     freed = True
+
+
+class Directory(Part[Device]):
+    """A device's structures and micromaps. The device's condition guards changes."""
+
+    def __init__(self, _: Device) -> None:
+        self.by_address: dict[int, list[Holder]] = {}
 
 
 class Holder(DeviceChild):
@@ -78,16 +86,17 @@ class Holder(DeviceChild):
             self.listed, self.address = True, buffer.address + self.offset
             self.backing, self.place = backing, struct.pack("=2Q", self.address, self.size)
             with self.device.changed:
-                self.device.structures.setdefault(self.address, []).append(self)
+                self.device.parts[Directory].by_address.setdefault(self.address, []).append(self)
         return self.address
 
     def destroy(self) -> None:
         announce("destroyed", self)
         if self.listed:
             with self.device.changed:
-                self.device.structures[self.address].remove(self)
-                if not self.device.structures[self.address]:
-                    del self.device.structures[self.address]
+                listed = self.device.parts[Directory].by_address
+                listed[self.address].remove(self)
+                if not listed[self.address]:
+                    del listed[self.address]
         super().destroy()
 
     def check_backed(self, vuid: str) -> None:
@@ -140,7 +149,8 @@ def handles_of(header: Header) -> memoryview:
 
 def structures_at(device: Device, start: int) -> list[Holder]:
     """A structure whose memory was freed lies nowhere, whatever has its address now."""
-    return [each for each in device.structures.get(start, [])[:] if not each.backing.freed]
+    listed = device.parts[Directory].by_address.get(start, [])
+    return [each for each in listed[:] if not each.backing.freed]
 
 
 def is_bottom_level(holder: Holder) -> bool:

@@ -16,7 +16,7 @@ from ..runtime.dispatch import entry
 from ..runtime.objects import optional, required
 from ..runtime.structs import items, read_bytes
 from .layouts import PipelineLayout
-from .sets import BoundSet, DescriptorSet, SetMemory
+from .sets import BindPoints, BoundSet, DescriptorSet, SetMemory
 from .updates import DescriptorUpdateTemplate, apply_write
 
 _RAY_STAGES = (
@@ -47,7 +47,7 @@ def vkCmdBindDescriptorSets(
     sets: list[DescriptorSet | None],
     offsets: list[int],
 ) -> None:
-    bound, taken = commands.bindings[bind_point].sets, 0
+    bound, taken = commands.parts[BindPoints].at[bind_point].sets, 0
     for number, each in enumerate(sets, first):
         if not each:
             continue
@@ -72,7 +72,7 @@ def _pushed(
     commands: CommandBuffer, bind_point: int, layout: PipelineLayout, number: int
 ) -> SetMemory:
     """A new copy of a push set, since earlier commands still use the old one."""
-    sets, wanted = commands.bindings[bind_point].sets, layout.set_layout(number)
+    sets, wanted = commands.parts[BindPoints].at[bind_point].sets, layout.set_layout(number)
     old = sets[number].memory if number in sets else None
     if isinstance(old, SetMemory) and (old.layout is wanted or old.layout.slots == wanted.slots):
         memory = SetMemory(wanted, old.words[:])

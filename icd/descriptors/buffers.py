@@ -27,7 +27,7 @@ from ..runtime.structs import address, items, memory_at
 from .binding import bind_points
 from .kinds import KINDS, Words
 from .layouts import DescriptorSetLayout, PipelineLayout
-from .sets import BoundSet, BufferedSet, SetMemory, nothing
+from .sets import BindPoints, BoundSet, BufferedSet, SetMemory, nothing
 
 _WORDS = struct.Struct("=2Q")
 _BUFFERS = (vk.DESCRIPTOR_TYPE_UNIFORM_BUFFER, vk.DESCRIPTOR_TYPE_STORAGE_BUFFER)
@@ -109,7 +109,7 @@ def vkGetDescriptorSetLayoutBindingOffsetEXT(
 def vkCmdBindDescriptorBuffersEXT(
     commands: CommandBuffer, infos: list[VkDescriptorBufferBindingInfoEXT]
 ) -> None:
-    commands.descriptor_buffers = [info.address for info in infos]
+    commands.parts[BindPoints].descriptor_buffers = [info.address for info in infos]
 
 
 @entry
@@ -121,7 +121,10 @@ def vkCmdSetDescriptorBufferOffsetsEXT(
     indices: list[int],
     offsets: list[int],
 ) -> None:
-    sets, buffers = commands.bindings[bind_point].sets, commands.descriptor_buffers
+    sets, buffers = (
+        commands.parts[BindPoints].at[bind_point].sets,
+        commands.parts[BindPoints].descriptor_buffers,
+    )
     for number, (index, offset) in enumerate(zip(indices, offsets, strict=True), first):
         if index >= len(buffers):
             vuid = "vkCmdSetDescriptorBufferOffsetsEXT-pBufferIndices-08065"
@@ -142,7 +145,7 @@ def vkCmdSetDescriptorBufferOffsets2EXT(
 def vkCmdBindDescriptorBufferEmbeddedSamplersEXT(
     commands: CommandBuffer, bind_point: int, layout: PipelineLayout, number: int
 ) -> None:
-    commands.bindings[bind_point].sets[number] = BoundSet(
+    commands.parts[BindPoints].at[bind_point].sets[number] = BoundSet(
         SetMemory.blank(layout.set_layout(number))
     )
 

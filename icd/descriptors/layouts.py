@@ -12,12 +12,12 @@ from ...shim.structs import (
     VkDescriptorSetVariableDescriptorCountLayoutSupport,
     VkPipelineLayoutCreateInfo,
 )
-from ..devices.device import Device
+from ..devices.device import Device, DeviceChild
 from ..devices.offers.sizes import MAX_INLINE_BYTES
 from ..resources.views import Sampler
 from ..runtime.dispatch import destroys, entry
 from ..runtime.errors import Misuse
-from ..runtime.objects import DeviceChild, optional, required
+from ..runtime.objects import optional, required
 from ..runtime.structs import extension, items
 
 INLINE = vk.DESCRIPTOR_TYPE_INLINE_UNIFORM_BLOCK

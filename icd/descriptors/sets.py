@@ -5,6 +5,7 @@ binding need nothing more.
 """
 
 from array import array
+from collections import defaultdict
 from functools import cache
 from typing import NamedTuple
 
@@ -16,10 +17,12 @@ from ...shim.structs import (
     VkDescriptorSetAllocateInfo,
     VkDescriptorSetVariableDescriptorCountAllocateInfo,
 )
-from ..devices.device import Device
+from ..devices.device import Device, DeviceChild
+from ..execution.commands import CommandBuffer
 from ..runtime.dispatch import destroys, entry
 from ..runtime.errors import VulkanError
-from ..runtime.objects import DeviceChild, required
+from ..runtime.objects import required
+from ..runtime.parts import Part
 from ..runtime.structs import address, extension, items
 from .layouts import DescriptorSetLayout
 
@@ -70,6 +73,20 @@ class BufferedSet(NamedTuple):
 class BoundSet(NamedTuple):
     memory: SetMemory | BufferedSet
     offsets: "array[int] | None" = None  # of its dynamic buffers, which shaders add
+
+
+class Bindings:
+    """The pipeline and descriptor sets of one bind point."""
+
+    def __init__(self) -> None:
+        self.pipeline: DeviceChild | None = None
+        self.sets: dict[int, BoundSet] = {}
+
+
+class BindPoints(Part[CommandBuffer]):
+    def __init__(self, _: CommandBuffer) -> None:
+        self.at: dict[int, Bindings] = defaultdict(Bindings)
+        self.descriptor_buffers: list[int] = []  # their addresses
 
 
 class DescriptorSet(DeviceChild):

@@ -11,10 +11,10 @@ from ...shim.structs import (
     VkWriteDescriptorSet,
     VkWriteDescriptorSetInlineUniformBlock,
 )
-from ..devices.device import Device
+from ..devices.device import Device, DeviceChild
 from ..runtime.dispatch import destroys, entry
 from ..runtime.errors import Misuse
-from ..runtime.objects import DeviceChild, required
+from ..runtime.objects import required
 from ..runtime.structs import address, items, memory_at, required_extension
 from .kinds import KINDS, Kind
 from .layouts import INLINE

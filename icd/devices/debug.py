@@ -30,10 +30,10 @@ class DebugUtilsMessenger(Object):
         self.instance = instance
         self.severities, self.types = info.messageSeverity, info.messageType
         self.callback, self.user_data = ffi.cast(_CALLBACK, info.pfnUserCallback), info.pUserData
-        instance.messengers.append(self)
+        instance.messengers.append(self.send)
 
     def destroy(self) -> None:
-        self.instance.messengers.remove(self)
+        self.instance.messengers.remove(self.send)
         super().destroy()
 
     def send(self, severity: int, message: str, objects: Sequence[Object], vuid: str) -> None:

@@ -3,7 +3,6 @@
 import threading
 import time
 from collections.abc import Callable
-from typing import TYPE_CHECKING
 from weakref import WeakKeyDictionary
 
 from ...shim import vk
@@ -11,21 +10,17 @@ from ...shim.structs import Pointer, VkDeviceCreateInfo, VkPrivateDataSlotCreate
 from ..runtime.addresses import AddressMap
 from ..runtime.dispatch import destroys, entry
 from ..runtime.errors import VulkanError, log, report
-from ..runtime.objects import DeviceChild, Dispatchable, Object, required
+from ..runtime.objects import Dispatchable, Object, required
+from ..runtime.parts import Parts
 from .demands import Demands
 from .features import API_VERSION
-from .instance import PhysicalDevice
+from .instance import Instance, PhysicalDevice
 from .unused import note_attempt
-
-if TYPE_CHECKING:
-    from ..acceleration.structures import Holder
-    from ..execution.deferred import Work
-    from ..execution.queues import Queue
-    from ..pipelines.watch import Watch
-    from ..reporting.monitor import Monitor
 
 
 class Device(Dispatchable):
+    instance: Instance
+
     def __init__(self, physical_device: PhysicalDevice, info: VkDeviceCreateInfo) -> None:
         note_attempt()
         demands = Demands(info)
@@ -44,19 +39,11 @@ class Device(Dispatchable):
         self.warned: set[str] = set()
         self.allocations = AddressMap()
         self.buffers = AddressMap()
-        self.structures: dict[int, list[Holder]] = {}  # by address
-        self.watch: Watch | None = None  # made with the first pipeline
-        self.monitor: Monitor | None = None  # only where a setting asks for one
-        self.queues: dict[tuple[int, int], Queue] = {}  # by family and index
+        self.parts = Parts(self)
 
     def destroy(self) -> None:
-        for queue in self.queues.values():
-            queue.destroy()
+        self.parts.release()
         super().destroy()
-
-    def monitored(self, command: str, work: "Work") -> "Work":
-        """The work of a host command, in a form that reports and crash messages know about."""
-        return self.monitor.host_work(command, work) if self.monitor else work
 
     def warn(self, vuid: str, message: str, *objects: Object) -> None:
         """Tells once of a broken rule, where it is safe to go on."""
@@ -96,6 +83,14 @@ class Device(Dispatchable):
             self.changed.notify_all()
 
 
+class DeviceChild(Object):
+    instance: Instance
+
+    def __init__(self, device: Device) -> None:
+        self.device, self.instance = device, device.instance
+        super().__init__()
+
+
 class PrivateDataSlot(DeviceChild):
     def __init__(self, device: Device) -> None:
         super().__init__(device)
@@ -104,11 +99,6 @@ class PrivateDataSlot(DeviceChild):
 
 
 destroys("vkDestroyDevice", "vkDestroyPrivateDataSlot")
-
-
-@entry
-def vkDeviceWaitIdle(device: Device) -> int:
-    return device.wait(lambda: not any(queue.pending for queue in device.queues.values()))
 
 
 @entry

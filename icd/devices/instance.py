@@ -1,7 +1,6 @@
 """Instances."""
 
 from collections.abc import Iterable, Sequence
-from typing import TYPE_CHECKING
 
 from ...shim import vk
 from ...shim.registry import EXTENSION_VERSIONS
@@ -14,30 +13,29 @@ from ...shim.structs import (
     VkPhysicalDeviceGroupProperties,
 )
 from ..runtime.dispatch import destroys, entry
-from ..runtime.errors import VulkanError
+from ..runtime.errors import Audience, VulkanError
 from ..runtime.objects import Dispatchable
 from ..runtime.structs import enumerate_into, items, text
 from .features import API_VERSION, INSTANCE_EXTENSIONS
 from .unused import note_look
 
-if TYPE_CHECKING:
-    from .debug import DebugUtilsMessenger
-
 
 class PhysicalDevice(Dispatchable):
+    instance: "Instance"
+
     def __init__(self, instance: "Instance") -> None:
         super().__init__()
         self.instance = instance
 
 
-class Instance(Dispatchable):
+class Instance(Dispatchable, Audience):
     def __init__(self, info: VkInstanceCreateInfo) -> None:
         self.extensions = enabled_extensions(info, INSTANCE_EXTENSIONS)
-        super().__init__()
+        Audience.__init__(self)
+        Dispatchable.__init__(self)
         self.instance = self
         application = info.pApplicationInfo
         self.version = (application and application.apiVersion) or 1 << 22
-        self.messengers: list[DebugUtilsMessenger] = []
         self.physical_device = PhysicalDevice(self)
 
     def destroy(self) -> None:

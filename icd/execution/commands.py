@@ -3,9 +3,8 @@
 Recording copies a command's arguments into Python objects, and resolves all bound state.
 """
 
-from collections import defaultdict
 from collections.abc import Callable
-from typing import TYPE_CHECKING, NamedTuple, TypeVar, TypeVarTuple
+from typing import NamedTuple, TypeVar, TypeVarTuple
 
 from ...kernels.limits import PUSH_CONSTANT_BYTES
 from ...kernels.settings import settings
@@ -15,18 +14,11 @@ from ...shim.structs import (
     VkCommandBufferBeginInfo,
     VkCommandPoolCreateInfo,
 )
-from ..devices.device import Device
+from ..devices.device import Device, DeviceChild
 from ..runtime.dispatch import destroys, entry, needs_nothing
 from ..runtime.errors import Misuse, VulkanError
-from ..runtime.objects import DeviceChild, Dispatchable, required
-
-if TYPE_CHECKING:
-    from ..descriptors.sets import BoundSet
-    from ..graphics.passes import PassInstance
-    from ..graphics.rendering import Rendering
-    from ..graphics.state import DrawState
-    from ..pipelines.pipeline import Pipeline
-    from .queues import Queue
+from ..runtime.objects import Dispatchable, required
+from ..runtime.parts import Parts
 
 _Arguments = TypeVarTuple("_Arguments")
 _COUNTERS = 12
@@ -36,7 +28,7 @@ class Command(NamedTuple):
     name: str  # to blame if it fails
     action: Callable[..., None]  # takes the Execution, and then the arguments
     arguments: tuple[object, ...]
-    subject: "Pipeline | None" = None  # whose shaders it runs, for those who watch commands
+    subject: DeviceChild | None = None  # the pipeline that it runs, for those who watch commands
 
 
 class Run:
@@ -56,21 +48,11 @@ _Run = TypeVar("_Run", bound=Run)
 class Execution:
     """What commands pass on to one another while a queue runs them."""
 
-    rendering: "Rendering | None" = None  # the render pass under way
-
-    def __init__(self, queue: "Queue") -> None:
-        self.queue = queue
-        self.device: Device = queue.device
+    def __init__(self, device: Device) -> None:
+        self.device, self.parts = device, Parts(self)
+        self.views = 1  # of the render pass under way
         self.counters = [0] * _COUNTERS  # that queries read
         self.queries: dict[tuple[int, int], list[int]] = {}  # those under way, with their starts
-
-
-class Bindings:
-    """The pipeline and descriptor sets of one bind point."""
-
-    def __init__(self) -> None:
-        self.pipeline: Pipeline | None = None
-        self.sets: dict[int, BoundSet] = {}
 
 
 class CommandBuffer(Dispatchable):
@@ -78,23 +60,21 @@ class CommandBuffer(Dispatchable):
         super().__init__()
         self.pool, self.device, self.instance = pool, pool.device, pool.instance
         self.one_by_one = settings().check or settings().observed  # then no command joins a run
+        self.parts = Parts(self)  # whatever else is bound or under way
         pool.buffers.add(self)
         self.reset()
 
     def reset(self) -> None:
+        self.parts.release()
         self.commands: list[Command] = []
         self.run: Run | None = None  # that the next command may join
         self.barriers = 0  # so far
         self.preparations: set[Callable[[], object]] = set()  # are called when recording ends
         self.error = 0  # the result of the first command that could not be recorded
-        self.bindings: dict[int, Bindings] = defaultdict(Bindings)
         self.push_constants = bytearray(PUSH_CONSTANT_BYTES)
-        self.descriptor_buffers: list[int] = []  # their addresses
-        self.draw: DrawState | None = None  # the state of the next draw
-        self.rendering: Rendering | None = None
-        self.render_pass: PassInstance | None = None
 
     def destroy(self) -> None:
+        self.reset()
         self.pool.buffers.discard(self)
         super().destroy()
 
@@ -108,7 +88,7 @@ class CommandBuffer(Dispatchable):
         self.commands.append(Command(name, action, arguments))
         self.run = None
 
-    def start(self, name: str, run: _Run, subject: "Pipeline | None" = None) -> _Run:
+    def start(self, name: str, run: _Run, subject: DeviceChild | None = None) -> _Run:
         """Records a run, for the command of that name and those like it that follow."""
         self.commands.append(Command(name, run.execute, (), subject))
         self.run = None if self.one_by_one else run

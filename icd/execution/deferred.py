@@ -8,10 +8,9 @@ from ...kernels.threads import background
 from ...kernels.threads.pool import thread_count, workers
 from ...kernels.threads.team import Team, dismiss, help_team
 from ...shim import vk
-from ..devices.device import Device
+from ..devices.device import Device, DeviceChild
 from ..runtime.dispatch import destroys, entry
 from ..runtime.errors import Misuse, report
-from ..runtime.objects import DeviceChild
 
 Work = Callable[[int], int | None]  # takes the address of a team, and may give a result
 

@@ -6,11 +6,10 @@ from collections.abc import Sequence
 
 from ...shim import vk
 from ...shim.structs import Bytes, VkQueryPoolCreateInfo
-from ..devices.device import Device
+from ..devices.device import Device, DeviceChild
 from ..resources.memory import Buffer
 from ..runtime.dispatch import also, destroys, entry
 from ..runtime.errors import Misuse
-from ..runtime.objects import DeviceChild
 from ..runtime.structs import address, memory_at
 from .commands import CommandBuffer, Execution
 
@@ -114,8 +113,7 @@ def vkCmdCopyQueryPoolResults(
 
 def write_for_views(execution: Execution, pool: QueryPool, query: int, value: Result) -> None:
     """With multiview, a query takes one slot for each view; the first holds the whole result."""
-    views = len(execution.rendering.views) if execution.rendering else 1
-    pool.write(query, [value] + [0] * (views - 1))
+    pool.write(query, [value] + [0] * (execution.views - 1))
 
 
 def _begin(execution: Execution, pool: QueryPool, query: int) -> None:

@@ -1,6 +1,5 @@
 """Queues. Each replays its submissions, in order, on a thread of its own."""
 
-import mmap
 import threading
 from collections import deque
 from collections.abc import Iterable, Sequence
@@ -22,8 +21,10 @@ from ..devices.device import Device
 from ..runtime.dispatch import entry
 from ..runtime.errors import Misuse, VulkanError
 from ..runtime.objects import Dispatchable, required
+from ..runtime.parts import Part
 from ..runtime.structs import address, extension, items
 from .commands import Command, CommandBuffer, Execution
+from .observers import Observer
 from .sync import Counter, Fence, Semaphore
 
 
@@ -45,7 +46,6 @@ class Queue(Dispatchable):
         self.pending: deque[Batch] = deque()  # a batch stays here until it is complete
         self.doorbell = threading.Lock()
         self.thread = 0
-        self.workspace: mmap.mmap | None = None  # for drawing
         self.closed = False
         self.running: Command | None = None
 
@@ -72,6 +72,7 @@ class Queue(Dispatchable):
                 self.device.change(self.device, "lost", True)
             self._ring()
             join_thread(self.thread)
+        self.pending.clear()
         super().destroy()
 
     def serve(self) -> None:
@@ -82,12 +83,15 @@ class Queue(Dispatchable):
                 self.doorbell.acquire()
 
     def replay(self, commands: Iterable[Command]) -> None:
-        device, execution = self.device, Execution(self)
-        for command in commands:
-            if device.lost:
-                return
-            self.running = command
-            command.action(execution, *command.arguments)
+        device, execution = self.device, Execution(self.device)
+        try:
+            for command in commands:
+                if device.lost:
+                    return
+                self.running = command
+                command.action(execution, *command.arguments)
+        finally:
+            execution.parts.release()
 
     def _lose_device(self, error: BaseException) -> None:
         command = self.running
@@ -101,10 +105,7 @@ class Queue(Dispatchable):
         try:
             if batch.waits:
                 device.wait(lambda: all(item.value >= value for item, value in batch.waits))
-            if device.monitor:
-                device.monitor.replay(self, batch.commands)
-            else:
-                self.replay(batch.commands)
+            device.parts[Observer].replay(self.replay, batch.commands)
         except BaseException as error:
             self._lose_device(error)
         self.running = None
@@ -176,22 +177,32 @@ def _batch2(info: VkSubmitInfo2) -> Batch:
     )
 
 
+class Queues(Part[Device]):
+    def __init__(self, _: Device) -> None:
+        self.by_place: dict[tuple[int, int], Queue] = {}  # by family and index
+
+    def release(self) -> None:
+        for queue in self.by_place.values():
+            queue.destroy()
+
+
 def create_queues(device: Device, info: VkDeviceCreateInfo) -> None:
+    """They are the device's oldest part, so they stop before any other is released."""
     for family in items(info.pQueueCreateInfos, info.queueCreateInfoCount):
         for index in range(family.queueCount):
-            device.queues[family.queueFamilyIndex, index] = Queue(device)
+            device.parts[Queues].by_place[family.queueFamilyIndex, index] = Queue(device)
 
 
 @entry
 def vkGetDeviceQueue(device: Device, family: int, index: int) -> Queue:
-    return device.queues[family, index]
+    return device.parts[Queues].by_place[family, index]
 
 
 @entry
 def vkGetDeviceQueue2(device: Device, info: VkDeviceQueueInfo2) -> Queue:
     if info.flags:
         raise VulkanError(vk.ERROR_UNKNOWN)  # no queue is protected, so the handle stays null
-    return device.queues[info.queueFamilyIndex, info.queueIndex]
+    return device.parts[Queues].by_place[info.queueFamilyIndex, info.queueIndex]
 
 
 @entry
@@ -207,3 +218,9 @@ def vkQueueSubmit2(queue: Queue, infos: list[VkSubmitInfo2], fence: Fence | None
 @entry
 def vkQueueWaitIdle(queue: Queue) -> int:
     return queue.device.wait(lambda: not queue.pending)
+
+
+@entry
+def vkDeviceWaitIdle(device: Device) -> int:
+    queues = device.parts[Queues].by_place.values()
+    return device.wait(lambda: not any(queue.pending for queue in queues))

@@ -12,9 +12,9 @@ from ...shim.structs import (
     VkSemaphoreTypeCreateInfo,
     VkSemaphoreWaitInfo,
 )
-from ..devices.device import Device
+from ..devices.device import Device, DeviceChild
 from ..runtime.dispatch import also, destroys, entry
-from ..runtime.objects import DeviceChild, required
+from ..runtime.objects import required
 from ..runtime.structs import extension, items
 from .commands import CommandBuffer, Execution
 

@@ -10,19 +10,34 @@ from ...kernels.interface.root import Root
 from ...kernels.language import address_of
 from ...kernels.limits import PUSH_CONSTANT_BYTES
 from ...kernels.raster.state import Draw
+from ...kernels.threads.pool import workers
 from ...shim import vk
-from ..descriptors.sets import BoundSet
+from ..descriptors.sets import BindPoints, BoundSet
 from ..execution.commands import CommandBuffer, Execution, Run
 from ..pipelines.binding import Bound, fill_root
 from ..resources.memory import Buffer
 from ..runtime.dispatch import also, entry
 from ..runtime.errors import Misuse
+from ..runtime.parts import Part
 from .programs import Drawer
-from .state import DrawState, state_of
+from .rendering import Current
+from .state import DrawState
+from .workspaces import Workspaces
 
 _PUSH_START = Draw.offset_of("root") + Root.offset_of("push_constants")
 _PUSH_END, _COMMAND = _PUSH_START + PUSH_CONSTANT_BYTES, Draw.offset_of("commands")
 _write_command = struct.Struct("=2Q6IiI").pack_into  # the fields of a Draw from `commands` on
+
+
+class _Loan(Part[Execution]):
+    """The workspace that a queue holds from a submission's first draw to its end."""
+
+    def __init__(self, execution: Execution) -> None:
+        self.workspaces = execution.device.parts[Workspaces]
+        self.memory = self.workspaces.take()
+
+    def release(self) -> None:
+        self.workspaces.give_back(self.memory)
 
 
 class _Draws(Run):
@@ -34,7 +49,7 @@ class _Draws(Run):
         self.kept: list[Bound[Drawer]] = []
 
     def rebind(self, commands: CommandBuffer, state: DrawState) -> None:
-        bindings = commands.bindings[Drawer.bind_point]
+        bindings = commands.parts[BindPoints].at[Drawer.bind_point]
         if not bindings.pipeline and (vertex := state.objects.get(vk.SHADER_STAGE_VERTEX_BIT)):
             bindings.pipeline = vertex.linked_with(state.objects.values())
         bound = fill_root(commands, Drawer, state.draw.root)
@@ -48,30 +63,30 @@ class _Draws(Run):
 
     def execute(self, execution: Execution) -> None:
         from ...kernels.raster.draws import run_draws
-        from ...kernels.raster.workspace import new_memory, workspace_in
+        from ...kernels.raster.workspace import workspace_in
 
-        if not execution.rendering:
+        if not (rendering := execution.parts[Current].rendering):
             raise Misuse("vkCmdDraw-renderpass", "a draw lies outside any render pass")
-        queue, counts = execution.queue, bool(execution.queries)
-        queue.workspace = queue.workspace or new_memory()
-        work, (start, size) = workspace_in(queue.workspace), self.draws.buffer_info()
-        work.shared.targets, work.shared.counts = address_of(execution.rendering.targets), counts
+        work, counts = workspace_in(execution.parts[_Loan].memory), bool(execution.queries)
+        start, size = self.draws.buffer_info()
+        work.shared.targets, work.shared.counts = address_of(rendering.targets), counts
         if counts:
             work.shared.counters[:] = execution.counters
         self.pipeline.watch.run(
-            run_draws.native, self.pipeline.team, address_of(work), start, size // Draw.SIZE
+            run_draws.native, workers(), address_of(work), start, size // Draw.SIZE
         )
         if counts:
             execution.counters[:] = work.shared.counters
 
 
 def _record(commands: CommandBuffer, name: str, *command: int) -> None:
-    state, run = commands.draw or state_of(commands), commands.run
-    bindings = commands.bindings[Drawer.bind_point]
+    state, run = commands.parts[DrawState], commands.run
+    bindings = commands.parts[BindPoints].at[Drawer.bind_point]
     if type(run) is not _Draws or run.barriers != commands.barriers:
         run = _Draws(commands.barriers)
         run.rebind(commands, state)
         commands.start(name, run, run.pipeline)
+        commands.preparations.add(commands.device.parts[Workspaces].reserve)
     elif bindings.pipeline is not run.pipeline or bindings.sets != run.sets:
         run.rebind(commands, state)
     state.bytes[_PUSH_START:_PUSH_END] = commands.push_constants

@@ -17,12 +17,13 @@ from ...shim.structs import (
     VkSubpassDescription2,
     VkSubpassDescriptionDepthStencilResolve,
 )
-from ..devices.device import Device
+from ..devices.device import Device, DeviceChild
 from ..execution.commands import CommandBuffer
 from ..resources.views import ImageView
 from ..runtime.dispatch import also, destroys, entry
 from ..runtime.errors import Misuse
-from ..runtime.objects import DeviceChild, required
+from ..runtime.objects import required
+from ..runtime.parts import Part
 from ..runtime.structs import extension, items
 from .rendering import (
     Clear,
@@ -163,6 +164,10 @@ class PassInstance:
         rendering.begin(commands, clears)
 
 
+class _Begun(Part[CommandBuffer]):
+    instance: PassInstance | None = None
+
+
 destroys("vkDestroyRenderPass", "vkDestroyFramebuffer")
 
 
@@ -195,16 +200,16 @@ def vkGetRenderAreaGranularity(_: Device, render_pass: RenderPass, granularity: 
 
 @entry
 def vkCmdBeginRenderPass(commands: CommandBuffer, info: VkRenderPassBeginInfo, _: object) -> None:
-    commands.render_pass = PassInstance(info)
-    commands.render_pass.begin_subpass(commands)
+    commands.parts[_Begun].instance = instance = PassInstance(info)
+    instance.begin_subpass(commands)
 
 
 @entry
 def vkCmdNextSubpass(commands: CommandBuffer, *_: object) -> None:
-    if not commands.render_pass:
+    if not (instance := commands.parts[_Begun].instance):
         raise Misuse("vkCmdNextSubpass-renderpass", "no render pass has begun", commands)
     vkCmdEndRendering(commands)
-    commands.render_pass.begin_subpass(commands)
+    instance.begin_subpass(commands)
 
 
 @entry

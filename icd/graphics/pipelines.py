@@ -26,7 +26,7 @@ from ..runtime.structs import extension, items, memory_at
 from . import subsets
 from .passes import RenderPass
 from .programs import Drawer, Linked
-from .state import FIELDS, spans_of, state_of
+from .state import FIELDS, DrawState, spans_of
 from .subsets import ALL_SUBSETS, FRAGMENT_OUTPUT, FRAGMENT_SHADER, PRE_RASTERIZATION, VERTEX_INPUT
 
 
@@ -106,7 +106,7 @@ class GraphicsPipeline(Drawer):
         if self.is_library:
             message = f"{self} is a library, which must be linked before it is bound"
             raise Misuse("vkCmdBindPipeline-pipeline-03382", message, self)
-        state = state_of(commands)
+        state = commands.parts[DrawState]
         state.objects.clear()
         for span, values in self.static:
             state.bytes[span] = values

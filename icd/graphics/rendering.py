@@ -28,6 +28,7 @@ from ..resources.views import ImageView
 from ..runtime.dispatch import entry, needs_nothing
 from ..runtime.errors import Misuse
 from ..runtime.objects import optional
+from ..runtime.parts import Part
 from ..runtime.structs import items
 from ..transfer.images import clear_words, filling, resolving
 from ..transfer.work import Work, run_work
@@ -106,8 +107,8 @@ class Rendering:
             )
 
     def begin(self, commands: CommandBuffer, clears: Sequence[Clear]) -> None:
-        commands.rendering = self
-        commands.record("vkCmdBeginRendering", setattr, "rendering", self)
+        commands.parts[Recorded].rendering = self
+        commands.record("vkCmdBeginRendering", _make_current, self)
         for plane, value, layers in clears:
             for work in self.clearing(plane, value, self.targets.area, layers):
                 commands.record("vkCmdBeginRendering", run_work, work)
@@ -119,7 +120,24 @@ class Rendering:
                 box = Box.new(start=(x, y, layer), extent=(width, height, 1))
                 work = resolving(target.view, source.view, box, (x, y, layer), averages)
                 commands.record("vkCmdEndRendering", run_work, work)
-        commands.record("vkCmdEndRendering", setattr, "rendering", None)
+        commands.record("vkCmdEndRendering", _make_current, None)
+
+
+class Recorded(Part[CommandBuffer]):
+    """The last rendering that began in a command buffer."""
+
+    rendering: Rendering | None = None
+
+
+class Current(Part[Execution]):
+    """The rendering that a queue is in."""
+
+    rendering: Rendering | None = None
+
+
+def _make_current(execution: Execution, rendering: Rendering | None) -> None:
+    execution.parts[Current].rendering = rendering
+    execution.views = len(rendering.views) if rendering else 1
 
 
 def under_way(rendering: Rendering | None) -> Rendering:
@@ -165,7 +183,7 @@ def vkCmdBeginRendering(commands: CommandBuffer, info: VkRenderingInfo) -> None:
 
 @entry
 def vkCmdEndRendering(commands: CommandBuffer) -> None:
-    under_way(commands.rendering).end(commands)
+    under_way(commands.parts[Recorded].rendering).end(commands)
 
 
 @entry
@@ -176,7 +194,8 @@ def vkGetRenderingAreaGranularity(
 
 
 def _relocate(execution: Execution, locations: list[int]) -> None:
-    rendering = execution.rendering = copy.copy(under_way(execution.rendering))
+    current = execution.parts[Current]
+    rendering = current.rendering = copy.copy(under_way(current.rendering))
     rendering.targets = duplicate(rendering.targets)
     rendering.targets.locations[: len(locations)] = locations
 
@@ -207,7 +226,7 @@ class _Box(NamedTuple):
 
 def _clear(execution: Execution, attachments: list[_Cleared], boxes: list[_Box]) -> None:
     """A secondary command buffer learns its attachments only when it runs."""
-    rendering = under_way(execution.rendering)
+    rendering = under_way(execution.parts[Current].rendering)
     for aspects, index, value in attachments:
         planes = [
             rendering.colours[index]

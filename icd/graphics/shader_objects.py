@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from ...kernels.jit import cache
 from ...shim import vk
 from ...shim.structs import Bytes, Pointer, VkShaderCreateInfoEXT
+from ..descriptors.sets import BindPoints
 from ..devices.device import Device
 from ..execution.commands import CommandBuffer
 from ..pipelines.code import Shader
@@ -16,7 +17,7 @@ from ..runtime.dispatch import destroys, entry
 from ..runtime.errors import VulkanError, report
 from ..runtime.structs import address, memory_at, read_bytes
 from .programs import Drawer, Linked
-from .state import state_of
+from .state import DrawState
 
 
 def _binary_key() -> bytes:
@@ -94,12 +95,14 @@ def vkGetShaderBinaryDataEXT(_: Device, shader: ShaderEXT, size: Pointer[int], d
 def vkCmdBindShadersEXT(
     commands: CommandBuffer, stages: list[int], shaders: list[ShaderEXT | None]
 ) -> None:
-    state = state_of(commands)
+    state = commands.parts[DrawState]
     for stage, shader in zip(stages, shaders or [None] * len(stages), strict=True):
         if stage == vk.SHADER_STAGE_COMPUTE_BIT:
-            commands.bindings[vk.PIPELINE_BIND_POINT_COMPUTE].pipeline = shader
+            commands.parts[BindPoints].at[vk.PIPELINE_BIND_POINT_COMPUTE].pipeline = shader
         elif stage & vk.SHADER_STAGE_ALL_GRAPHICS:
-            commands.bindings[Drawer.bind_point].pipeline = None  # until the next draw links them
+            commands.parts[BindPoints].at[
+                Drawer.bind_point
+            ].pipeline = None  # until the next draw links them
             state.objects.pop(stage, None)
             if shader:
                 state.objects[stage] = shader

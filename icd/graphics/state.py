@@ -23,6 +23,7 @@ from ..execution.commands import CommandBuffer
 from ..resources.memory import Buffer
 from ..runtime.dispatch import also, entry, lacks, needs_nothing
 from ..runtime.errors import Misuse
+from ..runtime.parts import Part
 from ..runtime.structs import items, memory_at
 from .rendering import rectangle
 
@@ -91,16 +92,11 @@ RepresentativeFragmentTestEnable ViewportSwizzle ViewportWScalingEnable"""
 _INDEX_SIZES = {vk.INDEX_TYPE_UINT8: 1, vk.INDEX_TYPE_UINT16: 2, vk.INDEX_TYPE_UINT32: 4}
 
 
-class DrawState:
-    def __init__(self) -> None:
+class DrawState(Part[CommandBuffer]):
+    def __init__(self, _: CommandBuffer) -> None:
         self.draw = Draw.new(index_size=4, clips_depth=CLIPS_UNLESS_CLAMPED, samples=1)
         self.bytes = memory_at(address_of(self.draw), Draw.SIZE)
         self.objects: dict[int, ShaderEXT] = {}  # by stage
-
-
-def state_of(commands: CommandBuffer) -> DrawState:
-    commands.draw = commands.draw or DrawState()
-    return commands.draw
 
 
 @cache
@@ -159,10 +155,10 @@ def equation_of(given: VkColorBlendEquationEXT | VkPipelineColorBlendAttachmentS
 
 def _define_setter(state: str, field: str) -> None:
     def set_plainly(commands: CommandBuffer, *values: float) -> None:
-        setattr(state_of(commands).draw, field, values if len(values) > 1 else values[0])
+        setattr(commands.parts[DrawState].draw, field, values if len(values) > 1 else values[0])
 
     def set_faces(commands: CommandBuffer, faces: int, *values: int) -> None:
-        target, count = getattr(state_of(commands).draw, field), len(values)
+        target, count = getattr(commands.parts[DrawState].draw, field), len(values)
         for face in (0, 1):
             if faces >> face & 1:
                 target[face * count : (face + 1) * count] = values
@@ -195,7 +191,7 @@ needs_nothing("vkCmdSetLineStipple", "vkCmdSetExtraPrimitiveOverestimationSizeEX
 
 @entry
 def vkCmdSetViewport(commands: CommandBuffer, first: int, viewports: list[VkViewport]) -> None:
-    set_viewports(state_of(commands).draw, first, viewports)
+    set_viewports(commands.parts[DrawState].draw, first, viewports)
 
 
 @entry
@@ -205,7 +201,7 @@ def vkCmdSetViewportWithCount(commands: CommandBuffer, viewports: list[VkViewpor
 
 @entry
 def vkCmdSetScissor(commands: CommandBuffer, first: int, scissors: list[VkRect2D]) -> None:
-    set_scissors(state_of(commands).draw, first, scissors)
+    set_scissors(commands.parts[DrawState].draw, first, scissors)
 
 
 @entry
@@ -215,34 +211,34 @@ def vkCmdSetScissorWithCount(commands: CommandBuffer, scissors: list[VkRect2D]) 
 
 @entry
 def vkCmdSetSampleMaskEXT(commands: CommandBuffer, samples: int, mask: Pointer[int]) -> None:
-    state_of(commands).draw.sample_mask = mask[0] if mask else -1
+    commands.parts[DrawState].draw.sample_mask = mask[0] if mask else -1
 
 
 @entry
 def vkCmdSetBlendConstants(commands: CommandBuffer, constants: Pointer[float]) -> None:
-    state_of(commands).draw.blend_constants[:] = items(constants, 4)
+    commands.parts[DrawState].draw.blend_constants[:] = items(constants, 4)
 
 
 @entry
 def vkCmdSetColorBlendEnableEXT(commands: CommandBuffer, first: int, enables: list[int]) -> None:
-    state_of(commands).draw.blends[first : first + len(enables)] = enables
+    commands.parts[DrawState].draw.blends[first : first + len(enables)] = enables
 
 
 @entry
 def vkCmdSetColorWriteEnableEXT(commands: CommandBuffer, enables: list[int]) -> None:
-    set_colour_writes(state_of(commands).draw, enables)
+    set_colour_writes(commands.parts[DrawState].draw, enables)
 
 
 @entry
 def vkCmdSetColorWriteMaskEXT(commands: CommandBuffer, first: int, masks: list[int]) -> None:
-    state_of(commands).draw.colour_masks[first : first + len(masks)] = masks
+    commands.parts[DrawState].draw.colour_masks[first : first + len(masks)] = masks
 
 
 @entry
 def vkCmdSetColorBlendEquationEXT(
     commands: CommandBuffer, first: int, equations: list[VkColorBlendEquationEXT]
 ) -> None:
-    state_of(commands).draw.equations[first : first + len(equations)] = [
+    commands.parts[DrawState].draw.equations[first : first + len(equations)] = [
         *map(equation_of, equations)
     ]
 
@@ -253,7 +249,7 @@ def vkCmdSetVertexInputEXT(
     bindings: list[VkVertexInputBindingDescription2EXT],
     attributes: list[VkVertexInputAttributeDescription2EXT],
 ) -> None:
-    draw = state_of(commands).draw
+    draw = commands.parts[DrawState].draw
     for each in bindings:
         draw.strides[each.binding] = each.stride
     set_attributes(
@@ -276,7 +272,7 @@ def vkCmdBindVertexBuffers(
     sizes: Sequence[int] = (),
     strides: Sequence[int] = (),
 ) -> None:
-    draw = state_of(commands).draw
+    draw = commands.parts[DrawState].draw
     for index, (buffer, offset) in enumerate(zip(buffers, offsets, strict=True)):
         _bind(draw.streams[first + index], buffer, offset, *sizes[index : index + 1])
     if strides:
@@ -294,7 +290,7 @@ def vkCmdBindIndexBuffer2(
         raise Misuse(
             "vkCmdBindIndexBuffer-indexType-08786", f"index type {type_} cannot be drawn with"
         )
-    draw = state_of(commands).draw
+    draw = commands.parts[DrawState].draw
     _bind(draw.indices, buffer, offset, size)
     draw.index_size = _INDEX_SIZES[type_]
 

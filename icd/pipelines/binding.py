@@ -5,7 +5,7 @@ from typing import Generic, NamedTuple, TypeVar
 from ...kernels.interface.root import Root
 from ...kernels.language import address_of
 from ...kernels.limits import PUSH_CONSTANT_BYTES
-from ..descriptors.sets import BoundSet
+from ..descriptors.sets import BindPoints, BoundSet
 from ..execution.commands import CommandBuffer
 from ..runtime.dispatch import entry
 from ..runtime.errors import Misuse
@@ -24,7 +24,7 @@ class Bound(NamedTuple, Generic[_Pipeline]):
 
 def fill_root(commands: CommandBuffer, kind: type[_Pipeline], root: Root) -> Bound[_Pipeline]:
     """Copies the state that is bound for a kind of pipeline into a launch."""
-    bindings = commands.bindings[kind.bind_point]
+    bindings = commands.parts[BindPoints].at[kind.bind_point]
     if not isinstance(bindings.pipeline, kind):
         raise Misuse("", f"no pipeline is bound in {commands}", commands)
     for number, (memory, offsets) in bindings.sets.items():
@@ -40,4 +40,4 @@ def fill_root(commands: CommandBuffer, kind: type[_Pipeline], root: Root) -> Bou
 @entry
 def vkCmdBindPipeline(commands: CommandBuffer, bind_point: int, pipeline: Pipeline) -> None:
     pipeline.bound(commands)
-    commands.bindings[bind_point].pipeline = pipeline
+    commands.parts[BindPoints].at[bind_point].pipeline = pipeline

@@ -5,10 +5,9 @@ import struct
 from ...kernels.jit import cache
 from ...shim import vk
 from ...shim.structs import Bytes, Pointer, VkPipelineCacheCreateInfo
-from ..devices.device import Device
+from ..devices.device import Device, DeviceChild
 from ..devices.properties import properties
 from ..runtime.dispatch import destroys, entry
-from ..runtime.objects import DeviceChild
 from ..runtime.structs import address, memory_at, read_bytes
 from .code import Shader
 

@@ -7,10 +7,10 @@ from ...kernels.interface.dispatches import Progress, Step, run_dispatches
 from ...kernels.interface.root import Dispatch, Root
 from ...kernels.language import address_of
 from ...kernels.limits import PUSH_CONSTANT_BYTES
-from ...kernels.threads.pool import thread_count
+from ...kernels.threads.pool import thread_count, workers
 from ...shim import vk
 from ...shim.structs import VkDispatchIndirect2InfoKHR
-from ..descriptors.sets import BoundSet
+from ..descriptors.sets import BindPoints, BoundSet
 from ..execution.commands import CommandBuffer, Execution, Run
 from ..resources.memory import Buffer
 from ..resources.ranges import BufferRange
@@ -49,7 +49,8 @@ class Dispatches(Run):
 
     def rebind(self, commands: CommandBuffer) -> None:
         bound = fill_root(commands, ComputePipeline, self.next.dispatch.root)
-        self.pipeline, self.sets = bound.pipeline, dict(commands.bindings[_COMPUTE].sets)
+        self.pipeline = bound.pipeline
+        self.sets = dict(commands.parts[BindPoints].at[_COMPUTE].sets)
         self.kept.append(bound)
         if (shader := bound.pipeline.shader) not in self.shaders:
             self.shaders[shader] = len(self.shaders)
@@ -65,12 +66,12 @@ class Dispatches(Run):
         places = [each.buffer_info()[0] for each in (self.steps, entries)] + [address_of(done)]
         count, tasks = len(self.steps) // Step.SIZE, _TASKS_PER_THREAD * thread_count()
         while done.steps < count and not execution.device.lost:
-            pipeline.watch.run(run_dispatches.native, pipeline.team, *places, count, tasks)
+            pipeline.watch.run(run_dispatches.native, workers(), *places, count, tasks)
         execution.counters[_INVOCATIONS] += done.invocations
 
 
 def _record(commands: CommandBuffer, name: str, groups: tuple[int, ...], indirect: int = 0) -> None:
-    run, bindings = commands.run, commands.bindings[_COMPUTE]
+    run, bindings = commands.run, commands.parts[BindPoints].at[_COMPUTE]
     if type(run) is not Dispatches or run.name is not name:
         run = Dispatches(name)
         run.rebind(commands)

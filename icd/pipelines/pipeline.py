@@ -3,7 +3,6 @@
 from collections.abc import Callable, Sequence
 from typing import ClassVar, TypeVar
 
-from ...kernels.threads.pool import workers
 from ...shim import vk
 from ...shim.structs import (
     Chained,
@@ -15,11 +14,10 @@ from ...shim.structs import (
     VkPipelineCreationFeedbackCreateInfo,
     VkRayTracingPipelineCreateInfoKHR,
 )
-from ..devices.device import Device
-from ..execution.commands import CommandBuffer
+from ..devices.device import Device, DeviceChild
+from ..execution.commands import Command, CommandBuffer
 from ..runtime.dispatch import destroys
 from ..runtime.errors import report
-from ..runtime.objects import DeviceChild
 from ..runtime.structs import extension, items
 from .code import Shader
 from .shaders import Request
@@ -40,9 +38,7 @@ class Pipeline(DeviceChild):
     def __init__(self, device: Device, info: Chained, requests: list[Request]) -> None:
         """A subclass calls this last, once its stages are compiled."""
         super().__init__(device)
-        with device.changed:
-            self.watch = device.watch = device.watch or Watch(device)
-        self.team = workers()
+        self.watch = device.parts[Watch]
         if feedback := extension(info, VkPipelineCreationFeedbackCreateInfo):
             _give_feedback(feedback.pPipelineCreationFeedback, requests)
             stages = items(
@@ -54,6 +50,10 @@ class Pipeline(DeviceChild):
 
     def bound(self, commands: CommandBuffer) -> None:
         """Sets the state that the pipeline holds."""
+
+
+def pipeline_of(command: Command) -> Pipeline | None:
+    return command.subject if isinstance(command.subject, Pipeline) else None
 
 
 def _give_feedback(target: VkPipelineCreationFeedback, requests: list[Request]) -> None:

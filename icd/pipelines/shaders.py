@@ -18,10 +18,10 @@ from ...shim.structs import (
     VkSpecializationInfo,
 )
 from ..descriptors.layouts import PipelineLayout
-from ..devices.device import Device
+from ..devices.device import Device, DeviceChild
 from ..runtime.dispatch import destroys, entry
 from ..runtime.errors import VulkanError
-from ..runtime.objects import DeviceChild, Object, optional
+from ..runtime.objects import Object, optional
 from ..runtime.structs import extension, items, read_bytes, required_extension, text
 from .caches import PipelineCache
 from .code import Shader, by_key

@@ -13,10 +13,11 @@ from ...kernels.language import routines
 from ...kernels.settings import settings
 from ...kernels.threads.background import stand_down
 from ...shim import vk
-from ..acceleration.structures import structures_at
+from ..acceleration.structures import Directory, structures_at
 from ..descriptors.sets import nothing
 from ..devices.device import Device
 from ..runtime.errors import VulkanError, log, shader_printed
+from ..runtime.parts import Part
 from ..runtime.structs import memory_at
 
 if TYPE_CHECKING:
@@ -58,7 +59,7 @@ def format_print(template: str, values: Iterator[tuple[str, int]]) -> str:
     return _SPECIFIER.sub(replace, template)
 
 
-class Watch:
+class Watch(Part[Device]):
     def __init__(self, device: Device) -> None:
         self.device, self.checked = device, settings().check
         self.report = Report.new(nothing=nothing())
@@ -93,7 +94,8 @@ class Watch:
         device, report = self.device, self.report
         with self.lock:  # queues take turns, since they share the report
             buffers = list(device.buffers.ranges)
-            backed = [at for at in list(device.structures) if structures_at(device, at)]
+            listed = list(device.parts[Directory].by_address)
+            backed = [at for at in listed if structures_at(device, at)]
             tables = _merged(buffers), _merged((at, at + 1) for at in sorted(backed))
             for ranges, table in zip((report.buffers, report.structures), tables, strict=True):
                 ranges.bounds, ranges.count = table.buffer_info()[0], len(table) // 2

@@ -8,6 +8,7 @@ from typing import NamedTuple
 from ...kernels.language import address_of, duplicate
 from ...kernels.ray_tracing.frames import TABLE_NAMES, Launch, tile_count
 from ...kernels.settings import settings
+from ...kernels.threads.pool import workers
 from ...kernels.threads.team import parallel
 from ...shim.structs import VkStridedDeviceAddressRegionKHR
 from ..devices.device import Device
@@ -52,9 +53,7 @@ class _Launching(Run):
             launch.size[:] = size
             tasks, launch.share = divide(tile_count(*size))
             pipeline = self.bound.pipeline
-            pipeline.watch.run(
-                parallel.native, pipeline.team, pipeline.task, address_of(launch), tasks
-            )
+            pipeline.watch.run(parallel.native, workers(), pipeline.task, address_of(launch), tasks)
 
 
 def _checked(device: Device, name: str, region: Region) -> Region:

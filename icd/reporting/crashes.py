@@ -12,6 +12,7 @@ from ...kernels.settings import settings
 from ...shim.endings import Fault, count_commands, explain_faults
 from ..execution.queues import Queue
 from ..pipelines.code import Shader
+from ..pipelines.pipeline import pipeline_of
 from ..runtime.errors import log
 from ..runtime.objects import live
 from ..runtime.structs import memory_at
@@ -72,14 +73,14 @@ def _place(fault: Fault) -> str | None:
     queues = [each for each in list(live.values()) if isinstance(each, Queue) and each.running]
     queues = [each for each in queues if each.thread == fault.thread] or queues
     commands = [command for queue in queues if (command := queue.running)]
-    used = [shader for each in commands if each.subject for shader in each.subject.shaders]
-    culprit = _innermost_shader(fault, used)
-    for command in commands:
-        if command.subject and (not culprit or culprit in command.subject.shaders):
-            suspects = [culprit] if culprit else command.subject.shaders
-            names = " or ".join(shader.name for shader in suspects)
-            pipeline = f" of {command.subject}" if command.subject.name else ""
-            return f"{command.name}: {names}{pipeline}"
+    launches = [(each.name, pipeline) for each in commands if (pipeline := pipeline_of(each))]
+    culprit = _innermost_shader(fault, [each for _, used in launches for each in used.shaders])
+    for name, pipeline in launches:
+        if not culprit or culprit in pipeline.shaders:
+            names = " or ".join(
+                shader.name for shader in ([culprit] if culprit else pipeline.shaders)
+            )
+            return f"{name}: {names}" + (f" of {pipeline}" if pipeline.name else "")
     busy = [*(each.name for each in commands), *host_commands.values()]
     return " or ".join(dict.fromkeys(busy)) or None
 

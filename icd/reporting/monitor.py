@@ -1,6 +1,6 @@
 """Runs a device's commands under whichever kinds of observation are switched on."""
 
-from collections.abc import Generator, Sequence
+from collections.abc import Callable, Generator, Iterable, Sequence
 from contextlib import closing, nullcontext
 from typing import TYPE_CHECKING
 
@@ -9,7 +9,9 @@ from ...shim.endings import count_commands
 from ..devices.device import Device
 from ..execution.commands import Command
 from ..execution.deferred import Work
-from ..execution.queues import Queue
+from ..execution.observers import Observer
+from ..pipelines.pipeline import pipeline_of
+from ..pipelines.watch import Watch
 from . import compiling, crashes
 
 if TYPE_CHECKING:
@@ -19,9 +21,9 @@ if TYPE_CHECKING:
 _AT_ONCE = nullcontext()
 
 
-class Monitor:
+class Monitor(Observer):
     def __init__(self, device: Device) -> None:
-        self.device, device.monitor = device, self
+        self.device = device
         self.explains = settings().explain
         self.recorder: Recorder | None = None
         self.watchdog: Watchdog | None = None
@@ -37,26 +39,26 @@ class Monitor:
 
             self.watchdog = watchdog.Watchdog(device)
 
-    def replay(self, queue: Queue, commands: Sequence[Command]) -> None:
+    def replay(self, run: Callable[[Iterable[Command]], None], commands: Sequence[Command]) -> None:
         if self.explains:
             count_commands(1)
         try:
             if self.recorder or self.watchdog:
                 with closing(self._observed(commands)) as observed:
-                    queue.replay(observed)
+                    run(observed)
             else:
-                queue.replay(commands)
+                run(commands)
         finally:
             if self.explains:
                 count_commands(-1)
 
     def _observed(self, commands: Sequence[Command]) -> Generator[Command, None, None]:
         """Each command runs while this is suspended."""
-        recorder, watchdog, watch = self.recorder, self.watchdog, self.device.watch
+        recorder, watchdog, watch = self.recorder, self.watchdog, self.device.parts[Watch]
         for command in commands:
             # Queues share one tally of rays, so their shaders take turns.
-            with watch.lock if command.subject and watch and watch.tallies else _AT_ONCE:
-                begun = recorder and recorder.begin(command.name, command.subject)
+            with watch.lock if command.subject and watch.tallies else _AT_ONCE:
+                begun = recorder and recorder.begin(command.name, pipeline_of(command))
                 if watchdog:
                     watchdog.begin(command)
                 try:

@@ -3,7 +3,7 @@
 import os
 import threading
 import time
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 from ...kernels.ray_tracing.tally import TRAVERSAL
 from ...kernels.settings import settings
@@ -11,6 +11,8 @@ from ..acceleration import structures
 from ..acceleration.structures import Holder
 from ..devices import debug
 from ..devices.device import Device
+from ..pipelines.pipeline import Pipeline
+from ..pipelines.watch import Watch
 from ..runtime import errors
 from ..runtime.objects import Object
 from . import compiling
@@ -19,13 +21,10 @@ from .histories import Histories, Write
 from .journal import Journal
 from .ledger import TOGETHER, Began, Compiled, Message, Ran, Rays
 
-if TYPE_CHECKING:
-    from ..pipelines.pipeline import Pipeline
-
 
 class Begun(NamedTuple):
     command: str
-    subject: "Pipeline | None"
+    subject: Pipeline | None
     start: float
     clock: float  # as `running_clock` gave it
 
@@ -49,7 +48,7 @@ class Recorder:
         compiling.observers.remove(self._on_compile)
         errors.listeners.remove(self._on_message)
 
-    def begin(self, command: str, subject: "Pipeline | None") -> Begun:
+    def begin(self, command: str, subject: Pipeline | None) -> Begun:
         if self.journal and (subject or "Build" in command):
             shaders = tuple(shader.name for shader in subject.shaders) if subject else ()
             self.journal.add(Began(threading.get_ident(), command, shaders, time.monotonic()))
@@ -79,10 +78,10 @@ class Recorder:
             self.archive = None
             errors.log(None, "warning", f"no more structures are saved: {error!r}")
 
-    def _with_shaders(self, ran: Ran, subject: "Pipeline | None", device: Device) -> Ran:
-        if not subject or not subject.shaders or not device.watch or not device.watch.tallies:
+    def _with_shaders(self, ran: Ran, subject: Pipeline | None, device: Device) -> Ran:
+        if not subject or not subject.shaders or not (tallies := device.parts[Watch].tallies):
             return ran
-        counts, shaders = device.watch.tallies.take(), subject.shaders
+        counts, shaders = tallies.take(), subject.shaders
         if counts.by_structure and self.histories:
             with self.lock:
                 self.histories.add_candidates(counts.by_structure)

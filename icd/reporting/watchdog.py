@@ -11,6 +11,7 @@ from ...kernels.settings import settings
 from ...shim import vk
 from ..devices.device import Device
 from ..execution.commands import Command
+from ..pipelines.watch import Watch
 from ..runtime.errors import VulkanError
 from ..runtime.objects import live
 from .compiling import running_clock
@@ -54,5 +55,5 @@ class Watchdog:
                 self.overdue = late[0] if late else None
         if self.overdue and self.overdue.name.startswith(_WAITING):
             device.lose(self.overdue.name, self._error())
-        if self.overdue and device.watch:
-            device.watch.report.overdue = 1
+        if self.overdue:
+            device.parts[Watch].report.overdue = 1

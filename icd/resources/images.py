@@ -21,11 +21,11 @@ from ...shim.structs import (
     VkSubresourceLayout,
     VkSubresourceLayout2,
 )
-from ..devices.device import Device
+from ..devices.device import Device, DeviceChild
 from ..devices.formats import CHROMA_SHIFTS, planes_of
 from ..runtime.dispatch import destroys, entry
 from ..runtime.errors import VulkanError
-from ..runtime.objects import DeviceChild, required
+from ..runtime.objects import required
 from ..runtime.structs import dimensions, extension
 from .memory import DeviceMemory, Resource, bind_each, require_memory2
 

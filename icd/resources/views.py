@@ -18,12 +18,12 @@ from ...shim.structs import (
     VkSamplerReductionModeCreateInfo,
     VkSamplerYcbcrConversionInfo,
 )
-from ..devices.device import Device
+from ..devices.device import Device, DeviceChild
 from ..devices.formats import planes_of
 from ..devices.offers.images import MAX_ANISOTROPY
 from ..runtime.dispatch import destroys, entry
 from ..runtime.errors import Misuse
-from ..runtime.objects import DeviceChild, required
+from ..runtime.objects import required
 from ..runtime.structs import extension, required_extension
 from .images import Image, Level
 from .memory import Buffer

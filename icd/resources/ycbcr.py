@@ -6,11 +6,10 @@ from typing import TYPE_CHECKING
 from ...kernels.images.views import ONE, ZERO, View
 from ...shim import vk
 from ...shim.structs import VkComponentMapping, VkSamplerYcbcrConversionCreateInfo
-from ..devices.device import Device
+from ..devices.device import Device, DeviceChild
 from ..devices.formats import CHROMA_SHIFTS, FORMAT_PLANES
 from ..runtime.dispatch import destroys, entry
 from ..runtime.errors import Misuse
-from ..runtime.objects import DeviceChild
 
 if TYPE_CHECKING:
     from ...kernels.images.sampling.ycbcr import Conversion

@@ -9,7 +9,6 @@ from ...kernels.settings import LOG_LEVELS, settings
 from ...shim import vk
 
 if TYPE_CHECKING:
-    from ..devices.instance import Instance
     from .objects import Object
 
 _SEVERITIES = {
@@ -19,6 +18,14 @@ _SEVERITIES = {
 }
 
 listeners: list[Callable[[str, str], None]] = []  # each is told every message's level and text
+
+
+class Audience:
+    """An instance, as far as messages go."""
+
+    def __init__(self) -> None:
+        # Each takes a severity, a message, the objects that it is about, and a VUID.
+        self.messengers: list[Callable[[int, str, Sequence[Object], str], None]] = []
 
 
 class VulkanError(Exception):
@@ -38,7 +45,7 @@ class Misuse(VulkanError):
 
 
 def log(
-    instance: "Instance | None",
+    instance: Audience | None,
     level: str,
     message: str,
     objects: Sequence["Object"] = (),
@@ -52,10 +59,10 @@ def log(
     for listener in listeners:
         listener(level, message)
     for messenger in list(instance.messengers) if instance else ():
-        messenger.send(_SEVERITIES[level], message, objects, vuid)
+        messenger(_SEVERITIES[level], message, objects, vuid)
 
 
-def report(instance: "Instance | None", command: str, error: BaseException) -> int:
+def report(instance: Audience | None, command: str, error: BaseException) -> int:
     """Tells of an exception in a command, and gives the result code that stands for it."""
     if isinstance(error, VulkanError):
         if str(error):
@@ -82,8 +89,8 @@ def report(instance: "Instance | None", command: str, error: BaseException) -> i
     return vk.ERROR_UNKNOWN
 
 
-def shader_printed(instance: "Instance", message: str) -> None:
+def shader_printed(instance: Audience, message: str) -> None:
     with suppress(OSError):
         os.write(2, message.removesuffix("\n").encode(errors="replace") + b"\n")
     for messenger in list(instance.messengers):
-        messenger.send(_SEVERITIES["info"], message, (), "DEBUG-PRINTF")
+        messenger(_SEVERITIES["info"], message, (), "DEBUG-PRINTF")

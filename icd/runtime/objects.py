@@ -1,14 +1,10 @@
 """Handles, and the Python objects behind them."""
 
 import itertools
-from typing import TYPE_CHECKING, TypeVar
+from typing import TypeVar
 
 from ...shim._bridge import ffi
-from .errors import Misuse
-
-if TYPE_CHECKING:
-    from ..devices.device import Device
-    from ..devices.instance import Instance
+from .errors import Audience, Misuse
 
 _LOADER_MAGIC = 0x01CDC0DE
 _Kind = TypeVar("_Kind", bound="Object")
@@ -22,7 +18,7 @@ find = live.get  # for commands that come by the thousand
 class Object:
     """Its class's name, with Vk before it, is its type in Vulkan, less any suffix."""
 
-    instance: "Instance"
+    instance: Audience
     name = ""  # from VK_EXT_debug_utils
 
     def __init__(self) -> None:
@@ -48,13 +44,6 @@ class Dispatchable(Object):
     def make_handle(self) -> int:
         self.loader_data = ffi.new("uint64_t *", _LOADER_MAGIC)
         return int(ffi.cast("uintptr_t", self.loader_data))
-
-
-class DeviceChild(Object):
-    def __init__(self, device: "Device") -> None:
-        self.device = device
-        self.instance = device.instance
-        super().__init__()
 
 
 def optional(kind: type[_Kind], handle: int) -> _Kind | None:

@@ -1,0 +1,23 @@
+"""The place where reports, time limits and crash messages come between a device and its work."""
+
+from collections.abc import Callable, Iterable, Sequence
+
+from ..devices.device import Device
+from ..runtime.parts import Part
+from .commands import Command
+from .deferred import Work
+
+
+class Observer(Part[Device]):
+    """This one observes nothing. A setting may put another in its place."""
+
+    def replay(self, run: Callable[[Iterable[Command]], None], commands: Sequence[Command]) -> None:
+        run(commands)
+
+    def host_work(self, command: str, work: Work) -> Work:
+        return work
+
+
+def observed(device: Device, command: str, work: Work) -> Work:
+    """The work of a host command, in a form that the device's observer knows about."""
+    return device.parts[Observer].host_work(command, work)
