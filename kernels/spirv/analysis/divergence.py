@@ -122,7 +122,7 @@ def mixes_lanes(block: Block) -> bool:
 
 def _mark_region(branch: Block) -> None:
     """Marks all that lies between a varying branch and the block where its lanes meet again."""
-    seen, pending, loops = {branch}, [branch], branch.loops()
+    seen, pending, loops = {branch}, [branch], set(branch.loops())
     while pending:
         block = pending.pop()
         if block is not branch and block.dominator.dominates(branch):

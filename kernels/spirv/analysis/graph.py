@@ -71,10 +71,15 @@ class Block:
         return found
 
     def loops_left_for(self, other: "Block") -> list[Loop]:
-        if self.loop is other.loop:
-            return []
-        kept = other.loops()
-        return [loop for loop in self.loops() if loop not in kept]
+        """Innermost first."""
+        left, own, kept = [], self.loop, other.loop
+        while own and own is not kept:
+            if kept and kept.header.index > own.header.index:
+                kept = kept.parent
+            else:
+                left.append(own)
+                own = own.parent
+        return left
 
     def onward(self) -> list["Block"]:
         """Its successors, where a back edge stands for all the ways out of its loop."""

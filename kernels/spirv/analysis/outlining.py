@@ -2,6 +2,7 @@
 
 from collections import Counter
 
+from ..depth import allow_depth
 from ..errors import ShaderError
 from ..reading.module import Function, Module, Raw
 from ..reading.types import Shape
@@ -34,25 +35,39 @@ def _can_be_called(function: Function) -> bool:
     return not _is_logical_pointer(function.result) and all(each.fits_registers for each in shapes)
 
 
-def staying_functions(module: Module, entry: int) -> set[int]:
-    bodies: dict[int, list[Raw]] = {}  # callees before their callers
-    calls: Counter[int] = Counter()
+def _callees(code: list[Raw]) -> list[int]:
+    return [words[2] for op, words in code if op == "FunctionCall"]
 
-    def visit(function: int, callers: tuple[int, ...]) -> None:
+
+def _reached_from(module: Module, entry: int) -> dict[int, list[Raw]]:
+    """The code of each function that may run, callees before their callers."""
+    bodies: dict[int, list[Raw]] = {}
+    depths: dict[int, int] = {}  # of the calls under each
+    callers: set[int] = set()
+
+    def visit(function: int) -> int:
         if function in callers:
             raise ShaderError("a function calls itself, which SPIR-V forbids")
         if function not in bodies:
-            code = _code(module, function)
-            for op, words in code:
-                if op == "FunctionCall":
-                    calls[words[2]] += 1
-                    visit(words[2], (*callers, function))
-            bodies[function] = code
+            allow_depth(len(callers), "calls")
+            code, depth = _code(module, function), 0
+            callers.add(function)
+            for callee in _callees(code):
+                depth = max(depth, visit(callee) + 1)
+            callers.remove(function)
+            bodies[function], depths[function] = code, depth
+        return depths[function]
 
-    visit(entry, ())
+    allow_depth(visit(entry), "calls")
+    return bodies
+
+
+def staying_functions(module: Module, entry: int) -> set[int]:
+    bodies = _reached_from(module, entry)
+    calls = Counter(callee for code in bodies.values() for callee in _callees(code))
     staying, outermost, sizes = set[int](), set[int](), dict[int, int]()
     for function, code in bodies.items():
-        callees = [words[2] for op, words in code if op == "FunctionCall"]
+        callees = _callees(code)
         size = sizes[function] = len(code) + sum(
             sizes[each] for each in callees if each not in staying
         )

@@ -7,6 +7,7 @@ from typing import NamedTuple, TypeVar
 from ...bvh.tracing.query import Query
 from ...language import Type, boolean, u32, u64
 from ...limits import LANES
+from ..depth import allow_depth
 from ..errors import ShaderError
 from .trees import Nested
 
@@ -53,6 +54,11 @@ class Shape:
         self.members: list[Shape] = []
         self.decorations: list[dict[str, int]] = []  # of each member
         vars(self).update(details)
+        self.depth: int = 0  # of the arrays and structs in it, itself included
+        if kind in ("Array", "RuntimeArray", "Struct"):
+            inner = self.members if kind == "Struct" else [self.element]
+            self.depth = 1 + max((each.depth for each in inner), default=0)
+            allow_depth(self.depth, "arrays and structs")
 
     @property
     def is_composite(self) -> bool:
