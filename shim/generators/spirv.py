@@ -14,10 +14,30 @@ NEWER_INSTRUCTIONS: list[Json] = [
         "opname": "OpTypeVectorIdEXT",
         "opcode": 5288,
         "operands": [{"kind": "IdResult"}, {"kind": "IdRef"}, {"kind": "IdRef"}],
+        "capabilities": ["LongVectorEXT"],
     }
 ]
 NEWER_ENUMERANTS: dict[str, list[Json]] = {
-    "Capability": [{"enumerant": "LongVectorEXT", "value": 5425}]
+    "Capability": [
+        {"enumerant": "LongVectorEXT", "value": 5425, "extensions": ["SPV_EXT_long_vector"]},
+        {
+            "enumerant": "RayTracingOpacityMicromapKHR",
+            "value": 5381,
+            "aliases": ["RayTracingOpacityMicromapEXT"],
+        },
+        {
+            "enumerant": "RayTracingOpacityMicromapExecutionModeKHR",
+            "value": 6032,
+            "extensions": ["SPV_KHR_opacity_micromap"],
+        },
+    ],
+    "ExecutionMode": [
+        {
+            "enumerant": "OpacityMicromapIdKHR",
+            "value": 6031,
+            "capabilities": ["RayTracingOpacityMicromapExecutionModeKHR"],
+        }
+    ],
 }
 
 _ENUMERATIONS = {
@@ -53,15 +73,20 @@ def _letters(operands: list[Json]) -> str:
     return "".join(_LETTERS.get(kind, "i" if kind.startswith("Id") else "l") for kind in kinds)
 
 
-def grammar_module() -> str:
+def core_grammar() -> tuple[list[Json], dict[str, list[Json]]]:
+    """The instructions, and the enumerants of each kind of operand."""
     core = _read("spirv.core.grammar.json")
-    instructions = core["instructions"] + NEWER_INSTRUCTIONS
     enumerants = {
         kind["kind"]: kind.get("enumerants", []) + NEWER_ENUMERANTS.get(kind["kind"], [])
         for kind in core["operand_kinds"]
     }
+    return core["instructions"] + NEWER_INSTRUCTIONS, enumerants
+
+
+def grammar_module() -> str:
+    instructions, enumerants = core_grammar()
     tables: dict[str, object] = {
-        "MAGIC": int(core["magic_number"], 16),
+        "MAGIC": int(_read("spirv.core.grammar.json")["magic_number"], 16),
         "OPCODES": {each["opcode"]: each["opname"].removeprefix("Op") for each in instructions},
         "OPERANDS": {
             each["opname"].removeprefix("Op"): _letters(each.get("operands", []))

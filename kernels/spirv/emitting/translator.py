@@ -31,14 +31,14 @@ Handler = Callable[
     ..., Result | None
 ]  # takes the translator, the instruction, and its operands' values
 _Handler = TypeVar("_Handler", bound=Handler)
-_handlers: dict[str, tuple[Handler, bool]] = {}
+HANDLERS: dict[str, tuple[Handler, bool]] = {}
 
 
 def handles(*ops: str, raw: bool = False) -> Callable[[_Handler], _Handler]:
     """Registers a handler. A `raw` one is given its operands' ids in place of their values."""
 
     def register(handler: _Handler) -> _Handler:
-        _handlers.update(dict.fromkeys(ops, (handler, raw)))
+        HANDLERS.update(dict.fromkeys(ops, (handler, raw)))
         return handler
 
     return register
@@ -146,9 +146,9 @@ class Translator:
         return self.ramps.get(leaf.ir)
 
     def run(self, op: str, instruction: Instruction, ids: list[int]) -> Result | None:
-        if op not in _handlers:
+        if op not in HANDLERS:
             raise ShaderError(f"{op if '.' in op else 'Op' + op} is not supported")
-        handler, raw = _handlers[op]
+        handler, raw = HANDLERS[op]
         return handler(self, instruction, *(ids if raw else map(self.data, ids)))
 
     def translate(self, instruction: Instruction) -> None:

@@ -37,7 +37,7 @@ class Constant(NamedTuple):
     bits: Bits | None  # None for zeros that are too many to spell out
 
 
-_IGNORED = frozenset(
+IGNORED = frozenset(
     (
         *("Nop", "Source", "SourceContinued", "SourceExtension", "MemberName", "ModuleProcessed"),
         *("Line", "NoLine", "ExtInstWithForwardRefsKHR"),  # debug information
@@ -109,7 +109,7 @@ class Module:
         self.has_coherent_memory = False
         self.stream = _instructions(code)
         for op, words in self.stream:
-            if op not in _IGNORED:
+            if op not in IGNORED:
                 handler = getattr(self, f"read_{op}", None)
                 if handler is None:
                     raise ShaderError(f"Op{op} is not supported")

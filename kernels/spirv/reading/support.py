@@ -75,7 +75,7 @@ CAPABILITIES = Support(
         "Geometry", "GeometryPointSize", "Tessellation", "TessellationPointSize", "MultiViewport",
         "ShaderLayer", "ShaderViewportIndex", "ShaderViewportIndexLayerEXT",
         "FragmentBarycentricKHR", "ShaderInvocationReorderNV", "ShaderInvocationReorderEXT",
-        "RayTracingOpacityMicromapEXT",
+        "RayTracingOpacityMicromapKHR", "RayTracingOpacityMicromapExecutionModeKHR",
         "ComputeDerivativeGroupQuadsKHR", "ComputeDerivativeGroupLinearKHR", "SubgroupBallotKHR",
         "SubgroupVoteKHR",
         *(f"GroupNonUniform{kind}" for kind in _GROUP_KINDS),
@@ -145,6 +145,7 @@ EXECUTION_MODES = Support(
             "OriginUpperLeft", "DenormPreserve", "SignedZeroInfNanPreserve", "RoundingModeRTE",
             "SubgroupUniformControlFlowKHR", "MaximallyReconvergesKHR", "DerivativeGroupLinearKHR",
         ),
+        "A ray query heeds every micromap that it meets": ("OpacityMicromapIdKHR",),
         "The compiler sees for itself whether depth is written": (
             "DepthReplacing", "DepthGreater", "DepthLess", "DepthUnchanged",
         ),

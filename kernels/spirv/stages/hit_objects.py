@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 
 from ...bvh.tracing.hits import record_offset
 from ...bvh.tracing.query import MISSED, Query
-from ...language import select, u32, u32x8
+from ...language import f32, select, u32, u32x8
 from ...ray_tracing import hit_objects
 from ...ray_tracing.frames import ATTRIBUTE_WORDS, Trace
 from ...ray_tracing.rays import describe_triangles, shade_hits
@@ -152,6 +152,7 @@ _OF_TRACE: dict[str, Callable[[Trace], Tree]] = {
     "IsEmpty": lambda trace: trace.has_ray == 0,
     "IsHit": lambda trace: trace.query.committed.kind != MISSED,
     "IsMiss": lambda trace: (trace.query.committed.kind == MISSED) & (trace.has_ray != 0),
+    "GetCurrentTime": lambda _: f32(0),  # nothing moves
     "GetRayTMin": lambda trace: trace.query.t_min,
     "GetRayTMax": lambda trace: trace.query.committed.t,
     "GetRayFlags": lambda trace: trace.query.flags,
