@@ -88,9 +88,8 @@ def polygon_flags(draw: Draw) -> u32:
 @exported
 def depth_bias(chunk: Chunk, slope: f32x8, deepest: f32x8) -> f32x8:
     constant, limit, factor = [chunk.draw.depth_bias[at] for at in unrolled(3)]
-    bits = chunk.shared.targets.depth_bits
-    if not bits:
-        return 0.0
+    # With no depth attachment only the constant's unit is undefined, and a float's serves.
+    bits = select(chunk.shared.targets.depth_bits != 0, chunk.shared.targets.depth_bits, 32)
     unit = f32x8(1 / f32((u32(1) << min(bits, 24)) - 1))
     if bits == 32:
         unit = as_kind(as_kind(deepest, "u") & 0x7F800000, "f") * 2.0**-23
