@@ -11,6 +11,7 @@ from ...language import (
     maximum,
     minimum,
     multiply_add,
+    round_even,
     select,
     u32x8,
 )
@@ -18,6 +19,7 @@ from ..lookups import CLAMP_TO_BORDER, CLAMP_TO_EDGE, CUBE, GATHER, MIRRORED_REP
 from .footprints import Source
 
 _FAR = 2.0**24  # texel coordinates stay within this
+_PERIODS = {REPEAT: 1.0, MIRRORED_REPEAT: 2.0}  # of normalized coordinates
 # A point this near a texel's centre reads that texel alone. It is well within the sub-texel
 # precision, and lets a pass that maps pixels to texels skip the filter.
 _SNAP = 2.0**-10
@@ -48,7 +50,11 @@ def find_side(source: Source, axis: int, at: Value, size: Value, linear: Value) 
     address_mode, scale = mode.addressing[axis], f32x8(size)
     repeats = address_mode == REPEAT and not mode.offsets and mode.kind != CUBE
     clamps = address_mode == CLAMP_TO_EDGE and mode.operation != GATHER and mode.kind != CUBE
-    at = at - floor(at) if repeats else at
+    if repeats:
+        at -= floor(at)
+    elif address_mode in _PERIODS and mode.kind != CUBE:
+        period = _PERIODS[address_mode]
+        at -= period * round_even(at * (1 / period))  # exact, however far it is
     shift = select(linear, f32x8(_SNAP - 0.5), 0.0)
     at = at + shift if mode.unnormalized else multiply_add(at, scale, shift)
     if clamps:

@@ -204,3 +204,26 @@ def test_a_custom_border_is_filtered_and_swizzled():
     expected = bilinear(values, points, BORDER, border=(0.25, 0.75))
     np.testing.assert_allclose(found[:, [3, 0]], expected, atol=3e-3)
     assert (found[:, 1:3] == (0, 1)).all()
+
+
+@pytest.mark.parametrize("mode", range(5))
+@pytest.mark.parametrize("offset", [(0, 0), (-8, 5)])
+@pytest.mark.parametrize("how", ["nearest", "linear", "gather"])
+def test_address_modes_hold_far_from_the_origin(gpu, mode, offset, how):
+    """Up to where a float has no fraction left, and beyond."""
+    size, (texels, values) = (1001, 13), stored("R8_UNORM", (13, 1001))
+    scales = RANDOM(8).choice([2.0**15, -(2.0**17), 2.0**22, -(2.0**23), 2.0**40], (512, 2))
+    points = (RANDOM(9).uniform(1, 2, (512, 2)) * scales).astype("f4").astype("f8")
+    points[::4, 1], points[1::4, 0] = 0.25, 0.25
+    filters = {"magFilter": how == "linear", "minFilter": how == "linear"}
+    sampled = Picture(gpu, "R8_UNORM", size).write(texels).sampled(**addressed(mode) | filters)
+    lookup, at = f"textureLodOffset(image, p.xy, 0.0, ivec2{offset})", points * size
+    if how == "gather":
+        lookup, at = f"textureGatherOffset(image, p.xy, ivec2{offset}).w", at - 0.5
+    if how == "linear":
+        expected = bilinear(values, points, mode, offset)
+    else:
+        x, y = (np.floor(at).astype(int) + offset).T
+        expected = values[wrapped(y, size[1], mode), wrapped(x, size[0], mode)]
+        expected[(mode == BORDER) & ((x < 0) | (x >= size[0]) | (y < 0) | (y >= size[1]))] = 0
+    np.testing.assert_allclose(look_up(gpu, sampled, lookup, points)[:, :1], expected, atol=3e-3)
