@@ -22,7 +22,7 @@ from ...shim.structs import (
     VkXlibSurfaceCreateInfoKHR,
 )
 from ..devices.instance import Instance, PhysicalDevice
-from ..runtime.dispatch import also, destroys, entry
+from ..runtime.dispatch import destroys, entry
 from ..runtime.errors import VulkanError
 from ..runtime.objects import Object, live
 from ..runtime.structs import address, enumerate_into, extension
@@ -39,6 +39,10 @@ class Surface(Object):
     def __init__(self, instance: Instance, window: Window) -> None:
         super().__init__()
         self.instance, self.window = instance, window
+
+    def destroy(self) -> None:
+        self.window.close()
+        super().destroy()
 
 
 def surface_of(handle: int) -> Surface:
@@ -82,15 +86,26 @@ def vkCreateWaylandSurfaceKHR(instance: Instance, info: VkWaylandSurfaceCreateIn
 
 
 @entry
-def vkGetPhysicalDeviceXcbPresentationSupportKHR(*_: object) -> int:
+def vkGetPhysicalDeviceXcbPresentationSupportKHR(
+    _: PhysicalDevice, family: int, connection: Pointer[object], visual: int
+) -> int:
+    from .windows.xcb import shows_visual
+
+    return shows_visual(address(connection), visual)
+
+
+@entry
+def vkGetPhysicalDeviceXlibPresentationSupportKHR(
+    _: PhysicalDevice, family: int, display: Pointer[object], visual: int
+) -> int:
+    from .windows.xcb import connection_of, shows_visual
+
+    return shows_visual(connection_of(address(display)), visual)
+
+
+@entry
+def vkGetPhysicalDeviceWaylandPresentationSupportKHR(*_: object) -> int:
     return True
-
-
-also(
-    vkGetPhysicalDeviceXcbPresentationSupportKHR,
-    "vkGetPhysicalDeviceXlibPresentationSupportKHR",
-    "vkGetPhysicalDeviceWaylandPresentationSupportKHR",
-)
 
 
 @entry
@@ -106,11 +121,13 @@ def vkGetPhysicalDeviceSurfaceSupportKHR(
 def vkGetPhysicalDeviceSurfaceCapabilitiesKHR(
     _: PhysicalDevice, surface: int, target: VkSurfaceCapabilitiesKHR
 ) -> None:
-    size = surface_of(surface).window.size()
+    window = surface_of(surface).window
+    size = window.size()
     _set_extent(target.currentExtent, size or _ANY_SIZE)
     _set_extent(target.minImageExtent, size or (1, 1))
     _set_extent(target.maxImageExtent, size or _LARGEST)
-    target.minImageCount, target.maxImageCount, target.maxImageArrayLayers = 2, 0, 1
+    target.minImageCount, target.maxImageCount = window.least_images, 0
+    target.maxImageArrayLayers = 1
     target.supportedTransforms = target.currentTransform = vk.SURFACE_TRANSFORM_IDENTITY_BIT_KHR
     target.supportedCompositeAlpha = (
         vk.COMPOSITE_ALPHA_OPAQUE_BIT_KHR | vk.COMPOSITE_ALPHA_INHERIT_BIT_KHR

@@ -28,6 +28,7 @@ from ..runtime.errors import Misuse, VulkanError
 from ..runtime.objects import optional, required
 from ..runtime.structs import enumerate_into, extension, items, memory_at
 from .frames import save_frame
+from .screens import Deadline
 from .surfaces import surface_of
 
 
@@ -42,7 +43,7 @@ class Swapchain(ImageStore):
         self.images: list[Image] = []
         self.memories, pictures = [], []
         try:
-            for _ in range(info.minImageCount):
+            for _ in range(max(info.minImageCount, window.least_images)):
                 self.images.append(image := Image(device, described))
                 pictures.append(FilePages.new(image.size, None))
                 self.memories.append(DeviceMemory(device, image.size, pictures[-1]))
@@ -70,9 +71,9 @@ class Swapchain(ImageStore):
         super().destroy()
 
     def acquire(self, timeout: int) -> int:
-        screen, index = self.screen, None
+        screen, index, deadline = self.screen, None, Deadline(timeout)
         if not self.device.wait(lambda: self.free or screen.status, timeout) and not screen.status:
-            index = screen.reclaim(list(self.free), timeout)
+            index = screen.reclaim(list(self.free), deadline)
         if screen.status or index is None:
             raise VulkanError(screen.status or (vk.TIMEOUT if timeout else vk.NOT_READY))
         with self.device.changed:

@@ -5,7 +5,6 @@ Each swapchain has an event queue of its own, so the application's events are le
 
 import ctypes
 import select
-import time
 from collections.abc import Callable, Sequence
 from functools import cache
 from typing import cast
@@ -13,7 +12,7 @@ from typing import cast
 from ....shim import vk
 from ...resources.pages import FilePages
 from ...runtime.errors import VulkanError
-from ..screens import Screen, Size, Window
+from ..screens import Deadline, Screen, Size, Window
 
 _pointer, _word, _int = ctypes.c_void_p, ctypes.c_uint32, ctypes.c_int
 _SIGNATURES: dict[str, tuple[type | None, list[type]]] = {
@@ -39,6 +38,10 @@ _Global = ctypes.CFUNCTYPE(None, _pointer, _pointer, _word, ctypes.c_char_p, _wo
 _Event = ctypes.CFUNCTYPE(None, _pointer, _pointer)  # whose arguments do not matter
 
 
+class _RegistryListener(ctypes.Structure):
+    _fields_ = (("announced", _Global), ("removed", _Event))
+
+
 @cache
 def _library() -> ctypes.CDLL:
     return ctypes.CDLL("libwayland-client.so.0")
@@ -61,9 +64,56 @@ def _request(proxy: int, number: int, *arguments: int, makes: str = "") -> int:
     return _call("proxy_marshal_array_constructor", proxy, number, listed, interface)
 
 
+def _on_queue(proxy: int, queue: int) -> int:
+    """A wrapper, whose requests make objects that get their events there."""
+    wrapper = _call("proxy_create_wrapper", proxy)
+    _call("proxy_set_queue", wrapper, queue)
+    return wrapper
+
+
 class WaylandWindow(Window):
+    # The compositor keeps the picture that it shows, and that of a synchronized subsurface which
+    # waits for its parent's commit.
+    least_images = 3
+
     def __init__(self, display: int, surface: int) -> None:
         self.display, self.surface = display, surface
+        self.queue = self.memory = 0
+
+    def shared_memory(self) -> int:
+        """Its wl_shm. All swapchains use one, since a compositor cannot be told to forget it."""
+        self.queue = self.queue or _call("display_create_queue", self.display)
+        self.memory = self.memory or self._bind_shared_memory()
+        return self.memory
+
+    def _bind_shared_memory(self) -> int:
+        names: dict[bytes, int] = {}
+        announced = _Global(lambda _, __, name, interface, version: names.update({interface: name}))
+        removed = _Event(lambda *_: None)
+        listener = _RegistryListener(announced, removed)
+        display = _on_queue(self.display, self.queue)
+        registry = _request(display, _GET_REGISTRY, _NEW, makes="registry")
+        _call("proxy_wrapper_destroy", display)
+        _call("proxy_add_listener", registry, ctypes.byref(listener), None)
+        try:
+            if (
+                _call("display_roundtrip_queue", self.display, self.queue) < 0
+                or b"wl_shm" not in names
+            ):
+                raise VulkanError(
+                    vk.ERROR_SURFACE_LOST_KHR, "the compositor is gone, or lacks wl_shm"
+                )
+            text = ctypes.create_string_buffer(b"wl_shm")
+            wanted = names[text.value], ctypes.addressof(text), 1
+            return _request(registry, _BIND, *wanted, _NEW, makes="shm")
+        finally:
+            _call("proxy_destroy", registry)
+
+    def close(self) -> None:
+        if self.memory:
+            _call("proxy_destroy", self.memory)
+        if self.queue:
+            _call("event_queue_destroy", self.queue)
 
     def size(self) -> None:
         if _call("display_get_error", self.display):
@@ -85,45 +135,17 @@ class _Screen(Screen):
     is_prompt = True  # the application's next requests must follow the commit
 
     def __init__(self, window: WaylandWindow, is_paced: bool) -> None:
-        self.display, self.is_paced = window.display, is_paced
+        self.window, self.display, self.is_paced = window, window.display, is_paced
         self.queue = _call("display_create_queue", self.display)
-        self.surface = self._on_own_queue(window.surface)
+        self.surface = _on_queue(window.surface, self.queue)
         self.buffers: list[int] = []
         self.held: set[int] = set()  # buffers that the compositor still reads
         self.frame = 0  # the callback that asks for the next picture
         self.on_release = (_Event * 1)(_Event(lambda _, buffer: self.held.discard(buffer)))
         self.on_frame = (_Event * 1)(_Event(lambda *_: self._forget_frame()))
 
-    def _on_own_queue(self, proxy: int) -> int:
-        wrapper = _call("proxy_create_wrapper", proxy)
-        _call("proxy_set_queue", wrapper, self.queue)
-        return wrapper
-
-    def _bind_shared_memory(self) -> int:
-        names: dict[bytes, int] = {}
-        announced = _Global(lambda _, __, name, interface, version: names.update({interface: name}))
-        removed = _Event(lambda *_: None)
-        listener = (_pointer * 2)(*(ctypes.cast(each, _pointer) for each in (announced, removed)))
-        display = self._on_own_queue(self.display)
-        registry = _request(display, _GET_REGISTRY, _NEW, makes="registry")
-        _call("proxy_wrapper_destroy", display)
-        _call("proxy_add_listener", registry, listener, None)
-        try:
-            if (
-                _call("display_roundtrip_queue", self.display, self.queue) < 0
-                or b"wl_shm" not in names
-            ):
-                raise VulkanError(
-                    vk.ERROR_SURFACE_LOST_KHR, "the compositor is gone, or lacks wl_shm"
-                )
-            text = ctypes.create_string_buffer(b"wl_shm")
-            wanted = names[text.value], ctypes.addressof(text), 1
-            return _request(registry, _BIND, *wanted, _NEW, makes="shm")
-        finally:
-            _call("proxy_destroy", registry)
-
     def share(self, pictures: Sequence[FilePages], size: Size, format_: int) -> None:
-        memory, (width, height) = self._bind_shared_memory(), size
+        memory, (width, height) = _on_queue(self.window.shared_memory(), self.queue), size
         for picture in pictures:
             pool = _request(
                 memory, _CREATE_POOL, _NEW, picture.file, 4 * width * height, makes="shm_pool"
@@ -133,7 +155,8 @@ class _Screen(Screen):
             _call("proxy_add_listener", self.buffers[-1], self.on_release, None)
             _request(pool, _DESTROY_POOL)
             _call("proxy_destroy", pool)
-        _call("proxy_destroy", memory)
+        _call("proxy_wrapper_destroy", memory)
+        _call("display_flush", self.display)  # until then, the library holds a copy of each file
 
     def _forget_frame(self) -> None:
         if self.frame:
@@ -157,17 +180,16 @@ class _Screen(Screen):
         ):
             self.status = vk.ERROR_SURFACE_LOST_KHR
 
-    def _wait(self, is_over: Callable[[], object], timeout: int) -> None:
-        deadline = time.monotonic_ns() + timeout
+    def _wait(self, is_over: Callable[[], object], deadline: Deadline) -> None:
         while not (is_over() or self.status):
-            left = max(deadline - time.monotonic_ns(), 0)
-            self._receive(min(left / 1e6, _LONGEST_POLL))
+            left = deadline.milliseconds_left()
+            self._receive(min(left, _LONGEST_POLL))
             if not left:
                 return
 
     def show(self, index: int) -> None:
         if self.is_paced:
-            self._wait(lambda: not self.frame, _FRAME_PATIENCE)
+            self._wait(lambda: not self.frame, Deadline(_FRAME_PATIENCE))
             self._forget_frame()
         if self.status:
             return
@@ -180,11 +202,11 @@ class _Screen(Screen):
         _request(self.surface, _COMMIT)
         _call("display_flush", self.display)
 
-    def reclaim(self, candidates: Sequence[int], timeout: int) -> int | None:
+    def reclaim(self, candidates: Sequence[int], deadline: Deadline) -> int | None:
         def released() -> list[int]:
             return [index for index in candidates if self.buffers[index] not in self.held]
 
-        self._wait(released, timeout)
+        self._wait(released, deadline)
         return next(iter(released()), None)
 
     def close(self) -> None:
@@ -195,3 +217,4 @@ class _Screen(Screen):
         _call("proxy_wrapper_destroy", self.surface)
         _call("display_flush", self.display)
         _call("event_queue_destroy", self.queue)
+        del self.on_release, self.on_frame  # they are native code, and refer to this screen

@@ -1,7 +1,5 @@
 """Windows under Xvfb and weston, and headless surfaces."""
 
-import os
-import subprocess
 from pathlib import Path
 
 import numpy as np
@@ -12,18 +10,13 @@ from pumice.shim import vk
 from pumice.shim._bridge import ffi
 from pumice.tools.client.api import new_array
 from support.processes import PUMICE, compile_c, complaints, run
+from support.windows import x_server
 
 
 @pytest.fixture
 def display(request):
-    reader, writer = os.pipe()
-    command = ["Xvfb", "-displayfd", str(writer), "-nolisten", "tcp", "-screen", "0", "640x640x24"]
-    command += getattr(request, "param", [])
-    with subprocess.Popen(command, pass_fds=[writer], stderr=subprocess.DEVNULL) as server:
-        os.close(writer)
-        with open(reader) as number:
-            yield ":" + number.readline().strip()
-        server.terminate()
+    with x_server(*getattr(request, "param", [])) as name:
+        yield name
 
 
 @pytest.fixture
