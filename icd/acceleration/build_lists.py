@@ -21,9 +21,16 @@ from ..execution.commands import Execution, Run
 from ..runtime.errors import Misuse
 from ..runtime.objects import find, required
 from ..runtime.structs import MEMORY, reader, struct_at
-from .geometry import add_sources, link_of, max_vertex, micromap_source, places_of
+from .geometry import add_sources, is_ext, link_of, max_vertex, micromap_source, places_of
 from .micromaps import MicromapBuild
-from .structures import OPACITY_MICROMAP, AccelerationStructure, Holder, announce, observers
+from .structures import (
+    OPACITY_MICROMAP,
+    AccelerationStructure,
+    Holder,
+    Micromap,
+    announce,
+    observers,
+)
 
 ON_DEVICE, ON_HOST = "vkCmdBuildAccelerationStructuresKHR", "vkBuildAccelerationStructuresKHR"
 _Info = VkAccelerationStructureBuildGeometryInfoKHR
@@ -54,6 +61,7 @@ class BuildList(Run):
         self.targets: list[Holder] = []
         self.updated: dict[int, Holder] = {}  # the sources of updates, by order
         self.linked: list[Holder] = []  # the micromaps
+        self.ext_orders: set[int] = set()  # whose micromaps are in the EXT form
         self.top_levels: dict[int, int] = {}  # by order: its geometry
         self.max_vertices: list[int] = []  # by geometry, in checked mode
         self.indirect: list[tuple[int, int]] = []  # by order: where its ranges lie, and how apart
@@ -124,6 +132,8 @@ class BuildList(Run):
         links = [link_of(place) for place in places]
         if not (any(links) or (links and flags & MAY_LINK)):
             return 0
+        if any(map(is_ext, filter(None, links))):
+            self.ext_orders.add(len(self.targets))
         first = len(self.micromaps) // MicromapSource.SIZE
         for source, micromap in map(micromap_source, links):
             self.micromaps.frombytes(source)
@@ -162,7 +172,9 @@ class BuildList(Run):
         self._check_backing(self.targets, "pInfos-03707")
         if self.updated or self.linked:
             self._check_backing(self.updated.values(), "pInfos-03667")
-            self._check_backing(self.linked, "micromap-11701")
+            for micromap in self.linked:
+                rule = "micromap-11632" if isinstance(micromap, Micromap) else "micromap-11701"
+                self._check_backing([micromap], rule)
         device, count, on_host = self.device, len(self.targets), self.on_host
         parts = self._indirect_parts() if self.indirect else self.parts
         size = Builds.SIZE + count * Job.SIZE + self.geometry_count * Geometry.SIZE

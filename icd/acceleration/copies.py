@@ -230,7 +230,7 @@ class Deserialization(Copy[int, Holder]):
             )
             listed = prefix.handles(source)
             handles = array("Q", MEMORY[listed.start : listed.stop].tobytes())
-            addresses = self._map(handles, target, prefix.has_block)
+            addresses = self._map(handles, target, prefix)
             header = blob.read_body(team, source, prefix, target.address)
             _check_kind(header, target)
             if len(handles_of(header)) != len(addresses):
@@ -240,19 +240,24 @@ class Deserialization(Copy[int, Holder]):
             if target.size >= (Header.SIZE if kind == MICROMAP else blob.EMPTY_SIZE):
                 blob.write_empty(target.address, kind)
             raise Misuse(self.vuid(rule), f"the blob for {target} {fault}", target) from None
-        header.by_handle = addresses != handles
+        header.by_handle = addresses != handles and any(map(find, handles))
         handles_of(header)[:] = addresses
         announce("deserialized", target)
 
-    def _map(self, handles: "array[int]", target: Holder, are_micromaps: bool) -> "array[int]":
+    def _map(self, handles: "array[int]", target: Holder, prefix: blob.Prefix) -> "array[int]":
         """Takes addresses or handles, and reads nothing that they name: it may be filled later."""
+        are_micromaps = prefix.has_block
         mapping = {0: 0} if are_micromaps else {}
         types = GENERIC, OPACITY_MICROMAP if are_micromaps else BOTTOM_LEVEL
         for handle in set(handles) - mapping.keys():
             named = find(handle)
             start = named.publish() if isinstance(named, Holder) else handle
             found = structures_at(self.device, start)
-            if not any(each.type in types and each.size >= Header.SIZE for each in found):
+            if any(each.type in types and each.size >= Header.SIZE for each in found):
+                mapping[handle] = start
+            elif are_micromaps and not self._must_relocate_micromaps(prefix):
+                mapping[handle] = 0  # until an update brings the micromap
+            else:
                 what, own = "bottom-level structure", "bottom level"
                 if are_micromaps:
                     what = own = "micromap"
@@ -263,8 +268,11 @@ class Deserialization(Copy[int, Holder]):
                     f"address of its {own} before deserializing",
                     target,
                 )
-            mapping[handle] = start
         return array("Q", map(mapping.__getitem__, handles))
+
+    def _must_relocate_micromaps(self, prefix: blob.Prefix) -> bool:
+        """The EXT form knows of no addresses in a bottom level's blob."""
+        return bool(prefix.listed) and "VK_EXT_opacity_micromap" not in self.device.extensions
 
 
 def _check_kind(header: Header, target: Holder) -> None:

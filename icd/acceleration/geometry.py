@@ -155,6 +155,11 @@ def link_of(place: int) -> Link | None:
     )
 
 
+def is_ext(link: Link) -> bool:
+    """Only in the EXT form may the indices be on the host."""
+    return not isinstance(link.indexBuffer, int)
+
+
 def micromap_source(link: Link | None) -> tuple[bytes, Holder | None]:
     """A MicromapSource, and the micromap that it names."""
     if not link:

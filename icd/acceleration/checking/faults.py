@@ -12,6 +12,13 @@ from ..geometry import check_count
 if TYPE_CHECKING:
     from ..build_lists import BuildList
 
+# What the EXT form has for the rules of the KHR form. It states most of them without an identifier.
+_EXT_RULES = {"micromap-11701": "micromap-11632"}
+
+
+def _micromap_rule(listed: "BuildList", order: int, rule: str) -> str:
+    return _EXT_RULES.get(rule, "") if order in listed.ext_orders else rule
+
 
 def misuse(listed: "BuildList", order: int, rule: str, message: str) -> Misuse:
     target = listed.targets[order]
@@ -47,7 +54,8 @@ def _warn_of_micromap(listed: "BuildList", builds: Builds, fault: Fault) -> None
         f"{listed.command}: for {target}, triangle {fault.first} of geometry {fault.geometry} "
         f"has the micromap index {fault.second}, but {reason}"
     )
-    listed.device.warn(f"{listed.command}-{rule}", message, target)
+    rule = _micromap_rule(listed, fault.order, rule)
+    listed.device.warn(rule and f"{listed.command}-{rule}", message, target)
 
 
 def explain(listed: "BuildList", builds: Builds) -> None:
@@ -71,7 +79,10 @@ def explain(listed: "BuildList", builds: Builds) -> None:
         Problem.OTHER_KIND: ("pInfos-03761", f"holds {KIND_NAMES.get(first)}"),
         Problem.OTHER_GEOMETRIES: ("pInfos-03758", f"has {first} geometries"),
         Problem.OTHER_COUNTS: ("primitiveCount-03769", "has other primitive counts"),
-        Problem.NEW_MICROMAPS: ("micromap-11627", "was built without micromaps"),
+        Problem.NEW_MICROMAPS: (
+            _micromap_rule(listed, order, "micromap-11627"),
+            "was built without micromaps, and without ALLOW_OPACITY_MICROMAP_UPDATE",
+        ),
         Problem.OVERLAP: ("pInfos-03668", "overlaps it in memory"),
     }
     if fault.problem in memories:

@@ -8,7 +8,10 @@ import pytest
 
 from pumice.shim import vk
 from pumice.tools.client.api import new
+from pumice.tools.client.gpu import Gpu
 from pumice.tools.client.micromaps import (
+    EXT_MICROMAPS,
+    KHR_MICROMAPS,
     ExtMicromap,
     KhrMicromap,
     Opacity,
@@ -17,6 +20,7 @@ from pumice.tools.client.micromaps import (
 )
 from pumice.tools.client.structures import (
     ALLOW_COMPACTION,
+    ALLOW_UPDATE,
     BOTTOM_LEVEL,
     COMPACT,
     TOP_LEVEL,
@@ -74,6 +78,35 @@ def test_the_khr_header_lists_micromaps_in_a_block(khr):
 
 def test_without_the_khr_extension_a_bottom_level_counts_no_handles(ext):
     assert struct.unpack_from("=Q", scene(ext)[1].serialize(), 48) == (0,)
+
+
+@pytest.mark.parametrize("flag", ["", "UPDATE_BIT_KHR", "DATA_UPDATE_BIT_EXT"])
+@pytest.mark.parametrize("micromap_first", [False, True])
+def test_in_the_ext_form_an_update_brings_the_loaded_micromap(ext, on_host, flag, micromap_first):
+    flags = ALLOW_UPDATE
+    if flag:
+        flags |= getattr(vk, f"BUILD_ACCELERATION_STRUCTURE_ALLOW_OPACITY_MICROMAP_{flag}")
+    old = build_micromap(ext, assorted())
+    blob, states = built(ext, row(COUNT, Opacity(old)), flags=flags).serialize(), old.serialize()
+    micromap = ExtMicromap(ext, old.size)
+    ext.destroy(old.handle)
+    if micromap_first:
+        micromap.load(states, on_host=on_host)
+    bottom = deserialize(ext, blob, on_host=on_host)
+    assert_states(bottom, [UNKNOWN] * COUNT)
+    bottom = deserialize(ext, bottom.serialize(on_host=on_host))
+    if not micromap_first:
+        micromap.load(states, on_host=on_host)
+    update = {"flags": flags, "on_host": on_host, "target": bottom, "source": bottom}
+    assert_states(built(ext, row(COUNT, Opacity(micromap)), **update), assorted())
+    assert ext.messages == []
+
+
+def test_only_the_khr_form_alone_must_relocate_its_own_blobs(ext, khr):
+    with Gpu(also=KHR_MICROMAPS | EXT_MICROMAPS) as both:
+        for writer, reader in ((ext, khr), (khr, ext), (khr, both)):
+            blob = scene(writer, MAY_DISABLE)[1].serialize()
+            assert_states(deserialize(reader, blob), [UNKNOWN] * len(STATES))
 
 
 def test_every_order_of_loading(mapping):

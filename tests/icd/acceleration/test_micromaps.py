@@ -253,8 +253,10 @@ def test_a_micromap_is_no_bottom_level(khr):
 
 def test_an_update_cannot_bring_the_first_micromap(mapping):
     bottom = built(mapping, row(COUNT, None), flags=ALLOW_UPDATE)
-    with refused(mapping, "was built without micromaps", "11627"):
+    with refused(mapping, "was built without micromaps"):
         mapped(build_micromap(mapping, assorted()), target=bottom, source=bottom)
+    is_khr = "VK_KHR_opacity_micromap" in mapping.extensions
+    assert mapping.messages[0].id.endswith("11627") == is_khr, "the rule is the KHR form's"
 
 
 def test_an_index_past_the_micromap_is_unknown_with_a_warning(mapping, capfd):
