@@ -49,7 +49,7 @@ class Device(Dispatchable):
         """Tells once of a broken rule, where it is safe to go on."""
         if vuid not in self.warned:
             self.warned.add(vuid)
-            log(self.instance, "warning", message, objects, f"VUID-{vuid}")
+            log(self.instance, "warning", message, objects, vuid and f"VUID-{vuid}")
 
     def require(self, feature: str, vuid: str) -> None:
         if feature not in self.features:
