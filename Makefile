@@ -1,5 +1,7 @@
 PYTHON ?= python3
 RUNS ?= 1
+FIRST_SEED ?= 0
+SEEDS ?= 2000
 BIN := .venv/bin
 SHIM := pyproject.toml $(wildcard shim/*.c shim/*.h shim/generators/*.py) shim/hook.py
 # These run a second time, with code for a CPU that has only SSE2.
@@ -7,7 +9,7 @@ WITHOUT_AVX := tests/kernels tests/icd/acceleration tests/icd/ray_tracing tests/
 ON_ARM := tests/kernels tests/icd/acceleration tests/icd/ray_tracing tests/icd/pipelines tests/test_architectures.py
 SHADERS := $(addsuffix .spv,$(wildcard tools/shaders/*.comp))
 
-.PHONY: demo test test-arm lint bench shaders
+.PHONY: demo test test-arm soak lint bench shaders
 
 demo: .venv/demo
 	$(BIN)/pumice demo $(MESH)
@@ -24,6 +26,9 @@ test-arm: .venv/test
 	tests/on-arm pumice demo --output build/arm64/demo
 	tests/on-arm pumice doctor
 	RANDOM_SHADERS=4 tests/on-arm pytest -n auto --timeout 0 -k 'not lavapipe and not embree' $(ON_ARM)
+
+soak: .venv/test
+	PYTHONPATH=tests $(BIN)/python -m support.soak $(FIRST_SEED) $(SEEDS)
 
 lint: .venv/test
 	$(BIN)/ruff check

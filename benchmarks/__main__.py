@@ -5,8 +5,8 @@ import sys
 from pathlib import Path
 from typing import NamedTuple
 
-from pumice.kernels.jit.compiler import target
-from pumice.kernels.threads.pool import thread_count
+from pumice.kernels.jit.targets import target
+from pumice.kernels.process.threads import thread_count
 
 from . import embree, lavapipe
 from .drivers import other_driver
@@ -55,7 +55,7 @@ def main() -> int:
     others = [_Contender(name, other_driver(name), [], []) for name in [options.against] if name]
     offer_drivers()
     peer = lavapipe_name()
-    print(f"{target()[0]}, {thread_count()} threads; Embree {embree.version()}")
+    print(f"{target().cpu}, {thread_count()} threads; Embree {embree.version()}")
     print(peer or lavapipe.MISSING, flush=True)
     for part in list(options.parts or PARTS) * options.runs:
         if peer or part not in NEED_LAVAPIPE:

@@ -11,8 +11,8 @@ from typing import Any
 
 import numpy as np
 
+from pumice.kernels.process.threads import thread_count
 from pumice.kernels.settings import settings
-from pumice.kernels.threads.pool import thread_count
 
 from .tracing import HIT, LIGHT, NEAREST, Point
 

@@ -6,7 +6,7 @@ import subprocess
 import sys
 from collections.abc import Callable, Iterator, Mapping
 
-from pumice.kernels.threads.pool import thread_count
+from pumice.kernels.process.threads import thread_count
 from pumice.tools.client.api import NoDevice
 from pumice.tools.client.gpu import Gpu
 

@@ -1,12 +1,12 @@
 """The driver's side of the loader interface: finding commands by name."""
 
-import _ctypes
 import os
-import threading
 from functools import cache
 from importlib import import_module
 from typing import TYPE_CHECKING
 
+from ..kernels.process.lifetime import keep_forever
+from ..kernels.process.locks import new_reentrant_lock
 from ..kernels.settings import settings
 from ..shim._bridge import ffi, lib
 from ..shim.commands import Command, command_named
@@ -36,7 +36,7 @@ _HINTS = {
     "Ray": "ray_tracing",
     "Swapchain": "presentation",
 }
-_loading = threading.RLock()
+_loading = new_reentrant_lock()
 # In the names of commands that come with an offered extension only beside one that is not.
 _NEED_MORE = ("ConditionalRendering", "TransformFeedback", "ByteCount", "Mesh", "ClampRange", "AMD")
 
@@ -104,10 +104,11 @@ def _table() -> object:
     for name in _INSTANCE_MODULES:
         import_module(f"{__package__}.{name}")
     ffi.def_extern(name="physical_device_command")(_physical_device_command)
+    ffi.def_extern(name="attach_thread")(lambda: None)
     look_up = entry_point(Command._make(COMMANDS["vkGetInstanceProcAddr"]))
     table = ffi.new("void *[]", [look_up, lib.physical_device_command])
     # A host that shuts a shared interpreter down must not free what queued work is still using.
-    _ctypes.Py_INCREF((table, live))
+    keep_forever((table, live))
     return table
 
 

@@ -24,6 +24,8 @@ HIT_ATTRIBUTE_BYTES = 32
 # Of each thread that runs shaders; only touched pages cost memory. It holds their private arrays
 # and ray queries, for eight lanes and the deepest recursion.
 STACK_SIZE = 256 << 20
+STACK_RESERVE = 16 << 20  # more than any one shader takes
+LEAST_STACK_SIZE = 24 << 20  # where the job has few addresses
 
 MAX_FRAMEBUFFER_EXTENT = 1 << 14  # so that an edge function fits 32 bits across a tile
 MAX_ATTACHMENTS = 8

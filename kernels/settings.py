@@ -7,7 +7,7 @@ from functools import cache
 from typing import NamedTuple
 
 LOG_LEVELS = ("quiet", "error", "warning", "info")
-CPU_TARGETS = ("host", "x86-64", "x86-64-v2", "x86-64-v3")
+CPU_TARGETS = ("host", "native", "x86-64", "x86-64-v2", "x86-64-v3", "x86-64-v4")
 MAX_THREADS = 1024
 VENDORS = {"amd": 0x1002, "arm": 0x13B5, "intel": 0x8086, "nvidia": 0x10DE, "qualcomm": 0x5143}
 
@@ -92,8 +92,10 @@ def _path(name: str) -> str:
 
 
 def _cache_folder() -> str:
-    base = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
-    return os.path.abspath(os.environ.get("PUMICE_CACHE") or os.path.join(base, "pumice"))
+    """Empty for a user who has no home."""
+    bases = os.environ.get("XDG_CACHE_HOME", ""), os.path.expanduser("~/.cache")
+    usual = next((os.path.join(base, "pumice") for base in bases if os.path.isabs(base)), "")
+    return _path("PUMICE_CACHE") or usual
 
 
 @cache

@@ -13,12 +13,12 @@ import tempfile
 from _blake2 import blake2b
 from contextlib import suppress
 from importlib.util import find_spec
+from itertools import chain
 from pathlib import Path
 from typing import NamedTuple
 
 from ..icd.devices.features import API_VERSION
-from ..kernels.jit.cache import folder_fault
-from ..kernels.settings import settings
+from ..kernels.process.folders import cache_folders, stand_ins
 from . import interpreter
 
 LIBRARY = Path(__file__).resolve().parent.parent / "shim" / "libpumice.so"
@@ -123,10 +123,9 @@ def user_installation() -> Installation:
 def private_installation() -> tuple[Installation, str | None]:
     """One where the loader does not look by itself, and what its `write` gave."""
     digest = blake2b(os.fsencode(f"{LIBRARY}{_settings_text()}"), digest_size=6).hexdigest()
-    for home in (settings().cache, os.path.join(tempfile.gettempdir(), f"pumice-{os.geteuid()}")):
-        if not folder_fault(home):
-            with suppress(OSError):
-                return _write_flat(Path(home, f"manifest-{digest}"))
+    for home in filter(None, chain([cache_folders().written], stand_ins())):
+        with suppress(OSError):
+            return _write_flat(Path(home, f"manifest-{digest}"))
     return _write_flat(Path(tempfile.mkdtemp(prefix="pumice-")))
 
 

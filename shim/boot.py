@@ -11,6 +11,7 @@ from importlib import import_module
 from importlib.machinery import ModuleSpec, PathFinder
 
 _ALLOCATIONS = 30000  # between collections; the usual 700 cost a tenth of the start
+_SWITCH_INTERVAL = 1e-4  # seconds for which a compiling thread can keep a command waiting
 _NEEDED = ("_cffi_backend", "llvmlite")
 
 
@@ -57,6 +58,7 @@ def boot(settings: str, private: str, embedded: int) -> int:
         if embedded:
             import_module("_signal")
             import_module("gc").set_threshold(_ALLOCATIONS)
+            sys.setswitchinterval(_SWITCH_INTERVAL)
         return _load(settings, private)
     except Exception as error:
         place = "" if embedded else " in this program's Python " + sys.version.split()[0]

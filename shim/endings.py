@@ -1,8 +1,9 @@
 """The functions of endings.c, which speak up as a process crashes or exits."""
 
 import ctypes
-import os
 from collections.abc import Callable
+
+from .library import library
 
 
 class Fault(ctypes.Structure):
@@ -12,7 +13,6 @@ class Fault(ctypes.Structure):
 
 
 _Explainer = ctypes.CFUNCTYPE(ctypes.c_int, ctypes.POINTER(Fault))
-library = ctypes.PyDLL(os.path.join(os.path.dirname(__file__), "libpumice.so"))
 _explainers: list[object] = []
 
 count_commands: Callable[[int], object] = library.pumice_count_commands

@@ -13,6 +13,7 @@
 #include <sys/stat.h>
 
 #include "float_mode.h"
+#include "roomy_stack.h"
 
 #define EXPORT __attribute__((visibility("default")))
 #define SUCCESS 0
@@ -161,25 +162,38 @@ static void run_boot(const char *library, const char *settings, const char *priv
     python.PyGILState_Release(state);
 }
 
-/* The child of a fork gets an interpreter that no other thread was in the middle of. */
+/* The child of a fork gets an interpreter that no other thread was in the middle of. If the thread
+ * holds its lock already, the fork comes from that very Python, which sees to this itself. */
 static __thread PyGILState_STATE forking;
 
 static void before_fork(void) {
-    forking = python.PyGILState_Ensure();
-    python.PyOS_BeforeFork();
+    forking = python.Py_IsInitialized() ? python.PyGILState_Ensure() : PyGILState_LOCKED;
+    if (forking != PyGILState_LOCKED)
+        python.PyOS_BeforeFork();
+    else if (python.Py_IsInitialized())
+        python.PyGILState_Release(forking);
 }
 
 static void after_fork_in_parent(void) {
-    python.PyOS_AfterFork_Parent();
-    python.PyGILState_Release(forking);
+    if (forking != PyGILState_LOCKED) {
+        python.PyOS_AfterFork_Parent();
+        python.PyGILState_Release(forking);
+    }
 }
 
 static void after_fork_in_child(void) {
-    python.PyOS_AfterFork_Child();
-    python.PyEval_SaveThread();
+    if (forking != PyGILState_LOCKED) {
+        python.PyOS_AfterFork_Child();
+        python.PyEval_SaveThread();
+    }
 }
 
-static void start_and_boot(const char *self) {
+static void boot_own(const char *self, const char *settings, const char *private) {
+    run_boot(self, settings, private, 1);
+    pthread_atfork(before_fork, after_fork_in_parent, after_fork_in_child);
+}
+
+static __attribute__((noinline)) void start_and_boot(const char *self) {
     char settings[PATH_MAX], folder[PATH_MAX];
     snprintf(settings, sizeof settings, "%s.conf", self);
     const char *name = strrchr(self, '/');
@@ -190,13 +204,11 @@ static void start_and_boot(const char *self) {
         if (find_functions(RTLD_DEFAULT, 1) && python.Py_IsInitialized())
             run_boot(self, settings, "", 1);
     } else if ((library = open_private(folder))) {
-        if (start_private(library, folder)) {
-            run_boot(self, settings, folder, 1);
-            pthread_atfork(before_fork, after_fork_in_parent, after_fork_in_child);
-        }
+        if (start_private(library, folder))
+            boot_own(self, settings, folder);
     } else if (!find(RTLD_DEFAULT, "Py_IsInitialized", 0)) {
         if (start_plain(settings))
-            run_boot(self, settings, "", 1);
+            boot_own(self, settings, "");
     } else if (find_functions(RTLD_DEFAULT, 0)) {
         if (python.Py_IsInitialized())
             run_boot(self, settings, "", 0);
@@ -213,6 +225,7 @@ static void start(void) {
     sigaction(SIGINT, NULL, &interrupt);
     FloatMode mode;
     enter_default_mode(&mode);
+    MOVE_TO_ROOMY_STACK();
     start_and_boot(self.dli_fname);
     restore_mode(&mode);
     sigaction(SIGINT, &interrupt, NULL);

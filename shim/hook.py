@@ -22,6 +22,7 @@ def _compile(source: Path, output: Path, *flags: str) -> None:
     compiler = shlex.split(os.environ.get("CC", "cc"))
     includes = [f"-I{Path(__file__).parent}", f"-I{sysconfig.get_path('include')}"]
     common = ["-fPIC", "-s", "-DNDEBUG", "-Wall", "-Wextra", "-Werror", *includes]
+    common.append("-fno-stack-clash-protection")  # see roomy_stack.h
     subprocess.run([*compiler, *common, source, "-o", output, *flags, "-lm"], check=True)
 
 
@@ -54,7 +55,7 @@ def build_shim(package: Path) -> None:
     with tempfile.TemporaryDirectory() as temporary:
         source = Path(temporary, "bridge.c")
         ffi.emit_c_code(str(source))
-        _compile(source, folder / "_bridge.abi3.so", "-shared", "-O1")
+        _compile(source, folder / "_bridge.abi3.so", "-shared", "-O1", "-pthread")
         Path(temporary, "declarations.h").write_text(bridge.c_header(registry))
         quiet = "-Wno-missing-field-initializers"
         _compile(
@@ -62,7 +63,7 @@ def build_shim(package: Path) -> None:
         )
     # The loader closes drivers, but an interpreter cannot be unloaded.
     flags = ("-shared", "-O2", "-fvisibility=hidden", "-Wl,-z,nodelete,-z,defs", "-ldl", "-pthread")
-    others = [str(Path(__file__).with_name(name)) for name in ("endings.c", "stack.c")]
+    others = [str(Path(__file__).with_name(name)) for name in ("cpu.c", "endings.c", "stack.c")]
     _compile(Path(__file__).with_name("front.c"), folder / "libpumice.so", *others, *flags)
 
 

@@ -3,7 +3,7 @@
 import ctypes
 import os
 
-from .endings import library
+from .library import library
 
 _ROOM = 8192  # words
 _libc = ctypes.PyDLL(None)

@@ -11,8 +11,10 @@ from importlib.resources import files
 from pathlib import Path
 
 from ..kernels.jit import cache
-from ..kernels.settings import settings
-from ..kernels.threads.pool import thread_count
+from ..kernels.jit.llvm import host_cpu
+from ..kernels.jit.targets import target
+from ..kernels.process.folders import cache_folders
+from ..kernels.process.threads import thread_count
 from ..manifest import files as manifests
 from ..manifest import interpreter
 
@@ -63,30 +65,30 @@ def _python() -> str:
 
 
 def _cache() -> str:
+    folder, _, fault = cache_folders()
     try:
-        if not (fault := cache.folder_fault()):
-            tempfile.TemporaryFile(dir=settings().cache).close()
-            return f"{settings().cache}, {len(cache.entries())} files"
+        if folder:
+            tempfile.TemporaryFile(dir=folder).close()
+            note = f" (it stands in, since {fault})" if fault else ""
+            return f"{folder}, {len(cache.entries())} files{note}"
     except OSError as error:
-        fault = f"{settings().cache} cannot be written: {error.strerror}"
+        fault = f"{folder} cannot be written: {error.strerror}"
     raise Fault(f"{fault}, so each run compiles anew. Set PUMICE_CACHE to a folder of your own.")
 
 
 def _cpu() -> str:
     try:
-        from ..kernels.jit.compiler import target
-
-        name, features = target()
+        model, level = host_cpu()[0], target()
     except (ImportError, OSError) as error:
         raise Fault(f"llvmlite does not load: {error}. Reinstall the package.") from None
     except ValueError as error:
         raise Fault(f"{error}. Unset it.") from None
     slow = (
         ", without AVX2, which is slower"
-        if platform.machine() == "x86_64" and "avx2" not in features
+        if platform.machine() == "x86_64" and "avx2" not in level.features
         else ""
     )
-    return f"{name}{slow}, {thread_count()} threads"
+    return f"{model}, as {level.cpu}{slow}, {thread_count()} threads"
 
 
 def _ray() -> str:

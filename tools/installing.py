@@ -11,7 +11,7 @@ from .. import kernels
 from ..kernels.images.variants import Variant
 from ..kernels.jit import cache
 from ..kernels.language.library import Exported
-from ..kernels.settings import settings
+from ..kernels.process.folders import cache_folders
 from ..manifest.files import Installation, user_installation
 from .errors import UserError
 from .progress import with_progress
@@ -54,8 +54,8 @@ def install(system: bool, prefix: Path | None) -> None:
         print(
             f"The driver has no Python of its own: {reason}. `pumice doctor` says what that costs."
         )
-    if fault := cache.folder_fault():
-        print(f"Kernels will be compiled in each run, since {fault}.")
+    if not cache_folders().written:
+        print(f"Kernels will be compiled in each run, since {cache_folders().fault}.")
     else:
         _compile_ahead()
     print(f"Installed {installation.manifest}")
@@ -70,10 +70,14 @@ def uninstall(system: bool, prefix: Path | None) -> None:
 
 
 def show_cache(clear: bool) -> None:
-    if fault := cache.folder_fault():
+    folder, _, fault = cache_folders()
+    if not folder:
         raise UserError(f"the cache is not in use: {fault}")
     if clear:
         cache.trim(0)
     sizes = [size for _, size, _ in cache.entries()]
     used = f"{sum(sizes) / 2**20:.1f} of {cache.MAX_BYTES >> 20} MiB"
-    print(f"{settings().cache}: {len(sizes)} files, {used}")
+    print(
+        f"{folder}: {len(sizes)} files, {used}"
+        + (f" (it stands in, since {fault})" if fault else "")
+    )

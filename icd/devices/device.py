@@ -1,10 +1,11 @@
 """Logical devices."""
 
-import threading
 import time
+from _thread import TIMEOUT_MAX
 from collections.abc import Callable
 from weakref import WeakKeyDictionary
 
+from ...kernels.process.locks import new_condition
 from ...shim import vk
 from ...shim.structs import Pointer, VkDeviceCreateInfo, VkPrivateDataSlotCreateInfo
 from ..runtime.addresses import AddressMap
@@ -34,7 +35,7 @@ class Device(Dispatchable):
         self.available = self.extensions | self.instance.extensions | versions
 
         # Guards every fence, semaphore, event, query and queue of the device.
-        self.changed = threading.Condition(threading.Lock())
+        self.changed = new_condition()
         self.lost = False
         self.warned: set[str] = set()
         self.allocations = AddressMap()
@@ -73,7 +74,7 @@ class Device(Dispatchable):
                 left = None if deadline is None else deadline - time.monotonic()
                 if left is not None and left <= 0:
                     return vk.TIMEOUT
-                self.changed.wait(left and min(left, threading.TIMEOUT_MAX))
+                self.changed.wait(left and min(left, TIMEOUT_MAX))
         raise VulkanError(vk.ERROR_DEVICE_LOST)
 
     def change(self, target: object, attribute: str, value: object) -> None:

@@ -1,9 +1,9 @@
 """What the physical device tells about itself."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import suppress
 from typing import Any, NamedTuple
 
+from ...kernels.process.allowance import addresses_left, memory_available, memory_left
 from ...kernels.settings import settings
 from ...shim import vk
 from ...shim._bridge import ffi
@@ -180,11 +180,8 @@ class Heap:
 
     @staticmethod
     def budget() -> int:
-        with suppress(OSError), open("/proc/meminfo") as file:
-            for line in file:
-                if line.startswith("MemAvailable:"):
-                    return min(heap_size(), Heap.used + int(line.split()[1]) * 1024)
-        return heap_size()
+        left = min(memory_available(), memory_left(), addresses_left())
+        return max(int(min(heap_size(), Heap.used + left)), 1)  # it must not be 0
 
 
 @entry

@@ -2,7 +2,8 @@
 
 from collections import ChainMap
 
-from ...kernels.settings import LOG_LEVELS, settings
+from ...kernels.process.messages import is_heard
+from ...kernels.settings import settings
 from ...shim import vk
 from ...shim.registry import FEATURE_STRUCTS, PROPERTY_STRUCTS, UNDECLARED_STRUCTS
 from ...shim.structs import Chained
@@ -26,8 +27,7 @@ class _Interest:
 
 def note_look(query: Chained | None = None) -> None:
     """The program has listed the device, or asked about the structs in a chain."""
-    is_heard = LOG_LEVELS.index(settings().log) >= LOG_LEVELS.index("warning")
-    if settings().explain and is_heard and not _Interest.has_tried:
+    if settings().explain and is_heard("warning") and not _Interest.has_tried:
         _Interest.asked |= dict.fromkeys(link.sType for link in (chain(query) if query else ()))
         _leave(
             "pumice: warning: the program looked at the device, but did not use it. "

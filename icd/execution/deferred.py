@@ -1,11 +1,12 @@
 """Deferred host operations. The first thread to join leads the work, and the others help it."""
 
-import threading
 from collections.abc import Callable
 
 from ...kernels.language import address_of
+from ...kernels.process.locks import new_lock
+from ...kernels.process.threads import thread_count
 from ...kernels.threads import background
-from ...kernels.threads.pool import thread_count, workers
+from ...kernels.threads.pool import workers
 from ...kernels.threads.team import Team, dismiss, help_team
 from ...shim import vk
 from ..devices.device import Device, DeviceChild
@@ -18,7 +19,7 @@ Work = Callable[[int], int | None]  # takes the address of a team, and may give 
 class DeferredOperation(DeviceChild):
     def __init__(self, device: Device) -> None:
         super().__init__(device)
-        self.lock = threading.Lock()
+        self.lock = new_lock()
         self.result = vk.SUCCESS
         self.command = ""
         self.compiles = False  # then those who help take on shaders, and not loops

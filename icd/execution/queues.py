@@ -1,15 +1,14 @@
 """Queues. Each replays its submissions, in order, on a thread of its own."""
 
-import threading
 from collections import deque
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
-from ...kernels.threads.pool import join_thread, start_thread
+from ...kernels.process import threads
+from ...kernels.process.lifetime import reset_after_fork
+from ...kernels.process.locks import new_lock
 from ...shim import vk
-from ...shim._bridge import ffi, lib
 from ...shim.structs import (
-    Bytes,
     VkBindSparseInfo,
     VkDeviceCreateInfo,
     VkDeviceQueueInfo2,
@@ -22,7 +21,7 @@ from ..runtime.dispatch import entry
 from ..runtime.errors import Misuse, VulkanError
 from ..runtime.objects import Dispatchable, required
 from ..runtime.parts import Part
-from ..runtime.structs import address, extension, items
+from ..runtime.structs import extension, items
 from .commands import Command, CommandBuffer, Execution
 from .observers import Observer
 from .sync import Counter, Fence, Semaphore
@@ -44,19 +43,30 @@ class Queue(Dispatchable):
         super().__init__()
         self.device, self.instance = device, device.instance
         self.pending: deque[Batch] = deque()  # a batch stays here until it is complete
-        self.doorbell = threading.Lock()
+        self.doorbell = new_lock()
         self.thread = 0
         self.closed = False
         self.running: Command | None = None
+        reset_after_fork(self)
 
-    def submit(self, batches: list[Batch], fence: Fence | None = None) -> None:
+    def _at_fork_reinit(self) -> None:
+        """The child has no thread that would finish the work under way. An idle queue goes on."""
+        self.thread, self.running = 0, None
+        self.device.lost |= bool(self.pending)
+
+    def start(self) -> None:
+        """Comes before all else in a submission, which must change nothing if it fails."""
         if self.device.lost:
             raise VulkanError(vk.ERROR_DEVICE_LOST)
+        if not self.thread:
+            self.thread = threads.start_required("queue", self.serve)
+
+    def submit(self, unread: Iterable[Batch], fence: Fence | None = None) -> None:
+        self.start()
+        batches = list(unread)
         if fence:
             last = batches.pop() if batches else Batch()
             batches.append(last._replace(signals=[*last.signals, Point(fence, 1)]))
-        if not self.thread:
-            self.thread = start_thread(address(lib.run_thread), self.handle, "pumice queue")
         self.pending.extend(batches)
         self._ring()
 
@@ -71,7 +81,7 @@ class Queue(Dispatchable):
             if self.pending:
                 self.device.change(self.device, "lost", True)
             self._ring()
-            join_thread(self.thread)
+            threads.join(self.thread)
         self.pending.clear()
         super().destroy()
 
@@ -116,14 +126,6 @@ class Queue(Dispatchable):
                 item.value = max(item.value, value)
             self.pending.popleft()
             device.changed.notify_all()
-
-
-def _run_thread(handle: Bytes) -> object:
-    required(Queue, address(handle)).serve()
-    return ffi.NULL
-
-
-ffi.def_extern(name="run_thread")(_run_thread)
 
 
 def _commands(handles: list[int]) -> list[Command]:
@@ -207,12 +209,12 @@ def vkGetDeviceQueue2(device: Device, info: VkDeviceQueueInfo2) -> Queue:
 
 @entry
 def vkQueueSubmit(queue: Queue, infos: list[VkSubmitInfo], fence: Fence | None) -> None:
-    queue.submit([_batch(info) for info in infos], fence)
+    queue.submit(map(_batch, infos), fence)
 
 
 @entry
 def vkQueueSubmit2(queue: Queue, infos: list[VkSubmitInfo2], fence: Fence | None) -> None:
-    queue.submit([_batch2(info) for info in infos], fence)
+    queue.submit(map(_batch2, infos), fence)
 
 
 @entry

@@ -77,4 +77,4 @@ def _batch(info: VkBindSparseInfo) -> Batch:
 
 @entry
 def vkQueueBindSparse(queue: Queue, infos: list[VkBindSparseInfo], fence: Fence | None) -> None:
-    queue.submit([_batch(info) for info in infos], fence)
+    queue.submit(map(_batch, infos), fence)

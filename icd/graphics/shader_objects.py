@@ -1,39 +1,56 @@
 """Shader objects. Each is bound as if it were a pipeline of one stage."""
 
 import copy
+import marshal
 from collections.abc import Iterable
+from typing import cast
 
+from ...kernels.interface.root import Binding
 from ...kernels.jit import cache
 from ...shim import vk
-from ...shim.structs import Bytes, Pointer, VkShaderCreateInfoEXT
+from ...shim.structs import Bytes, Pointer, VkPipelineLayoutCreateInfo, VkShaderCreateInfoEXT
+from ..descriptors.layouts import PipelineLayout
 from ..descriptors.sets import BindPoints
 from ..devices.device import Device
 from ..execution.commands import CommandBuffer
 from ..pipelines.code import Shader
 from ..pipelines.compute import ComputePipeline
 from ..pipelines.pipeline import Pipeline
-from ..pipelines.shaders import Request
+from ..pipelines.shaders import Inputs, Request
 from ..runtime.dispatch import destroys, entry
 from ..runtime.errors import VulkanError, report
 from ..runtime.structs import address, memory_at, read_bytes
 from .programs import Drawer, Linked
 from .state import DrawState
 
+_STEADY_MARSHAL = 2  # later versions write the same value in different ways
 
-def _binary_key() -> bytes:
-    """A binary is SPIR-V, sealed with this. Its native code is found in the disk cache."""
-    return cache.toolchain_digest()
+
+def _binary(inputs: Inputs) -> bytes:
+    """All that made the shader, sealed. Its native code is found in the disk cache."""
+    bindings = tuple((place, tuple(binding)) for place, binding in inputs.bindings)
+    return cache.seal(
+        cache.toolchain_digest(), marshal.dumps((*inputs[:-1], bindings), _STEADY_MARSHAL)
+    )
+
+
+def _inputs(device: Device, info: VkShaderCreateInfoEXT) -> Inputs:
+    code = read_bytes(info.pCode, info.codeSize)
+    if info.codeType != vk.SHADER_CODE_TYPE_BINARY_EXT:
+        layout = PipelineLayout(device, cast(VkPipelineLayoutCreateInfo, info))
+        layout.destroy()
+        return Inputs.of(info, code, layout)
+    if not (content := cache.unseal(cache.toolchain_digest(), code)):
+        raise VulkanError(vk.INCOMPATIBLE_SHADER_BINARY_EXT)
+    inputs = Inputs(*marshal.loads(content))
+    return inputs._replace(bindings=tuple((at, Binding(*each)) for at, each in inputs.bindings))
 
 
 class ShaderEXT(Drawer):
     def __init__(self, device: Device, info: VkShaderCreateInfoEXT) -> None:
-        code = b""
-        if info.codeType == vk.SHADER_CODE_TYPE_BINARY_EXT:
-            code = cache.unseal(_binary_key(), read_bytes(info.pCode, info.codeSize)) or b""
-            if not code:
-                raise VulkanError(vk.INCOMPATIBLE_SHADER_BINARY_EXT)
-        request = Request.for_object(device, info, code)
-        self.spirv, self.shader = request.code, request.compile(None, 0)
+        self.inputs = _inputs(device, info)
+        request = Request.for_object(device, info.stage, self.inputs)
+        self.shader = request.compile(None, 0)
         self.shaders = [self.shader]
         self.links: dict[tuple[Shader, ...], ShaderEXT] = {}  # those that start with this one
         Pipeline.__init__(self, device, info, [request])
@@ -81,7 +98,7 @@ def vkCreateShadersEXT(
 
 @entry
 def vkGetShaderBinaryDataEXT(_: Device, shader: ShaderEXT, size: Pointer[int], data: Bytes) -> int:
-    binary = cache.seal(_binary_key(), shader.spirv)
+    binary = _binary(shader.inputs)
     if data and size[0] < len(binary):
         size[0] = 0
         return vk.INCOMPLETE

@@ -2,6 +2,7 @@
 
 from mmap import mmap
 
+from ...kernels.process.threads import making_room
 from ..devices.device import Device
 from ..runtime.parts import Part
 
@@ -16,7 +17,7 @@ class Workspaces(Part[Device]):
 
     def reserve(self) -> None:
         if not self.count:
-            self._add()
+            making_room(self._add)
 
     def _add(self) -> None:
         from ...kernels.raster.workspace import new_memory

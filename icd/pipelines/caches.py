@@ -28,6 +28,7 @@ class PipelineCache(DeviceChild):
     def __init__(self, device: Device, data: bytes) -> None:
         super().__init__(device)
         self.entries: dict[bytes, bytes | Shader] = {}
+        self.counted: list[bytes] = []  # the pieces whose size the application was last told
         at = len(_cache_header()) if data.startswith(_cache_header()) else len(data)
         while at + _ENTRY.size <= len(data):
             key, size = _ENTRY.unpack_from(data, at)
@@ -36,13 +37,10 @@ class PipelineCache(DeviceChild):
                 self.entries[key] = code
 
     def pieces(self) -> list[bytes]:
-        entries = dict(self.entries)
-        for each in entries.values():
-            if isinstance(each, Shader):
-                each.want()
+        """A shader that has not been needed is saved without its code, so saving never waits."""
         sealed = {
             key: cache.seal(key, each.packed() if isinstance(each, Shader) else each)
-            for key, each in entries.items()
+            for key, each in dict(self.entries).items()
         }
         return [
             _cache_header(),
@@ -67,8 +65,10 @@ def vkGetPipelineCacheData(
 ) -> int:
     pieces = source.pieces()
     if not data:
-        size[0] = sum(map(len, pieces))
+        source.counted, size[0] = pieces, sum(map(len, pieces))
         return vk.SUCCESS
+    if sum(map(len, source.counted)) <= size[0] < sum(map(len, pieces)):
+        pieces = source.counted or pieces  # a spare thread has finished a shader since
     room, size[0] = size[0], 0
     for piece in pieces:
         if size[0] + len(piece) > room:

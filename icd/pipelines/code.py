@@ -4,17 +4,18 @@ Making a pipeline only translates its shaders. LLVM's part runs on spare threads
 first needs the code, so a pipeline that is never used costs little.
 """
 
-import os
 import time
 import weakref
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import TYPE_CHECKING
+from typing import NamedTuple
 
 from ...kernels.interface.root import ENTRY, Options
 from ...kernels.jit import cache
-from ...kernels.jit.linker import Code, LinkError
+from ...kernels.jit.errors import LinkError, LlvmError
+from ...kernels.jit.linker import Code
 from ...kernels.language import library
+from ...kernels.process.allowance import exhaustion
 from ...kernels.settings import SettingError
 from ...kernels.spirv.errors import ShaderError
 from ...kernels.threads.background import Job
@@ -23,35 +24,44 @@ from ..devices.instance import Instance
 from ..runtime.errors import VulkanError, log
 from ..runtime.objects import Object
 
-if TYPE_CHECKING:
-    from ...kernels.jit.compiler import Unit
-
 # Each is told when a thread starts to work on a shader, with None, and when it stops, with seconds.
 observers: list[Callable[["Shader", float | None], None]] = []
-by_key: "weakref.WeakValueDictionary[bytes, Shader]" = weakref.WeakValueDictionary()
-os.register_at_fork(after_in_child=by_key.clear)
+# By key and name. A name is no input of the code, so it is in no cache.
+known: "weakref.WeakValueDictionary[tuple[bytes, str], Shader]" = weakref.WeakValueDictionary()
 
 
-def loaded_shaders() -> list["Shader"]:
-    return [shader for shader in list(by_key.values()) if shader.done]
+def name_of_shader_at(address: int) -> str:
+    """Of the one whose code or constants lie there."""
+    shaders = (reference() for reference in known.valuerefs())
+    names = (each.name for each in shaders if each and each.done and address in each.code.extent)
+    return next(names, "a shader")
+
+
+def has_code(packed: bytes) -> bool:
+    return bool(packed.partition(b"\0")[2])
+
+
+class Source(NamedTuple):
+    spirv: bytes
+    options: Options
+    name: str  # for messages, as are the objects
+    named: list[Object]
 
 
 class Shader(Job):
-    """Pipelines with the same stage share one."""
+    """Pipelines with the same stage, under the same name, share one."""
 
     code: Code
     traits: int  # what these mean depends on the stage
 
-    def __init__(
-        self, instance: Instance, key: bytes, spirv: bytes, options: Options, named: list[Object]
-    ) -> None:
+    def __init__(self, instance: Instance, key: bytes, source: Source) -> None:
         super().__init__()
-        self.instance, self.key, self.spirv, self.options = instance, key, spirv, options
-        self.name, self.named = options.name, named
-        self.unit: Unit | None = None
+        self.instance, self.key = instance, key
+        self.spirv, self.options, self.name, self.named = source
+        self.text = ""  # its IR, from when it is translated until it is compiled
         self.object_code = b""
         self.seconds = 0.0  # spent on compiling
-        self.logged = False
+        self.was_compiled = self.logged = False
 
     @property
     def entry(self) -> int:
@@ -59,57 +69,67 @@ class Shader(Job):
         if not self.logged:
             self.finish()
             self.logged = True
-            if self.seconds:
+            if self.was_compiled:
                 message = f"compiled the {self.name} in {1000 * self.seconds:.0f} ms"
                 log(self.instance, "info", message)
         return self.code.functions[ENTRY]
 
     def packed(self) -> bytes:
-        """For a cache."""
-        self.finish()
-        return self._pack()
-
-    def _pack(self) -> bytes:
+        """For a cache. With no code, it still tells that the shader translates, and its traits."""
         return b"%x\0" % self.traits + self.object_code
 
     def unpack(self, packed: bytes) -> None:
-        """With no code, it still tells that the shader translates, and what its traits are."""
         traits, _, self.object_code = packed.partition(b"\0")
         self.traits = int(traits, 16)
-        if self.object_code:
-            self.finish()
 
-    def translate(self) -> "Unit":
+    @property
+    def _label(self) -> str:
+        return f"{self.options.model}-{self.key[:4].hex()}"
+
+    def _translate(self) -> str:
         with self._working():
             from ...kernels.spirv.compiler import translate
 
-            label = f"{self.options.model}-{self.key[:4].hex()}"
-            unit, self.traits = translate(self.spirv, self.options, label)
-        return unit
+            text, self.traits = translate(self.spirv, self.options, self._label)
+        return text
 
-    def run(self) -> None:
+    def check(self) -> None:
+        """Finds its traits, or raises its fault. Spare threads go on from there."""
+
+        def translated() -> bytes:
+            self.text = self._translate()
+            return self.packed()
+
+        self.unpack(cache.obtain(cache.make_key(self.key, b"traits"), translated))
+        if self.text:
+            self.offer()
+
+    def _compiled(self) -> bytes:
+        text = self.text or self._translate()
+        with self._working():
+            from ...kernels.jit.compiler import QUICK, compile_ir
+
+            self.object_code = compile_ir(self._label, text, QUICK)
+        self.was_compiled = True
+        return self.packed()
+
+    def run(self, waits: bool) -> None:
         if not self.object_code:
-            unit, self.unit = self.unit or self.translate(), None
-            with self._working():
-                self.object_code = unit.compile()
-            cache.write(self.key, self._pack())
+            self.unpack(cache.obtain(self.key, self._compiled, waits))
         with self._naming_faults():
             self.code = library.load(self.object_code)
-        self.spirv, self.named = b"", []
-
-    def set_aside(self) -> None:
-        with self.lock:
-            if not self.done:
-                cache.write(self.key, self._pack())
+        self.spirv, self.text, self.named = b"", "", []
 
     def shrink(self) -> None:
-        self.unit = None
+        self.text = ""
 
     @contextmanager
     def _naming_faults(self) -> Iterator[None]:
         try:
             yield
-        except (ShaderError, LinkError, SettingError) as error:
+        except (ShaderError, LinkError, LlvmError, SettingError) as error:
+            if lack := exhaustion(error):
+                raise lack from None
             message = f"the {self.name} cannot be compiled: {error}"
             raise VulkanError(vk.ERROR_UNKNOWN, message, *self.named) from None
 

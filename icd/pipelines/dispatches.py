@@ -7,7 +7,8 @@ from ...kernels.interface.dispatches import Progress, Step, run_dispatches
 from ...kernels.interface.root import Dispatch, Root
 from ...kernels.language import address_of
 from ...kernels.limits import PUSH_CONSTANT_BYTES
-from ...kernels.threads.pool import thread_count, workers
+from ...kernels.process.threads import thread_count
+from ...kernels.threads.pool import workers
 from ...shim import vk
 from ...shim.structs import VkDispatchIndirect2InfoKHR
 from ..descriptors.sets import BindPoints, BoundSet

@@ -2,15 +2,15 @@
 
 import time
 from _blake2 import blake2b
-from typing import Self, cast
+from typing import NamedTuple, Self
 
-from ...kernels.interface.root import EXACT_BOUNDS, NO_BOUNDS, ROUGH_BOUNDS, Options
+from ...kernels.interface.root import EXACT_BOUNDS, NO_BOUNDS, ROUGH_BOUNDS, Binding, Options
 from ...kernels.jit import cache
+from ...kernels.process.locks import cached_property
 from ...kernels.settings import settings
 from ...shim import vk
 from ...shim.structs import (
     Chained,
-    VkPipelineLayoutCreateInfo,
     VkPipelineRobustnessCreateInfo,
     VkPipelineShaderStageCreateInfo,
     VkShaderCreateInfoEXT,
@@ -24,7 +24,7 @@ from ..runtime.errors import VulkanError
 from ..runtime.objects import Object, optional
 from ..runtime.structs import extension, items, read_bytes, required_extension, text
 from .caches import PipelineCache
-from .code import Shader, by_key
+from .code import Shader, Source, has_code, known
 
 __all__ = ["PipelineCache", "Request", "Shader"]
 
@@ -44,10 +44,18 @@ _MODELS = {
 }
 
 
+def _digest(spirv: bytes) -> bytes:
+    return blake2b(spirv, digest_size=16).digest()
+
+
 class ShaderModule(DeviceChild):
     def __init__(self, device: Device, info: VkShaderModuleCreateInfo) -> None:
         super().__init__(device)
         self.code = read_bytes(info.pCode, info.codeSize)
+
+    @cached_property
+    def digest(self) -> bytes:
+        return _digest(self.code)
 
 
 def _bounds(device: Device, *chains: Chained | None) -> int:
@@ -68,7 +76,26 @@ def _constants(given: VkSpecializationInfo) -> tuple[tuple[int, bytes], ...]:
         read_bytes(given.pData, given.dataSize),
         items(given.pMapEntries, given.mapEntryCount),
     )
-    return tuple((each.constantID, data[each.offset : each.offset + each.size]) for each in entries)
+    values = {each.constantID: data[each.offset : each.offset + each.size] for each in entries}
+    return tuple(sorted(values.items()))  # their order and places are no input
+
+
+class Inputs(NamedTuple):
+    """All that the application says of a stage's code."""
+
+    spirv: bytes
+    entry_point: str
+    constants: tuple[tuple[int, bytes], ...]
+    bindings: tuple[tuple[tuple[int, int], Binding], ...]
+
+    @classmethod
+    def of(
+        cls,
+        stage: VkPipelineShaderStageCreateInfo | VkShaderCreateInfoEXT,
+        spirv: bytes,
+        layout: PipelineLayout,
+    ) -> Self:
+        return cls(spirv, text(stage.pName), _constants(stage.pSpecializationInfo), layout.bindings)
 
 
 class Request:
@@ -93,71 +120,61 @@ class Request:
         else:
             inline = required_extension(stage, VkShaderModuleCreateInfo)
             code = read_bytes(inline.pCode, inline.codeSize)
-        self._describe(device, stage, code, layout, _bounds(device, stage, pipeline))
+        inputs = Inputs.of(stage, code, layout)
+        self._describe(device, stage.stage, inputs, _bounds(device, stage, pipeline))
 
     @classmethod
-    def for_object(cls, device: Device, info: VkShaderCreateInfoEXT, code: bytes = b"") -> Self:
-        """`code` is SPIR-V, in place of that in `info`."""
-        layout = PipelineLayout(device, cast(VkPipelineLayoutCreateInfo, info))
-        layout.destroy()
-        request, code = cls.__new__(cls), code or read_bytes(info.pCode, info.codeSize)
-        request._describe(device, info, code, layout, _bounds(device))
+    def for_object(cls, device: Device, stage: int, inputs: Inputs) -> Self:
+        request = cls.__new__(cls)
+        request._describe(device, stage, inputs, _bounds(device))
         return request
 
-    def _describe(
-        self,
-        device: Device,
-        stage: VkPipelineShaderStageCreateInfo | VkShaderCreateInfoEXT,
-        code: bytes,
-        layout: PipelineLayout,
-        bounds: int,
-    ) -> None:
-        if stage.stage not in _MODELS:
-            message = f"shader stage {stage.stage:#x} is not supported"
+    def _describe(self, device: Device, stage: int, inputs: Inputs, bounds: int) -> None:
+        if stage not in _MODELS:
+            message = f"shader stage {stage:#x} is not supported"
             raise VulkanError(vk.ERROR_FEATURE_NOT_PRESENT, message)
-        model, entry_point = _MODELS[stage.stage], text(stage.pName)
-        self.device, self.code, self.digest = device, code, blake2b(code, digest_size=16).digest()
-        named = self.module and self.module.name
-        name = (
-            f"""{model} shader {f'"{named}"' if named else self.digest[:4].hex()} ({entry_point})"""
-        )
-        constants, chosen = _constants(stage.pSpecializationInfo), settings()
+        self.device, self.code = device, inputs.spirv
         self.options = Options(
-            model,
-            entry_point,
-            constants,
-            layout.bindings,
+            _MODELS[stage],
+            inputs.entry_point,
+            inputs.constants,
+            inputs.bindings,
             bounds,
-            chosen.check,
-            name,
-            chosen.watched,
+            settings().check,
+            settings().watched,
             self.view_is_device,
         )
-        self.key = cache.make_key(self.digest, repr(self.options).encode())
+        digest = self.module.digest if self.module else _digest(inputs.spirv)
+        self.key = cache.make_key(digest, repr(self.options).encode())
+        label = f'"{self.module.name}"' if self.module and self.module.name else digest[:4].hex()
+        self.name = f"{self.options.model} shader {label} ({inputs.entry_point})"
 
     def compile(self, pipeline_cache: PipelineCache | None, flags: int) -> Shader:
         started = time.monotonic_ns()
         cached = pipeline_cache.entries.get(self.key) if pipeline_cache else None
         self.from_cache = cached is not None
-        shader = by_key.get(self.key) or self._make(cached, flags)
-        if pipeline_cache:
+        shader = known.get((self.key, self.name)) or self._make(cached, flags)
+        if pipeline_cache and not isinstance(cached, Shader):
             pipeline_cache.entries[self.key] = shader
         self.nanoseconds = time.monotonic_ns() - started
         return shader
 
     def _make(self, cached: bytes | Shader | None, flags: int) -> Shader:
         named: list[Object] = [self.module] if self.module else []
-        shader = Shader(self.device.instance, self.key, self.code, self.options, named)
-        packed = cached if isinstance(cached, bytes) else cache.read(self.key)
+        source = Source(self.code, self.options, self.name, named)
+        shader = Shader(self.device.instance, self.key, source)
+        packed = cached.packed() if isinstance(cached, Shader) else cached
+        if not (packed and has_code(packed)):
+            packed = cache.read(self.key) or packed
         if packed:
             shader.unpack(packed)
-        if not shader.done and flags & vk.PIPELINE_CREATE_FAIL_ON_PIPELINE_COMPILE_REQUIRED_BIT:
+        elif flags & vk.PIPELINE_CREATE_FAIL_ON_PIPELINE_COMPILE_REQUIRED_BIT:
             raise VulkanError(vk.PIPELINE_COMPILE_REQUIRED)
-        if not packed:
-            shader.unit = shader.translate()
-            shader.offer()
-        by_key[self.key] = shader
-        return shader
+        else:
+            shader.check()
+        if shader.object_code:
+            shader.finish()
+        return known.setdefault((self.key, self.name), shader)
 
 
 destroys("vkDestroyShaderModule")

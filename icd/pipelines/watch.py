@@ -3,13 +3,13 @@
 import ctypes
 import re
 import struct
-import threading
 from array import array
 from collections.abc import Callable, Iterable, Iterator
 from typing import TYPE_CHECKING
 
 from ...kernels.interface.root import PRINT_BYTES, Report
 from ...kernels.language import routines
+from ...kernels.process.locks import new_reentrant_lock
 from ...kernels.settings import settings
 from ...kernels.threads.background import stand_down
 from ...shim import vk
@@ -19,6 +19,7 @@ from ..devices.device import Device
 from ..runtime.errors import VulkanError, log, shader_printed
 from ..runtime.parts import Part
 from ..runtime.structs import memory_at
+from .code import name_of_shader_at
 
 if TYPE_CHECKING:
     from ...kernels.ray_tracing.tally import Tallies
@@ -63,7 +64,7 @@ class Watch(Part[Device]):
     def __init__(self, device: Device) -> None:
         self.device, self.checked = device, settings().check
         self.report = Report.new(nothing=nothing())
-        self.lock = threading.RLock()  # for when queues must take turns
+        self.lock = new_reentrant_lock()  # for when queues must take turns
         self.tallies: Tallies | None = None
         if settings().report:
             from ...kernels.ray_tracing import tally
@@ -84,7 +85,8 @@ class Watch(Part[Device]):
             raise routines.failures.pop()
         report = self.report
         if report.faulted:
-            message = ctypes.string_at(report.message).decode().format(*report.values)
+            template = ctypes.string_at(report.message).decode()
+            message = template.format(*report.values, shader=name_of_shader_at(report.message))
             cause = f"timeout of {settings().timeout:g} s: " if report.overdue else ""
             raise VulkanError(
                 vk.ERROR_DEVICE_LOST, f"{cause}{message}, in invocation {tuple(report.invocation)}"

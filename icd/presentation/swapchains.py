@@ -158,6 +158,7 @@ def _present_fences(info: VkPresentInfoKHR) -> list[Point]:
 
 @entry
 def vkQueuePresentKHR(queue: Queue, info: VkPresentInfoKHR) -> int:
+    queue.start()
     count, fences = info.swapchainCount, _present_fences(info)
     swapchains = [required(Swapchain, each) for each in items(info.pSwapchains, count)]
     waits = wait_points(items(info.pWaitSemaphores, info.waitSemaphoreCount))

@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from ...kernels.language import address_of, duplicate
+from ...kernels.process.threads import stack_size
 from ...kernels.ray_tracing.frames import TABLE_NAMES, Launch, tile_count
 from ...kernels.settings import settings
 from ...kernels.threads.pool import workers
@@ -52,8 +53,9 @@ class _Launching(Run):
                 table.address, table.stride, table.size = _checked(execution.device, name, region)
             launch.size[:] = size
             tasks, launch.share = divide(tile_count(*size))
-            pipeline = self.bound.pipeline
-            pipeline.watch.run(parallel.native, workers(), pipeline.task, address_of(launch), tasks)
+            pipeline, team = self.bound.pipeline, workers()
+            launch.stack_size = stack_size()
+            pipeline.watch.run(parallel.native, team, pipeline.task, address_of(launch), tasks)
 
 
 def _checked(device: Device, name: str, region: Region) -> Region:

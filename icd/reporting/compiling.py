@@ -1,17 +1,20 @@
 """Keeps account of compiling, and says so when that takes long."""
 
 import os
-import threading
 import time
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
 
 from ...kernels.language import library
-from ...kernels.settings import LOG_LEVELS, settings
+from ...kernels.process import threads
+from ...kernels.process.lifetime import after_fork
+from ...kernels.process.locks import new_lock
+from ...kernels.process.messages import is_heard
+from ...kernels.settings import settings
 from ..pipelines import code
 from ..runtime.errors import log
-from .threads import is_working, start_daemon
+from .crashes import host_commands
 
 LONG = 2.0  # seconds
 _TICK = 0.25  # a pause longer than this ends a spell of compiling
@@ -25,7 +28,7 @@ class _Compiles:
         self.reset()
 
     def reset(self) -> None:
-        self.lock = threading.Lock()
+        self.lock = new_lock()
         self.under_way: dict[str, list[float]] = {}  # by name: when each began, less earlier work
         self.kernels = 0  # under way
         self.kernel_seconds = 0.0  # while there are any, this lacks the present time
@@ -36,7 +39,7 @@ class _Compiles:
         self._note(shader.name, seconds, shader.seconds)
 
     def on_kernel(self, name: str, seconds: float | None) -> None:
-        if is_working():
+        if threads.is_own() or threads.current_thread() in host_commands:
             with self.lock:
                 was_busy = bool(self.kernels)
                 self.kernels += 1 if seconds is None else -1
@@ -48,8 +51,9 @@ class _Compiles:
             if seconds is None:
                 self.under_way.setdefault(name, []).append(time.monotonic() - earlier)
                 if settings().explain and not self.is_attended:
-                    self.is_attended = True
-                    start_daemon(self._attend)
+                    with suppress(MemoryError):  # it only tells of progress
+                        threads.detach(threads.start("watcher", self._attend, threads.SMALL_STACK))
+                        self.is_attended = True
                 return
             self.last_end = time.monotonic()
             if len(self.under_way.get(name, ())) > 1:
@@ -62,7 +66,7 @@ class _Compiles:
     def _attend(self) -> None:
         """Lasts for one spell."""
         began, told, is_shown = time.monotonic(), set[str](), False
-        has_terminal = os.isatty(2) and LOG_LEVELS.index(settings().log) > LOG_LEVELS.index("error")
+        has_terminal = os.isatty(2) and is_heard("warning")
         while True:
             time.sleep(_TICK)
             with self.lock:
@@ -99,4 +103,4 @@ def running_clock() -> float:
 def start() -> None:
     code.observers.append(_compiles.on_shader)
     library.observers.append(_compiles.on_kernel)
-    os.register_at_fork(after_in_child=_compiles.reset)
+    after_fork(_compiles.reset)

@@ -1,13 +1,12 @@
 """Says in which command, and in which shader, a fault happened. shim/endings.c asks."""
 
-import ctypes
 import signal
-import threading
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from functools import cache
-from mmap import mmap
 
+from ...kernels.process.lifetime import after_fork
+from ...kernels.process.threads import current_thread
 from ...kernels.settings import settings
 from ...shim.endings import Fault, count_commands, explain_faults
 from ..execution.queues import Queue
@@ -16,7 +15,9 @@ from ..pipelines.pipeline import pipeline_of
 from ..runtime.errors import log
 from ..runtime.objects import live
 from ..runtime.structs import memory_at
-from .threads import host_commands
+
+host_commands: dict[int, str] = {}  # by the thread that is in one
+after_fork(host_commands.clear)
 
 
 @cache
@@ -26,21 +27,13 @@ def start() -> None:
 
 @contextmanager
 def host_command(name: str) -> Iterator[None]:
-    host_commands[threading.get_ident()] = name
+    host_commands[current_thread()] = name
     count_commands(int(settings().explain))
     try:
         yield
     finally:
         count_commands(-settings().explain)
-        del host_commands[threading.get_ident()]
-
-
-def _extent(shader: Shader) -> range:
-    """Where its code lies. Only our own linker tells."""
-    if not shader.done or not isinstance(shader.code.owner, mmap):
-        return range(0)
-    start = ctypes.addressof(ctypes.c_char.from_buffer(shader.code.owner))
-    return range(start, start + len(shader.code.owner))
+        del host_commands[current_thread()]
 
 
 def _stack_words(top: int) -> Sequence[int]:
@@ -58,7 +51,7 @@ def _innermost_shader(fault: Fault, shaders: Sequence[Shader]) -> Shader | None:
     Generated code has no frame pointers, so this takes the first word on the stack that points
     into a shader and is not its entry.
     """
-    extents = {shader: extent for shader in shaders if (extent := _extent(shader))}
+    extents = {shader: shader.code.extent for shader in shaders if shader.done}
     entries = {entry for shader in extents for entry in shader.code.functions.values()}
     pages = {at >> 12: each for each, extent in extents.items() for at in extent[::4096]}
     if found := pages.get(fault.instruction >> 12):

@@ -7,11 +7,11 @@ import os
 import pickle
 import sys
 import tempfile
-import threading
 import time
 from contextlib import suppress
 
 from ... import shim
+from ...kernels.process.locks import new_reentrant_lock
 from ...kernels.settings import settings
 from ...shim.endings import await_at_exit
 from ..runtime.errors import log
@@ -23,7 +23,7 @@ _MAX_BYTES = 2 << 20  # of events
 
 class Journal:
     def __init__(self) -> None:
-        self.lock = threading.RLock()
+        self.lock = new_reentrant_lock()
         self.ledger = Ledger(os.getpid(), _own_command(), time.monotonic())
         self.file: int | None = None
         self.written = 0

@@ -1,10 +1,11 @@
 """Turns what a process's devices do into events for its journal, and into saved structures."""
 
-import os
-import threading
 import time
 from typing import NamedTuple
 
+from ...kernels.process.lifetime import after_fork
+from ...kernels.process.locks import new_lock
+from ...kernels.process.threads import current_thread
 from ...kernels.ray_tracing.tally import TRAVERSAL
 from ...kernels.settings import settings
 from ..acceleration import structures
@@ -34,7 +35,7 @@ class Recorder:
         self.journal = Journal() if settings().report else None
         self.histories = Histories(self.journal) if self.journal else None
         self.archive = Archive(settings().structures) if settings().structures else None
-        self.lock = threading.Lock()  # guards those two
+        self.lock = new_lock()  # guards those two
         self.writes: dict[int, list[Write]] = {}  # of the command under way, by thread
         structures.observers.append(self._on_structure)
         debug.name_observers.append(self._on_name)
@@ -51,12 +52,12 @@ class Recorder:
     def begin(self, command: str, subject: Pipeline | None) -> Begun:
         if self.journal and (subject or "Build" in command):
             shaders = tuple(shader.name for shader in subject.shaders) if subject else ()
-            self.journal.add(Began(threading.get_ident(), command, shaders, time.monotonic()))
+            self.journal.add(Began(current_thread(), command, shaders, time.monotonic()))
         return Begun(command, subject, time.monotonic(), compiling.running_clock())
 
     def end(self, begun: Begun, device: Device) -> None:
         """Looks at structures only now, so that this does not count as the command's time."""
-        seconds, thread = compiling.running_clock() - begun.clock, threading.get_ident()
+        seconds, thread = compiling.running_clock() - begun.clock, current_thread()
         if self.journal:
             ran = Ran(thread, begun.command, begun.start, seconds)
             self.journal.add(self._with_shaders(ran, begun.subject, device))
@@ -109,7 +110,7 @@ class Recorder:
                 for keeper in self._keepers():
                     keeper.forget(target)
         elif what != "serialized":
-            self.writes.setdefault(threading.get_ident(), []).append(Write(what, target, source))
+            self.writes.setdefault(current_thread(), []).append(Write(what, target, source))
 
     def _keepers(self) -> list[Histories | Archive]:
         return [each for each in (self.histories, self.archive) if each]
@@ -129,7 +130,7 @@ class Recorder:
             self.journal.add(Message(level, text, time.monotonic()))
 
 
-_lock = threading.Lock()
+_lock = new_lock()
 _shared: list[Recorder] = []
 
 
@@ -140,9 +141,7 @@ def shared_recorder() -> Recorder:
         return _shared[0]
 
 
+@after_fork
 def _leave_parents() -> None:
     while _shared:
         _shared.pop().leave()
-
-
-os.register_at_fork(after_in_child=_leave_parents)

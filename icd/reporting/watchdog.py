@@ -4,9 +4,10 @@ A shader stops by itself once it sees the flag. Any other command has an end, an
 it: a program that saw the device lost would free the memory that the command is still using.
 """
 
-import threading
 import time
 
+from ...kernels.process.locks import new_lock
+from ...kernels.process.threads import current_thread, start_watcher
 from ...kernels.settings import settings
 from ...shim import vk
 from ..devices.device import Device
@@ -15,7 +16,6 @@ from ..pipelines.watch import Watch
 from ..runtime.errors import VulkanError
 from ..runtime.objects import live
 from .compiling import running_clock
-from .threads import start_daemon
 
 _LONGEST_NAP = 0.05  # seconds
 _WAITING = ("vkCmdWaitEvents", "vkCmdCopyQueryPoolResults")  # these end when the device is lost
@@ -24,18 +24,18 @@ _WAITING = ("vkCmdWaitEvents", "vkCmdCopyQueryPoolResults")  # these end when th
 class Watchdog:
     def __init__(self, device: Device) -> None:
         self.device, self.limit = device, settings().timeout
-        self.lock = threading.Lock()
+        self.lock = new_lock()
         self.running: dict[int, tuple[Command, float]] = {}  # by thread, with its deadline
         self.overdue: Command | None = None
-        start_daemon(self._patrol)
+        start_watcher(self._patrol)
 
     def begin(self, command: Command) -> None:
         with self.lock:
-            self.running[threading.get_ident()] = command, running_clock() + self.limit
+            self.running[current_thread()] = command, running_clock() + self.limit
 
     def end(self) -> None:
         with self.lock:
-            del self.running[threading.get_ident()]
+            del self.running[current_thread()]
 
     def check(self, command: Command) -> None:
         """For a command that has ended without a shader's being stopped."""

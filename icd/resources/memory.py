@@ -1,10 +1,11 @@
 """Device memory and buffers. Device memory is host memory, and a device address is a pointer."""
 
 import os
-import threading
 from collections.abc import Callable
 from typing import TypeVar
 
+from ...kernels.process.allowance import memory_left
+from ...kernels.process.locks import new_lock
 from ...shim import vk
 from ...shim._bridge import ffi
 from ...shim.structs import (
@@ -43,7 +44,8 @@ from ..runtime.structs import address, extension
 from .pages import FilePages, Pages, SparsePages, new_pages
 
 _Bind = TypeVar("_Bind", VkBindBufferMemoryInfo, VkBindImageMemoryInfo)
-_heap_lock = threading.Lock()
+_LARGE = 4 << 20  # from here on, asking what the job has left costs less than touching the pages
+_heap_lock = new_lock()
 
 
 class DeviceMemory(DeviceChild):
@@ -207,6 +209,8 @@ def _pages_for(info: VkMemoryAllocateInfo) -> Pages:
         return Pages(_host_address(host.handleType, host.pHostPointer, size))
     if (file := extension(info, VkImportMemoryFdInfoKHR)) and file.handleType:
         return FilePages.imported(size, replay_at, file.fd)
+    if size >= _LARGE and size > memory_left():  # Linux would grant it, and kill the job later
+        raise VulkanError(vk.ERROR_OUT_OF_DEVICE_MEMORY)
     if (export := extension(info, VkExportMemoryAllocateInfo)) and export.handleTypes:
         return FilePages.new(size, replay_at)
     return new_pages(size, replay_at, info.memoryTypeIndex == SHARED_MEMORY)
@@ -214,9 +218,10 @@ def _pages_for(info: VkMemoryAllocateInfo) -> Pages:
 
 @entry
 def vkAllocateMemory(device: Device, info: VkMemoryAllocateInfo) -> DeviceMemory:
-    if info.allocationSize > min(max_allocation(), heap_size() - Heap.used):
+    size = info.allocationSize
+    if size > min(max_allocation(), heap_size() - Heap.used):
         raise VulkanError(vk.ERROR_OUT_OF_DEVICE_MEMORY)
-    return DeviceMemory(device, info.allocationSize, _pages_for(info))
+    return DeviceMemory(device, size, _pages_for(info))
 
 
 @entry

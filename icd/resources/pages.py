@@ -1,10 +1,13 @@
 """Where the bytes of device memory come from."""
 
 import ctypes
+import errno
 import mmap
 import os
-import threading
+from collections.abc import Callable
 
+from ...kernels.process.locks import new_lock
+from ...kernels.process.threads import making_room
 from ...shim import vk
 from ..devices.offers.sizes import ALIGNMENT, SPARSE_BLOCK
 from ..runtime.errors import VulkanError
@@ -18,7 +21,7 @@ _FIXED, _NO_RESERVE, _FIXED_NOREPLACE = 0x10, 0x4000, 0x100000
 _MOVE_THERE = 3  # MREMAP_MAYMOVE | MREMAP_FIXED
 
 _word, _int = ctypes.c_uint64, ctypes.c_int
-_libc = ctypes.CDLL(None)
+_libc = ctypes.CDLL(None, use_errno=True)
 for _name, _types in {
     "mmap": (_word, _word, _int, _int, _int, _word),
     "mremap": (_word, _word, _word, _int, _word),
@@ -30,9 +33,24 @@ for _name, _types in {
     getattr(_libc, _name).argtypes, getattr(_libc, _name).restype = _types, ctypes.c_int64
 
 
+def _allocated(allocate: Callable[[], int]) -> int:
+    """The address that a function of the C library gives, or 0. Spare threads make room for it."""
+
+    def attempt() -> int:
+        if (start := allocate()) <= 0 and ctypes.get_errno() == errno.ENOMEM:
+            raise MemoryError
+        return max(start, 0)
+
+    try:
+        return making_room(attempt)
+    except MemoryError:
+        return 0
+
+
 def _map(size: int, flags: int, start: int = 0, file: int = -1) -> int:
     """Gives 0 on failure."""
-    mapped = max(int(_libc.mmap(start, size, mmap.PROT_READ | mmap.PROT_WRITE, flags, file, 0)), 0)
+    access = mmap.PROT_READ | mmap.PROT_WRITE
+    mapped = _allocated(lambda: _libc.mmap(start, size, access, flags, file, 0))
     if mapped and start and mapped != start:  # old kernels take the address as a hint
         _libc.munmap(mapped, size)
         return 0
@@ -42,7 +60,7 @@ def _map(size: int, flags: int, start: int = 0, file: int = -1) -> int:
 class _Replay:
     """Pages that are to be replayed go far from all that Linux hands out unasked."""
 
-    lock = threading.Lock()
+    lock = new_lock()
     end = 0x2000_0000_0000
 
     @classmethod
@@ -77,7 +95,7 @@ class Pages:
 
 class _HeapPages(Pages):
     def __init__(self, size: int) -> None:
-        super().__init__(_libc.aligned_alloc(ALIGNMENT, _padded(size)))
+        super().__init__(_allocated(lambda: _libc.aligned_alloc(ALIGNMENT, _padded(size))))
         ctypes.memset(self.address, 0, _padded(size))
 
     def release(self) -> None:

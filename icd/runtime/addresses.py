@@ -2,9 +2,10 @@
 
 import ctypes
 import mmap
-import threading
 from array import array
 from bisect import bisect_left
+
+from ...kernels.process.locks import new_lock
 
 _libc = ctypes.CDLL(None)
 _libc.msync.argtypes = [ctypes.c_uint64, ctypes.c_size_t, ctypes.c_int]
@@ -16,7 +17,7 @@ class AddressMap:
 
     def __init__(self) -> None:
         self.ranges: list[tuple[int, int]] = []
-        self.lock = threading.Lock()
+        self.lock = new_lock()
         self._bounds = array("Q")  # the same ranges, for kernels
         self._snapshot: array[int] | None = None
 

@@ -5,7 +5,8 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from typing import TYPE_CHECKING
 
-from ...kernels.settings import LOG_LEVELS, settings
+from ...kernels.process.allowance import exhaustion
+from ...kernels.process.messages import say
 from ...shim import vk
 
 if TYPE_CHECKING:
@@ -52,10 +53,7 @@ def log(
     vuid: str = "",
 ) -> None:
     """Writes to standard error, and tells the instance's debug messengers."""
-    if LOG_LEVELS.index(level) <= LOG_LEVELS.index(settings().log):
-        line = f"pumice: {level}: {message}" + (f" [{vuid}]" if vuid else "")
-        with suppress(OSError):
-            os.write(2, line.encode(errors="replace") + b"\n")
+    say(level, message + (f" [{vuid}]" if vuid else ""))
     for listener in listeners:
         listener(level, message)
     for messenger in list(instance.messengers) if instance else ():
@@ -68,15 +66,13 @@ def report(instance: Audience | None, command: str, error: BaseException) -> int
         if str(error):
             log(instance, "error", f"{command}: {error}", error.objects, error.vuid)
         return error.result
-    if isinstance(error, MemoryError):
-        log(instance, "error", f"{command}: out of host memory. {error}")
+    if lack := exhaustion(error):
+        log(instance, "error", f"{command}: out of host memory. {lack}")
         return vk.ERROR_OUT_OF_HOST_MEMORY
     if isinstance(error, KeyboardInterrupt):
-        # It is meant for a program whose Python we share, so raise it again once we have left.
-        import _thread
-        import threading
+        from ...kernels.process.threads import interrupt_host_soon
 
-        threading.Timer(0.01, _thread.interrupt_main).start()
+        interrupt_host_soon()
         return vk.ERROR_UNKNOWN
     import traceback
 

@@ -27,7 +27,7 @@ class Report(Struct):
 
     faulted: u32
     invocation: Ptr[u32] = array(3)
-    message: Address  # a format, for str.format, with room for the values
+    message: Address  # a format, for str.format, with room for the values and for {shader}
     values: Ptr[u64] = array(2)
     printed: u64  # bytes; each print is the addresses of its format and types, then its values
     prints: Address
@@ -72,6 +72,5 @@ class Options(NamedTuple):
     bindings: tuple[tuple[tuple[int, int], Binding], ...]  # by set and binding
     bounds: int = NO_BOUNDS
     checked: bool = False
-    name: str = ""  # for messages
     watched: bool = False  # under a report or a time limit
     view_is_device: bool = False  # ViewIndex reads as DeviceIndex

@@ -1,20 +1,22 @@
 """The disk cache of compiled code.
 
-It holds code that will run, so only a folder that belongs to this user and that nobody else can
-write is used. Each file starts with a digest of its key and content, and appears by rename.
-A cache that cannot be read or written only makes the driver slower.
+Each file starts with a digest of its key and content, and appears by rename. A cache that cannot be
+read or written only makes the driver slower.
 """
 
 import os
-import stat
-import threading
 from _blake2 import blake2b  # hashlib would load OpenSSL into the application
+from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
 
 import llvmlite
 
+from ..process.claims import claim
+from ..process.folders import cache_folders, folder_to_write
+from ..process.threads import current_thread
 from ..settings import settings
+from .targets import target
 
 MAX_BYTES = 256 << 20
 ENDING = ".code"
@@ -31,31 +33,9 @@ def _digest(*parts: bytes) -> bytes:
     return hasher.digest()
 
 
-def _cpu_description() -> bytes:
-    """Tells CPUs apart without loading LLVM."""
-    wanted = (b"vendor_id", b"model", b"cpu family", b"flags", b"Features", b"CPU part")
-    lines = []
-    with suppress(OSError), open("/proc/cpuinfo", "rb") as file:
-        for line in iter(file.readline, b""):
-            if line == b"\n":
-                break
-            if line.startswith(wanted):
-                lines.append(line)
-    if not lines:
-        from .compiler import target
-
-        lines = [repr(sorted(target()[1])).encode()]
-    return b"".join(lines)
-
-
 @cache
 def _target_digest() -> bytes:
-    return _digest(
-        llvmlite.__version__.encode(),
-        settings().cpu.encode(),
-        os.uname().machine.encode(),
-        _cpu_description(),
-    )
+    return _digest(llvmlite.__version__.encode(), target().name.encode())
 
 
 def ir_key(text: str) -> bytes:
@@ -90,46 +70,30 @@ def unseal(key: bytes, sealed: bytes) -> bytes | None:
     return code if sealed[:_DIGEST_SIZE] == _digest(key, code) else None
 
 
-def folder_fault(folder: str = "") -> str | None:
-    """Makes the cache's folder, or another, if need be, and says why it cannot be used, if so."""
-    folder = folder or settings().cache
-    try:
-        os.makedirs(folder, mode=0o700, exist_ok=True)
-        status = os.stat(folder)
-    except OSError as error:
-        return f"{folder} cannot be created: {error.strerror}"
-    if status.st_uid != os.geteuid():
-        return f"{folder} belongs to another user"
-    if status.st_mode & (stat.S_IWGRP | stat.S_IWOTH):
-        return f"{folder} can be written by other users"
-    return None
-
-
-def _path(key: bytes) -> str:
-    return os.path.join(settings().cache, key.hex() + ENDING)
+def path_in(folder: str, key: bytes) -> str:
+    return f"{folder}/{key.hex()}{ENDING}"
 
 
 def read(key: bytes) -> bytes | None:
-    if folder_fault() or settings().dump:
-        return None
-    try:
-        with open(_path(key), "rb", buffering=0) as file:
-            sealed = file.read()
-    except OSError:
-        return None
-    with suppress(OSError):
-        os.utime(_path(key))
-    return unseal(key, sealed)
+    for folder in () if settings().dump else cache_folders().read:
+        with suppress(OSError), open(path_in(folder, key), "rb", buffering=0) as file:
+            # Another user may have put a folder of theirs in the place of one that was removed.
+            is_ours = os.fstat(file.fileno()).st_uid == os.geteuid()
+            if is_ours and (code := unseal(key, file.read())) is not None:
+                with suppress(OSError):
+                    os.utime(file.fileno())
+                return code
+    return None
 
 
 def write(key: bytes, code: bytes) -> None:
-    if folder_fault():
+    if not (folder := folder_to_write()):
         return
-    temporary = f"{_path(key)}.{os.getpid()}.{threading.get_ident()}{ENDING}"
+    temporary = f"{path_in(folder, key)}.{os.getpid()}.{current_thread()}{ENDING}"
     try:
         with open(os.open(temporary, os.O_WRONLY | os.O_CREAT | os.O_TRUNC, 0o600), "wb") as file:
             file.write(seal(key, code))
-        os.replace(temporary, _path(key))
+        os.replace(temporary, path_in(folder, key))
     except OSError:
         with suppress(OSError):
             os.unlink(temporary)
@@ -138,10 +102,22 @@ def write(key: bytes, code: bytes) -> None:
         trim(MAX_BYTES)
 
 
+def obtain(key: bytes, make: Callable[[], bytes], waits: bool = True) -> bytes:
+    """What the cache has, or else what `make` gives. Of all who ask at once, one makes it."""
+    if (code := read(key)) is not None:
+        return code
+    if not (folder := folder_to_write()):
+        return make()
+    with claim(f"{folder}/{key.hex()}.claim{ENDING}", waits):
+        if (code := read(key)) is None:
+            write(key, code := make())
+    return code
+
+
 def entries() -> list[tuple[float, int, str]]:
     """The time of last use, size and path of each cached file, the most recent first."""
     found = []
-    with suppress(OSError), os.scandir(settings().cache) as listing:
+    with suppress(OSError), os.scandir(cache_folders().written) as listing:
         for entry in listing:
             if entry.name.endswith(ENDING):
                 with suppress(OSError):

@@ -1,134 +1,105 @@
-"""Optimizes LLVM IR and turns it into an object file, on any thread. Importing this loads LLVM."""
+"""Optimizes LLVM IR and turns it into an object file, on any thread."""
 
 import os
 import re
-import weakref
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from functools import cache
 
-from ..settings import SettingError, settings
-from . import llvm
+from ..process.allowance import addresses_left, memory_left
+from ..process.threads import making_room
+from ..settings import settings
+from .llvm import Llvm, entered
+from .targets import target
 
 QUICK, THOROUGH = 1, 2
-_LEVEL_FEATURES = {
-    "x86-64": "sse2",
-    "x86-64-v2": "sse2 sse4.1 sse4.2 popcnt",
-    "x86-64-v3": "sse2 sse4.1 sse4.2 popcnt avx avx2 fma f16c bmi bmi2 lzcnt",
-}
 # On real shaders LLVM's other passes take ten times as long, and gain little. InstCombine also
 # takes more than quadratic time on a chain of masks.
-_QUICK_PASSES = "AlwaysInliner SROA SCCP SimplifyCFG ADCE GlobalDCE"
-_AFTER_COROUTINES = "SROA SimplifyCFG"
-_idle_machines: list[int] = []
-
-
-@cache
-def _host_flags() -> str:
-    return llvm.text("GetHostCPUFeatures").decode()
-
-
-@cache
-def target() -> tuple[str, frozenset[str]]:
-    """The CPU to compile for, and its features."""
-    host = frozenset(flag[1:] for flag in _host_flags().split(",") if flag.startswith("+"))
-    if os.uname().machine == "aarch64":
-        host |= {"neon"}  # an emulator may list no features
-    cpu = settings().cpu
-    if cpu == "host":
-        return llvm.text("GetHostCPUName").decode(), host
-    wanted = frozenset(_LEVEL_FEATURES[cpu].split())
-    if missing := wanted - host:
-        raise SettingError(f"PUMICE_CPU is {cpu}, but this CPU lacks {', '.join(sorted(missing))}")
-    return cpu, wanted
-
-
-def _new_machine() -> int:
-    cpu, features = target()
-    flags = _host_flags() if settings().cpu == "host" else ""
-    if "avx2" in features:
-        # Without this, LLVM spells a masked gather out as eight branches.
-        flags += ",+fast-gather"
-    triple = llvm.text("GetProcessTriple")
-    family, flags = llvm.checked("GetTargetFromTriple", triple), flags.lstrip(",")
-    described = triple, cpu.encode(), flags.encode(), 2, b"pic", b"small", 0, 0, b""
-    return llvm.call("CreateTargetMachine", family, *described)
+_QUICK_PASSES = ("AlwaysInliner", "SROA", "SCCP", "SimplifyCFG", "ADCE", "GlobalDCE")
+_AFTER_COROUTINES = ("SROA", "SimplifyCFG")
+_GENERATION_LEVEL = 2
+# What LLVM may need, for a module of no size and for each byte of its text.
+_LEAST_MEMORY, _MEMORY_PER_BYTE = 8 << 20, 60
 
 
 @contextmanager
-def _machine() -> Iterator[int]:
+def _machine(llvm: Llvm, level: int) -> Iterator[int]:
     """One serves one compilation at a time."""
+    idle = llvm.idle_machines.setdefault(level, [])
     try:
-        machine = _idle_machines.pop()
+        machine = idle.pop()
     except IndexError:
-        machine = _new_machine()
+        triple, cpu, flags = llvm.text("GetProcessTriple"), target().cpu, target().flags
+        described = triple, cpu.encode(), flags.encode(), level, b"pic", b"small", 0, 0, b""
+        family = llvm.checked("GetTargetFromTriple", triple)
+        machine = llvm.call("CreateTargetMachine", family, *described)
     try:
         yield machine
     finally:
-        _idle_machines.append(machine)
+        idle.append(machine)
 
 
-@cache
-def _data_layout() -> bytes:
-    with _machine() as machine:
-        return llvm.text("CopyStringRepOfTargetData", llvm.call("CreateTargetMachineData", machine))
+@contextmanager
+def _module(llvm: Llvm, machine: int, text: str) -> Iterator[int]:
+    context = llvm.call("ContextCreate")
+    try:
+        module = llvm.checked("ParseAssembly", context, text.encode())
+        llvm.call("SetTarget", module, llvm.text("GetProcessTriple"))
+        layout = llvm.call("CreateTargetMachineData", machine)
+        llvm.call("SetDataLayout", module, llvm.text("CopyStringRepOfTargetData", layout))
+        llvm.call("DisposeTargetData", layout)
+        llvm.checked("VerifyModule", module)
+        yield module
+    finally:
+        llvm.call("ContextDispose", context)
 
 
-class Unit:
-    """A module that LLVM has read and found sound."""
-
-    def __init__(self, name: str, text: str, level: int) -> None:
-        self.name, self.level, self.suspends = name, level, "@llvm.coro" in text
-        dump(name, ".source.ll", text.encode)
-        context = llvm.call("ContextCreate")
-        self.close = weakref.finalize(self, llvm.call, "ContextDispose", context)
-        self.close.atexit = False
-        self.module = llvm.checked("ParseAssembly", context, text.encode())
-        llvm.call("SetTarget", self.module, llvm.text("GetProcessTriple"))
-        llvm.call("SetDataLayout", self.module, _data_layout())
-        llvm.checked("VerifyModule", self.module)
-
-    def compile(self) -> bytes:
-        """The object file. This uses the unit up."""
-        with _machine() as machine:
-            if self.level == THOROUGH:
-                self._run(machine, default=2)
-            else:
-                self._run(machine, _QUICK_PASSES)
-                if self.suspends:  # their passes come only with a whole pipeline
-                    self._run(machine, _AFTER_COROUTINES, default=0)
-            dump(self.name, ".ll", lambda: llvm.text("PrintModuleToString", self.module))
-            dump(self.name, ".s", lambda: _emit(machine, llvm.call("CloneModule", self.module), 0))
-            code = _emit(machine, self.module, 1)
-        self.close()
-        return code
-
-    def _run(self, machine: int, passes: str = "", default: int | None = None) -> None:
-        """Runs one of LLVM's default pipelines, if any, and then some passes."""
-        options = llvm.call("CreatePipelineTuningOptions")
-        # Kernels and shaders spell out their own vectors.
-        for name in ("LoopInterleaving", "LoopUnrolling", "LoopVectorization", "SLPVectorization"):
-            llvm.call(f"PTOSet{name}", options, False)
-        builder = llvm.call("CreatePassBuilder", machine, options)
-        if default is None:
-            manager = llvm.call("CreateNewModulePassManager")
-        else:
-            manager = llvm.call("buildPerModuleDefaultPipeline", builder, default)
-        for name in passes.split():
-            marks_lifetimes = [1] if name == "AlwaysInliner" else []
-            llvm.call(f"module_Add{name}Pass", manager, *marks_lifetimes)
-        llvm.call("RunNewModulePassManager", manager, self.module, builder)
-        llvm.call("DisposeNewModulePassManger", manager)
-        llvm.call("DisposePassBuilder", builder)
-        llvm.call("DisposePipelineTuningOptions", options)
+def _run_passes(
+    llvm: Llvm, machine: int, module: int, passes: tuple[str, ...] = (), default: int | None = None
+) -> None:
+    """Runs one of LLVM's default pipelines, if any, and then some passes."""
+    options = llvm.call("CreatePipelineTuningOptions")
+    # Kernels and shaders spell out their own vectors.
+    for name in ("LoopInterleaving", "LoopUnrolling", "LoopVectorization", "SLPVectorization"):
+        llvm.call(f"PTOSet{name}", options, 0)
+    builder = llvm.call("CreatePassBuilder", machine, options)
+    if default is None:
+        manager = llvm.call("CreateNewModulePassManager")
+    else:
+        manager = llvm.call("buildPerModuleDefaultPipeline", builder, default)
+    for name in passes:
+        marks_lifetimes = [1] if name == "AlwaysInliner" else []
+        llvm.call(f"module_Add{name}Pass", manager, *marks_lifetimes)
+    llvm.call("RunNewModulePassManager", manager, module, builder)
+    llvm.call("DisposeNewModulePassManger", manager)
+    llvm.call("DisposePassBuilder", builder)
+    llvm.call("DisposePipelineTuningOptions", options)
 
 
-def _emit(machine: int, module: int, is_object: int) -> bytes:
+def _emit(llvm: Llvm, machine: int, module: int, is_object: int) -> bytes:
     return llvm.take_bytes(llvm.checked("TargetMachineEmitToMemory", machine, module, is_object))
 
 
+def _check_room(text: str) -> None:
+    """LLVM aborts the process if an allocation fails."""
+    needed = _LEAST_MEMORY + _MEMORY_PER_BYTE * len(text)
+    if needed > (left := min(addresses_left(), memory_left())):
+        raise MemoryError(f"compiling needs {needed >> 20} MiB, and the job has {int(left) >> 20}")
+
+
 def compile_ir(name: str, text: str, level: int) -> bytes:
-    return Unit(name, text, level).compile()
+    dump(name, ".source.ll", text.encode)
+    with entered() as llvm:
+        making_room(lambda: _check_room(text))
+        with _machine(llvm, _GENERATION_LEVEL) as machine, _module(llvm, machine, text) as module:
+            if level == THOROUGH:
+                _run_passes(llvm, machine, module, default=2)
+            else:
+                _run_passes(llvm, machine, module, _QUICK_PASSES)
+                if "@llvm.coro" in text:  # their passes come only with a whole pipeline
+                    _run_passes(llvm, machine, module, _AFTER_COROUTINES, default=0)
+            dump(name, ".ll", lambda: llvm.text("PrintModuleToString", module))
+            dump(name, ".s", lambda: _emit(llvm, machine, llvm.call("CloneModule", module), 0))
+            return _emit(llvm, machine, module, 1)
 
 
 def dump(name: str, ending: str, content: Callable[[], bytes]) -> None:

@@ -13,6 +13,7 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING, NamedTuple
 
 from ..settings import settings
+from .errors import LinkError
 from .relocations import MACHINES, STUB, Goal
 
 if TYPE_CHECKING:
@@ -28,10 +29,6 @@ _SYSTEM_LIBRARIES = ("libc.so.6", "libm.so.6", "libgcc_s.so.1")
 
 _libc = ctypes.CDLL(None, use_errno=True)
 _libc.mprotect.argtypes = [ctypes.c_uint64, ctypes.c_size_t, ctypes.c_int]
-
-
-class LinkError(RuntimeError):
-    """Compiled code cannot be loaded."""
 
 
 class Section(NamedTuple):
@@ -93,6 +90,7 @@ class Code(NamedTuple):
 
     functions: dict[str, int]
     owner: object
+    extent: range = range(0)  # the addresses of its code and constants, where they are known
 
 
 def system_symbol(name: str) -> int:
@@ -143,9 +141,11 @@ def link_directly(file: ObjectFile, imports: dict[str, int]) -> Code:
     memory[:] = image
     # As these new pages become executable, Linux also brings the instruction cache up to date.
     if _libc.mprotect(base, len(image), mmap.PROT_READ | mmap.PROT_EXEC):
-        raise LinkError(f"cannot make memory executable: {os.strerror(ctypes.get_errno())}")
+        cause = OSError(ctypes.get_errno(), os.strerror(ctypes.get_errno()))
+        raise LinkError(f"cannot make memory executable: {cause.strerror}") from cause
     pairs = zip(file.symbols, addresses, strict=True)
-    return Code({symbol.name: at for symbol, at in pairs if symbol.is_function}, memory)
+    functions = {symbol.name: at for symbol, at in pairs if symbol.is_function}
+    return Code(functions, memory, range(base, base + len(image)))
 
 
 def link_with_llvm(file: ObjectFile, imports: dict[str, int]) -> Code:

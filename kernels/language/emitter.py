@@ -4,7 +4,7 @@ Text is what llvmlite parses in the end; writing it directly spares an object pe
 which matters because shaders are translated while the application waits.
 """
 
-import threading
+from _thread import _local
 from collections.abc import Hashable, Iterator
 from contextlib import contextmanager
 from typing import cast
@@ -114,7 +114,7 @@ class Function:
         return "\n".join([self.heading + " {", "entry:", *self.allocations, *self.lines, "}"])
 
 
-class _State(threading.local):
+class _State(_local):
     function: Function | None = None
 
 

@@ -1,23 +1,22 @@
 """Exported kernels, whose code comes from memory, the disk cache or the compiler, in that order."""
 
-import _ctypes
 import ctypes
 import importlib
-import threading
 import time
 from collections.abc import Callable, Hashable, Iterator
 from contextlib import contextmanager
 from functools import cache as memoize
-from functools import cached_property
-from typing import Any, TypeVar
+from typing import Any
 
 from ..jit import cache
 from ..jit.linker import Code, link, system_symbol
+from ..jit.targets import target
+from ..process.lifetime import keep_forever
+from ..process.locks import RLock, cached_property, new_reentrant_lock
 from .emitter import Module, current, emitting
 from .functions import Kernel
 from .structs import c_type
 
-_Kept = TypeVar("_Kept")
 # Each is told a kernel's name when its compiling starts, with None, and when it ends, with seconds.
 observers: list[Callable[[str, float | None], None]] = []
 
@@ -83,10 +82,9 @@ exported, routine = Exported, Routine
 
 def module_text(name: str, emit: Callable[[Module], None]) -> str:
     """The IR of the module that `emit` fills."""
-    from ..jit import compiler
     from .halves import define_conversions
 
-    module = Module(name, compiler.target()[1])
+    module = Module(name, target().features)
     emit(module)
     text = str(module)
     return str(module) if define_conversions(module, text) else text
@@ -98,33 +96,22 @@ def compile_module(name: str, emit: Callable[[Module], None], level: int) -> byt
 
     text = module_text(name, emit)
     key = cache.ir_key(f"{level}{text}")
-    if (code := cache.read(key)) is None:
-        code = compiler.compile_ir(name, text, level)
-        cache.write(key, code)
-    return code
+    return cache.obtain(key, lambda: compiler.compile_ir(name, text, level))
 
 
 _addresses: dict[Hashable, int] = {}
-_locks: dict[Hashable, threading.RLock] = {}
+_locks: dict[Hashable, RLock] = {}
 
 
 def _address(name: str, fixed: tuple[Hashable, ...], find: Callable[[], Exported]) -> int:
     """A kernel that is cached need not be found, which spares importing its source."""
     if (name, fixed) not in _addresses:
-        with _locks.setdefault((name, fixed), threading.RLock()):
+        with _locks.setdefault((name, fixed), new_reentrant_lock()):
             if (name, fixed) not in _addresses:
                 key = cache.make_key(name.encode(), repr(fixed).encode())
-                if (code := cache.read(key)) is None:
-                    code = find().compile(fixed, key)
-                    cache.write(key, code)
+                code = cache.obtain(key, lambda: find().compile(fixed, key))
                 _addresses[name, fixed] = keep_forever(load(code)).functions[name]
     return _addresses[name, fixed]
-
-
-def keep_forever(thing: _Kept) -> _Kept:
-    """Workers outlive a shared interpreter that its host shuts down; so must what they use."""
-    _ctypes.Py_INCREF(thing)
-    return thing
 
 
 def load(code: bytes) -> Code:

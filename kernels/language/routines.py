@@ -1,11 +1,11 @@
 """Code that is compiled for some state when a kernel first meets that state."""
 
 import ctypes
-import threading
 from collections.abc import Callable
 
+from ..process.lifetime import keep_forever
+from ..process.locks import new_lock
 from .functions import inline
-from .library import keep_forever
 from .memory import atomic_load, atomic_store, call_pointer
 from .operations import pointer
 from .structs import Struct, address_of
@@ -45,7 +45,7 @@ def routine_for(routines: Routines, key: u64) -> Address:
 
 def routine_list(make: Callable[[int], int]) -> int:
     """The address of new Routines, which stay for good. `make` gives the code for a key."""
-    lock, entries = threading.Lock(), dict[int, _Entry]()
+    lock, entries = new_lock(), dict[int, _Entry]()
 
     def newest() -> int:
         return next(map(address_of, reversed(entries.values())), 0)

@@ -4,7 +4,7 @@ import ctypes
 import mmap
 
 from ..language import address_of, round_up
-from ..threads.pool import thread_count
+from ..process.threads import thread_count
 from .chunks import ARENA_BYTES, SLACK
 from .draws import Workspace
 from .primitives.vertices import CHUNK_PRIMITIVES

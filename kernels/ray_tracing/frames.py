@@ -33,6 +33,7 @@ class Table(Struct):
 
 class Launch(Struct):
     root: Root
+    stack_size: u64  # of each thread that may run it
     tables: Ptr[Table] = array(4)
     size: Ptr[u32] = array(3)
     share: u32  # tiles in one task

@@ -22,12 +22,10 @@ from ..language import (
     u64,
     unrolled,
 )
-from ..limits import LANES, STACK_SIZE
+from ..limits import LANES, STACK_RESERVE
 from .frames import MAIN, RAY_GENERATION, SAMPLE_ROWS, TILE_HEIGHT, TILE_WIDTH, Call, Counts, Launch
 from .tables import run_records
 from .tally import own_counts, start_subgroup
-
-_STACK_RESERVE = 16 << 20  # more than any one shader takes
 
 
 @inline
@@ -56,7 +54,7 @@ def _run_block(call: Call, x: u32, y: u32, in_rows: boolean, samples: Ptr[f32x8]
 def run_tiles(launch: Launch, task: u32) -> None:
     call, samples, tally = local(Call), local(f32x8, 2 * SAMPLE_ROWS), launch.root.report.tally
     call.launch, call.depth = launch, 0
-    call.stack_floor = u64(call) - (STACK_SIZE - _STACK_RESERVE)
+    call.stack_floor = u64(call) - (launch.stack_size - STACK_RESERVE)
     call.counts = own_counts(tally) if tally else Counts.at(tally)
     width, height, depth = [launch.size[axis] for axis in unrolled(3)]
     tile_width = select(height == 1, u32(TILE_WIDTH * TILE_HEIGHT), TILE_WIDTH)

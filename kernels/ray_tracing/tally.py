@@ -30,7 +30,7 @@ from ..language import (
     unlikely,
 )
 from ..language.values import call
-from ..threads.pool import thread_count
+from ..process.threads import thread_count
 from .frames import ACCOUNTS, Account, Counts
 
 TRAVERSAL = 1  # in place of a shader's address

@@ -7,8 +7,7 @@ from importlib import import_module
 from typing import NamedTuple
 
 from ..interface.root import Options
-from ..jit.compiler import QUICK, Unit, dump
-from ..jit.llvm import LlvmError
+from ..jit.compiler import dump
 from ..language.library import module_text
 from ..settings import SettingError
 from .errors import ShaderError
@@ -31,7 +30,7 @@ for _family in _INSTRUCTION_FAMILIES:
 
 
 class Translation(NamedTuple):
-    unit: Unit
+    text: str  # LLVM IR
     traits: int
 
 
@@ -61,11 +60,11 @@ def translate(code: bytes, options: Options, label: str) -> Translation:
         with _without_collecting():
             stage = stage_for(code, options)
             text = module_text(label, stage.emit)
-        return Translation(Unit(label, text, QUICK), stage.traits())
+        return Translation(text, stage.traits())
     except (ShaderError, MemoryError, SettingError):
         raise
     except Exception as error:
-        translator = None if isinstance(error, LlvmError) else getattr(stage, "translator", None)
+        translator = getattr(stage, "translator", None)
         place = f" at or after Op{translator.instruction.op}" if translator else ""
         detail = " ".join(str(error).split())[:300]
         raise ShaderError(

@@ -1,38 +1,32 @@
 """Jobs that spare threads do ahead of need. Whoever needs one that is not begun does it."""
 
-import atexit
-import ctypes
-import os
-import sys
-import threading
 import weakref
 from collections import deque
 from collections.abc import Callable
 from contextlib import suppress
 
-from ..language import address_of
-from ..language.library import keep_forever
-from ..libc import Opaque
-from .pool import start_thread, thread_count
+from ..process import threads
+from ..process.claims import Claimed
+from ..process.lifetime import after_fork, before_shutdown
+from ..process.locks import new_condition, new_lock
 
 _BACKLOG = 64  # jobs that may wait, each with the memory that it holds
 _LINGER = 0.5  # seconds that an idle thread stays
-_SWITCH_INTERVAL = 1e-4  # lets a thread that returns from LLVM have the GIL soon
-_libc = ctypes.PyDLL(None)
+_PATIENCE = 2.0  # seconds to wait for threads that are asked to make room
 
 
 class Job:
     done = False
 
     def __init__(self) -> None:
-        self.lock = threading.Lock()
+        self.lock = new_lock()
 
-    def run(self) -> None:
-        """If this raises on a spare thread, it is run again by whoever needs it."""
+    def run(self, waits: bool) -> None:
+        """If this raises on a spare thread, it is run again by whoever needs it.
+
+        Only that one `waits` for another process which is at the same job.
+        """
         raise NotImplementedError
-
-    def set_aside(self) -> None:
-        """Called when it will be left until it is needed."""
 
     def shrink(self) -> None:
         """Called when it has been left for long, and should hold little memory."""
@@ -50,19 +44,25 @@ class Job:
     def attempt(self) -> None:
         if self.lock.acquire(blocking=False):
             with suppress(Exception):
-                self._run_once()
+                self._run_once(waits=False)
             self.lock.release()
 
     def finish(self) -> None:
-        """While another thread is at it, this one takes on other jobs that are wanted."""
-        while self.lock.locked() and (other := _board.take(_board.wanted)):
+        """While another thread or process is at it, this one takes on other wanted jobs."""
+        if self.lock.acquire(blocking=False):
+            try:
+                with suppress(Claimed):
+                    self._run_once(waits=False)
+            finally:
+                self.lock.release()
+        while not self.done and (other := _board.take(_board.wanted)):
             other.attempt()
         with self.lock:
-            self._run_once()
+            self._run_once(waits=True)
 
-    def _run_once(self) -> None:
+    def _run_once(self, waits: bool) -> None:
         if not self.done:
-            self.run()
+            self.run(waits)
             self.done = True
 
 
@@ -71,29 +71,26 @@ _Jobs = deque[weakref.ref[Job]]
 
 class _Board:
     def __init__(self) -> None:
-        self.changed = threading.Condition()
+        self.changed = new_condition()
         self.wanted, self.ahead, self.aside = _Jobs(), _Jobs(), _Jobs()
         self.threads = self.idle = 0
-        self.closed = False
-        self.switch_interval = 0.0
+        self.most_threads: int | None = None  # decided at first need
 
     def post(self, jobs: _Jobs, job: Job) -> None:
         with self.changed:
             jobs.append(weakref.ref(job))
             self.changed.notify()
-            if self.idle or self.closed or self.threads >= thread_count() - 1:
-                return
-            with suppress(MemoryError):
-                _libc.pthread_detach(ctypes.c_ulong(start_thread(_ROUTINE, 0, "pumice compiler")))
-                if not self.threads:
-                    self.switch_interval = sys.getswitchinterval()
-                    sys.setswitchinterval(_SWITCH_INTERVAL)
-                self.threads += 1
+            if self.most_threads is None:
+                self.most_threads = threads.spare_threads()
+            if not self.idle and self.threads < self.most_threads:
+                with suppress(MemoryError):
+                    threads.detach(threads.start("compiler", self._serve))
+                    self.threads += 1
 
     def take(self, *queues: _Jobs) -> Job | None:
-        with self.changed:
-            for jobs in queues:
-                while jobs:
+        for jobs in queues:
+            with suppress(IndexError):
+                while True:
                     if (job := jobs.popleft()()) and not job.done and not job.lock.locked():
                         return job
         return None
@@ -109,37 +106,30 @@ class _Board:
             self.idle -= 1
             return job
 
-    def leave(self) -> None:
+    def _serve(self) -> None:
+        try:
+            while job := self.next_job(lambda: self.most_threads, _LINGER):
+                job.attempt()
+                job = None
+        finally:
+            with self.changed:
+                self.threads -= 1
+                self.changed.notify_all()
+
+    def close(self, patience: float) -> bool:
+        """Tells whether there were threads. The next job starts as many as then fit."""
         with self.changed:
-            self.threads -= 1
-            if not self.threads:
-                sys.setswitchinterval(self.switch_interval)
-            self.changed.notify_all()
+            count = self.threads
+            if count:
+                self.most_threads = 0
+                self.changed.notify_all()
+                self.changed.wait_for(lambda: not self.threads, patience)
+                self.most_threads = None
+            return count > 0
 
 
 _board = _Board()
-# Spare threads hold this for reading while they work, and exit() takes it for writing.
-_gate = ctypes.c_void_p(address_of(keep_forever(Opaque.new())))
-
-
-def _serve(_: int) -> None:
-    while (job := _board.next_job(lambda: not _board.closed, _LINGER)) and not (
-        _libc.pthread_rwlock_tryrdlock(_gate)
-    ):
-        # Handlers run last to first, and LLVM adds some as it goes: ours must come after those.
-        _libc["__cxa_atexit"](_libc.pthread_rwlock_wrlock, _gate, None)
-        job.attempt()
-        job = None
-        _libc.pthread_rwlock_unlock(_gate)
-    _board.leave()
-
-
-_ROUTINE: int = (
-    ctypes.cast(
-        keep_forever(ctypes.CFUNCTYPE(None, ctypes.c_uint64)(_serve)), ctypes.c_void_p
-    ).value
-    or 0
-)
+threads.retirements.append(lambda: _board.close(_PATIENCE))
 
 
 def assist(goes_on: Callable[[], object]) -> None:
@@ -156,25 +146,17 @@ def wake() -> None:
 def stand_down() -> None:
     """Leaves the cores to real work: what nobody has asked for yet waits until somebody does."""
     while _board.ahead and (job := _board.take(_board.ahead)):
-        job.set_aside()
         _board.aside.append(weakref.ref(job))
         if len(_board.aside) > _BACKLOG and (oldest := _board.take(_board.aside)):
             oldest.shrink()
 
 
-@atexit.register
-def _close() -> None:
-    """A Python that the host shuts down would end our threads in the middle of a job."""
-    with _board.changed:
-        _board.closed = True
-        _board.changed.notify_all()
-        _board.changed.wait_for(lambda: not _board.threads)
+@before_shutdown
+def _start_no_more() -> None:
+    _board.most_threads = 0
 
 
+@after_fork
 def _forget_threads() -> None:
     global _board
     _board = _Board()
-    ctypes.memset(_gate, 0, Opaque.SIZE)
-
-
-os.register_at_fork(after_in_child=_forget_threads)

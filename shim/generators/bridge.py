@@ -13,7 +13,7 @@ def bridge_declarations(registry: Registry) -> str:
     for command in registry.originals():
         lines.append(f'extern "Python" {registry.callback(command)};')
         lines.append(f"typedef {registry.prototype(command, f'(*PFN_{command.name})')};")
-    lines += ['extern "Python" void *run_thread(void *);', "extern void *const entries[];"]
+    lines += ['extern "Python" void attach_thread(void);', "extern void *const entries[];"]
     lines += ['extern "Python" void *physical_device_command(uint64_t, const char *);']
     return "\n".join(lines)
 
@@ -30,8 +30,8 @@ def _after_shutdown(command: Command) -> str:
 
 
 def bridge_source(registry: Registry) -> str:
-    """The C entries. Each guards the floating-point mode, and a Python that has shut down."""
-    lines = ["#include <stdint.h>", '#include "float_mode.h"', *registry.type_declarations()]
+    """The C entries. Each guards the stack, the floating-point mode, and a Python that ended."""
+    lines = ["#include <stdint.h>", '#include "entry.h"', *registry.type_declarations()]
     for command in registry.originals():
         call = f"{command.name}({', '.join(parameter.name for parameter in command.params)})"
         if command.returnType == "void":
@@ -44,7 +44,8 @@ def bridge_source(registry: Registry) -> str:
             f"static {registry.callback(command)};",
             f"static {registry.callback(command).replace(' vk', ' enter_vk', 1)} {{",
             f"    if (!Py_IsInitialized()) return {refusal};",
-            f"    FloatMode host; enter_default_mode(&host); {run}; restore_mode(&host);",
+            "    MOVE_TO_ROOMY_STACK();",
+            f"    FloatMode host; enter(&host); {run}; restore_mode(&host);",
             f"    return {result};",
             "}",
         ]

@@ -1,10 +1,10 @@
 """Sizes that the device reports, and that its objects keep to."""
 
 import os
-from contextlib import suppress
 from functools import cache
 
 from ....kernels.limits import MAX_LEVELS, MAX_SIZE
+from ....kernels.process.allowance import addresses_left, memory_left
 from ....shim import vk
 
 ALIGNMENT = 256  # of every allocation, buffer and image
@@ -19,12 +19,9 @@ SAMPLE_COUNTS = vk.SAMPLE_COUNT_1_BIT | vk.SAMPLE_COUNT_4_BIT
 
 @cache
 def heap_size() -> int:
-    """The machine's memory, or the container's share of it."""
+    """The machine's memory, or what is left of the job's share when the program first asks."""
     size = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
-    for path in ("memory.max", "memory/memory.limit_in_bytes"):
-        with suppress(OSError, ValueError), open(f"/sys/fs/cgroup/{path}") as file:
-            size = min(size, int(file.read()))
-    return size
+    return int(min(size, memory_left(), addresses_left())) // ALIGNMENT * ALIGNMENT
 
 
 def max_allocation() -> int:

@@ -1,8 +1,8 @@
 """Expands a function and those that it calls into one graph, less what constants rule out."""
 
-from functools import cached_property
 from typing import TYPE_CHECKING
 
+from ...process.locks import cached_property
 from ..errors import ShaderError
 from ..reading.grammar import TERMINATORS, has_result, split_operands
 from ..reading.module import Function, Raw

@@ -1,12 +1,12 @@
 """SPIR-V types, and where their parts lie in memory."""
 
 from collections.abc import Callable, Iterator, Mapping
-from functools import cached_property
 from typing import NamedTuple, TypeVar
 
 from ...bvh.tracing.query import Query
 from ...language import Type, boolean, u32, u64
 from ...limits import LANES
+from ...process.locks import cached_property
 from ..depth import allow_depth
 from ..errors import ShaderError
 from .trees import Nested

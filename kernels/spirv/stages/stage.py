@@ -292,8 +292,8 @@ class Stage:
 
     def describe(self, message: str) -> Leaf:
         line = self.translator.instruction.line
-        place = self.options.name + (f" at {line}" if line else "")
-        return text(place.replace("{", "{{").replace("}", "}}") + ": " + message)
+        place = f" at {line}".replace("{", "{{").replace("}", "}}") if line else ""
+        return text("{shader}" + f"{place}: {message}")
 
     def fail_if(self, lanes: Mask, message: str, *values: Leaf) -> None:
         with only_if(any_lane(lanes)):

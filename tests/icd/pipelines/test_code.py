@@ -64,7 +64,7 @@ def test_a_thread_that_is_lent_takes_on_jobs():
     meeting = threading.Barrier(2, timeout=60)
 
     class Meeting(background.Job):
-        def run(self):
+        def run(self, waits):
             meeting.wait()
 
     jobs = [Meeting(), Meeting()]

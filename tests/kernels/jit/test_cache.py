@@ -9,8 +9,7 @@ import pytest
 
 from pumice.kernels.jit import cache, compiler
 from pumice.kernels.language.library import compile_module
-from pumice.kernels.settings import settings
-from pumice.kernels.threads.pool import cgroup_quota
+from pumice.kernels.process.folders import CacheFolders
 from pumice.kernels.threads.team import parallel
 from support.processes import PUMICE, ROOT, run, run_python
 
@@ -60,14 +59,11 @@ def test_an_unchanged_kernel_survives_a_change_elsewhere(monkeypatch):
     assert compile_module("test", emit, 2) == code
 
 
-def test_a_cache_that_others_can_write_is_not_read(tmp_path):
-    compiles(tmp_path)
-    tmp_path.chmod(0o777)
-    assert compiles(tmp_path)
-
-
-def test_a_cache_that_cannot_be_written():
-    assert compiles("/proc/self/none")
+def test_a_cache_that_others_can_write_is_not_read(tmp_path, monkeypatch):
+    monkeypatch.setenv("TMPDIR", str(tmp_path))
+    compiles(tmp_path / "cache")
+    (tmp_path / "cache").chmod(0o777)
+    assert [compiles(tmp_path / "cache"), compiles(tmp_path / "cache")] == [True, False]
 
 
 def test_a_full_disk_leaves_no_part_of_a_file(tmp_path):
@@ -98,7 +94,10 @@ def test_two_processes_fill_it_at_once(tmp_path):
 
 
 def test_size_is_bounded_and_the_oldest_go(tmp_path, monkeypatch):
-    monkeypatch.setattr(cache, "settings", lambda: settings()._replace(cache=str(tmp_path)))
+    monkeypatch.setattr(
+        cache, "cache_folders", lambda: CacheFolders(str(tmp_path), (str(tmp_path),), "")
+    )
+    monkeypatch.setattr(cache, "folder_to_write", lambda: str(tmp_path))
     monkeypatch.setattr(cache, "MAX_BYTES", 10_000)
     keys = [bytes([number]) * 16 for number in range(1, 30)]
     for age, key in enumerate(keys):
@@ -113,14 +112,3 @@ def test_the_command_shows_and_clears_only_its_files(tmp_path):
     assert ": 0 files" not in run(PUMICE, "cache", PUMICE_CACHE=tmp_path).stdout
     assert ": 0 files" in run(PUMICE, "cache", "--clear", PUMICE_CACHE=tmp_path).stdout
     assert [each.name for each in tmp_path.iterdir()] == ["notes.txt"]
-
-
-def test_the_tightest_cgroup_quota_counts(tmp_path):
-    (tmp_path / "outer/inner").mkdir(parents=True)
-    for path, text in {
-        "self": "0::/outer/inner",
-        "outer/cpu.max": "150000 100000",
-        "outer/inner/cpu.max": "max 100000",
-    }.items():
-        (tmp_path / path).write_text(text)
-    assert cgroup_quota(str(tmp_path / "self"), str(tmp_path)) == 1.5

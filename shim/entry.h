@@ -1,0 +1,19 @@
+/* What each command does on its way from the application into Python. */
+#include "float_mode.h"
+#include "roomy_stack.h"
+
+/* From 3.14 on, Python judges its depth by the stack pointer, and must be told of another stack. */
+int PyUnstable_ThreadState_SetStackProtection(PyThreadState *, void *, size_t) __attribute__((weak));
+
+static void attach_thread(void); /* in Python; it does nothing, but gives the thread its state */
+
+static __attribute__((noinline)) void enter(FloatMode *host) {
+    enter_default_mode(host);
+    if (stack.is_new && PyUnstable_ThreadState_SetStackProtection) {
+        attach_thread();
+        PyUnstable_ThreadState_SetStackProtection(PyGILState_GetThisThreadState(),
+                                                  stack.borrowed + STACK_MARGIN,
+                                                  BORROWED_STACK - STACK_MARGIN);
+    }
+    stack.is_new = 0;
+}
