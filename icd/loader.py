@@ -1,12 +1,12 @@
 """The driver's side of the loader interface: finding commands by name."""
 
 import os
-from functools import cache
 from importlib import import_module
 from typing import TYPE_CHECKING
 
 from ..kernels.process.lifetime import keep_forever
 from ..kernels.process.locks import new_reentrant_lock
+from ..kernels.process.memos import cache
 from ..kernels.settings import settings
 from ..shim._bridge import ffi, lib
 from ..shim.commands import Command, command_named

@@ -3,7 +3,7 @@
 import os
 from collections.abc import Sequence
 from contextlib import suppress
-from functools import cache
+from functools import cache  # noqa: TID251  (this lies below kernels/process, and gives a value)
 from typing import NamedTuple
 
 LOG_LEVELS = ("quiet", "error", "warning", "info")

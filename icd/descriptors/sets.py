@@ -6,9 +6,9 @@ binding need nothing more.
 
 from array import array
 from collections import defaultdict
-from functools import cache
 from typing import NamedTuple
 
+from ...kernels.process.memos import cache
 from ...shim import vk
 from ...shim._bridge import ffi
 from ...shim.structs import (

@@ -1,10 +1,10 @@
 """What each format can be used for, and the queries about that."""
 
-from functools import cache
 from typing import NamedTuple
 
 from ...kernels.images.formats import PLANES, SUBSAMPLING, Format
 from ...kernels.limits import MAX_IMAGE_BYTES
+from ...kernels.process.memos import cache
 from ...shim import vk
 from ...shim._bridge import ffi
 from ...shim.structs import (

@@ -1,9 +1,8 @@
 """The device's identity and limits, by member name, in whichever struct they appear."""
 
-from functools import cache
-
 from ...kernels.bvh.format.layout import FORMAT_VERSION
 from ...kernels.jit.cache import toolchain_digest
+from ...kernels.process.memos import cache
 from ...kernels.settings import settings
 from ...shim import vk
 from .features import API_VERSION, AREAS

@@ -1,11 +1,11 @@
 """The state that a command buffer keeps for its next draw, and the commands that set it."""
 
 from collections.abc import Iterable, Sequence
-from functools import cache
 from typing import TYPE_CHECKING
 
 from ...kernels.language import address_of
 from ...kernels.limits import MAX_LOCATIONS
+from ...kernels.process.memos import cache
 from ...kernels.raster.state import CLIPS_UNLESS_CLAMPED, Attribute, Draw, Equation, Stream
 from ...shim import vk
 from ...shim.structs import (

@@ -4,8 +4,8 @@ A struct whose state is all dynamic, or is not needed, may be any pointer, and i
 """
 
 from collections.abc import Set
-from functools import cache
 
+from ...kernels.process.memos import cache
 from ...kernels.raster.state import Draw
 from ...shim import vk
 from ...shim.structs import (

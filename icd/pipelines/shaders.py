@@ -6,7 +6,7 @@ from typing import NamedTuple, Self
 
 from ...kernels.interface.root import EXACT_BOUNDS, NO_BOUNDS, ROUGH_BOUNDS, Binding, Options
 from ...kernels.jit import cache
-from ...kernels.process.locks import cached_property
+from ...kernels.process.memos import cached_property
 from ...kernels.settings import settings
 from ...shim import vk
 from ...shim.structs import (

@@ -4,12 +4,12 @@ import os
 import time
 from collections.abc import Callable
 from contextlib import suppress
-from functools import cache
 
 from ...kernels.language import library
 from ...kernels.process import threads
 from ...kernels.process.lifetime import after_fork
 from ...kernels.process.locks import new_lock
+from ...kernels.process.memos import cache
 from ...kernels.process.messages import is_heard
 from ...kernels.settings import settings
 from ..pipelines import code

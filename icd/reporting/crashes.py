@@ -3,9 +3,9 @@
 import signal
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from functools import cache
 
 from ...kernels.process.lifetime import after_fork
+from ...kernels.process.memos import cache
 from ...kernels.process.threads import current_thread
 from ...kernels.settings import settings
 from ...shim.endings import Fault, count_commands, explain_faults

@@ -9,10 +9,10 @@ swallows are not read. The info of a copy of structures or micromaps comes as it
 """
 
 from collections.abc import Callable
-from functools import cache
 from types import CodeType, FunctionType
 from typing import TypeVar
 
+from ...kernels.process.memos import cache
 from ...shim import vk
 from ...shim._bridge import ffi, lib
 from ...shim.commands import Command

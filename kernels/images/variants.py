@@ -1,11 +1,11 @@
 """Which routine serves a Mode on a kind of view. Those that would do the same share their code."""
 
 from collections.abc import Hashable, Iterator
-from functools import cache
 from itertools import product
 
 from ..language.library import Exported
 from ..language.routines import routine_list
+from ..process.memos import cache
 from .formats import FORMATS, Format
 from .lookups import (
     AVERAGE,

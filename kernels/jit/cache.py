@@ -8,12 +8,13 @@ import os
 from _blake2 import blake2b  # hashlib would load OpenSSL into the application
 from collections.abc import Callable
 from contextlib import suppress
-from functools import cache
 
 import llvmlite
 
+from ..process.allowance import allows_file
 from ..process.claims import claim
 from ..process.folders import cache_folders, folder_to_write
+from ..process.memos import cache
 from ..process.threads import current_thread
 from ..settings import settings
 from .targets import target
@@ -87,7 +88,7 @@ def read(key: bytes) -> bytes | None:
 
 
 def write(key: bytes, code: bytes) -> None:
-    if not (folder := folder_to_write()):
+    if not (folder := folder_to_write()) or not allows_file(_DIGEST_SIZE + len(code)):
         return
     temporary = f"{path_in(folder, key)}.{os.getpid()}.{current_thread()}{ENDING}"
     try:

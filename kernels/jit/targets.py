@@ -6,10 +6,10 @@ that /proc/cpuinfo still lists.
 """
 
 import os
-from functools import cache
 from typing import NamedTuple
 
 from ...shim.cpu import cpu_level
+from ..process.memos import cache
 from ..settings import SettingError, settings
 
 

@@ -10,9 +10,11 @@ import builtins
 import linecache
 import operator
 from collections.abc import Callable, Iterator
-from functools import cache, reduce
+from functools import reduce
 from typing import Any
 
+from ..process.locks import new_lock
+from ..process.memos import cache
 from . import operations
 from .emitter import current
 from .joins import Conflict, Join, LoopHead, Variables
@@ -47,11 +49,13 @@ _OPERATORS: dict[type, Callable[..., Any]] = {
     ast.Not: lambda value: ~truth(value) if isinstance(value, Value) else not value,
 }
 _BUILTINS = {**vars(builtins), "min": operations.minimum, "max": operations.maximum}
+_parsing = new_lock()  # Python 3.11 counts the depth of all threads' trees in one place
 
 
 @cache
 def _definitions(path: str) -> dict[int, ast.FunctionDef]:
-    tree = ast.parse("".join(linecache.getlines(path)))
+    with _parsing:
+        tree = ast.parse("".join(linecache.getlines(path)))
     return {
         (node.decorator_list[0] if node.decorator_list else node).lineno: node
         for node in tree.body

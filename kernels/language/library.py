@@ -5,14 +5,15 @@ import importlib
 import time
 from collections.abc import Callable, Hashable, Iterator
 from contextlib import contextmanager
-from functools import cache as memoize
 from typing import Any
 
 from ..jit import cache
 from ..jit.linker import Code, link, system_symbol
 from ..jit.targets import target
 from ..process.lifetime import keep_forever
-from ..process.locks import RLock, cached_property, new_reentrant_lock
+from ..process.locks import RLock, new_reentrant_lock
+from ..process.memos import cache as memoize
+from ..process.memos import cached_property
 from .emitter import Module, current, emitting
 from .functions import Kernel
 from .structs import c_type

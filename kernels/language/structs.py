@@ -9,9 +9,9 @@ A kernel holds a struct by reference. Python sees the same bytes through `new` a
 
 import ctypes
 from collections.abc import Callable, MutableSequence
-from functools import cache
 from typing import Any, ClassVar, NamedTuple, Self, TypeVar, cast
 
+from ..process.memos import cache
 from .types import Target, Type
 from .values import Operand, Value, offset_by, size_of
 

@@ -4,12 +4,12 @@ import errno
 import math
 import os
 import resource
-from functools import cache
 
 from .cgroups import Cgroups, number_after, words_of
 from .lifetime import after_fork
+from .memos import cache
 
-_EXHAUSTED = (errno.ENOMEM, errno.EAGAIN, errno.EMFILE, errno.ENFILE, errno.ENOSPC, errno.EFBIG)
+_EXHAUSTED = (errno.ENOMEM, errno.EAGAIN, errno.EMFILE, errno.ENFILE, errno.ENOSPC)
 # The dynamic linker gives words, and no number.
 _CANNOT_LOAD = ("failed to map segment", "cannot map zero-fill", "Cannot allocate", "Too many open")
 
@@ -49,6 +49,12 @@ def memory_left() -> float:
 def memory_available() -> float:
     """The same on the whole machine, where it would swap first."""
     return 1024 * number_after("MemAvailable:", words_of("/proc/meminfo")) or math.inf
+
+
+def allows_file(size: int) -> bool:
+    """Writing a larger file would end the process with a signal."""
+    most = resource.getrlimit(resource.RLIMIT_FSIZE)[0]
+    return most == resource.RLIM_INFINITY or size <= most
 
 
 def exhaustion(error: BaseException | None) -> BaseException | None:

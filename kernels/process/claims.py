@@ -11,6 +11,7 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
+from .allowance import allows_file
 from .cgroups import words_of
 from .lifetime import after_fork
 
@@ -42,7 +43,8 @@ def _lock(path: str) -> int | None:
         fcntl.lockf(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
         if os.fstat(file).st_nlink:  # or else its last holder has just removed it
             with suppress(OSError):
-                os.write(file, b"%d" % os.getpid())
+                if allows_file(len(holder := b"%d" % os.getpid())):
+                    os.write(file, holder)
             return file
     except OSError as error:
         if error.errno not in (errno.EACCES, errno.EAGAIN) or _is_stopped(file):

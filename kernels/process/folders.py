@@ -7,10 +7,10 @@ do. If the usual one is not such a folder, one in a temporary place stands in.
 import os
 import stat
 from collections.abc import Iterator
-from functools import cache
 from typing import NamedTuple
 
 from ..settings import settings
+from .memos import cache
 from .messages import say
 
 _TEMPORARY = ("/tmp", "/var/tmp", "/dev/shm")

@@ -16,7 +16,7 @@ import struct
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from .allowance import exhaustion
+from .allowance import allows_file, exhaustion
 
 _LOAD, _DYNAMIC = 1, 2  # types of segment
 _EXECUTABLE, _WRITABLE = 1, 2  # their flags
@@ -24,6 +24,8 @@ _EXECUTABLE, _WRITABLE = 1, 2  # their flags
 _STRINGS, _STRINGS_SIZE, _INIT, _FINI, _DEBUG = 5, 10, 12, 13, 21
 _INIT_ARRAY, _INIT_ARRAY_SIZE, _FINI_ARRAY_SIZE = 25, 27, 28
 _SEGMENT, _TAG = struct.Struct("=IIQQ8xQ16x"), struct.Struct("=qQ")
+_SECTION_TABLE, _SECTION_COUNTS = (bytes(8), 40), (bytes(4), 60)  # cleared, in the file's header
+_OFFSET_IN_SEGMENT, _LARGEST_PAGE = 8, 1 << 16
 _REGISTERS_DESTRUCTOR, _DOES_NOTHING = b"\0__cxa_atexit\0", b"\0labs\0"
 _FIXED = 0x10
 
@@ -41,39 +43,45 @@ class _Segment(NamedTuple):
 
 
 class _Original:
-    """A 64-bit ELF library whose first segment holds its tables, and no code."""
+    """A 64-bit ELF library whose segments are its tables, its code and constants, and its data."""
 
     def __init__(self, file: int) -> None:
         self.file = file
-        start, count = struct.unpack_from("=32xQ16xH", os.pread(file, 64, 0))
-        rows = _SEGMENT.iter_unpack(os.pread(file, _SEGMENT.size * count, start))
-        segments = list(map(_Segment._make, rows))
-        first, *others = (each for each in segments if each.type == _LOAD)
-        if first.flags & _EXECUTABLE or first.address:
-            raise OSError("the library keeps its tables and its code together")
-        self.copied = [first, *(each for each in others if each.flags & _WRITABLE)]
-        self.mapped = [each for each in others if not each.flags & _WRITABLE]
-        self.dynamic = next(each for each in segments if each.type == _DYNAMIC)
+        self.table, count = struct.unpack_from("=32xQ16xH", os.pread(file, 64, 0))
+        rows = _SEGMENT.iter_unpack(os.pread(file, _SEGMENT.size * count, self.table))
+        self.segments = list(map(_Segment._make, rows))
+        self.first, *self.mapped, self.data = (each for each in self.segments if each.type == _LOAD)
+        if self.first.flags & _EXECUTABLE or any(each.flags & _WRITABLE for each in self.mapped):
+            raise OSError("the library does not keep its tables, code and data apart")
+        self.dynamic = next(each for each in self.segments if each.type == _DYNAMIC)
         self.rows = list(_TAG.iter_unpack(os.pread(file, self.dynamic.size, self.dynamic.offset)))
         self.tags = dict(self.rows)
 
-    def _changes(self) -> Iterator[tuple[bytes, int]]:
+    def _changes(self, gap: int) -> Iterator[tuple[bytes, int]]:
+        """Each with its place in a copy from which `gap` bytes before the data are left out."""
+        yield from (_SECTION_TABLE, _SECTION_COUNTS)
+        for index, segment in enumerate(self.segments):
+            if segment.offset >= self.data.offset:
+                place = self.table + index * _SEGMENT.size + _OFFSET_IN_SEGMENT
+                yield struct.pack("=Q", segment.offset - gap), place
         strings = os.pread(self.file, self.tags[_STRINGS_SIZE], self.tags[_STRINGS])
         yield _DOES_NOTHING, self.tags[_STRINGS] + strings.index(_REGISTERS_DESTRUCTOR)
         for index, (tag, _) in enumerate(self.rows):
-            place = self.dynamic.offset + index * _TAG.size
+            place = self.dynamic.offset - gap + index * _TAG.size
             if tag in (_INIT, _FINI):
                 yield _TAG.pack(_DEBUG, 0), place
             elif tag in (_INIT_ARRAY_SIZE, _FINI_ARRAY_SIZE):
                 yield _TAG.pack(tag, 0), place
 
     def copy_to(self, copy: int) -> None:
-        os.ftruncate(copy, max(each.offset + each.size for each in self.copied + self.mapped))
-        for segment in self.copied:
-            os.lseek(copy, segment.offset, os.SEEK_SET)
+        gap = (self.data.offset - self.first.size) // _LARGEST_PAGE * _LARGEST_PAGE
+        if not allows_file(self.data.offset - gap + self.data.size):
+            raise OSError("the copy would pass the limit on the size of a file")
+        for segment, place in ((self.first, 0), (self.data, self.data.offset - gap)):
+            os.lseek(copy, place, os.SEEK_SET)
             if os.sendfile(copy, self.file, segment.offset, segment.size) < segment.size:
                 raise MemoryError("there is no room for a copy of LLVM's data")
-        for content, place in self._changes():
+        for content, place in self._changes(gap):
             os.pwrite(copy, content, place)
 
     def complete(self, base: int) -> None:

@@ -12,13 +12,13 @@ import time
 from _signal import SIGABRT, SIGBUS, SIGFPE, SIGILL, SIGSEGV, SIGSYS, SIGTRAP  # type: ignore[import-not-found]
 from collections.abc import Callable
 from contextlib import suppress
-from functools import cache
 from typing import TypeVar
 
 from ..limits import LEAST_STACK_SIZE, STACK_SIZE
 from ..settings import settings
 from . import allowance
 from .lifetime import after_fork, before_shutdown, keep_forever
+from .memos import cache
 
 _Result = TypeVar("_Result")
 

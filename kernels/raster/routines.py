@@ -1,7 +1,6 @@
 """Chooses what is done with a chunk's fragments, and finds the routines for its state."""
 
 from collections.abc import Hashable, Iterator
-from functools import cache
 
 from ..images.formats import FORMATS
 from ..images.views import EQUAL, GREATER, LESS
@@ -9,6 +8,7 @@ from ..language import Address, exported, inline, outlined, select, set_bits, u3
 from ..language.library import Exported
 from ..language.routines import routine_for, routine_list
 from ..limits import MAX_ATTACHMENTS
+from ..process.memos import cache
 from .chunks import Chunk
 from .pixels.blending import LOGIC, OVER, PREMULTIPLIED_OVER, REPLACE, colour_key, write_colours
 from .pixels.depth import ALWAYS, depth_key, test_depth_and_stencil

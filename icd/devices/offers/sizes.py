@@ -1,10 +1,10 @@
 """Sizes that the device reports, and that its objects keep to."""
 
 import os
-from functools import cache
 
 from ....kernels.limits import MAX_LEVELS, MAX_SIZE
 from ....kernels.process.allowance import addresses_left, memory_left
+from ....kernels.process.memos import cache
 from ....shim import vk
 
 ALIGNMENT = 256  # of every allocation, buffer and image

@@ -6,9 +6,9 @@ Each swapchain has an event queue of its own, so the application's events are le
 import ctypes
 import select
 from collections.abc import Callable, Sequence
-from functools import cache
 from typing import cast
 
+from ....kernels.process.memos import cache
 from ....shim import vk
 from ...resources.pages import FilePages
 from ...runtime.errors import VulkanError

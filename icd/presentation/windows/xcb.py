@@ -6,9 +6,9 @@ import select
 import struct
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from functools import cache
 from typing import cast
 
+from ....kernels.process.memos import cache
 from ....shim import vk
 from ...resources.pages import FilePages
 from ...runtime.errors import VulkanError

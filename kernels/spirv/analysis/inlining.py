@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from ...process.locks import cached_property
+from ...process.memos import cached_property
 from ..errors import ShaderError
 from ..reading.grammar import TERMINATORS, has_result, split_operands
 from ..reading.module import Function, Raw

@@ -6,7 +6,7 @@ from typing import NamedTuple, TypeVar
 from ...bvh.tracing.query import Query
 from ...language import Type, boolean, u32, u64
 from ...limits import LANES
-from ...process.locks import cached_property
+from ...process.memos import cached_property
 from ..depth import allow_depth
 from ..errors import ShaderError
 from .trees import Nested

@@ -73,7 +73,7 @@ import resource, support.shaders as shaders
 inner = shaders.run_shader
 def limited(*arguments, **options):
     usual = resource.getrlimit(resource.RLIMIT_FSIZE)
-    resource.setrlimit(resource.RLIMIT_FSIZE, (100, usual[1]))
+    resource.setrlimit(resource.RLIMIT_FSIZE, (10, usual[1]))
     result = inner(*arguments, **options)
     resource.setrlimit(resource.RLIMIT_FSIZE, usual)  # an emulator's /proc/self/maps is a file
     return result
