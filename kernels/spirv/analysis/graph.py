@@ -121,7 +121,7 @@ class Graph:
 
 
 def connect(blocks: list[Block]) -> list[Block]:
-    """Drops unreachable blocks, and works out loops, dominators and post-dominators."""
+    """Drops and joins what blocks it can, and works out loops, dominators and post-dominators."""
     reached = {blocks[0]}
     for block in blocks:
         if block in reached:
@@ -136,6 +136,7 @@ def connect(blocks: list[Block]) -> list[Block]:
         for successor in dict.fromkeys(block.successors):
             successor.predecessors.append(block)
     _settle_loops(blocks)
+    blocks = _join_straight_runs(blocks)
 
     for block in blocks[1:]:
         forward = [each for each in block.predecessors if each.index < block.index]
@@ -154,6 +155,40 @@ def connect(blocks: list[Block]) -> list[Block]:
         onward: Sequence[Block | None] = block.onward() or [None]
         block.reconvergence = reduce(_meeting, onward)
     return blocks
+
+
+def _join_straight_runs(blocks: list[Block]) -> list[Block]:
+    """A block takes in the one that it jumps to, if there is no other way into that."""
+    kept: list[Block] = []
+    taken: set[Block] = set()
+    for block in blocks:
+        if block in taken:
+            continue
+        block.index, last = len(kept), block
+        kept.append(block)
+        while last.end.op == "Branch":
+            (target,) = last.successors
+            if len(target.predecessors) > 1 or target.loop is not block.loop:
+                break
+            for phi in target.phis:
+                block.body.append(
+                    Instruction("CopyObject", phi.shape, phi.result, [phi.inputs[last]])
+                )
+            block.body += target.body
+            taken.add(last := target)
+        if last is not block:
+            _take_place_of(last, block)
+    return kept
+
+
+def _take_place_of(last: Block, block: Block) -> None:
+    block.end, block.successors = last.end, last.successors
+    if block.loop and block.loop.latch is last:
+        block.loop.latch = block
+    for target in dict.fromkeys(last.successors):
+        target.predecessors[target.predecessors.index(last)] = block
+        for phi in target.phis:
+            phi.inputs[block] = phi.inputs.pop(last)
 
 
 def _meeting(first: Block | None, second: Block | None) -> Block | None:

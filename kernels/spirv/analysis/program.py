@@ -7,18 +7,23 @@ from ..reading.module import Constant, Module
 from ..reading.types import VOID, WORD, Shape
 from .aggregates import keep_aggregates_in_memory
 from .chains import collapse_chains
+from .copies import join_copies
 from .graph import Block, Graph, Instruction, Phi, connect
 from .inlining import Expansion
 from .lifetimes import Accesses, share_stack
+from .liveness import drop_unneeded
 from .outlining import staying_functions
 from .promotion import promote_variables
+
+_ONLY_READ = ("", "Input", "Uniform", "UniformConstant", "StorageBuffer")
 
 
 class Program:
     """`shapes` has the type of every id; those that rewriting makes are above the module's."""
 
-    def __init__(self, module: Module, function: int) -> None:
-        self.module = module
+    def __init__(self, module: Module, function: int, keeps_reads: bool = False) -> None:
+        """With `keeps_reads`, memory is read even if nothing needs the result."""
+        self.module, self.keeps_reads = module, keeps_reads
         self.shapes: dict[int, Shape] = {id_: shape for id_, (shape, _) in module.constants.items()}
         self.shapes |= {id_: variable.pointer for id_, variable in module.variables.items()}
         self.globals = {*self.shapes, *module.strings, *module.functions}
@@ -30,15 +35,23 @@ class Program:
         Expansion(self, main, function, []).run(main.blocks[0], None, None)
         main.blocks = connect(main.blocks)
         elsewhere = set[int]().union(*(graph.used_ids() for graph in self.functions.values()))
-        self.used = main.used_ids() | elsewhere
+        used = main.used_ids() | elsewhere
         self.shared_privates: list[int] = []  # the stage makes room for these
-        for id_, (pointer, initializer) in module.variables.items():
+        declarations = []
+        for id_ in sorted(used & module.variables.keys()):
+            pointer, initializer = module.variables[id_]
             if pointer.storage == "Private" and id_ in elsewhere:
                 self.shared_privates.append(id_)
-            elif pointer.storage == "Private" and id_ in self.used:
+            elif pointer.storage == "Private":
                 ids = [initializer] if initializer else []
-                main.blocks[0].body.append(Instruction("Variable", pointer, id_, ids))
+                declarations.append(Instruction("Variable", pointer, id_, ids))
+        main.blocks[0].body[:0] = declarations
         self._rewrite(main)
+        # An output counts even if it is only read, and a payload may be named by its location.
+        self.used = main.used_ids() | elsewhere
+        self.used.update(
+            id_ for id_ in used if self.shapes.get(id_, VOID).storage not in _ONLY_READ
+        )
 
     def instructions(self) -> Iterator[Instruction]:
         for graph in (self.main, *self.functions.values()):
@@ -103,7 +116,9 @@ class Program:
         return graph
 
     def _rewrite(self, graph: Graph) -> None:
+        join_copies(self, graph)
         promote_variables(self, graph)
+        drop_unneeded(self, graph)
         collapse_chains(graph)
         keep_aggregates_in_memory(self, graph)
         share_stack(self, graph)

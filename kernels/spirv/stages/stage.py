@@ -58,7 +58,7 @@ class Stage:
         self.entry = self.module.entry_points[options.model, options.entry_point]
         for mode in self.entry.modes:
             support.EXECUTION_MODES.require(mode)
-        self.program = Program(self.module, self.entry.function)
+        self.program = Program(self.module, self.entry.function, options.checked)
         self.used = set(self.program.used)
         for id_ in self.entry.interface:
             if (

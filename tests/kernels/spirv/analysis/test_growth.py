@@ -6,9 +6,10 @@ import pytest
 from pumice.kernels.interface.root import Binding, Options
 from pumice.kernels.language.library import module_text
 from pumice.kernels.spirv.compiler import stage_for
+from pumice.tools.client.glsl import compile_source
 from pumice.tools.client.structures import top_level
 from support.scenes import terrain
-from support.shaders import array_blocks, compute_shader, run_shader
+from support.shaders import array_blocks, compute_shader, disassemble, run_shader
 from support.tracing import built
 
 BINDINGS = tuple(((0, at), Binding(16 * at, 1, False)) for at in range(3))
@@ -92,3 +93,44 @@ def test_what_a_constant_rules_out_is_not_translated():
         )[0]
 
     assert lines("if (ON) { a[i] = sin(a[i]); }") < lines("a[i] = 1;")
+
+
+@pytest.mark.parametrize("between", ["", "scene.rows[2][1].x = 0;"], ids=["steady", "changed"])
+def test_a_copy_that_is_spelled_out_part_by_part_counts_as_one(bare, between):
+    """Before SPIR-V 1.4 there is no instruction that copies between two layouts."""
+    source = f"""#version 450
+        layout(local_size_x = 8) in;
+        struct Scene {{ uint first; uvec4 rows[3][10]; uint last; }};
+        layout(binding = 0) buffer Numbers {{ uint a[]; }};
+        layout(binding = 1) buffer Given {{ Scene scene; }};
+        void main() {{
+            Scene own = scene; {between}
+            uint i = gl_LocalInvocationIndex;
+            a[i] = own.rows[2][i].x + own.last;
+        }}"""
+    code = compile_source(source, "comp", "--target-env", "spirv1.3")
+    assert "OpCopyLogical" not in disassemble(code)
+    assert measured(code)[1] == (488 if between else 0)
+    result, _ = run_shader(bare, code, NUMBERS[:8], np.arange(128, dtype="u4"))
+    assert (result == 84 + 4 * NUMBERS[:8] + 124).all()
+
+
+def test_parts_that_change_places_are_no_copy(bare):
+    declarations = array_blocks("Pair", "Pair").replace(
+        "layout", "struct Pair { uint x, y; }; layout", 1
+    )
+    body = "Pair old = a[i]; a[i] = Pair(old.y, old.x); b[i] = Pair(old.x, a[i].y);"
+    pairs = np.arange(128, dtype="u4").reshape(64, 2)
+    swapped, doubled = run_shader(bare, compute_shader(body, declarations), pairs, 0 * pairs)
+    assert (swapped == pairs[:, ::-1]).all() and (doubled == pairs[:, :1]).all()
+
+
+def test_what_nothing_needs_is_not_translated():
+    unneeded = """float unread[100]; float sum = 0;
+        for (uint at = 0; at < 9; at++) { sum += sin(a[at]); unread[i + at] = sum; }"""
+    loop = "for (uint at = 0; at < 9; at++) {}"
+    with_it, without = (
+        measured(compute_shader(body + "a[i] = 1;", array_blocks("float")))
+        for body in (unneeded, loop)
+    )
+    assert with_it == without

@@ -188,7 +188,8 @@ def test_a_stage_reads_all_its_built_ins(model):
         {each("%value{0} = OpLoad %{1} %in{0}")}
         OpReturn
         OpFunctionEnd""")
-    assert translate(code, Options(model, "main", (), ()), "test").unit.compile()
+    options = Options(model, "main", (), (), checked=True)  # which keeps unneeded loads
+    assert translate(code, options, "test").unit.compile()
 
 
 @pytest.mark.parametrize("enabled", ["OpConstantTrue", "OpSpecConstantTrue"])
