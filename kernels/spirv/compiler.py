@@ -2,15 +2,21 @@
 
 import gc
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from functools import lru_cache
 from importlib import import_module
 from typing import NamedTuple
 
 from ..interface.root import Options
 from ..jit.compiler import dump
+from ..language import emitter
 from ..language.library import module_text
 from ..settings import SettingError
+from .analysis.program import Program
 from .errors import ShaderError
+from .reading import support
+from .reading.module import EntryPoint, Module
+from .screening import variables_if_plain
 from .stages.stage import Stage
 
 _INSTRUCTION_FAMILIES = """arithmetic atomics composites derivatives glsl images memory printing
@@ -24,6 +30,7 @@ _STAGES = {
     "Fragment": ("fragment", "FragmentStage"),
 }
 _RAY_STAGE = ("ray_tracing", "RayStage")
+_KEPT_MODULES = 8  # so that one with many entry points or specializations is read once
 
 for _family in _INSTRUCTION_FAMILIES:
     import_module(f"{__package__}.instructions.{_family}")
@@ -46,10 +53,42 @@ def _without_collecting() -> Iterator[None]:
             gc.enable()
 
 
-def stage_for(code: bytes, options: Options) -> Stage:
-    module, name = _STAGES.get(options.model, _RAY_STAGE)
+_read = lru_cache(_KEPT_MODULES)(Module)
+
+
+def _entry_point(code: bytes, options: Options) -> tuple[Module, EntryPoint]:
+    module = _read(code).specialized(dict(options.specialization))
+    if (options.model, options.entry_point) not in module.entry_points:
+        raise ShaderError(f"it has no {options.model} entry point named {options.entry_point!r}")
+    entry = module.entry_points[options.model, options.entry_point]
+    for mode in entry.modes:
+        support.EXECUTION_MODES.require(mode)
+    return module, entry
+
+
+def _stage_kind(model: str) -> type[Stage]:
+    """Importing it also registers the instructions that only it has."""
+    module, name = _STAGES.get(model, _RAY_STAGE)
     kind: type[Stage] = getattr(import_module(f"{__package__}.stages.{module}"), name)
-    return kind(code, options)
+    return kind
+
+
+def stage_for(code: bytes, options: Options) -> Stage:
+    module, entry = _entry_point(code, options)
+    program = Program(module, entry.function, keeps_reads=options.checked)
+    return _stage_kind(options.model)(program, entry, options)
+
+
+def is_sure_to_translate(code: bytes, options: Options) -> bool:
+    """If the module is valid. The stage tries its part on a stand-in with no code."""
+    with suppress(Exception), _without_collecting():
+        (module, entry), kind = _entry_point(code, options), _stage_kind(options.model)
+        if (variables := variables_if_plain(module, entry.function)) is not None:
+            stage = kind(Program.touching(module, entry.function, variables), entry, options)
+            stage.emit(emitter.Module("stand-in", frozenset()))
+            stage.traits()
+            return True
+    return False
 
 
 def translate(code: bytes, options: Options, label: str) -> Translation:

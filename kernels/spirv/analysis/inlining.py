@@ -4,8 +4,9 @@ from typing import TYPE_CHECKING
 
 from ...process.memos import cached_property
 from ..errors import ShaderError
+from ..reading.binary import Raw
 from ..reading.grammar import TERMINATORS, has_result, split_operands
-from ..reading.module import Function, Raw
+from ..reading.module import Function
 from ..reading.types import VOID, Shape
 from .graph import Block, Graph, Instruction, Loop, Phi
 
@@ -15,6 +16,15 @@ if TYPE_CHECKING:
 MAX_INSTRUCTIONS = 2_000_000
 _SKIPPED = frozenset(("Nop", "LoopMerge", "SelectionMerge"))
 _DEBUG_LINE = 103  # in NonSemantic.Shader.DebugInfo.100
+# These become the shape of the graph, or are dropped, and so need no handler.
+STRUCTURAL = _SKIPPED | {
+    *("Function", "FunctionParameter", "FunctionCall", "Label", "Phi", "Line", "NoLine"),
+    *("Branch", "BranchConditional", "Switch", "ReturnValue", "ExtInstWithForwardRefsKHR"),
+}
+
+
+def is_debug_set(name: str) -> bool:
+    return name.startswith("NonSemantic.") and name != "NonSemantic.DebugPrintf"
 
 
 class Expansion:
@@ -24,7 +34,7 @@ class Expansion:
         self, program: "Program", graph: Graph, function: int, arguments: list[int]
     ) -> None:
         self.program, self.module, self.graph = program, program.module, graph
-        self.function: Function = self.module.functions[function]
+        self.function: Function = self.module.function(function)
         self.names = dict(zip(self.function.parameters, arguments, strict=True))
         self.line = ""
 
@@ -203,4 +213,4 @@ class Expansion:
         if name == "NonSemantic.Shader.DebugInfo.100" and words[3] == _DEBUG_LINE:
             file = module.strings.get(module.debug_info[words[4]][2], "")
             self.line = f"{file}:{module.number(words[5])}"
-        return name.startswith("NonSemantic.") and name != "NonSemantic.DebugPrintf"
+        return is_debug_set(name)

@@ -4,7 +4,8 @@ from collections import Counter
 
 from ..depth import allow_depth
 from ..errors import ShaderError
-from ..reading.module import Function, Module, Raw
+from ..reading.binary import Raw
+from ..reading.module import Function, Module
 from ..reading.types import Shape
 
 _SMALLEST = 50  # instructions; a call costs about as much as these
@@ -19,7 +20,7 @@ _FREE = frozenset("Line NoLine Variable LoopMerge SelectionMerge Branch".split()
 def _code(module: Module, function: int) -> list[Raw]:
     return [
         raw
-        for block in module.functions[function].blocks.values()
+        for block in module.function(function).blocks.values()
         for raw in block
         if raw.op not in _FREE
         and not (raw.op == "ExtInst" and "DebugInfo" in module.strings[raw.words[2]])
@@ -76,7 +77,7 @@ def staying_functions(module: Module, entry: int) -> set[int]:
         elif (
             size >= _SMALLEST
             and size * (calls[function] - 1) > _GROWTH
-            and _can_be_called(module.functions[function])
+            and _can_be_called(module.function(function))
         ):
             staying.add(function)
     return staying

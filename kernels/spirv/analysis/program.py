@@ -3,7 +3,8 @@
 import itertools
 from collections.abc import Iterator, Sequence
 
-from ..reading.module import Constant, Module
+from ..reading.binary import Raw
+from ..reading.module import Constant, Function, Module
 from ..reading.types import VOID, WORD, Shape
 from .aggregates import keep_aggregates_in_memory
 from .chains import collapse_chains
@@ -15,7 +16,7 @@ from .liveness import drop_unneeded
 from .outlining import staying_functions
 from .promotion import promote_variables
 
-_ONLY_READ = ("", "Input", "Uniform", "UniformConstant", "StorageBuffer")
+_GIVEN = ("Input", "Uniform", "UniformConstant", "StorageBuffer")
 
 
 class Program:
@@ -26,7 +27,7 @@ class Program:
         self.module, self.keeps_reads = module, keeps_reads
         self.shapes: dict[int, Shape] = {id_: shape for id_, (shape, _) in module.constants.items()}
         self.shapes |= {id_: variable.pointer for id_, variable in module.variables.items()}
-        self.globals = {*self.shapes, *module.strings, *module.functions}
+        self.globals = {*self.shapes, *module.strings, *module.code}
         self.new_id = itertools.count(1 << 32).__next__
         self.size = 0
         self.staying = staying_functions(module, function)
@@ -35,10 +36,10 @@ class Program:
         Expansion(self, main, function, []).run(main.blocks[0], None, None)
         main.blocks = connect(main.blocks)
         elsewhere = set[int]().union(*(graph.used_ids() for graph in self.functions.values()))
-        used = main.used_ids() | elsewhere
+        used = (main.used_ids() | elsewhere) & module.variables.keys()
         self.shared_privates: list[int] = []  # the stage makes room for these
         declarations = []
-        for id_ in sorted(used & module.variables.keys()):
+        for id_ in sorted(used):
             pointer, initializer = module.variables[id_]
             if pointer.storage == "Private" and id_ in elsewhere:
                 self.shared_privates.append(id_)
@@ -47,11 +48,19 @@ class Program:
                 declarations.append(Instruction("Variable", pointer, id_, ids))
         main.blocks[0].body[:0] = declarations
         self._rewrite(main)
-        # An output counts even if it is only read, and a payload may be named by its location.
-        self.used = main.used_ids() | elsewhere
-        self.used.update(
-            id_ for id_ in used if self.shapes.get(id_, VOID).storage not in _ONLY_READ
-        )
+        # The global variables. An output counts even if its value is never needed.
+        needed = main.used_ids() | elsewhere
+        self.used = {id_ for id_ in used if id_ in needed or self.shapes[id_].storage not in _GIVEN}
+
+    @classmethod
+    def touching(cls, module: Module, function: int, variables: set[int]) -> "Program":
+        """A stand-in for a function, which does nothing but name some global variables."""
+        module.functions[function] = Function(VOID, {}, {function: [Raw("Return", [])]})
+        program = cls(module, function)
+        for id_ in variables:
+            program.add(program.main.blocks[0].body, "CopyObject", program.shapes[id_], [id_])
+        program.used = variables
+        return program
 
     def instructions(self) -> Iterator[Instruction]:
         for graph in (self.main, *self.functions.values()):
@@ -89,7 +98,7 @@ class Program:
 
     def _outline(self, function: int) -> Graph:
         """Small variables are copied in and out, so that both sides can keep them in registers."""
-        graph, declared, arguments = Graph(), self.module.functions[function], list[int]()
+        graph, declared, arguments = Graph(), self.module.function(function), list[int]()
         entry, end = graph.blocks[0], Block(None)
         results = Instruction("Results", VOID, 0, [])
         for position, shape in enumerate(declared.parameters.values()):

@@ -45,13 +45,17 @@ _MOST_FACTORS = 256
 _FORMATS = {16: (10, 15), 32: (23, 127), 64: (52, 1023)}  # mantissa bits and exponent bias
 
 
+def extended_name(set_: str, index: int) -> str:
+    """That under which an instruction of an extended set has its handler."""
+    return f"{set_}.{GLSL_INSTRUCTIONS.get(index, index) if set_ == SET else index}"
+
+
 @handles("ExtInst", raw=True)
 def _extended(
     translator: Translator, instruction: Instruction, set_: int, *ids: int
 ) -> Result | None:
-    name, index = translator.module.strings[set_], instruction.literals[0]
-    member = GLSL_INSTRUCTIONS.get(index, index) if name == SET else index
-    return translator.run(f"{name}.{member}", instruction, list(ids))
+    name = extended_name(translator.module.strings[set_], instruction.literals[0])
+    return translator.run(name, instruction, list(ids))
 
 
 def _glsl(*names: str) -> list[str]:

@@ -2,7 +2,8 @@
 
 from array import array
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
+from copy import copy
 from typing import NamedTuple, cast
 
 from ...language import boolean, u64
@@ -11,25 +12,21 @@ from ...limits import MAX_VECTOR_COMPONENTS
 from ...ray_tracing.frames import HIT_OBJECT_WORDS
 from ..errors import ShaderError
 from . import support
+from .binary import Raw, cut_up, read_string
 from .constants import evaluate
 from .grammar import TERMINATORS, name_in, split_operands
 from .tables import (
+    BUILT_INS,
     CAPABILITIES,
     DECORATIONS,
     DIMENSIONS,
     EXECUTION_MODELS,
     EXECUTION_MODES,
-    MAGIC,
     OPCODES,
     STORAGE_CLASSES,
 )
 from .trees import Bits
 from .types import ADDRESS, WORD, ImageKind, Shape, is_coherent, pointer_shape
-
-
-class Raw(NamedTuple):
-    op: str
-    words: list[int]  # after the first
 
 
 class Constant(NamedTuple):
@@ -50,6 +47,10 @@ IGNORED = frozenset(
     )
 )
 
+_DECLARING = ("Type", "Constant", "Undef", "Variable")
+# Each specialization has its own. A pointer that is declared ahead is completed in place.
+_OPEN = ("SpecConstant", "TypeForwardPointer")
+
 
 class Variable(NamedTuple):
     pointer: Shape
@@ -68,37 +69,18 @@ class EntryPoint(NamedTuple):
     modes: dict[str, list[int]]  # the operands of one that is repeated follow one another
 
 
-def read_string(words: list[int]) -> tuple[str, list[int]]:
-    """A literal string, and the words after it."""
-    text = array("I", words).tobytes().split(b"\0")[0]
-    return text.decode(errors="replace"), words[len(text) // 4 + 1 :]
-
-
-def _instructions(code: bytes) -> Iterator[Raw]:
-    if len(code) < 20 or len(code) % 4:
-        raise ShaderError(f"{len(code)} bytes cannot be a SPIR-V module")
-    words = array("I", code).tolist()
-    if words[0] != MAGIC:
-        raise ShaderError(f"the module starts with {words[0]:#010x}, not SPIR-V's magic number")
-    at = 5
-    while at < len(words):
-        length, opcode = words[at] >> 16, words[at] & 0xFFFF
-        if not 0 < length <= len(words) - at:
-            raise ShaderError(f"the instruction at word {at} has an impossible length of {length}")
-        if opcode not in OPCODES:
-            raise ShaderError(f"the instruction at word {at} has the unknown opcode {opcode}")
-        yield Raw(OPCODES[opcode], words[at + 1 : at + length])
-        at += length
-
-
 class Module:
-    def __init__(self, code: bytes, specialization: Mapping[int, bytes]) -> None:
-        self.specialization = specialization
+    """It is read once for all its entry points. Only a `specialized` copy is complete."""
+
+    def __init__(self, code: bytes) -> None:
+        declarations, self.code = cut_up(code)
+        self.specialization: Mapping[int, bytes] = {}
         self.shapes: dict[int, Shape] = {}
         self.constants: dict[int, Constant] = {}
         self.variables: dict[int, Variable] = {}
-        self.functions: dict[int, Function] = {}
+        self.functions: dict[int, Function] = {}  # those that were asked for
         self.entry_points: dict[tuple[str, str], EntryPoint] = {}
+        self.modes: dict[int, dict[str, list[int]]] = defaultdict(dict)  # by function
         self.decorations: dict[int, dict[str, int]] = defaultdict(dict)
         self.member_decorations: dict[tuple[int, int], dict[str, int]] = defaultdict(dict)
         self.strings: dict[int, str] = {}  # also the names of extended instruction sets
@@ -107,15 +89,37 @@ class Module:
         # Why an id cannot be used. Another entry point may be its only user.
         self.refusals: dict[int, str] = {}
         self.has_coherent_memory = False
-        self.stream = _instructions(code)
-        for op, words in self.stream:
-            if op not in IGNORED:
-                handler = getattr(self, f"read_{op}", None)
-                if handler is None:
-                    raise ShaderError(f"Op{op} is not supported")
-                handler(*words)
-                if self.refusals and (op.startswith("Type") or op == "Variable"):
-                    self._inherit_refusals(op, words)
+        self.workgroup_sizes: list[int] = []  # the ids that are this built-in
+        self.unspecialized: list[Raw] = []
+        open_ids: set[int] = set()  # which these declare; a literal that equals one does no harm
+        for raw in declarations:
+            op, words = raw
+            if op in IGNORED:
+                continue
+            if op.startswith(_OPEN) or (
+                op.startswith(_DECLARING) and not open_ids.isdisjoint(words)
+            ):
+                self.unspecialized.append(raw)
+                open_ids.add(words[0 if op.startswith("Type") else 1])
+            else:
+                self._read(op, words)
+
+    def specialized(self, values: Mapping[int, bytes]) -> "Module":
+        module = copy(self)
+        module.specialization, module.functions = values, {}
+        module.shapes, module.constants = self.shapes.copy(), self.constants.copy()
+        module.variables, module.refusals = self.variables.copy(), self.refusals.copy()
+        for op, words in self.unspecialized:
+            module._read(op, words)
+        return module
+
+    def _read(self, op: str, words: list[int]) -> None:
+        handler = getattr(self, f"read_{op}", None)
+        if handler is None:
+            raise ShaderError(f"Op{op} is not supported")
+        handler(*words)
+        if self.refusals and (op.startswith("Type") or op == "Variable"):
+            self._inherit_refusals(op, words)
 
     def _inherit_refusals(self, op: str, words: list[int]) -> None:
         result, rest = (words[1], words[:1]) if op == "Variable" else (words[0], words[1:])
@@ -149,18 +153,19 @@ class Module:
     def read_EntryPoint(self, model: int, function: int, *words: int) -> None:
         name, interface = read_string(list(words))
         self.entry_points[EXECUTION_MODELS.get(model, ""), name] = EntryPoint(
-            function, interface, {}
+            function, interface, self.modes[function]
         )
 
     def read_ExecutionMode(self, function: int, mode: int, *operands: int) -> None:
-        for entry in self.entry_points.values():
-            if entry.function == function:
-                entry.modes.setdefault(name_in(EXECUTION_MODES, mode), []).extend(operands)
+        self.modes[function].setdefault(name_in(EXECUTION_MODES, mode), []).extend(operands)
 
     read_ExecutionModeId = read_ExecutionMode
 
     def read_Decorate(self, target: int, decoration: int, value: int = 0, *_: int) -> None:
-        self.decorations[target][self._decoration(target, decoration)] = value
+        name = self._decoration(target, decoration)
+        self.decorations[target][name] = value
+        if name == "BuiltIn" and BUILT_INS.get(value) == "WorkgroupSize":
+            self.workgroup_sizes.append(target)
 
     read_DecorateId = read_DecorateString = read_Decorate
 
@@ -326,16 +331,24 @@ class Module:
     ) -> None:
         self.variables[result] = Variable(self.shapes[type_], initializer)
 
-    def read_Function(self, type_: int, result: int, *__: int) -> None:
-        function = self.functions[result] = Function(self.shapes[type_], {}, {})
+    # Functions
+
+    def function(self, id_: int) -> Function:
+        if id_ not in self.functions:
+            self.functions[id_] = self._function_from(*self.code[id_].instructions())
+        return self.functions[id_]
+
+    def _function_from(self, heading: Raw, *instructions: Raw) -> Function:
+        function = Function(self.shapes[heading.words[0]], {}, {})
         block: list[Raw] = []
-        for op, words in self.stream:
-            if op == "FunctionEnd":
-                return
-            if op == "FunctionParameter":
-                function.parameters[words[1]] = self.shapes[words[0]]
-            elif op == "Label":
+        for raw in instructions:
+            op, words = raw
+            if op == "Label":
                 block = function.blocks[words[0]] = []
-            elif not (block and block[-1].op in TERMINATORS):  # only debug information can follow
-                block.append(Raw(op, words))
-        raise ShaderError("the module ends inside a function")
+            elif op == "FunctionParameter":
+                function.parameters[words[1]] = self.shapes[words[0]]
+            else:
+                block.append(raw)
+                if op in TERMINATORS:
+                    block = []  # only debug information can follow
+        return function

@@ -27,12 +27,13 @@ from ...language import (
 from ...language.emitter import Module
 from ...language.values import call, received
 from ...limits import LANES, MAX_INVOCATIONS, MAX_SHARED_BYTES
+from ..analysis.program import Program
 from ..emitting import coroutines
 from ..emitting.lanes import lane_numbers
 from ..emitting.pointers import Pointer
 from ..emitting.translator import Translator
 from ..errors import ShaderError
-from ..reading.tables import BUILT_INS
+from ..reading.module import EntryPoint
 from ..reading.trees import Leaf, Mask, Tree, Vector, bits_of
 from .stage import Stage
 
@@ -46,8 +47,8 @@ class ComputeStage(Stage):
         *("NumWorkgroups", "WorkgroupSize", "WorkgroupId", "NumSubgroups", "SubgroupId")
     }
 
-    def __init__(self, code: bytes, options: Options) -> None:
-        super().__init__(code, options)
+    def __init__(self, program: Program, entry: EntryPoint, options: Options) -> None:
+        super().__init__(program, entry, options)
         self.size = self._workgroup_size()
         self.invocations = math.prod(self.size)
         if not 0 < self.invocations <= MAX_INVOCATIONS:
@@ -84,11 +85,8 @@ class ComputeStage(Stage):
 
     def _workgroup_size(self) -> list[int]:
         module, modes = self.module, self.entry.modes
-        for id_, decorated in module.decorations.items():
-            if (
-                BUILT_INS.get(decorated.get("BuiltIn", -1)) == "WorkgroupSize"
-                and id_ in module.constants
-            ):
+        for id_ in module.workgroup_sizes:
+            if id_ in module.constants:
                 return list(bits_of(module.constants[id_].bits or []))
         if "LocalSizeId" in modes:
             return [module.number(id_) for id_ in modes["LocalSizeId"][:3]]

@@ -70,6 +70,8 @@ class RayStage(Stage):
             self.pointers[id_] = self.allocate(
                 translator, shape, self.module.variables[id_].initializer
             )
+        for shape in self.variables("HitObjectAttribute").values():
+            attribute_words(shape)
         for id_, shape in self.variables("IncomingRayPayload", "IncomingCallableData").items():
             self.pointers[id_] = per_lane(shape, self.call.payload)
         for id_, shape in self.variables("HitAttribute").items():

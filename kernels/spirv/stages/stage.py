@@ -30,9 +30,8 @@ from ..emitting.pointers import (
 from ..emitting.spread import zeros
 from ..emitting.translator import Translator
 from ..errors import ShaderError
-from ..reading import support
 from ..reading.grammar import name_in
-from ..reading.module import Module
+from ..reading.module import EntryPoint
 from ..reading.tables import BUILT_INS
 from ..reading.trees import Leaf, Mask, Tree
 from ..reading.types import Shape, is_coherent
@@ -48,17 +47,13 @@ class Stage:
     uniform_built_ins = frozenset(("SubgroupSize", "DeviceIndex"))
     contracts = True  # whether a product and a sum may be fused
 
-    def __init__(self, code: bytes, options: Options) -> None:
-        self.options = options
-        self.module = Module(code, dict(options.specialization))
-        if (options.model, options.entry_point) not in self.module.entry_points:
-            raise ShaderError(
-                f"it has no {options.model} entry point named {options.entry_point!r}"
-            )
-        self.entry = self.module.entry_points[options.model, options.entry_point]
-        for mode in self.entry.modes:
-            support.EXECUTION_MODES.require(mode)
-        self.program = Program(self.module, self.entry.function, options.checked)
+    def __init__(self, program: Program, entry: EntryPoint, options: Options) -> None:
+        self.program, self.module, self.entry, self.options = (
+            program,
+            program.module,
+            entry,
+            options,
+        )
         self.used = set(self.program.used)
         for id_ in self.entry.interface:
             if (
@@ -82,11 +77,8 @@ class Stage:
 
     def variables(self, *storage: str) -> dict[int, Shape]:
         """The global variables of some storage classes that the entry point uses."""
-        return {
-            id_: variable.pointer.element
-            for id_, variable in self.module.variables.items()
-            if variable.pointer.storage in storage and id_ in self.used
-        }
+        pointers = ((id_, self.module.variables[id_].pointer) for id_ in sorted(self.used))
+        return {id_: pointer.element for id_, pointer in pointers if pointer.storage in storage}
 
     def steady_components(self, name: str) -> Collection[int]:
         """Those of a built-in vector that are the same in all lanes."""
@@ -98,10 +90,8 @@ class Stage:
         declared = {each.result for each in graph.blocks[0].body}
         own = [
             id_
-            for id_, variable in self.module.variables.items()
-            if variable.pointer.storage in PER_LANE_STORAGE
-            and built_ins.get(id_) not in self.uniform_built_ins
-            and id_ not in declared
+            for id_ in self.variables(*PER_LANE_STORAGE)
+            if built_ins.get(id_) not in self.uniform_built_ins and id_ not in declared
         ]
         steady = {
             id_: found for id_, name in built_ins.items() if (found := self.steady_components(name))

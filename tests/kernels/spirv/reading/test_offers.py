@@ -9,10 +9,10 @@ from vulkan_object import get_vulkan_object
 from pumice.icd.devices.features import FEATURES, OFFERED
 from pumice.icd.devices.properties import properties
 from pumice.kernels.interface.root import Options
+from pumice.kernels.spirv.analysis.inlining import STRUCTURAL
 from pumice.kernels.spirv.compiler import translate
 from pumice.kernels.spirv.emitting.translator import HANDLERS
 from pumice.kernels.spirv.reading import support
-from pumice.kernels.spirv.reading.grammar import TERMINATORS
 from pumice.kernels.spirv.reading.module import IGNORED, Module
 from pumice.shim import vk
 from pumice.tools.client.micromaps import Opacity, States, build_micromap
@@ -88,8 +88,6 @@ def test_all_that_they_allow_is_accepted(kind, known, not_in_vulkan):
 def test_every_instruction_that_they_allow_has_a_handler():
     for stage in ("fragment", "geometry", "ray_tracing", "hit_objects"):
         import_module(f"pumice.kernels.spirv.stages.{stage}")
-    structure = {"Label", "Phi", "LoopMerge", "SelectionMerge", *TERMINATORS}
-    structure |= {"FunctionParameter", "FunctionCall", "FunctionEnd"}
     read = {name.removeprefix("read_") for name in vars(Module)}
     ops = {
         each["opname"].removeprefix("Op")
@@ -97,7 +95,7 @@ def test_every_instruction_that_they_allow_has_a_handler():
         # Unlike all others, these need both of their capabilities.
         if is_allowed(each) and "RayTracingMotionBlurNV" not in each.get("capabilities", ())
     }
-    assert ops - {*HANDLERS, *IGNORED, *read, *structure} == set()
+    assert ops - {*HANDLERS, *IGNORED, *read, *STRUCTURAL, "FunctionEnd"} == set()
 
 
 BEFORE_RASTER = ["Vertex", "TessellationControl", "TessellationEvaluation", "Geometry"]
