@@ -7,7 +7,6 @@ which matters because shaders are translated while the application waits.
 from _thread import _local
 from collections.abc import Hashable, Iterator
 from contextlib import contextmanager
-from typing import cast
 
 from .types import Type
 
@@ -75,6 +74,7 @@ class Function:
         self.lines: list[str] = []
         self.block: str | None = "entry"
         self.names = 0
+        self.known: dict[str, str] = {}  # the names of results in this block, by how they came
         self.allowance = 0  # the lines of small kernels that may yet be copied into it
 
     def name(self) -> str:
@@ -86,8 +86,16 @@ class Function:
         return f"b{self.names}"
 
     def assign(self, instruction: str) -> str:
-        name = self.name()
+        self.names += 1
+        name = f"%v{self.names}"
         self.lines.append(f"{name} = {instruction}")
+        return name
+
+    def assign_once(self, instruction: str) -> str:
+        """For an instruction that depends on its operands alone."""
+        name = self.known.get(instruction)
+        if name is None:
+            name = self.known[instruction] = self.assign(instruction)
         return name
 
     def allocate(self, type_ir: str, alignment: int) -> str:
@@ -97,7 +105,7 @@ class Function:
 
     def start(self, label: str) -> None:
         self.lines.append(f"{label}:")
-        self.block = label
+        self.block, self.known = label, {}
 
     def end(self, terminator: str) -> None:
         if self.block is not None:
@@ -123,7 +131,7 @@ _state = _State()
 
 def current() -> Function:
     """The function that this thread is emitting."""
-    return cast(Function, _state.function)
+    return _state.function  # type: ignore[return-value]  # a cast would be a call
 
 
 def emitting() -> bool:

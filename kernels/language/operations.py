@@ -12,8 +12,8 @@ from .values import (
     Value,
     call,
     coerce,
+    compute,
     convert,
-    emit,
     intrinsic,
     shuffle,
     splat,
@@ -38,7 +38,10 @@ def select(condition: Value | bool, chosen: Operand, otherwise: Operand) -> Valu
     chosen, otherwise = unify(chosen, otherwise)
     if count := condition.ty.count:
         chosen, otherwise = splat(chosen, count), splat(otherwise, count)
-    return emit(chosen.ty, f"select {condition}, {chosen}, {otherwise}, !unpredictable !{{}}")
+    if chosen.ir == otherwise.ir:
+        return chosen
+    hint = "" if count else ", !unpredictable !{}"
+    return compute(chosen.ty, f"select {condition}, {chosen}, {otherwise}{hint}")
 
 
 def _extreme(name: str, better: Callable[[Any, Any], Any]) -> Callable[..., Value]:
@@ -99,12 +102,12 @@ def is_finite(value: Value) -> Value:
 def bit_cast(value: Value, type_: Type) -> Value:
     if value.ty.ir == type_.ir:
         return value if value.ty is type_ else Value(type_, value.ir)
-    return emit(type_, f"bitcast {value} to {type_.ir}")
+    return compute(type_, f"bitcast {value} to {type_.ir}")
 
 
 def as_kind(value: Value, kind: str) -> Value:
     """The same bits as floats ("f"), signed ("i") or unsigned ("u") integers."""
-    return bit_cast(value, value.ty.of(kind))
+    return value if value.ty.kind == kind else bit_cast(value, value.ty.of(kind))
 
 
 def count_bits(value: Value) -> Value:
@@ -166,7 +169,7 @@ def bits_mask(bits: Operand, count: int = 8) -> Value:
 
 
 def any_lane(mask: Value) -> Value:
-    return mask_bits(mask) != 0
+    return bit_cast(mask, number("u", mask.ty.count)) != 0
 
 
 def all_lanes(mask: Value) -> Value:

@@ -5,7 +5,8 @@ them; to mypy every one of these types is `Any`, and `Value` is a value of which
 """
 
 import struct
-from typing import TYPE_CHECKING, Any, Union
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, Any, ClassVar, Union
 
 if TYPE_CHECKING:
     from .structs import Struct
@@ -21,6 +22,8 @@ class KernelError(TypeError):
 
 class Type:
     """A scalar, or with `count` above 0 a vector. Calling a type converts to it."""
+
+    construct: ClassVar[Callable[["Type", Sequence["Operand"]], "Value"]]  # set by values.py
 
     def __init__(self, kind: Kind, bits: int, count: int = 0, target: Any = None) -> None:
         self.kind, self.bits, self.count, self.target = kind, bits, count, target
@@ -42,13 +45,11 @@ class Type:
         return f"{self.kind}{self.bits}" + (f"x{self.count}" if self.count else "")
 
     def __call__(self, *parts: "Operand") -> "Value":
-        from .values import construct
-
-        return construct(self, parts)
+        return self.construct(parts)
 
     def lanes(self, count: int) -> "Type":
         """The same element, `count` times; 0 gives the scalar."""
-        return number(self.kind, self.bits, count)
+        return self if count == self.count else number(self.kind, self.bits, count)
 
     def of(self, kind: Kind, bits: int = 0) -> "Type":
         """The same number of lanes, with another element."""

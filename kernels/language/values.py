@@ -83,7 +83,7 @@ class Value:
     __iter__ = None
 
     def __neg__(self) -> "Value":
-        return emit(self.ty, f"fneg {self}") if self.ty.kind == "f" else 0 - self
+        return compute(self.ty, f"fneg {self}") if self.ty.kind == "f" else 0 - self
 
     def __invert__(self) -> "Value":
         return self ^ -1
@@ -99,7 +99,7 @@ class Value:
             return shuffle(self, range(self.ty.count)[index])
         if self.ty.kind == "p":
             return read(self + index)
-        return emit(self.ty.element, f"extractelement {self}, {_index(index)}")
+        return compute(self.ty.element, f"extractelement {self}, {_index(index)}")
 
     def __setitem__(self, index: "Operand", value: "Operand") -> None:
         write(self + index, value)
@@ -122,6 +122,11 @@ _set_constant, _set_ir, _set_type = (vars(Value)[name].__set__ for name in Value
 
 def emit(type_: Type, instruction: str) -> Value:
     return Value(type_, current().assign(instruction))
+
+
+def compute(type_: Type, instruction: str) -> Value:
+    """As `emit`, for what depends on its operands alone, and so need not be said twice."""
+    return Value(type_, current().assign_once(instruction))
 
 
 def received() -> list[Any]:
@@ -161,7 +166,7 @@ def shuffle(first: Value, lanes: Sequence[int], second: Value | None = None) -> 
     """Picks lanes by constant index; those of `second` follow those of `first`."""
     other = f"{first.ty.ir} poison" if second is None else second
     picks = ", ".join(f"i32 {lane}" for lane in lanes)
-    return emit(
+    return compute(
         first.ty.lanes(len(lanes)),
         f"shufflevector {first}, {other}, <{len(lanes)} x i32> <{picks}>",
     )
@@ -186,10 +191,10 @@ def splat(value: Value, count: int) -> Value:
     type_ = value.ty.lanes(count)
     if value.constant is not None:
         return Value(type_, f"splat ({value})", value.constant)
-    single = emit(type_, f"insertelement {type_.ir} poison, {value}, i32 0")
-    return emit(
-        type_, f"shufflevector {single}, {type_.ir} poison, <{count} x i32> zeroinitializer"
-    )
+    function, vector = current(), type_.ir
+    single = function.assign_once(f"insertelement {vector} poison, {value}, i32 0")
+    spreading = f"shufflevector {vector} {single}, {vector} poison, <{count} x i32> zeroinitializer"
+    return Value(type_, function.assign_once(spreading))
 
 
 def convert(value: Operand, type_: Type) -> Value:
@@ -221,15 +226,19 @@ def convert(value: Operand, type_: Type) -> Value:
         operation = "trunc"
     else:
         operation = "sext" if source.kind == "i" else "zext"
-    return emit(type_, f"{operation} {value} to {type_.ir}")
+    return compute(type_, f"{operation} {value} to {type_.ir}")
 
 
 def coerce(value: Operand, type_: Type) -> Value:
     """The conversions that need no cast: from literals, and within one family of types."""
-    if isinstance(value, Value) and value.ty is not type_:
-        kinds = {value.ty.kind, type_.kind}
-        if (len(kinds) > 1 and kinds != {"i", "u"}) or value.ty.count not in (0, type_.count):
-            raise KernelError(f"expected {type_}, got {value.ty}")
+    if not isinstance(value, Value):
+        return constant(type_, value)
+    source = value.ty
+    if source is type_:
+        return value
+    is_related = source.kind == type_.kind or (source.kind in "iu" and type_.kind in "iu")
+    if not is_related or source.count not in (0, type_.count):
+        raise KernelError(f"expected {type_}, got {source}")
     return convert(value, type_)
 
 
@@ -247,32 +256,48 @@ def construct(type_: Type, parts: Sequence[Operand]) -> Value:
     return vector
 
 
+Type.construct = construct
+
+
 def unify(*operands: Operand) -> list[Value]:
     """Brings operands to one type: the widest element, and the lanes of any vector."""
-    types = [operand.ty for operand in operands if isinstance(operand, Value)]
-    if not types:
+    widest, count = None, 0
+    for operand in operands:
+        if isinstance(operand, Value):
+            type_ = operand.ty
+            count = count or type_.count
+            if widest is None or type_.bits > widest.bits:
+                widest = type_
+    if widest is None:
         raise KernelError("give a constant a type, as in u32(0)")
-    widest = max(types, key=lambda type_: type_.bits)
-    if widest.kind != "p":
-        widest = widest.lanes(max(type_.count for type_ in types))
+    if widest.count != count and widest.kind != "p":
+        widest = widest.lanes(count)
     return [coerce(operand, widest) for operand in operands]
 
 
 def _binary(symbol: str, left: Operand, right: Operand) -> Value:
-    if isinstance(left, Value) and left.ty.kind == "p" and symbol in "+-":
-        return advance(left, right if symbol == "+" else -coerce(right, i64))
-    if not (isinstance(left, Value) and isinstance(right, Value) and left.ty is right.ty):
+    if not isinstance(left, Value):
         left, right = unify(left, right)
-    if right.constant is not None and left.ty.kind in "iu":
-        if left.constant is not None and symbol in _FOLDED:
-            return _integer(left.ty, _FOLDED[symbol](left.constant, right.constant))
-        if right.constant == _NEUTRAL.get(symbol):
+    elif left.ty.kind == "p" and symbol in "+-":
+        return advance(left, right if symbol == "+" else -coerce(right, i64))
+    elif not isinstance(right, Value):
+        right = constant(left.ty, right)
+    elif left.ty is not right.ty:
+        left, right = unify(left, right)
+    type_ = left.ty
+    if type_.kind in "iu":
+        if right.constant is None:
+            if left.constant == 0 and symbol in "+|":
+                return right
+        elif left.constant is not None and symbol in _FOLDED:
+            return _integer(type_, _FOLDED[symbol](left.constant, right.constant))
+        elif right.constant == _NEUTRAL.get(symbol):
             return left
-    instruction = _ARITHMETIC[symbol][_COLUMN[left.ty.kind]]
+    instruction = _ARITHMETIC[symbol][_COLUMN[type_.kind]]
     if instruction is None:
-        raise KernelError(f"{left.ty} has no operator {symbol}")
-    result = left.ty.of("b", 1) if " " in instruction else left.ty
-    return emit(result, f"{instruction} {left}, {right.ir}")
+        raise KernelError(f"{type_} has no operator {symbol}")
+    result = type_.of("b", 1) if " " in instruction else type_
+    return compute(result, f"{instruction} {type_.ir} {left.ir}, {right.ir}")
 
 
 def size_of(target: Target) -> int:
@@ -281,9 +306,15 @@ def size_of(target: Target) -> int:
 
 def offset_by(pointer: Value, offset: Operand, target: Target) -> Value:
     """A pointer to a `target` that lies `offset` bytes after `pointer`."""
-    if not isinstance(offset, Value) and offset == 0:
+    if isinstance(offset, Value):
+        if offset.constant is None:
+            return compute(
+                pointer_to(target), f"getelementptr i8, {pointer}, {coerce(offset, u64)}"
+            )
+        offset = coerce(offset, u64).constant
+    if offset == 0:
         return Value(pointer_to(target), pointer.ir)
-    return emit(pointer_to(target), f"getelementptr i8, {pointer}, {coerce(offset, u64)}")
+    return compute(pointer_to(target), f"getelementptr i8, ptr {pointer.ir}, i64 {offset:d}")
 
 
 def advance(pointer: Value, count: Operand) -> Value:
@@ -291,7 +322,7 @@ def advance(pointer: Value, count: Operand) -> Value:
     if not isinstance(count, Value):
         return offset_by(pointer, count * size_of(target), target)
     step = f"[{size_of(target)} x i8]"
-    return emit(pointer.ty, f"getelementptr {step}, {pointer}, {coerce(count, u64)}")
+    return compute(pointer.ty, f"getelementptr {step}, {pointer}, {coerce(count, u64)}")
 
 
 def read(pointer: Value) -> Any:

@@ -85,7 +85,7 @@ def is_sure_to_translate(code: bytes, options: Options) -> bool:
         (module, entry), kind = _entry_point(code, options), _stage_kind(options.model)
         if (variables := variables_if_plain(module, entry.function)) is not None:
             stage = kind(Program.touching(module, entry.function, variables), entry, options)
-            stage.emit(emitter.Module("stand-in", frozenset()))
+            stage.emit_shader(emitter.Module("stand-in", frozenset()))
             stage.traits()
             return True
     return False

@@ -8,7 +8,6 @@
 
 import operator
 from collections.abc import Iterator
-from dataclasses import replace
 from functools import reduce
 from typing import TYPE_CHECKING
 
@@ -41,7 +40,7 @@ from ...language import (
     u64,
     u64x8,
 )
-from ...language.values import emit, intrinsic
+from ...language.values import compute, intrinsic
 from ...limits import LANES
 from ..errors import ShaderError
 from ..reading.trees import Leaf, Mask, Tree, leaves_of
@@ -68,7 +67,7 @@ _RUN_BYTES = 16
 
 
 def load_constant(type_: Type, address: Leaf) -> Leaf:
-    return emit(type_, f"load {type_.ir}, {Address(address)}, align 1, !invariant.load !{{}}")
+    return compute(type_, f"load {type_.ir}, {Address(address)}, align 1, !invariant.load !{{}}")
 
 
 def _regrouped(leaves: Rows, type_: Type) -> list[Leaf]:
@@ -94,15 +93,19 @@ class _Run:
     def __init__(
         self, translator: "Translator", pointer: Pointer, at: int, shapes: list[Shape]
     ) -> None:
-        self.pointer, self.shapes = pointer, shapes
+        self.pointer, self.shapes, self.at = pointer, shapes, at
         self.type = shapes[0].stored.of("u")
         self.size = self.type.size * len(shapes)
         self.unit = self.type if self.size < 4 else u32  # that varying accesses move
         self.is_exact = translator.options.bounds == EXACT_BOUNDS
-        self.offset = pointer.offset + at if at else pointer.offset
         self.step, self.active = pointer.step, translator.mask
-        self.is_regular = not (is_wide(pointer.base) or is_wide(self.offset))
-        self._check(translator)
+        self.is_regular = not (is_wide(pointer.base) or is_wide(pointer.start))
+        if translator.options.checked:
+            self._check(translator)
+
+    @property
+    def offset(self) -> Leaf:
+        return self.pointer.start + (self.pointer.displacement + self.at)
 
     def lane_offsets(self) -> Leaf:
         return self.offset + lane_numbers() * self.step if self.step else self.offset
@@ -126,17 +129,13 @@ class _Run:
 
     def _check(self, translator: "Translator") -> None:
         pointer, stage = self.pointer, translator.stage
-        if pointer.physical and translator.options.checked:
+        if pointer.physical:
             addresses = self.addresses()
             outside = outside_buffers(stage.root.report, addresses, self.size, translator.mask)
             stage.check(
                 bits_mask(outside), "the address {:#x} is outside any live buffer", addresses
             )
-        if (
-            pointer.limit is not None
-            and translator.options.checked
-            and not translator.options.bounds
-        ):
+        if pointer.limit is not None and not translator.options.bounds:
             message = "the address {:#x} is outside its buffer range of {} bytes"
             address = pointer.base + resized(self.lane_offsets(), u64)
             stage.check(~self.allowed(translator.mask), message, address, pointer.limit)
@@ -166,9 +165,10 @@ class _Run:
         return [room >= self.size] * count
 
     def _split(self, translator: "Translator") -> list["_Run"]:
-        step = self.type.size
-        pointer = replace(self.pointer, offset=self.offset)
-        return [_Run(translator, pointer, at * step, [each]) for at, each in enumerate(self.shapes)]
+        return [
+            _Run(translator, self.pointer, self.at + index * self.type.size, [each])
+            for index, each in enumerate(self.shapes)
+        ]
 
     def _must_split(self) -> bool:
         """Lanes with different buffers check a whole run, which is too rough for exact bounds."""
@@ -197,15 +197,20 @@ class _Run:
             units = read_within(pointer.base, offsets, pointer.limit, mask, self.unit, count)
         return _regrouped(units, self.type)
 
+    def _uniform_place(self) -> tuple[Leaf, int]:
+        """An address, and the bytes from it to a uniform run."""
+        pointer = self.pointer
+        if pointer.limit is not None:  # the offset that is checked, as it wraps, must be the one
+            return Address(self.start()), 0
+        return Address(pointer.base + u64(pointer.start)), pointer.displacement + self.at
+
     def _load_scalars(self) -> list[Leaf]:
-        start, leaves = Address(self.start()), []
-        for index, fits in enumerate(self._fitting()):
-            place = (
-                start if fits is None else select(fits, start, zeros())
-            ) + index * self.type.size
-            leaves.append(
-                load_constant(self.type, place) if self.pointer.constant else load(self.type, place)
-            )
+        (start, at), leaves = self._uniform_place(), []
+        read = load_constant if self.pointer.constant else load
+        for shape, fits in zip(self.shapes, self._fitting(), strict=True):
+            place = start if fits is None else select(fits, start, zeros())
+            leaves.append(read(shape.stored, place + at))
+            at += self.type.size
         return leaves
 
     def store(self, translator: "Translator", values: list[Leaf], mask: Mask) -> None:

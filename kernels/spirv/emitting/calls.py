@@ -18,7 +18,7 @@ from ..reading.trees import Leaf, Tree, leaves_of
 from .access import load_constant
 from .flow import Flow
 from .lanes import is_wide, widened
-from .pointers import AnyPointer, Pointer, map_values
+from .pointers import AnyPointer, DescriptorPointer, Pointer, ValuePointer, map_values
 from .translator import Result, Translator, handles
 
 if TYPE_CHECKING:
@@ -36,7 +36,7 @@ def _values_in(thing: object) -> list[Value]:
 
 def _pattern(argument: object) -> Hashable:
     """All that is known of an argument at compile time."""
-    if isinstance(argument, AnyPointer):
+    if isinstance(argument, DescriptorPointer | ValuePointer):
         return _pattern(list(vars(argument).values()))
     if isinstance(argument, list | tuple):
         return tuple(map(_pattern, argument))
@@ -124,11 +124,18 @@ def _varies(argument: Result) -> bool:
     return is_spread or any(map(is_wide, _values_in(argument)))
 
 
+def _with_whole_offset(argument: Result) -> Result:
+    """So that pointers to different members do not each call for a variant."""
+    if isinstance(argument, Pointer):
+        return argument._replace(start=argument.offset, displacement=0)
+    return argument
+
+
 @handles("Call", raw=True)
 def _call(translator: Translator, instruction: Instruction, *ids: int) -> Tree:
     # A leaf of the shape, such as a sampled image, may be two as a value.
     results = local(u8, 2 * instruction.shape.leaf_count * _SLOT)
-    arguments = [translator.value(id_) for id_ in ids]
+    arguments = [_with_whole_offset(translator.value(id_)) for id_ in ids]
     translator.stage.calls.call(instruction.literals[0], arguments, results)
     slots = iter(range(0, 1 << 30, _SLOT))
     return instruction.shape.build(lambda type_: load(type_.lanes(LANES), results, next(slots)))

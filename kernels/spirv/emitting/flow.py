@@ -12,7 +12,7 @@ from functools import reduce
 
 from ...language import Mask8, Operand, Type, any_lane, boolean, select
 from ...language.emitter import current
-from ...language.values import emit
+from ...language.values import compute
 from ...limits import LANES
 from ..analysis.divergence import mixes_lanes
 from ..analysis.graph import Block, Loop
@@ -38,17 +38,23 @@ class Cell:
     def __init__(self, type_: Type) -> None:
         self.type = type_
         self.name = current().allocate(type_.ir, 32)
+        self.reading = f"load {type_.ir}, ptr {self.name}"
 
     def forget(self) -> None:
         """Keeps an earlier round's value from living on."""
-        current().lines.append(f"store {self.type.ir} undef, ptr {self.name}")
+        self._store("undef")
 
     def get(self) -> Leaf:
-        return emit(self.type, f"load {self.type.ir}, ptr {self.name}")
+        return compute(self.type, self.reading)
 
     def set(self, value: Operand, mask: Mask | None = None) -> None:
         value = self.type(value) if mask is None else select(mask, self.type(value), self.get())
-        current().lines.append(f"store {value}, ptr {self.name}")
+        self._store(value.ir)
+
+    def _store(self, content: str) -> None:
+        function = current()
+        function.lines.append(f"store {self.type.ir} {content}, ptr {self.name}")
+        function.known[self.reading] = content
 
 
 def _wide_cell(type_: Type) -> Cell:
@@ -145,7 +151,7 @@ class Flow:
             meeting = meeting.reconvergence
         for block in blocks:
             self.gates[block] = _Gate(mask, block.divergent, block in certain)
-            for phi in block.phis:
+            for phi in block.phis if dominator.loop else ():
                 zip_leaves(Cell.forget, self.phis[phi.result])
 
     def _enter_each(self, blocks: list[Block], tail: str) -> Steps:

@@ -25,8 +25,7 @@ class Ramp(NamedTuple):
     step: int
 
 
-@dataclass(frozen=True, eq=False)
-class Pointer:
+class Pointer(NamedTuple):
     """Each lane points at base + offset + its number * step.
 
     Memory that is `per_lane` is interleaved instead, as private.py describes.
@@ -34,7 +33,7 @@ class Pointer:
 
     shape: Shape
     base: Leaf
-    offset: Leaf
+    start: Leaf  # the offset, less the displacement
     step: int = 0
     limit: Leaf | None = None  # the size of its buffer, if accesses are to be checked against it
     matrix: MatrixLayout | None = None
@@ -44,26 +43,33 @@ class Pointer:
     coherent: bool = False  # each access must really reach memory, in its turn
     clamps: bool = False  # keeps indices within their arrays, since it points into the stack
 
+    displacement: int = 0  # kept apart, so that neighbouring members share an address
+
+    @property
+    def offset(self) -> Leaf:
+        return self.start + self.displacement if self.displacement else self.start
+
     def member(self, index: int) -> "Pointer":
         shape = self.shape
-        offset = self.offset + shape.offsets[index] if shape.offsets[index] else self.offset
         coherent = self.coherent or bool(
             shape.decorations and is_coherent(shape.decorations[index])
         )
-        return replace(
-            self,
+        return self._replace(
             shape=shape.members[index],
-            offset=offset,
+            displacement=self.displacement + shape.offsets[index],
             matrix=shape.member_layout(index),
             coherent=coherent,
         )
 
     def element(self, index: Leaf, ramp: Ramp | None) -> "Pointer":
         shape = self.shape
-        within = index.constant is not None and 0 <= index.constant < shape.count
-        if self.clamps and shape.count and not ramp and not within:
+        stride = shape.step(self.matrix)
+        if index.constant is not None and 0 <= index.constant < shape.count:
+            displacement = self.displacement + index.constant * stride
+            return self._replace(shape=shape.element, displacement=displacement)
+        if self.clamps and shape.count and not ramp:
             index = minimum(index, min(shape.room or shape.count, 1 << index.ty.bits) - 1)
-        return replace(self.moved(index, ramp, shape.step(self.matrix)), shape=shape.element)
+        return self.moved(index, ramp, stride)._replace(shape=shape.element)
 
     def moved(self, index: Leaf, ramp: Ramp | None, stride: int) -> "Pointer":
         step = self.step
@@ -73,10 +79,10 @@ class Pointer:
             index = i64(signed(index.constant % (1 << index.ty.bits), index.ty.bits))
         index = as_kind(index, "i")
         if self.physical:
-            return replace(
-                self, base=self.base + as_kind(resized(index, i64), "u") * stride, step=step
-            )
-        return replace(self, offset=self.offset + resized(index, u32) * stride, step=step)
+            base = self.base + as_kind(resized(index, i64), "u") * stride
+            return self._replace(base=base, step=step)
+        start = self.offset + resized(index, u32) * stride
+        return self._replace(start=start, displacement=0, step=step)
 
 
 @dataclass(frozen=True, eq=False)
@@ -128,7 +134,7 @@ def map_values(function: Callable[[Any], object], value: Any, kind: type = Value
         return getattr(value, "_make", type(value))(parts)
     if isinstance(value, dict):
         return {key: map_values(function, part, kind) for key, part in value.items()}
-    if isinstance(value, Pointer | DescriptorPointer | ValuePointer):
+    if isinstance(value, DescriptorPointer | ValuePointer):
         return replace(value, **map_values(function, vars(value), kind))
     return function(value) if isinstance(value, kind) else value
 

@@ -34,7 +34,7 @@ def _write_word(base: Leaf, offset: Leaf, word: Leaf, mask: Mask) -> None:
 
 def load_private(pointer: Pointer, at: int, type_: Type, mask: Mask) -> Leaf:
     """An unsigned integer that lies `at` bytes after the pointer."""
-    base, offset = pointer.base, pointer.offset + at
+    base, offset = pointer.base, pointer.start + (pointer.displacement + at)
     if type_.size < _WORD:
         return resized(_read_word(base, offset & -_WORD, mask) >> 8 * (offset % _WORD), type_)
     word = _read_word(base, offset, mask)
@@ -44,7 +44,11 @@ def load_private(pointer: Pointer, at: int, type_: Type, mask: Mask) -> Leaf:
 
 
 def store_private(pointer: Pointer, at: int, value: Leaf, mask: Mask) -> None:
-    base, offset, word = pointer.base, pointer.offset + at, resized(value, u32)
+    base, offset, word = (
+        pointer.base,
+        pointer.start + (pointer.displacement + at),
+        resized(value, u32),
+    )
     if value.ty.bits < 32:
         shift, offset = 8 * (offset % _WORD), offset & -_WORD
         kept = _read_word(base, offset, mask) & ~(u32((1 << value.ty.bits) - 1) << shift)

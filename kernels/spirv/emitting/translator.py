@@ -1,7 +1,6 @@
 """The state that instructions are translated in, and the table of their handlers."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from typing import TYPE_CHECKING, TypeVar, cast
 
 from ...interface.root import NO_BOUNDS
@@ -101,6 +100,8 @@ class Translator:
     def data(self, id_: int) -> Tree:
         """The value as leaves alone, even if it is a pointer."""
         value = self.value(id_)
+        if isinstance(value, list):
+            return value
         if isinstance(value, DescriptorPointer):
             if value.shape.lists_buffers:
                 return [
@@ -137,9 +138,8 @@ class Translator:
                     coherent,
                     dynamic,
                 )
-            return replace(
-                pointer_from_data(self.shape_of(id_), value, self.bounded), coherent=coherent
-            )
+            pointer = pointer_from_data(self.shape_of(id_), value, self.bounded)
+            return pointer._replace(coherent=coherent)
         return value
 
     def ramp(self, leaf: Leaf) -> Ramp | None:

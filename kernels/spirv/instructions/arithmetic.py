@@ -24,7 +24,7 @@ from ...language import (
     unlikely,
 )
 from ...language.types import number
-from ...language.values import emit, intrinsic, unify
+from ...language.values import compute, emit, intrinsic, unify
 from ..analysis.graph import Instruction
 from ..emitting.lanes import freeze, is_wide, resized, widened
 from ..emitting.pointers import Ramp
@@ -40,7 +40,13 @@ _ALLOWS_CONTRACTION = 0x10010  # of FPFastMathMode: AllowContract, and the older
 
 
 def contraction(translator: Translator, instruction: Instruction) -> str:
-    stage, own = translator.stage, translator.decoration(instruction, "FPFastMathMode")
+    stage = translator.stage
+    if not (
+        translator.module.decorations.get(instruction.origin)
+        or "FPFastMathDefault" in stage.entry.modes
+    ):
+        return "contract" if stage.contracts else ""
+    own = translator.decoration(instruction, "FPFastMathMode")
     defaults = stage.entry.modes.get("FPFastMathDefault", [])[1::2]
     modes = [*map(translator.module.number, defaults)] if own is None else [own]
     exact = translator.decoration(instruction, "NoContraction") is not None
@@ -68,7 +74,8 @@ def _float_operation(name: str) -> Callable[..., Leaf]:
             result = _Half(rounded.ty, rounded.ir)
             object.__setattr__(result, "unrounded", exact)
             return result
-        first, second = unify(first, second)
+        if first.ty is not second.ty:
+            first, second = unify(first, second)
         return emit(first.ty, f"{name} {flags} {first}, {second.ir}")
 
     return apply
@@ -179,7 +186,7 @@ def _float_modulo(dividend: Leaf, divisor: Leaf) -> Leaf:
 def _compare_floats(predicate: str) -> Callable[..., Leaf]:
     def apply(first: Leaf, second: Leaf) -> Leaf:
         first, second = unify(first, second)
-        return emit(first.ty.of("b", 1), f"fcmp {predicate} {first}, {second.ir}")
+        return compute(first.ty.of("b", 1), f"fcmp {predicate} {first}, {second.ir}")
 
     return apply
 

@@ -1,7 +1,5 @@
 """Instructions on variables and pointers, and barriers."""
 
-from dataclasses import replace
-
 from ...language import as_kind, fence, maximum, u32, u64
 from ..analysis.graph import Instruction
 from ..emitting.access import copy_value, load_value, store_value
@@ -89,8 +87,10 @@ def _stride(translator: Translator, id_: int, pointer: Pointer) -> int:
 
 
 def _as_operands_ask(pointer: Pointer, instruction: Instruction) -> Pointer:
+    if not instruction.literals:
+        return pointer
     names = {each.name for mask in instruction.literals for each in memory_operands(mask)}
-    return pointer if names.isdisjoint(_COHERENT_OPERANDS) else replace(pointer, coherent=True)
+    return pointer if names.isdisjoint(_COHERENT_OPERANDS) else pointer._replace(coherent=True)
 
 
 @handles("Load", raw=True)

@@ -31,11 +31,12 @@ bits_of: Callable[[Bits], Iterator[int]] = _walk
 
 def zip_leaves(function: Callable[..., _Leaf], *values: object) -> Nested[_Leaf]:
     """Applies a function leaf by leaf. A scalar among composites goes with each of their parts."""
-    count = next((len(value) for value in values if isinstance(value, list)), None)
-    if count is None:
-        return function(*values)
-    columns = [value if isinstance(value, list) else [value] * count for value in values]
-    return [zip_leaves(function, *parts) for parts in zip(*columns, strict=True)]
+    for value in values:
+        if isinstance(value, list):
+            count = len(value)
+            columns = [each if isinstance(each, list) else [each] * count for each in values]
+            return [zip_leaves(function, *parts) for parts in zip(*columns, strict=True)]
+    return function(*values)
 
 
 def parts_of(value: Nested[_Leaf]) -> list[Nested[_Leaf]]:

@@ -92,7 +92,7 @@ class ComputeStage(Stage):
             return [module.number(id_) for id_ in modes["LocalSizeId"][:3]]
         return modes["LocalSize"][:3]
 
-    def emit(self, module: Module) -> None:
+    def emit_shader(self, module: Module) -> None:
         group = [u32x8 if self.packed > 1 else u32] * 3
         parameters = [Ptr[Dispatch], *group, u32, Address, Ptr[Address]]
         result, attributes = (Address, coroutines.ATTRIBUTE) if self.suspends else (None, "")
@@ -104,6 +104,8 @@ class ComputeStage(Stage):
             if self.suspends:
                 self.coroutine.finish()
             function.end("ret void")
+
+    def emit_caller(self, module: Module) -> None:
         with module.define(ENTRY, None, [Ptr[Dispatch], u32]) as function:
             (_run_packs if self.packed > 1 else _run_task)(self, *received())
             function.end("ret void")

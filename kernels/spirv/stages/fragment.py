@@ -59,7 +59,7 @@ Maker = Callable[[Interpolants], Leaf]
 class FragmentStage(DrawingStage):
     has_effects = False
 
-    def emit(self, module: Module) -> None:
+    def emit_shader(self, module: Module) -> None:
         self.ops = {instruction.op for instruction in self.program.instructions()}
         self.written: set[str | int] = set()  # built-ins, and the locations of colours
         self.makers: dict[Hashable, Maker] = {}  # of each packed row, in order
@@ -79,7 +79,9 @@ class FragmentStage(DrawingStage):
             self.translator.mask = mask
             self._give_outputs()
             function.end("ret void")
-        with module.define(ENTRY, None, parameters[:2]) as function:
+
+    def emit_caller(self, module: Module) -> None:
+        with module.define(ENTRY, None, [Ptr[state.Draw], Ptr[Fragments]]) as function:
             (_run_packed if self.packs else _run_blocks)(self, *received())
             function.end("ret void")
 

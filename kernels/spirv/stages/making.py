@@ -31,7 +31,7 @@ class MakingStage(DrawingStage):
     contracts = False  # so that two shaders with the same formula give the same position
     frame: Invocations
 
-    def emit(self, module: Module) -> None:
+    def emit_shader(self, module: Module) -> None:
         with module.define(ENTRY, None, PARAMETERS) as function:
             self.draw, self.call, self.frame = received()
             self.emit_body(self.draw, bits_mask(self.frame.lanes))

@@ -41,7 +41,7 @@ def attribute_words(shape: Shape) -> int:
 class RayStage(Stage):
     uniform_built_ins = Stage.uniform_built_ins | {"LaunchSize"}
 
-    def emit(self, module: Module) -> None:
+    def emit_shader(self, module: Module) -> None:
         self.commits = self.options.model in ("ClosestHit", "Miss")
         self.callees: dict[type[Call], Call] = {}
         self.attribute_words = 0

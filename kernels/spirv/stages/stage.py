@@ -125,8 +125,15 @@ class Stage:
             raise ShaderError(f"its variables take over {MAX_PRIVATE_BYTES} bytes per invocation")
 
     def emit(self, module: emitter.Module) -> None:
-        """Defines the entry point."""
+        self.emit_shader(module)
+        self.emit_caller(module)
+
+    def emit_shader(self, module: emitter.Module) -> None:
+        """Defines the function that runs one subgroup."""
         raise NotImplementedError
+
+    def emit_caller(self, module: emitter.Module) -> None:
+        """Defines the entry point, unless that function is it."""
 
     def traits(self) -> int:
         """What the driver needs to know of the shader, once it is emitted."""

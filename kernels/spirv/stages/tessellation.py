@@ -86,7 +86,7 @@ class ControlStage(_PatchStage):
     def describe_traits(self, traits: Traits) -> None:
         self.describe_modes(traits)
 
-    def emit(self, module: Module) -> None:
+    def emit_shader(self, module: Module) -> None:
         # A pipeline may leave the patch's size to the evaluation shader.
         most = self.mode_number("OutputVertices", MAX_PATCH_SIZE) or MAX_PATCH_SIZE
         self.subgroups = -(-most // LANES)
@@ -103,6 +103,8 @@ class ControlStage(_PatchStage):
             if self.suspends:
                 self.coroutine.finish()
             function.end("ret void")
+
+    def emit_caller(self, module: Module) -> None:
         with module.define(ENTRY, None, PARAMETERS) as function:
             _run_subgroups(self, received())
             function.end("ret void")
