@@ -37,25 +37,25 @@ class Linked:
         if ("TessellationControl" in shaders) != ("TessellationEvaluation" in shaders):
             raise Misuse("", "tessellation needs both a control and an evaluation shader")
         self.shaders, self.is_ready = shaders, False
-        self.program = program = Program.new(sample_shading=sample_shading)
-        self.address = address_of(program)
-        for model, shader in shaders.items():
-            start = address_of(self._step(model).traits)
-            memory_at(start, Traits.SIZE)[:] = shader.traits.to_bytes(Traits.SIZE, "little")
+        self.program = Program.new(sample_shading=sample_shading)
+        self.address = address_of(self.program)
+        if strangers := shaders.keys() - _STEPS.keys():
+            raise Misuse("", f"a {min(strangers)} shader cannot be drawn with")
+
+    def _linked_program(self) -> Program:
+        program = Program.new(sample_shading=self.program.sample_shading)
+        steps: dict[str, Step] = {model: getattr(program, _STEPS[model]) for model in self.shaders}
+        for model, shader in self.shaders.items():
+            steps[model].entry = shader.entry
+            traits = memory_at(address_of(steps[model].traits), Traits.SIZE)
+            traits[:] = shader.traits.to_bytes(Traits.SIZE, "little")
         control, evaluation = program.control.traits, program.evaluation.traits
         evaluation.flags |= control.flags & POINT_MODE
         for mode in ("vertices", "domain", "spacing", "winding"):
             setattr(evaluation, mode, getattr(control, mode) or getattr(evaluation, mode))
-        last = next(
-            each for each in ("Geometry", "TessellationEvaluation", "Vertex") if each in shaders
-        )
-        program.last = self._step(last).traits
-
-    def _step(self, model: str) -> Step:
-        if model not in _STEPS:
-            raise Misuse("", f"a {model} shader cannot be drawn with")
-        step: Step = getattr(self.program, _STEPS[model])
-        return step
+        last = steps.get("Geometry") or steps.get("TessellationEvaluation") or steps["Vertex"]
+        program.last = last.traits
+        return program
 
     def want(self) -> None:
         for shader in self.shaders.values():
@@ -65,15 +65,18 @@ class Linked:
         """Waits for the code."""
         from ...kernels.raster.draws import run_draws
 
+        if self.is_ready:
+            return
         run_draws.load()
+        program = self._linked_program()
         if "TessellationControl" in self.shaders:
             from ...kernels.raster.primitives.patches import run_patches
 
-            self.program.run_patches = run_patches.address()
+            program.run_patches = run_patches.address()
         if "Geometry" in self.shaders:
             from ...kernels.raster.primitives.geometry import run_geometry
 
-            self.program.run_geometry = run_geometry.address()
-        for model, shader in self.shaders.items():
-            self._step(model).entry = shader.entry
+            program.run_geometry = run_geometry.address()
+        # All at once, since another thread may have come first, and be drawing with it by now.
+        memory_at(self.address, Program.SIZE)[:] = memory_at(address_of(program), Program.SIZE)
         self.is_ready = True

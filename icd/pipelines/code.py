@@ -1,7 +1,7 @@
 """A shader's native code.
 
-Making a pipeline only translates its shaders. LLVM's part runs on spare threads, or when a command
-first needs the code, so a pipeline that is never used costs little.
+Engines make many more pipelines than they use. So making one only ensures that its shaders can be
+compiled. They are, once a command needs them, or a few ahead of that on spare threads.
 """
 
 import time
@@ -28,6 +28,12 @@ from ..runtime.objects import Object
 observers: list[Callable[["Shader", float | None], None]] = []
 # By key and name. A name is no input of the code, so it is in no cache.
 known: "weakref.WeakValueDictionary[tuple[bytes, str], Shader]" = weakref.WeakValueDictionary()
+_by_text: "weakref.WeakValueDictionary[bytes, Shader]" = weakref.WeakValueDictionary()  # its digest
+
+_MOST_UNASKED = 48 << 10  # bytes of SPIR-V that may be compiled ahead, and not yet be asked for
+_unasked: "weakref.WeakKeyDictionary[Shader, int]" = weakref.WeakKeyDictionary()  # with their bytes
+# A launch needs all shaders of its pipeline, which may be hundreds.
+_RAY_MODELS = ("RayGeneration", "Intersection", "AnyHit", "ClosestHit", "Miss", "Callable")
 
 
 def name_of_shader_at(address: int) -> str:
@@ -52,7 +58,6 @@ class Shader(Job):
     """Pipelines with the same stage, under the same name, share one."""
 
     code: Code
-    traits: int  # what these mean depends on the stage
 
     def __init__(self, instance: Instance, key: bytes, source: Source) -> None:
         super().__init__()
@@ -60,6 +65,7 @@ class Shader(Job):
         self.spirv, self.options, self.name, self.named = source
         self.text = ""  # its IR, from when it is translated until it is compiled
         self.object_code = b""
+        self.known_traits: int | None = None
         self.seconds = 0.0  # spent on compiling
         self.was_compiled = self.logged = False
 
@@ -74,13 +80,26 @@ class Shader(Job):
                 log(self.instance, "info", message)
         return self.code.functions[ENTRY]
 
+    @property
+    def traits(self) -> int:
+        """What these mean depends on the stage. This may wait for the code."""
+        if self.known_traits is None:
+            self.finish()
+        return self.known_traits or 0
+
+    def want(self) -> None:
+        if not self.logged:
+            _unasked.pop(self, None)
+            super().want()
+
     def packed(self) -> bytes:
-        """For a cache. With no code, it still tells that the shader translates, and its traits."""
-        return b"%x\0" % self.traits + self.object_code
+        """For a cache. With neither traits nor code, it still tells that the shader is sound."""
+        traits = b"" if self.known_traits is None else b"%x" % self.known_traits
+        return traits + b"\0" + self.object_code
 
     def unpack(self, packed: bytes) -> None:
         traits, _, self.object_code = packed.partition(b"\0")
-        self.traits = int(traits, 16)
+        self.known_traits = int(traits, 16) if traits else None
 
     @property
     def _label(self) -> str:
@@ -90,26 +109,46 @@ class Shader(Job):
         with self._working():
             from ...kernels.spirv.compiler import translate
 
-            text, self.traits = translate(self.spirv, self.options, self._label)
+            text, self.known_traits = translate(self.spirv, self.options, self._label)
         return text
 
-    def check(self) -> None:
-        """Finds its traits, or raises its fault. Spare threads go on from there."""
+    def _is_sure_to_translate(self) -> bool:
+        with self._working():
+            from ...kernels.spirv.compiler import is_sure_to_translate
 
-        def translated() -> bytes:
-            self.text = self._translate()
+            return is_sure_to_translate(self.spirv, self.options)
+
+    def _may_go_ahead(self) -> bool:
+        if self.options.model in _RAY_MODELS:
+            return True
+        unasked = sum(_unasked.get(each, 0) for ref in _unasked.keyrefs() if (each := ref()))
+        if unasked + len(self.spirv) > _MOST_UNASKED:
+            return False
+        _unasked[self] = len(self.spirv)
+        return True
+
+    def check(self) -> None:
+        """Raises its fault, if it has one."""
+
+        def checked() -> bytes:
+            if self._may_go_ahead():
+                self.text = self._translate()
+            elif not self._is_sure_to_translate():
+                self._translate()
             return self.packed()
 
-        self.unpack(cache.obtain(cache.make_key(self.key, b"traits"), translated))
+        self.unpack(cache.obtain(cache.make_key(self.key, b"checked"), checked))
         if self.text:
             self.offer()
 
     def _compiled(self) -> bytes:
+        """Shaders that differ only in what they never use give the same text."""
         text = self.text or self._translate()
         with self._working():
             from ...kernels.jit.compiler import QUICK, compile_ir
 
-            self.object_code = compile_ir(self._label, text, QUICK)
+            twin = _by_text.setdefault(cache.make_key(text.encode()), self)
+            self.object_code = twin.object_code or compile_ir(self._label, text, QUICK)
         self.was_compiled = True
         return self.packed()
 

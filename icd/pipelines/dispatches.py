@@ -56,11 +56,11 @@ class Dispatches(Run):
         if (shader := bound.pipeline.shader) not in self.shaders:
             self.shaders[shader] = len(self.shaders)
             shader.want()
-        self.next.shader, self.next.invocations = self.shaders[shader], shader.traits
+        self.next.shader = self.shaders[shader]
 
     def entries(self) -> "array[int]":
-        """Waits for the compiler."""
-        return array("Q", [shader.entry for shader in self.shaders])
+        """A Workgroup for each shader. This waits for the compiler."""
+        return array("Q", [word for each in self.shaders for word in (each.entry, each.traits)])
 
     def execute(self, execution: Execution) -> None:
         entries, done, pipeline = self.entries(), Progress.new(), self.pipeline

@@ -12,8 +12,12 @@ _TURN = 20_000_000  # nanoseconds after which the queue gets to see whether it s
 class Step(Struct):
     dispatch: Dispatch  # all but its `share`
     indirect: Ptr[u32]  # where its counts lie, or null
-    shader: u32  # which of the entries it runs
-    invocations: u32  # in a workgroup
+    shader: u32  # which of the workgroups it runs
+
+
+class Workgroup(Struct):
+    entry: Address
+    invocations: u64
 
 
 class Progress(Struct):
@@ -30,7 +34,7 @@ def _nanoseconds() -> i64:
 
 @exported
 def run_dispatches(
-    team: Team, steps: Ptr[Step], entries: Ptr[Address], done: Progress, count: u64, tasks: u64
+    team: Team, steps: Ptr[Step], workgroups: Ptr[Workgroup], done: Progress, count: u64, tasks: u64
 ) -> None:
     """Goes on until a fault or the end of a turn. Each dispatch is cut into `tasks` at most."""
     dispatch, deadline = local(Dispatch), _nanoseconds() + _TURN
@@ -41,9 +45,10 @@ def run_dispatches(
         if step.indirect:
             copy_bytes(dispatch.counts, step.indirect, 3 * u32.size)
         groups = u64(dispatch.counts[0]) * dispatch.counts[1] * dispatch.counts[2]
-        done.invocations += groups * step.invocations
+        workgroup = workgroups[step.shader]
+        done.invocations += groups * workgroup.invocations
         dispatch.share = max((groups + tasks - 1) // tasks, 1)
         needed = u32((groups + dispatch.share - 1) // dispatch.share)
-        parallel(team, entries[step.shader], dispatch, needed)
+        parallel(team, workgroup.entry, dispatch, needed)
         if dispatch.root.report.faulted or _nanoseconds() > deadline:
             return

@@ -8,11 +8,12 @@ import pytest
 from pumice.kernels.interface.root import Options
 from pumice.kernels.spirv import compiler
 from pumice.kernels.spirv.errors import ShaderError
+from pumice.kernels.spirv.reading.binary import Stretch
 from pumice.kernels.spirv.stages.compute import ComputeStage
 from pumice.kernels.threads import background
 from pumice.tools.client.programs import Compute
 from support.processes import run_python
-from support.shaders import array_blocks, compute_shader
+from support.shaders import array_blocks, assemble, compute_shader
 
 SCRIPT = """
     import os, sys
@@ -35,6 +36,40 @@ def test_a_pipeline_that_is_never_used_is_never_compiled(tmp_path):
         return run_python(SCRIPT, 1, *used, **variables).stderr.count("compiled the GLCompute")
 
     assert [compiled(2), compiled(2, 4), compiled(2, 4)] == [1, 1, 0]
+
+
+def test_only_a_few_shaders_are_translated_before_they_are_needed(tmp_path):
+    def translated(*used):
+        dump = tmp_path / f"dump{len(used)}"
+        run_python(SCRIPT, 100, *used, PUMICE_DUMP=dump)
+        return len(list(dump.glob("*.spv")))
+
+    assert 0 < translated() < 4
+    assert translated(5) == translated() + 1
+
+
+def test_a_module_is_read_once_and_only_the_functions_that_run(monkeypatch):
+    count, counted = 50, []
+    names = [f"k{at}" for at in range(count)]
+    text = "OpCapability Shader\nOpMemoryModel Logical GLSL450\n"
+    text += "".join(f'OpEntryPoint GLCompute %{name} "{name}"\n' for name in names)
+    text += "".join(
+        f"OpExecutionMode %{name} LocalSize {at + 1} 1 1\n" for at, name in enumerate(names)
+    )
+    text += "%void = OpTypeVoid\n%Main = OpTypeFunction %void\n"
+    for name in names:
+        text += f"%{name} = OpFunction %void None %Main\n%{name}start = OpLabel\nOpReturn\nOpFunctionEnd\n"
+    code, instructions = assemble(text), Stretch.instructions
+
+    def counting(stretch, *ops):
+        counted.append(len(stretch.starts))
+        return instructions(stretch, *ops)
+
+    monkeypatch.setattr(Stretch, "instructions", counting)
+    for at, name in enumerate(names):
+        options = Options("GLCompute", name, ((0, bytes([at])),), ())
+        assert compiler.translate(code, options, "test").traits == at + 1
+    assert counted == [4 + 2 * count] + [3] * count
 
 
 def test_a_program_can_exit_while_spare_threads_compile(tmp_path):

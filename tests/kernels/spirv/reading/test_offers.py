@@ -9,6 +9,7 @@ from vulkan_object import get_vulkan_object
 from pumice.icd.devices.features import FEATURES, OFFERED
 from pumice.icd.devices.properties import properties
 from pumice.kernels.interface.root import Options
+from pumice.kernels.jit.compiler import QUICK, compile_ir
 from pumice.kernels.spirv.analysis.inlining import STRUCTURAL
 from pumice.kernels.spirv.compiler import translate
 from pumice.kernels.spirv.emitting.translator import HANDLERS
@@ -187,7 +188,7 @@ def test_a_stage_reads_all_its_built_ins(model):
         OpReturn
         OpFunctionEnd""")
     options = Options(model, "main", (), (), checked=True)  # which keeps unneeded loads
-    assert translate(code, options, "test").unit.compile()
+    assert compile_ir("test", translate(code, options, "test").text, QUICK)
 
 
 @pytest.mark.parametrize("enabled", ["OpConstantTrue", "OpSpecConstantTrue"])
