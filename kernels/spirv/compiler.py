@@ -13,6 +13,7 @@ from ..language import emitter
 from ..language.library import module_text
 from ..settings import SettingError
 from .analysis.program import Program
+from .depth import NeedsDeepStack, allow_depth, on_deep_stack
 from .errors import ShaderError
 from .reading import support
 from .reading.module import EntryPoint, Module
@@ -53,11 +54,14 @@ def _without_collecting() -> Iterator[None]:
             gc.enable()
 
 
-_read = lru_cache(_KEPT_MODULES)(Module)
+@lru_cache(_KEPT_MODULES)
+def _read(code: bytes) -> Module:
+    return Module(code)
 
 
 def _entry_point(code: bytes, options: Options) -> tuple[Module, EntryPoint]:
     module = _read(code).specialized(dict(options.specialization))
+    allow_depth(module.depth, "arrays and structs")  # another thread may have read it
     if (options.model, options.entry_point) not in module.entry_points:
         raise ShaderError(f"it has no {options.model} entry point named {options.entry_point!r}")
     entry = module.entry_points[options.model, options.entry_point]
@@ -100,6 +104,8 @@ def translate(code: bytes, options: Options, label: str) -> Translation:
             stage = stage_for(code, options)
             text = module_text(label, stage.emit)
         return Translation(text, stage.traits())
+    except NeedsDeepStack:
+        return on_deep_stack(lambda: translate(code, options, label))
     except (ShaderError, MemoryError, SettingError):
         raise
     except Exception as error:

@@ -10,6 +10,7 @@ from ...language import boolean, u64
 from ...language.types import number
 from ...limits import MAX_VECTOR_COMPONENTS
 from ...ray_tracing.frames import HIT_OBJECT_WORDS
+from ..depth import allow_depth
 from ..errors import ShaderError
 from . import support
 from .binary import Raw, cut_up, read_string
@@ -47,6 +48,7 @@ IGNORED = frozenset(
     )
 )
 
+_NESTING = ("TypeArray", "TypeRuntimeArray", "TypeStruct")
 _DECLARING = ("Type", "Constant", "Undef", "Variable")
 # Each specialization has its own. A pointer that is declared ahead is completed in place.
 _OPEN = ("SpecConstant", "TypeForwardPointer")
@@ -89,6 +91,7 @@ class Module:
         # Why an id cannot be used. Another entry point may be its only user.
         self.refusals: dict[int, str] = {}
         self.has_coherent_memory = False
+        self.depth = 0  # of its deepest type
         self.workgroup_sizes: list[int] = []  # the ids that are this built-in
         self.unspecialized: list[Raw] = []
         open_ids: set[int] = set()  # which these declare; a literal that equals one does no harm
@@ -118,6 +121,9 @@ class Module:
         if handler is None:
             raise ShaderError(f"Op{op} is not supported")
         handler(*words)
+        if op in _NESTING:
+            self.depth = max(self.depth, self.shapes[words[0]].depth)
+            allow_depth(self.depth, "arrays and structs")
         if self.refusals and (op.startswith("Type") or op == "Variable"):
             self._inherit_refusals(op, words)
 

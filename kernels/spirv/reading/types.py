@@ -7,7 +7,6 @@ from ...bvh.tracing.query import Query
 from ...language import Type, boolean, u32, u64
 from ...limits import LANES
 from ...process.memos import cached_property
-from ..depth import allow_depth
 from ..errors import ShaderError
 from .trees import Nested
 
@@ -58,7 +57,6 @@ class Shape:
         if kind in ("Array", "RuntimeArray", "Struct"):
             inner = self.members if kind == "Struct" else [self.element]
             self.depth = 1 + max((each.depth for each in inner), default=0)
-            allow_depth(self.depth, "arrays and structs")
 
     @property
     def is_composite(self) -> bool:

@@ -1,5 +1,7 @@
 """Shaders whose calls, types, control flow and values nest or chain a long way."""
 
+import threading
+from concurrent.futures import ThreadPoolExecutor
 from itertools import pairwise
 
 import numpy as np
@@ -190,6 +192,15 @@ def values(length):
     return module(body, declarations), NUMBERS + 2 * length
 
 
+@pytest.fixture
+def small_thread():
+    """The smallest whose own stack the driver runs on."""
+    before = threading.stack_size(1 << 20)
+    with ThreadPoolExecutor(1) as thread:
+        yield thread
+    threading.stack_size(before)
+
+
 LIMITED = {
     calls: "calls",
     calls_that_stay: "calls",
@@ -209,9 +220,10 @@ LIMITED = {
         (values, 5000),
     ],
 )
-def test_a_deep_shader_runs(bare, make, depth):
+def test_a_deep_shader_runs(bare, small_thread, make, depth):
     code, expected = make(depth)
-    assert run_shader(bare, code, 0 * NUMBERS)[0].tolist() == list(expected)
+    (result,) = small_thread.submit(run_shader, bare, code, 0 * NUMBERS).result()
+    assert result.tolist() == list(expected)
 
 
 @pytest.mark.parametrize("make", LIMITED)

@@ -8,7 +8,6 @@ from pumice.kernels.spirv.compiler import is_sure_to_translate
 from pumice.tools.client.glsl import compile_source
 from pumice.tools.client.programs import Compute
 from support.errors import refused
-from support.random_programs import RandomProgram
 from support.shaders import array_blocks, assemble, compute_shader, disassemble, run_shader
 
 BINDINGS = tuple(((0, at), Binding(16 * at, 1, False)) for at in range(3))
@@ -32,9 +31,9 @@ def is_sure(code, model="GLCompute"):
 
 @pytest.mark.parametrize("options", [(), ("-Os",), ("-gVS",)], ids=["plain", "optimized", "debug"])
 def test_ordinary_shaders_are_not_in_doubt(options):
-    program = RandomProgram(1)
-    declarations = array_blocks("uint", "uint") + program.declarations
-    assert is_sure(compute_shader(f"{{ {LONG} }}" + program.body, declarations, options=options))
+    twice = "uint twice(uint x) { return uint(exp2(log2(float(x)) + 1)); }"
+    body = "for (uint at = 0; at < 9; at++) if (a[at] > i) a[i] += twice(at);" * 9
+    assert is_sure(compute_shader(body, array_blocks("uint") + twice, options=options))
 
 
 @pytest.mark.parametrize(
