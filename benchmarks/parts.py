@@ -10,7 +10,18 @@ from pumice.kernels.process.threads import thread_count
 from pumice.tools.client.api import NoDevice
 from pumice.tools.client.gpu import Gpu
 
-from . import builds, lavapipe, micromaps, rays, real_programs, scaling, small_commands, windows
+from . import (
+    builds,
+    entry_points,
+    godot,
+    lavapipe,
+    micromaps,
+    rays,
+    real_programs,
+    scaling,
+    small_commands,
+    windows,
+)
 from .drivers import driver_manifest
 from .timing import Row
 
@@ -29,8 +40,10 @@ PARTS: dict[str, Callable[[], Iterator[Row]]] = {
     "serial": scaling.measure_serial_shares,
     "programs": real_programs.measure_programs,
     "windows": windows.measure_windows,
+    "godot": godot.measure_godot,
+    "entries": entry_points.measure_entry_points,
 }
-NEED_LAVAPIPE = ("small", "compute", "starts", "programs", "windows")
+NEED_LAVAPIPE = ("small", "compute", "starts", "programs", "windows", "godot", "entries")
 
 
 class PartFailed(Exception):

@@ -26,7 +26,7 @@ _CUBE_FRAMES = 1000
 
 
 @contextmanager
-def _display() -> Iterator[str]:
+def virtual_display() -> Iterator[str]:
     command = ["Xvfb", "-displayfd", "1", "-nolisten", "tcp", "-screen", "0", "1400x900x24"]
     with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as server:
         try:
@@ -64,7 +64,7 @@ def _times(command: list[str], frames: int, environment: dict[str, str]) -> tupl
 
 def measure_windows() -> Iterator[Row]:
     drivers = driver_manifest(), lavapipe.manifest()
-    with tempfile.TemporaryDirectory() as folder, _display() as display:
+    with tempfile.TemporaryDirectory() as folder, virtual_display() as display:
         install_kernels(folder)
         for name, command, frames in _programs():
             runs = []
