@@ -64,6 +64,8 @@ def _loops() -> ctypes.CDLL:
 
 
 def version() -> str:
+    if not find_spec("embreex"):
+        return "is missing"
     return ".".join(str(_call("rtcGetDeviceProperty", _device(), part)) for part in (1, 2, 3))
 
 

@@ -30,9 +30,9 @@ class _Cost(NamedTuple):
 
 
 def _run(godot: str, environment: dict[str, str], picture: Path) -> _Cost:
-    project = Path(environment["HOME"], "project")
+    project = f"{environment['HOME']}/project"
     command = [godot, "--path", project, "--audio-driver", "Dummy", "--fixed-fps", "30"]
-    command += "--display-driver", "x11", "--", picture
+    command += "--display-driver", "x11", "--", str(picture)
     started = time.perf_counter()
     with subprocess.Popen(command, env=environment, stdout=subprocess.DEVNULL) as process:
         _, process.returncode, usage = os.wait4(process.pid, 0)
