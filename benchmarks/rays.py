@@ -25,7 +25,7 @@ from pumice.tools.client.structures import (
 from . import embree
 from .scenes import Scene, camera_rays, chosen_scenes, normals, particles, random_rays, shadow_rays
 from .timing import Row, best_times
-from .tracing import CUT_OUT, NEAREST, OCCLUDED, PATHS, SPHERES, Point, Tracer
+from .tracing import CUT_OUT, MISS, NEAREST, OCCLUDED, PATHS, SPHERES, Point, Tracer
 
 # The share of rays, at edges and at tmin, on which two tracers may differ. Cut-outs have more
 # edges, and a path adds them up.
@@ -81,7 +81,9 @@ def prepare(gpu: Gpu, scene: Scene, work: int) -> Subject:
 
 
 def check(ours: Any, peers: Any, work: int) -> None:
-    differing = (ours["primitive"] != peers["primitive"]).mean()
+    """Real models have triangles that lie on one another, of which either may be hit."""
+    tied = (ours["primitive"] != MISS) & np.isclose(ours["t"], peers["t"], 1e-5) & (work != PATHS)
+    differing = ((ours["primitive"] != peers["primitive"]) & ~tied).mean()
     if differing > _DISAGREEMENT[work]:
         raise AssertionError(f"{differing:.2%} of the rays disagree with Embree")
 

@@ -161,7 +161,7 @@ def _piece_count(work: _Splitting, reference: f32x8) -> u32:
     shadows = normal[0] + normal[1] + normal[2]  # twice the triangle's, along the axes
     if not shadows > 0 or any_lane(abs(without_spares(reference)) >= REACH):
         return 1
-    weight = max(area - 2 * shadows, area * _PLUMP_WEIGHT)
+    weight = max(area - 2 * shadows, 0.0)
     return u32(clamp(sqrt(weight / work.unit), 1.0, _MAX_PIECES))
 
 
