@@ -54,7 +54,7 @@ class _Launching(Run):
             launch.size[:] = size
             tasks, launch.share = divide(tile_count(*size))
             pipeline, team = self.bound.pipeline, workers()
-            launch.stack_size = stack_size()
+            launch.stack_size, launch.fits_crew = stack_size(), pipeline.fits_crew
             pipeline.watch.run(parallel.native, team, pipeline.task, address_of(launch), tasks)
 
 

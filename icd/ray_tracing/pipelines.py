@@ -1,10 +1,11 @@
 """Ray tracing pipelines. Each shader is compiled alone, so linking only fills a table."""
 
 from _blake2 import blake2b
+from collections import defaultdict
 from typing import NamedTuple
 
 from ...kernels.bvh.tracing.query import SKIP_BOXES, SKIP_TRIANGLES
-from ...kernels.limits import GROUP_HANDLE_SIZE, MAX_RECURSION
+from ...kernels.limits import FIBER_STACK_SIZE, GROUP_HANDLE_SIZE, MAX_RECURSION
 from ...kernels.ray_tracing import frames
 from ...kernels.threads.team import parallel
 from ...shim import vk
@@ -105,6 +106,7 @@ class RayTracingPipeline(Pipeline):
         used = (shader for group in self.groups for shader in group.shaders if shader)
         self.shaders = list(dict.fromkeys(used))
         self.table = frames.Group.new_array(2 << len(self.groups).bit_length())
+        self.fits_crew = False
         self.task = 0  # until the table is filled
         self.ray_flags = sum(flag for bit, flag in _RAY_FLAGS.items() if flags & bit)
         super().__init__(device, info, requests)
@@ -129,7 +131,18 @@ class RayTracingPipeline(Pipeline):
             )
         for slot, filled in slots.items():
             self.table[slot] = filled
+        self.fits_crew = self._fiber_bytes() <= FIBER_STACK_SIZE
         self.task = task
+
+    def _fiber_bytes(self) -> int:
+        """The stack of the deepest chain of calls."""
+        largest, used = defaultdict[str, int](int), set(self.shaders)
+        for model, _, shader in self.stages:
+            if shader in used:
+                size = frames.ShaderTraits.unpacked(shader.traits).fiber_bytes
+                largest[model] = max(largest[model], size)
+        again = max(self.max_depth - 1, 0) * max(largest["ClosestHit"], largest["Miss"])
+        return sum(largest.values()) + again
 
 
 @entry
@@ -182,7 +195,7 @@ def vkGetRayTracingShaderGroupStackSizeKHR(
     _: Device, pipeline: RayTracingPipeline, group: int, stage: int
 ) -> int:
     shader = pipeline.groups[group].shaders[max(stage - vk.SHADER_GROUP_SHADER_CLOSEST_HIT_KHR, 0)]
-    return shader.traits if shader else 0
+    return frames.ShaderTraits.unpacked(shader.traits).stack_bytes if shader else 0
 
 
 # Every thread's stack holds the deepest recursion of the largest shaders.

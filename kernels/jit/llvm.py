@@ -53,6 +53,7 @@ class Llvm:
         self.idle_machines: dict[int, list[int]] = {}  # by level of code generation
         self.call("InitializeNativeTarget")
         self.call("InitializeNativeAsmPrinter")
+        self.call("InitializeNativeAsmParser")
 
     def call(self, name: str, *arguments: object) -> int:
         if name not in self.functions:

@@ -1,5 +1,7 @@
 """The structs that a launch and its shaders share. A shader is called as shader(call, mask)."""
 
+from typing import NamedTuple
+
 from ..bvh.tracing.query import Query
 from ..interface.root import Root
 from ..language import Address, Ptr, Struct, array, f32x8, u32, u32x8, u64, u64x8
@@ -15,6 +17,20 @@ TILE_WIDTH, TILE_HEIGHT = 32, 8  # a launch of one row has tiles of their produc
 ACCOUNTS = 1024
 SAMPLE_ROWS = 6  # origin and direction
 FRONT_FACING, BACK_FACING = 0xFE, 0xFF  # hit kinds
+
+
+class ShaderTraits(NamedTuple):
+    """What the driver knows of a shader, as the halves of one number."""
+
+    stack_bytes: int  # of one invocation's variables
+    fiber_bytes: int  # that a subgroup takes at most, or more than a fiber has if it must run alone
+
+    def packed(self) -> int:
+        return self.fiber_bytes << 32 | self.stack_bytes
+
+    @classmethod
+    def unpacked(cls, number: int) -> "ShaderTraits":
+        return cls(number & 0xFFFFFFFF, number >> 32)
 
 
 class Group(Struct):
@@ -41,6 +57,7 @@ class Launch(Struct):
     group_mask: u64
     max_depth: u32
     ray_flags: u32  # that the pipeline adds to every ray
+    fits_crew: u32  # whether several of its subgroups may run at once on a thread
 
 
 def tile_count(width: int, height: int, depth: int) -> int:
@@ -78,10 +95,11 @@ class Call(Struct):
     stack_floor: u64
     counts: Ptr[Counts]  # this thread's, or null
     sample: Ptr[f32x8]  # where the next rays that are traced leave a copy, or null
+    crew: Address  # that the subgroup runs in, or null
     depth: u32  # of ray recursion
     ignored: u32  # lanes, as an any-hit shader leaves them
     terminated: u32
-    unused: Ptr[u32] = array(3)  # so that vectors follow whole
+    unused: u32  # so that vectors follow whole
 
 
 class Trace(Call):

@@ -5,14 +5,18 @@ closest in subgroups of 4 by 2. In a list that is folded into rows, only those o
 the first block of a tile goes row by row, and its first rays decide for the rest.
 """
 
+from ..bvh.tracing.crews import Crew, run_as_crew
 from ..language import (
     Ptr,
+    Struct,
+    array,
     boolean,
     exported,
     f32,
     f32x8,
     fill_bytes,
     inline,
+    kernel,
     lane_indices,
     local,
     mask_bits,
@@ -27,6 +31,22 @@ from .frames import MAIN, RAY_GENERATION, SAMPLE_ROWS, TILE_HEIGHT, TILE_WIDTH, 
 from .tables import run_records
 from .tally import own_counts, start_subgroup
 
+_SUBGROUPS = TILE_WIDTH * TILE_HEIGHT // LANES  # in a tile
+_BLOCKS_ACROSS = TILE_WIDTH // LANES
+
+
+class _Tile(Struct):
+    """The one whose subgroups are being started. Each leaves its sample before the next starts."""
+
+    samples: Ptr[f32x8] = array(2 * SAMPLE_ROWS)
+    launch: Ptr[Launch]
+    counts: Ptr[Counts]
+    stack_floor: u64
+    corner: Ptr[u32] = array(3)
+    across: u32  # tiles in the launch
+    down: u32
+    in_rows: boolean
+
 
 @inline
 def _rows_are_neighbours(samples: Ptr[f32x8]) -> boolean:
@@ -37,38 +57,61 @@ def _rows_are_neighbours(samples: Ptr[f32x8]) -> boolean:
     return down < across
 
 
+def _tile_width(launch: Launch) -> u32:
+    return select(launch.size[1] == 1, u32(TILE_WIDTH * TILE_HEIGHT), TILE_WIDTH)
+
+
 @inline
-def _run_block(call: Call, x: u32, y: u32, in_rows: boolean, samples: Ptr[f32x8]) -> None:
-    size, lanes = call.launch.size, lane_indices(u32x8)
-    for half in range(2):
-        call.ids[0] = x + (lanes if in_rows else lanes % 4 + 4 * half)
-        call.ids[1] = y + (u32x8(half) if in_rows else lanes // 4)
-        if inside := mask_bits((call.ids[0] < size[0]) & (call.ids[1] < size[1])):
-            call.sample = samples + half * SAMPLE_ROWS if samples else samples
-            if call.counts:
-                start_subgroup(call.counts)
-            run_records(call, 0, inside, MAIN, RAY_GENERATION)
+def _move_to(tile: _Tile, number: u32) -> None:
+    launch, row = tile.launch, number // tile.across
+    tile.corner[0] = number % tile.across * _tile_width(launch)
+    tile.corner[1], tile.corner[2] = row % tile.down * TILE_HEIGHT, row // tile.down
+    tile.in_rows = launch.size[0] - tile.corner[0] >= LANES
+    fill_bytes(tile.samples, 0, 2 * SAMPLE_ROWS * f32x8.size)
+
+
+@inline
+def _place_subgroup(tile: _Tile, call: Call, number: u32) -> None:
+    lanes, block, half = lane_indices(u32x8), number // 2, number % 2
+    call.sample, call.ids[2] = Ptr[f32x8](0), tile.corner[2]
+    if tile.launch.size[1] == 1:
+        call.ids[0], call.ids[1] = tile.corner[0] + number * LANES + lanes, 0
+        return
+    if tile.in_rows and not block:
+        call.sample = tile.samples + half * SAMPLE_ROWS
+    elif tile.in_rows and number == 2:
+        tile.in_rows = not _rows_are_neighbours(tile.samples)
+    x = tile.corner[0] + block % _BLOCKS_ACROSS * LANES
+    y = tile.corner[1] + block // _BLOCKS_ACROSS * 2
+    call.ids[0] = x + (lanes if tile.in_rows else lanes % 4 + 4 * half)
+    call.ids[1] = y + (u32x8(half) if tile.in_rows else lanes // 4)
+
+
+@kernel
+def _run_subgroup(tile: _Tile, index: u64, crew: Crew) -> None:
+    launch, call, number = tile.launch, local(Call), u32(index % _SUBGROUPS)
+    if launch.root.report.faulted:
+        return
+    if not number:
+        _move_to(tile, u32(index // _SUBGROUPS))
+    _place_subgroup(tile, call, number)
+    if inside := mask_bits((call.ids[0] < launch.size[0]) & (call.ids[1] < launch.size[1])):
+        call.launch, call.depth, call.crew = launch, 0, crew
+        # The stack of a fiber is known to be enough.
+        call.counts, call.stack_floor = tile.counts, u64(0) if crew else tile.stack_floor
+        if call.counts:
+            start_subgroup(call.counts)
+        run_records(call, 0, inside, MAIN, RAY_GENERATION)
 
 
 @exported
 def run_tiles(launch: Launch, task: u32) -> None:
-    call, samples, tally = local(Call), local(f32x8, 2 * SAMPLE_ROWS), launch.root.report.tally
-    call.launch, call.depth = launch, 0
-    call.stack_floor = u64(call) - (launch.stack_size - STACK_RESERVE)
-    call.counts = own_counts(tally) if tally else Counts.at(tally)
-    width, height, depth = [launch.size[axis] for axis in unrolled(3)]
-    tile_width = select(height == 1, u32(TILE_WIDTH * TILE_HEIGHT), TILE_WIDTH)
-    across, down = (width + tile_width - 1) // tile_width, (height + TILE_HEIGHT - 1) // TILE_HEIGHT
-    for tile in range(task * launch.share, min((task + 1) * launch.share, across * down * depth)):
-        left, top = tile % across * tile_width, tile // across % down * TILE_HEIGHT
-        call.ids[2], in_rows = tile // across // down, width - left >= LANES
-        sampling = samples if in_rows & (height > 1) else Ptr[f32x8](0)
-        in_rows |= height == 1
-        fill_bytes(samples, 0, 2 * SAMPLE_ROWS * f32x8.size)
-        for y in range(top, min(top + TILE_HEIGHT, height), 2):
-            for x in range(left, min(left + tile_width, width), LANES):
-                if launch.root.report.faulted:
-                    return
-                _run_block(call, x, y, in_rows, sampling)
-                if sampling:
-                    in_rows, sampling = not _rows_are_neighbours(samples), Ptr[f32x8](0)
+    tile, tally = local(_Tile), launch.root.report.tally
+    tile.launch, tile.stack_floor = launch, u64(tile) - (launch.stack_size - STACK_RESERVE)
+    tile.counts = own_counts(tally) if tally else Counts.at(tally)
+    tile.across = (launch.size[0] + _tile_width(launch) - 1) // _tile_width(launch)
+    tile.down = (launch.size[1] + TILE_HEIGHT - 1) // TILE_HEIGHT
+    first = u64(task) * launch.share
+    end = min(first + launch.share, u64(tile.across) * tile.down * launch.size[2])
+    together = launch.fits_crew != 0
+    run_as_crew(_run_subgroup.pointer(), tile, first * _SUBGROUPS, end * _SUBGROUPS, together)

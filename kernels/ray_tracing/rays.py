@@ -87,7 +87,7 @@ def _confirm(trace: Trace, lanes: u32, doubtful: u32) -> u32:
 def _proceed(trace: Trace, lanes: u32) -> u32:
     if unlikely(trace.counts):
         return counted_proceed(trace.counts, trace.query, lanes)
-    return proceed(trace.query, lanes)
+    return proceed(trace.query, lanes, trace.crew)
 
 
 @exported

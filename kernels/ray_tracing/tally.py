@@ -140,7 +140,7 @@ def _count_triangles(counts: Counts, query: Query, lanes: u32, accepted: bool) -
 def counted_proceed(counts: Counts, query: Query, lanes: u32) -> u32:
     counts.rays += u64(count_bits(lanes & mask_bits(query.progress == FRESH)))
     missing = lanes & mask_bits(query.committed.kind == MISSED)
-    offered = proceed(query, lanes)
+    offered = proceed(query, lanes, Address(0))
     counts.hits += u64(count_bits(missing & mask_bits(query.committed.kind != MISSED)))
     counts.candidates += u64(count_bits(offered))
     _count_triangles(counts, query, offered, False)

@@ -23,7 +23,7 @@ from .candidates import cull, mapped_opacity, opacity, wins_tie
 from .query import BOX, FIRST_HIT, TRIANGLE, Query, assign, terminate
 from .slabs import SlabTerms, box_slabs, overlap
 from .walks import Batch, Bundle
-from .watertight import ShearedRay, TriangleHits, hit_with_rays, near_triangles
+from .watertight import ShearedRay, TriangleHits, hit_with_rays, is_front, near_triangles
 
 
 @inline
@@ -61,7 +61,7 @@ def take_box(query: Query, bundle: Bundle, leaf: BoxLeaf) -> u32:
     if lanes := cull(
         bundle.placement, bundle.members & bundle.inside & mask_bits(meets), opaque, 0
     ):
-        names = locate_primitive(bundle.levels[1].header, leaf.ordinal)
+        names = locate_primitive(bundle.levels[1].traits.header, leaf.ordinal)
         batch = _queue(query, bundle, BOX, lanes, opaque, names)
         batch.t = min(as_kind(enters, "f"), query.committed.t)
     return lanes
@@ -69,12 +69,12 @@ def take_box(query: Query, bundle: Bundle, leaf: BoxLeaf) -> u32:
 
 @inline
 def _take_triangle(
-    query: Query, bundle: Bundle, leaf: TriangleLeaf, which: u32, found: TriangleHits
+    query: Query, bundle: Bundle, leaf: TriangleLeaf, which: u32, found: TriangleHits, front: u32
 ) -> u32:
-    placement, bottom, hits = bundle.placement, bundle.levels[1].header, query.committed
+    placement, bottom, hits = bundle.placement, bundle.levels[1].traits.header, query.committed
     ordinal, lanes = ordinal_at(leaf, which), found.lanes
     names = locate_primitive(bottom, ordinal)
-    front, stored = found.front ^ placement.flips, u32(leaf.opaque) >> which & 1
+    front, stored = front ^ placement.flips, u32(leaf.opaque) >> which & 1
     opaque = -stored
     if placement.micromap_states:
         point = found.u, found.v
@@ -106,19 +106,20 @@ def take_triangles(query: Query, bundle: Bundle, leaf: TriangleLeaf) -> u32:
     """Commits the opaque hits. Gives the lanes that have found a candidate."""
     axes = [u64(bundle.axes[axis]) for axis in unrolled(3)]
     shear = [bundle.shear[axis] for axis in unrolled(2)]
-    rays = ShearedRay(axes, [bundle.origin[axis] for axis in axes], shear, bundle.z_scale)
-    shape = unpacked(leaf) if bundle.levels[1].packed else leaf
+    rays = ShearedRay(axes, [-bundle.origin[axis] for axis in axes], shear, bundle.z_scale)
+    shape = unpacked(leaf) if bundle.levels[1].traits.packed else leaf
     offered, t_min = u32(0), maximum(query.t_min, 0.0)
     centre_shear = [bundle.centre_shear[axis] for axis in unrolled(2)]
-    middle = ShearedRay(axes, [bundle.centre[axis] for axis in axes], centre_shear, bundle.z_scale)
+    middle = ShearedRay(axes, [-bundle.centre[axis] for axis in axes], centre_shear, bundle.z_scale)
     radii = (
         [bundle.origin_radius[axis] for axis in axes],
         [bundle.shear_radius[axis] for axis in unrolled(2)],
     )
-    near = near_triangles(shape, bundle.levels[1].packed, middle, *radii)
+    near = near_triangles(shape, bundle.levels[1].traits.packed, middle, *radii)
     for which in set_bits(leaf.live & near):
         lanes = bundle.members & bundle.inside
-        found = hit_with_rays(shape, which, lanes, rays, t_min, query.committed.t)
+        found = hit_with_rays(shape, which, lanes, rays, (t_min, query.committed.t))
         if found.lanes:
-            offered |= _take_triangle(query, bundle, leaf, which, found)
+            front = mask_bits(is_front(found.area, rays.z_scale))
+            offered |= _take_triangle(query, bundle, leaf, which, found, front)
     return offered

@@ -9,7 +9,6 @@ from ...language import (
     Address,
     Ptr,
     Rows,
-    Value,
     any_lane,
     as_kind,
     bits_mask,
@@ -26,7 +25,6 @@ from ...language import (
     local,
     lowest_bit,
     mask_bits,
-    maximum,
     multiply_add,
     outlined,
     permute,
@@ -42,11 +40,9 @@ from ...language import (
 from ..format.layout import EMPTY, LEAF, LINK_UNIT, Header, InstanceLeaf
 from ..format.nodes import children_of, follow, used_slots
 from .bundle_leaves import take_box, take_triangles, would_overflow
-from .candidates import bottom_level, is_skipped, is_top_level, place
-from .hits import to_object_columns, transformed
-from .leaves import aim_at_instance, only_instance, start_walk
+from .candidates import bottom_level, is_top_level, place
 from .query import QUEUED, Query, assign
-from .slabs import entered_children, is_backward, node_planes, overlap, set_level, slab_terms
+from .slabs import entered_children, is_backward, node_planes, set_level, slab_terms
 from .stacks import (
     END,
     INSIDE,
@@ -56,8 +52,10 @@ from .stacks import (
     last_key,
     level_of,
     push,
-    push_sorted,
+    push_keys,
+    sort_keys,
 )
+from .starts import alike_lanes, begin_inside, begin_walks, may_enter, meet_bounds, object_rays
 from .walks import ROOMY_DEPTH, Bundle, Level
 from .watertight import rays_axes
 
@@ -99,9 +97,15 @@ def _bound_rays(
     backward = is_backward(low)
     near = slab_terms(select(backward, first, last), select(backward, low, high))
     far = slab_terms(select(backward, last, first), select(backward, high, low))
-    set_level(level, header, tag, near, far)
-    level.width, level.spread = _FINEST * _length(last - first), _FINEST * _length(high - low)
+    set_level(level, header, tag, 0, near, far)
+    level.traits.width = _FINEST * _length(last - first)
+    level.traits.spread = _FINEST * _length(high - low)
     return first, last
+
+
+def _only_instance(top: Header) -> u32:
+    """The link that leads to it, if there is just one."""
+    return u32(top.leaves // LINK_UNIT) + LEAF
 
 
 @inline
@@ -113,12 +117,13 @@ def form_bundle(query: Query, bundle: Bundle, lanes: u32) -> u32:
     if not _same_signs(direction, lanes):
         return 0
     flags, structure = query.flags[lowest_bit(lanes)], query.structure[lowest_bit(lanes)]
-    lanes &= mask_bits((query.flags == flags) & (query.structure == structure))
+    lanes = alike_lanes(query, lanes)
     top = Header.at(Address(structure))
     if count_bits(lanes) < _FEWEST or not is_top_level(top):
         return 0
-    bundle.flags, bundle.members, bundle.inside, bundle.levels[0].header = flags, lanes, 0, top
-    root = select(top.active_count == 1, only_instance(top), top.root)
+    bundle.flags, bundle.members, bundle.inside = flags, lanes, 0
+    bundle.levels[0].traits.header = top
+    root = select(top.active_count == 1, _only_instance(top), top.root)
     bundle.depth = push(bundle, push(bundle, u32(0), END, EMPTY), 0, root)
     if top.active_count != 1:
         _bound_rays(bundle.levels[0], top, 0, origin, direction, lanes)
@@ -127,46 +132,29 @@ def form_bundle(query: Query, bundle: Bundle, lanes: u32) -> u32:
 
 @outlined
 def leave_bundle(query: Query, bundle: Bundle, lanes: u32) -> None:
-    top_key = bundle.keys[bundle.depth - 1]
-    inside = select((top_key != END) & (top_key & INSIDE != 0), bundle.inside, 0)
+    top_key, top = bundle.keys[bundle.depth - 1], bundle.levels[0].traits.header
+    inside = lanes & select((top_key != END) & (top_key & INSIDE != 0), bundle.inside, 0)
+    if inside:
+        inside = begin_inside(query, inside, top, bundle.flags, bundle.placement.instance)
+    if lanes != inside or top.active_count != 1:
+        begin_walks(query, lanes, top, bundle.flags)
     for lane in set_bits(lanes):
-        walk, is_inside = query.walks[lane], inside >> lane & 1 != 0
-        start_walk(query, walk, lane)
-        if is_inside:
-            aim_at_instance(query, walk, bundle.placement.instance, bundle.levels[1].header)
-        keep_within(bundle, walk, walk.t_max, select(is_inside, i32(0), INSIDE))
+        walk = query.walks[lane]
+        keep_within(bundle, walk, walk.t_max, select(inside >> lane & 1 != 0, i32(0), INSIDE))
     bundle.members &= ~lanes
     assign(query, "progress", QUEUED, bits_mask(lanes))
     assign(query, "reach", query.committed.t, bits_mask(lanes))
 
 
 @inline
-def _meet_bounds(
-    query: Query, bundle: Bundle, bottom: Header, origin: Rows, direction: Rows
-) -> u32:
-    near, far = list[Value](), list[Value]()
-    for axis in unrolled(3):
-        terms, backward = slab_terms(origin[axis], direction[axis]), is_backward(direction[axis])
-        low, high = -bottom.bounds[axis], bottom.bounds[axis + 4]
-        near.append(terms.near(select(backward, high, low)))
-        far.append(terms.far(select(backward, low, high)))
-        bundle.origin[axis], bundle.direction[axis] = origin[axis], direction[axis]
-        for index, term in enumerate(terms):
-            bundle.slabs[3 * axis + index] = term
-    return mask_bits(overlap(near, far, maximum(query.t_min, 0.0), query.committed.t)[0])
-
-
-@inline
 def _enter(query: Query, bundle: Bundle, instance: InstanceLeaf) -> boolean:
     """Stacks its root for the members that meet it. False if they cannot go there together."""
-    lanes = bundle.members & mask_bits(query.cull_mask & (instance.index_and_mask >> 24) != 0)
-    bottom = bottom_level(bundle.levels[0].header, instance)
-    if not lanes or is_skipped(bottom, bundle.flags):
+    bottom = bottom_level(bundle.levels[0].traits.header, instance)
+    lanes = bundle.members & may_enter(query, instance, bottom, bundle.flags)
+    if not lanes:
         return True
-    columns = to_object_columns(instance)
-    origin = transformed(columns, query.origin, True)
-    direction = transformed(columns, query.direction, False)
-    lanes &= _meet_bounds(query, bundle, bottom, origin, direction)
+    origin, direction, terms = rays = object_rays(query, instance)
+    lanes &= meet_bounds(query, rays, bottom)
     if not lanes:
         return True
     one_axis, axes = rays_axes(direction, lanes)
@@ -174,6 +162,10 @@ def _enter(query: Query, bundle: Bundle, instance: InstanceLeaf) -> boolean:
         return False
     first, last = _bound_rays(bundle.levels[1], bottom, INSIDE, origin, direction, lanes)
     place(bundle.placement, instance, bottom, bundle.flags)
+    for axis in unrolled(3):
+        bundle.origin[axis], bundle.direction[axis] = origin[axis], direction[axis]
+        for index, term in enumerate(terms[axis]):
+            bundle.slabs[3 * axis + index] = term
     bundle.z_scale = z_scale = 1.0 / bundle.direction[axes[2]]
     for axis in unrolled(3):
         bundle.axes[axis] = axes[axis]
@@ -197,7 +189,7 @@ def _descend(bundle: Bundle, level: Level, key: i32, link: u32, reach: f32) -> t
     """Gives the nearest leaf below a link, or EMPTY, or a node that is too fine for the bundle."""
     spilled = local(i32x8)
     while not link & LEAF:
-        node = Address(level.header) + u64(link) * LINK_UNIT
+        node = Address(level.traits.header) + u64(link) * LINK_UNIT
         planes = node_planes(level, node)
         entered, distances = entered_children(level, planes, 0.0, reach, True)
         chosen = mask_bits(entered)
@@ -206,14 +198,19 @@ def _descend(bundle: Bundle, level: Level, key: i32, link: u32, reach: f32) -> t
         spilled[0] = keys = keys_for(level, distances)
         slot, depth = lowest_bit(chosen), bundle.depth
         x, y, z = [abs(planes[3 + axis] - planes[axis]) for axis in unrolled(3)]
-        width = multiply_add(as_kind(Ptr[i32](spilled)[slot], "f"), level.spread, level.width)
+        width = multiply_add(
+            as_kind(Ptr[i32](spilled)[slot], "f"), level.traits.spread, level.traits.width
+        )
         is_coarse = any_lane((x + y + z >= width) & used_slots(node))
         if unlikely(~is_coarse | (depth > ROOMY_DEPTH)):
             break
         if chosen & (chosen - 1):
-            bundle.depth = depth = push_sorted(bundle, depth, keys, load(u32x8, node), entered) - 1
+            bundle.depth = depth = (
+                push_keys(bundle, depth, sort_keys(select(entered, keys, END)), load(u32x8, node))
+                - 1
+            )
             key, link = bundle.keys[depth], bundle.links[depth]
-            fetch_ahead(level, bundle.links[depth - 1])
+            fetch_ahead(follow(level.traits.header, bundle.links[depth - 1]))
         else:
             key, link = Ptr[i32](spilled)[slot], children_of(node)[slot]
     return key, link
@@ -235,9 +232,9 @@ def walk_together(query: Query, bundle: Bundle, waiting: u32) -> boolean:
         key, link = _descend(bundle, level, key, link, reach)
         if link == EMPTY:
             continue
-        leaf = follow(level.header, link)
+        leaf = follow(level.traits.header, link)
         if link & LEAF:
-            fetch_ahead(level, link)
+            fetch_ahead(leaf)
             if not key & INSIDE:
                 if _enter(query, bundle, leaf):
                     continue

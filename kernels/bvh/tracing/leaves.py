@@ -1,20 +1,19 @@
 """What one ray does at a leaf: it enters an instance, commits a hit, or stops at a candidate."""
 
-from functools import partial
-
 from ...language import (
-    Address,
     Rows,
     as_kind,
     boolean,
+    cold,
     f32,
     f32x4,
+    f32x8,
     inline,
     load,
     lowest_bit,
+    mask_bits,
     multiply_add,
     prefetch,
-    set_bits,
     shuffle,
     u32,
     u64,
@@ -22,38 +21,25 @@ from ...language import (
     unrolled,
 )
 from ..format.geometries import locate_primitive, micromap_indices
-from ..format.layout import EMPTY, LEAF, LINK_UNIT, BoxLeaf, Header, InstanceLeaf, TriangleLeaf
+from ..format.layout import EMPTY, BoxLeaf, Header, InstanceLeaf, TriangleLeaf
+from ..format.nodes import follow
 from ..format.triangles import ordinal_at
 from .candidates import bottom_level, cull, is_skipped, mapped_opacity, opacity, place, wins_tie
-from .query import ALL_LANES, BOX, FIRST_HIT, TRIANGLE, Hits, Query
+from .query import BOX, FIRST_HIT, TRIANGLE, Hits, Query
 from .slabs import SlabTerms, box_slabs, overlap, set_level, slab_terms
-from .stacks import END, INSIDE, keep_within, push
-from .walks import Walk
-from .watertight import ShearedRay, hit_triangles, ray_axes
-
-GO_ON, OFFERED, ENDED = range(3)  # what comes of a leaf
-
-
-def only_instance(top: Header) -> u32:
-    """The link that leads to it, if there is just one."""
-    return u32(top.leaves // LINK_UNIT) + LEAF
-
-
-@inline
-def start_walk(query: Query, walk: Walk, lane: u32) -> Header:
-    """Leaves the stack empty. Gives the top level."""
-    top = Header.at(Address(query.structure[lane]))
-    walk.lane, walk.flags, walk.untested = lane, query.flags[lane], ALL_LANES
-    walk.t_min, walk.t_max = max(query.t_min[lane], 0.0), query.committed.t[lane]
-    walk.levels[0].header, walk.depth = top, push(walk, u32(0), END, EMPTY)
-    if top.active_count != 1:
-        origin, direction = [
-            f32x4(rows[0][lane], rows[1][lane], rows[2][lane], 1)
-            for rows in (query.origin, query.direction)
-        ]
-        terms = slab_terms(origin, direction)
-        set_level(walk.levels[0], top, 0, terms, terms)
-    return top
+from .stacks import INSIDE, keep_within, order_for, push
+from .walks import Found, Walk
+from .watertight import (
+    ShearedRay,
+    TriangleHits,
+    barycentrics,
+    crossing_of,
+    distance_to,
+    intersect,
+    is_front,
+    ray_axes,
+    sheared_corners,
+)
 
 
 @inline
@@ -69,37 +55,37 @@ def object_ray(instance: InstanceLeaf, origin: Rows, direction: Rows) -> tuple[f
 @inline
 def aim(walk: Walk, bottom: Header, origin: f32x4, direction: f32x4) -> None:
     terms, axes = slab_terms(origin, direction), ray_axes(direction)
-    set_level(walk.levels[1], bottom, INSIDE, terms, terms)
+    set_level(walk.levels[1], bottom, INSIDE, order_for(walk.flags), terms, terms)
     walk.origin, walk.direction = origin, direction
     walk.z_scale = z_scale = 1.0 / walk.direction[axes[2]]
-    walk.shear = -direction * z_scale
-    for axis in unrolled(3):
-        walk.axes[axis] = axes[axis]
+    for index, axis in enumerate(axes):
+        walk.axes[index], walk.shift[index] = axis, -walk.origin[axis]
+    for index in unrolled(2):
+        walk.shear[index] = -walk.direction[axes[index]] * z_scale
 
 
 @inline
-def aim_at_instance(query: Query, walk: Walk, instance: InstanceLeaf, bottom: Header) -> None:
-    lane = walk.lane
-    origin = [query.origin[axis][lane] for axis in unrolled(3)]
-    direction = [query.direction[axis][lane] for axis in unrolled(3)]
-    aim(walk, bottom, *object_ray(instance, origin, direction))
-    place(walk.placement, instance, bottom, walk.flags)
-
-
-@inline
-def enter_instance(query: Query, walk: Walk, instance: InstanceLeaf) -> None:
-    if (instance.index_and_mask >> 24) & query.cull_mask[walk.lane]:
-        bottom = bottom_level(walk.levels[0].header, instance)
-        if not is_skipped(bottom, walk.flags):
-            aim_at_instance(query, walk, instance, bottom)
+def enter_instance(query: Query, walk: Walk) -> boolean:
+    """Gives whether it does. Its next step is then at the root."""
+    instance, lane = InstanceLeaf.at(walk.place), walk.lane
+    if (instance.index_and_mask >> 24) & query.cull_mask[lane]:
+        bottom = bottom_level(walk.top, instance)
+        if not is_skipped(bottom, walk.flags) and bottom.root != EMPTY:
+            origin = [query.origin[axis][lane] for axis in unrolled(3)]
+            direction = [query.direction[axis][lane] for axis in unrolled(3)]
+            aim(walk, bottom, *object_ray(instance, origin, direction))
+            place(walk.placement, instance, bottom, walk.flags)
             walk.depth = push(walk, walk.depth, INSIDE, bottom.root)
+            walk.level, walk.place = walk.levels[1], follow(bottom, bottom.root)
+            return True
+    return False
 
 
 @inline
-def sheared_ray(walk: Walk) -> ShearedRay:
+def _sheared_ray(walk: Walk) -> ShearedRay:
     axes = [u64(walk.axes[axis]) for axis in unrolled(3)]
-    origin, shear = [walk.origin[axis] for axis in axes], [walk.shear[axis] for axis in axes[:2]]
-    return ShearedRay(axes, origin, shear, walk.z_scale)
+    shift = [f32x8(walk.shift[axis]) for axis in unrolled(3)]
+    return ShearedRay(axes, shift, [f32x8(walk.shear[axis]) for axis in unrolled(2)], walk.z_scale)
 
 
 @inline
@@ -110,28 +96,57 @@ def _record(hits: Hits, walk: Walk, kind: int, t: f32, detail: u32, names: Rows)
     hits.geometry[lane], hits.primitive[lane] = names
 
 
-@inline
-def _fetch_micromap_index(walk: Walk, leaf: TriangleLeaf, lanes: u32) -> None:
-    """It lies far from the leaf, and comes while the hit is worked out."""
-    if walk.placement.micromap_states:
-        prefetch(micromap_indices(walk.levels[1].header) + ordinal_at(leaf, lowest_bit(lanes)))
+def _keep_hits(walk: Walk, hits: TriangleHits) -> None:
+    walk.leaf, walk.hits, walk.owned = walk.place, hits.lanes, hits.owned
+    for field in Found.FIELDS:
+        setattr(walk.found, field, getattr(hits, field))
+
+
+@cold
+def _test_with_care(walk: Walk) -> u32:
+    leaf, ray = TriangleLeaf.at(walk.place), _sheared_ray(walk)
+    corners = sheared_corners(leaf, walk.levels[1].traits.packed, ray)
+    _keep_hits(walk, intersect(corners, leaf.live, ray, walk.t_min, walk.t_max))
+    return walk.hits
 
 
 @inline
-def visit_triangles(query: Query, walk: Walk, leaf: TriangleLeaf, link: u32) -> u32:
-    lanes, level, placement = leaf.live & walk.untested, walk.levels[1], walk.placement
-    walk.untested = ALL_LANES
-    ray, fetch = sheared_ray(walk), partial(_fetch_micromap_index, walk, leaf)
-    found = hit_triangles(leaf, level.packed, lanes, ray, walk.t_min, walk.t_max, fetch)
-    for which in set_bits(found.lanes):
+def test_triangles(walk: Walk, leaves_early: bool) -> boolean:
+    """Leaves the ray's hits in `walk.found`, and gives whether there are any."""
+    level, leaf = walk.levels[1].traits, TriangleLeaf.at(walk.place)
+    corners = sheared_corners(leaf, level.packed, _sheared_ray(walk))
+    crossing = crossing_of(corners)
+    lanes = leaf.live & crossing.lanes
+    if leaves_early and not lanes:
+        return False
+    u, v, area, certain = barycentrics(crossing)
+    if unlikely(lanes & ~mask_bits(certain)):
+        return _test_with_care(walk) != 0
+    t = distance_to(corners, u, v, walk.z_scale)
+    lanes &= mask_bits((t > walk.t_min) & (t <= walk.t_max))
+    _keep_hits(walk, TriangleHits(lanes, lanes, t, u, v, area))
+    if unlikely(walk.placement.micromap_states) and lanes:  # the index lies far from the leaf
+        prefetch(micromap_indices(level.header) + ordinal_at(leaf, lowest_bit(lanes)))
+    return lanes != 0
+
+
+@inline
+def take_hits(query: Query, walk: Walk) -> boolean:
+    """Commits those that it found, up to a candidate. Gives whether the ray stops."""
+    level, placement, found = walk.levels[1].traits, walk.placement, walk.found
+    leaf = TriangleLeaf.at(walk.leaf)
+    while walk.hits:
+        which = lowest_bit(walk.hits)
+        walk.hits &= walk.hits - 1
         t, u, v, ordinal = found.t[which], found.u[which], found.v[which], ordinal_at(leaf, which)
         names, counts = locate_primitive(level.header, ordinal), u32(t <= walk.t_max)
-        front, opaque = (found.front ^ placement.flips) >> which & 1, u32(leaf.opaque) >> which & 1
+        front = u32(is_front(found.area[which], walk.z_scale)) ^ placement.flips & 1
+        opaque = u32(leaf.opaque) >> which & 1
         if placement.micromap_states:
             shown, opaque = mapped_opacity(placement, level.header, names[0], ordinal, u, v, opaque)
             counts &= shown
         opaque = opacity(placement, opaque) & 1
-        if not cull(placement, counts & (opaque | found.owned >> which), opaque, front):
+        if not cull(placement, counts & (opaque | walk.owned >> which), opaque, front):
             continue
         if unlikely(t == walk.t_max) and not (
             opaque & wins_tie(query.committed, placement.instance, *names) >> walk.lane
@@ -140,14 +155,10 @@ def visit_triangles(query: Query, walk: Walk, leaf: TriangleLeaf, link: u32) -> 
         hits, lane = query.committed if opaque else query.candidate, walk.lane
         _record(hits, walk, TRIANGLE, t, front, names)
         hits.u[lane], hits.v[lane], hits.leaf[lane], hits.lane[lane] = u, v, u64(leaf), which
-        if not opaque:
-            if unlikely(left := found.lanes & (u32(-2) << which)):
-                walk.untested, walk.depth = left, push(walk, walk.depth, INSIDE, link)
-            return OFFERED
-        if walk.flags & FIRST_HIT:
-            return ENDED
+        if not opaque or walk.flags & FIRST_HIT:
+            return True
         keep_within(walk, walk, t)
-    return GO_ON
+    return False
 
 
 @inline
@@ -163,11 +174,13 @@ def meets_box(walk: Walk, leaf: BoxLeaf) -> tuple[boolean, f32]:
 
 
 @inline
-def visit_box(query: Query, walk: Walk, leaf: BoxLeaf) -> u32:
+def visit_box(query: Query, walk: Walk) -> boolean:
+    """Gives whether it is a candidate."""
+    leaf = BoxLeaf.at(walk.place)
     meets, t = meets_box(walk, leaf)
     opaque = opacity(walk.placement, leaf.opaque) & 1
     if not cull(walk.placement, u32(meets), opaque, 0):
-        return GO_ON
-    names = locate_primitive(walk.levels[1].header, leaf.ordinal)
+        return False
+    names = locate_primitive(walk.levels[1].traits.header, leaf.ordinal)
     _record(query.candidate, walk, BOX, t, opaque, names)
-    return OFFERED
+    return True

@@ -13,9 +13,11 @@ from ...language import (
     f32x8,
     inline,
     is_finite,
+    lane_indices,
     select,
     u32,
     u32x8,
+    u64,
     u64x8,
     unrolled,
 )
@@ -65,10 +67,15 @@ class Query(Struct):
     reach: f32x8  # where it ended when its walk last looked
     first_batch: u32  # both count on, around the ring
     batch_end: u32
-    unused: Ptr[u32] = array(6)
+    at_root: u32  # the lanes that this call has started alone
+    unused: Ptr[u32] = array(5)
     bundle: Bundle
     batches: Ptr[Batch] = array(BATCHES)
     walks: Ptr[Walk] = array(LANES)
+
+
+def walk_addresses(query: Query) -> u64x8:
+    return u64(query.walks) + lane_indices(u64x8) * Walk.SIZE
 
 
 def assign(owner: Place, field: str, value: Operand, mask: Mask8) -> None:

@@ -16,6 +16,7 @@ from ...language import (
     copy_sign,
     f32,
     f32x8,
+    i32,
     i32x8,
     inline,
     load,
@@ -27,9 +28,9 @@ from ...language import (
     u32x4,
     unrolled,
 )
-from ..format.layout import Header, WideNode
+from ..format.layout import BOXES, LEAF, Header, WideNode
 from ..format.nodes import unpack_plane
-from .walks import Level
+from .walks import AT_BOX, AT_INSTANCE, AT_NODE, AT_TRIANGLES, Level, Traits
 
 _MARGIN = 2.0**-21  # of origin / direction
 _SLACK = 16  # in the last place of a distance
@@ -73,16 +74,27 @@ def overlap(near: Rows, far: Rows, t_min: Value, t_max: Value) -> tuple[Value, V
 
 
 @inline
-def set_level(level: Level, header: Header, tag: int, near: SlabTerms, far: SlabTerms) -> None:
+def describe_level(traits: Traits, header: Header, tag: int, order: i32) -> None:
+    traits.header, traits.packed, traits.tag = header, header.packed, order | tag
+    at_leaf = select(header.kind == BOXES, u32(AT_BOX), AT_TRIANGLES) if tag else u32(AT_INSTANCE)
+    traits.steps[0], traits.steps[LEAF] = AT_NODE, at_leaf
+
+
+def plane_offsets(header: Header, rows: Value) -> tuple[Value, Value]:
+    """Where these rows of planes lie in a node, and where the rows opposite them do."""
+    shift, first = select(header.packed != 0, u32(3), 5), WideNode.offset_of("planes")
+    return first + (rows << shift), first + ((rows ^ 1) << shift)
+
+
+@inline
+def set_level(
+    level: Level, header: Header, tag: int, order: i32, near: SlabTerms, far: SlabTerms
+) -> None:
     level.near_scale, level.near_shift = near.scale, near.near_shift
     level.far_scale, level.far_shift = far.scale, far.far_shift
-    level.header, level.packed, level.tag = header, header.packed, tag
-    row, first = (
-        select(header.packed != 0, u32(u8x8.size), f32x8.size),
-        WideNode.offset_of("planes"),
-    )
     rows = u32x4(0, 2, 4, 0) + u32x4(is_backward(near.scale))
-    level.near_planes, level.far_planes = first + rows * row, first + (rows ^ 1) * row
+    level.near_planes, level.far_planes = plane_offsets(header, rows)
+    describe_level(level.traits, header, tag, order)
 
 
 @inline
@@ -90,7 +102,7 @@ def node_planes(level: Level, node: Address) -> Rows:
     """The children's three near planes, then their three far ones."""
     offsets = [level.near_planes[axis] for axis in unrolled(3)]
     offsets += [level.far_planes[axis] for axis in unrolled(3)]
-    if level.packed:
+    if level.traits.packed:
         return [unpack_plane(node, row % 3, load(u8x8, node, offsets[row])) for row in unrolled(6)]
     return [load(f32x8, node, offset) for offset in offsets]
 

@@ -5,8 +5,9 @@ enters, the last five of which give way to two tags and to the slot that it came
 """
 
 from ...language import (
-    Mask8,
+    Address,
     Operand,
+    Value,
     as_kind,
     count_bits,
     f32,
@@ -32,13 +33,14 @@ from ...language import (
     unrolled,
 )
 from ..format.layout import WIDTH
-from ..format.nodes import follow
+from .query import FIRST_HIT
 from .walks import Bundle, Level, Walk
 
 INSIDE = WIDTH  # the tag of a key in a bottom level
 RESUMED = 2 * WIDTH  # of a node whose children with lesser keys are visited already
 END = -1  # the key below all others, whose link is EMPTY
 _LOW_BITS = 4 * WIDTH - 1
+_FAR_FIRST = 0x7FFFFFFF & ~_LOW_BITS
 _ROUNDING = 8 * WIDTH  # by how much a key may exceed that of a hit within
 _CACHE_LINE, _AHEAD = 64, 384  # bytes: the latter holds a node or a leaf
 
@@ -62,15 +64,21 @@ def last_key(t_max: f32) -> i32:
 
 
 def keys_for(level: Level, distances: i32x8) -> i32x8:
-    return distances & ~_LOW_BITS | lane_indices(i32x8) | level.tag
+    return (distances & ~_LOW_BITS | lane_indices(i32x8)) ^ level.traits.tag
 
 
-def _descending(keys: i32x8) -> i32x8:
-    """A bitonic network, only one of whose steps crosses the middle of the vector."""
+def order_for(flags: u32) -> i32:
+    """The bits of a distance to flip in its key."""
+    return select(flags & FIRST_HIT != 0, i32(0), 0)
+
+
+def sort_keys(keys: Value) -> Value:
+    """Each eight, downward, by a bitonic network. Only one of its steps crosses their middle."""
+    count = keys.ty.count
     for distance in (1, 3, 1, 7, 2, 1):
-        partners = [lane ^ distance for lane in range(WIDTH)]
+        partners = [lane ^ distance for lane in range(count)]
         others = shuffle(keys, partners)
-        picks = [lane if lane < partners[lane] else WIDTH + lane for lane in range(WIDTH)]
+        picks = [lane if lane < partners[lane] else count + lane for lane in range(count)]
         keys = shuffle(maximum(keys, others), picks, minimum(keys, others))
     return keys
 
@@ -85,11 +93,10 @@ def push(stack: Stack, depth: u32, key: Operand, link: Operand) -> u32:
     return depth + 1
 
 
-def push_sorted(stack: Stack, depth: u32, keys: i32x8, links: u32x8, chosen: Mask8) -> u32:
-    """Stacks the chosen children of a node, the nearest on top. Gives the new depth."""
-    keys = _descending(select(chosen, keys, END))
+def push_keys(stack: Stack, depth: u32, keys: i32x8, links: u32x8) -> u32:
+    """Stacks the children of a node by their sorted keys, but for END. Gives the new depth."""
     _put(stack, depth, keys, permute(links, keys))
-    return depth + count_bits(mask_bits(chosen))
+    return depth + WIDTH - count_bits(mask_bits(keys < 0))
 
 
 def _push_in_order(stack: Stack, depth: u32, keys: i32x8, links: u32x8, chosen: u32) -> u32:
@@ -113,6 +120,6 @@ def keep_within(source: Stack, target: Walk, t_max: f32, unwanted: Operand = 0) 
 
 
 @inline
-def fetch_ahead(level: Level, link: u32) -> None:
+def fetch_ahead(place: Address) -> None:
     for offset in unrolled(0, _AHEAD, _CACHE_LINE):
-        prefetch(follow(level.header, link), offset)
+        prefetch(place, offset)

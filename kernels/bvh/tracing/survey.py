@@ -24,14 +24,13 @@ from ...language import (
     u64,
 )
 from ..format.boxes import half_area
-from ..format.layout import BOXES, EMPTY, INSTANCES, LEAF, Header, TriangleLeaf
+from ..format.layout import BOXES, EMPTY, INSTANCES, LEAF, Header
 from ..format.nodes import node_at, read_planes, used_slots
 from .candidates import bottom_level, is_skipped
-from .leaves import aim, meets_box, object_ray, sheared_ray
+from .leaves import aim, meets_box, object_ray, test_triangles
 from .stacks import END, INSIDE, keep_within, push
-from .turns import next_step, visit_node
-from .walks import Walk
-from .watertight import hit_triangles
+from .steps import look_ahead, visit_node
+from .walks import AT_NODE, ROOMY_DEPTH, Walk
 
 
 class Survey(Struct):
@@ -58,16 +57,19 @@ def survey_structure(header: Header, survey: Survey) -> None:
 def _steps(header: Header, origin: f32x4, direction: f32x4, t_max: Ptr[f32]) -> u32:
     """Takes every primitive for opaque, and a box for solid."""
     walk, steps = local(Walk), u32(0)
+    walk.flags, walk.roomy_depth, walk.placement.micromap_states = 0, ROOMY_DEPTH, 0
     aim(walk, header, origin, direction)
     walk.t_min, walk.t_max = 0.0, t_max[0]
     walk.depth = push(walk, push(walk, u32(0), END, EMPTY), INSIDE, header.root)
     while walk.depth > 1:
-        step = next_step(walk)
-        walk.depth, steps = step.depth, steps + u32(step.link != EMPTY)
-        if not step.link & LEAF:
-            visit_node(walk, step)
-        elif step.link != EMPTY:
-            steps += _leaf_steps(walk, header, step.place, t_max)
+        link = walk.links[walk.depth - 1]
+        steps += u32(link != EMPTY)
+        if look_ahead(walk) == AT_NODE:
+            visit_node(walk)
+            continue
+        walk.depth -= 1
+        if link != EMPTY:
+            steps += _leaf_steps(walk, header, walk.place, t_max)
             keep_within(walk, walk, t_max[0])
     return steps
 
@@ -82,10 +84,8 @@ def _leaf_steps(walk: Walk, header: Header, leaf: Address, t_max: Ptr[f32]) -> u
         meets, t = meets_box(walk, leaf)
         t_max[0] = select(meets, min(t, t_max[0]), t_max[0])
     else:
-        live = TriangleLeaf.at(leaf).live
-        found = hit_triangles(leaf, header.packed, live, sheared_ray(walk), 0.0, t_max[0])
-        for lane in set_bits(found.lanes):
-            t_max[0] = min(found.t[lane], t_max[0])
+        for lane in set_bits(walk.hits if test_triangles(walk, True) else u32(0)):
+            t_max[0] = min(walk.found.t[lane], t_max[0])
     return 0
 
 

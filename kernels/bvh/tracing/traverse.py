@@ -12,11 +12,14 @@ from ...language import (
     u32x8,
     unlikely,
 )
+from ...threads.fibers import has_fibers
 from .batches import offer_batches, waiting_lanes
 from .bundles import form_bundle, leave_bundle, walk_together
+from .crews import Crew, walk_in_crew
 from .query import ALL_LANES, ALONE, BUNDLED, FINISHED, FRESH, MISSED, QUEUED, Query, assign
 from .stacks import keep_within
-from .turns import start_walks, take_turns
+from .starts import start_walks
+from .turns import take_turns
 from .walks import Bundle
 
 
@@ -35,9 +38,10 @@ def _start(query: Query, lanes: u32, fresh: u32) -> None:
     is_free = (lanes == ALL_LANES) & (mask_bits(query.progress >= BUNDLED) == 0)
     bundle = query.bundle if is_free else local(Bundle)
     members = form_bundle(query, bundle, fresh)
-    assign(query, "progress", select(bits_mask(members), u32x8(BUNDLED), ALONE), bits_mask(fresh))
+    query.at_root = start_walks(query, fresh & ~members)
+    alone = select(bits_mask(query.at_root), u32x8(ALONE), FINISHED)
+    assign(query, "progress", select(bits_mask(members), u32x8(BUNDLED), alone), bits_mask(fresh))
     assign(query, "reach", query.committed.t, bits_mask(fresh))
-    start_walks(query, fresh & ~members)
     bundle.keeps_candidates = u32(is_free)
     if is_free:
         query.first_batch = query.batch_end = 0
@@ -69,18 +73,26 @@ def _go_on_together(query: Query, lanes: u32) -> u32:
 
 
 @inline
-def _go_on_alone(query: Query, lanes: u32) -> u32:
+def _go_on_alone(query: Query, lanes: u32, crew: Crew) -> u32:
     for lane in set_bits(lanes & mask_bits(query.committed.t != query.reach)):
         keep_within(query.walks[lane], query.walks[lane], query.committed.t[lane])
-    offered = take_turns(query, lanes)
+    if has_fibers() and crew:
+        walk_in_crew(crew, query, lanes)
+    else:
+        take_turns(query, lanes)
+    offered = lanes & mask_bits(query.candidate.kind != MISSED)
     assign(query, "reach", query.committed.t, bits_mask(lanes))
     assign(query, "progress", FINISHED, bits_mask(lanes & ~offered))
     return offered
 
 
 @exported
-def proceed(query: Query, lanes: u32) -> u32:
-    """Walks on in each of the given lanes. Gives those that stopped at a candidate."""
+def proceed(query: Query, lanes: u32, crew: Crew) -> u32:
+    """Walks on in each of the given lanes. Gives those that stopped at a candidate.
+
+    If the subgroup is in a crew, others may run meanwhile.
+    """
+    query.at_root = 0
     if fresh := lanes & _lanes_that_are(query, FRESH):
         _start(query, lanes, fresh)
     assign(query.candidate, "kind", MISSED, bits_mask(lanes))
@@ -88,5 +100,5 @@ def proceed(query: Query, lanes: u32) -> u32:
     if together := lanes & mask_bits(query.progress >= BUNDLED):
         offered = _go_on_together(query, together)
     if alone := lanes & _lanes_that_are(query, ALONE):
-        offered |= _go_on_alone(query, alone)
+        offered |= _go_on_alone(query, alone, crew)
     return offered

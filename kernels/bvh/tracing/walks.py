@@ -12,23 +12,31 @@ ROOMY_DEPTH = 48
 BUNDLE_STACK_SIZE = ROOMY_DEPTH + 2 * WIDTH
 STACK_SIZE = BUNDLE_STACK_SIZE + 2 * MAX_DEPTH + WIDTH
 BATCHES = 32
+# What a ray that walks alone does next.
+AT_NODE, AT_TRIANGLES, AT_HITS, AT_BOX, AT_INSTANCE, STOPPED = range(6)
+
+
+class Traits(Struct):
+    """Of a structure, as rays walk it. 32 bytes."""
+
+    header: Ptr[Header]
+    packed: u32
+    tag: i32  # what its keys are made with: see stacks.py
+    steps: Ptr[u32] = array(2)  # their kinds, at a node and at a leaf
+    width: f32  # of a bundle: at its origins, and how it grows with distance
+    spread: f32
 
 
 class Level(Struct):
     """A ray as one structure sees it: distance = plane * scale + shift. 128 bytes."""
 
+    far_scale: f32x4  # of a bundle
     near_scale: f32x4
     near_shift: f32x4
-    far_scale: f32x4
     far_shift: f32x4
     near_planes: u32x4  # by axis: where in a node they lie
     far_planes: u32x4
-    header: Ptr[Header]
-    packed: u32
-    tag: i32  # INSIDE for a bottom level
-    width: f32  # of a bundle: at its origins, and how it grows with distance
-    spread: f32
-    unused: u64
+    traits: Traits
 
 
 class Placement(Struct):
@@ -44,23 +52,46 @@ class Placement(Struct):
     has_boxes: u32
 
 
-class Walk(Struct):
-    """One ray."""
+class Found(Struct):
+    """Where one ray hits the triangles of a leaf."""
 
-    levels: Ptr[Level] = array(2)  # top, bottom
-    placement: Placement
-    origin: f32x4  # in the instance
-    direction: f32x4
-    shear: f32x4
-    axes: Ptr[u32] = array(3)
-    z_scale: f32
+    t: f32x8
+    u: f32x8
+    v: f32x8
+    area: f32x8
+
+
+class Position(Struct):
+    """How far a ray has got. 32 bytes."""
+
+    place: Address  # of the node or leaf on top of its stack, when it last looked ahead
+    depth: u32
+    roomy_depth: u32  # 0 once it has been deeper
+    hits: u32  # the triangles of its last leaf that it has hit, and has yet to take
+    owned: u32
+    top: Ptr[Header]
+
+
+class Walk(Position):
+    """One ray. What most steps need lies together."""
+
     t_min: f32
     t_max: f32
     lane: u32
     flags: u32
-    following: Address  # the walk whose turn is next
-    untested: u32  # the triangles that count in the next leaf
-    depth: u32
+    level: Ptr[Level]  # that the place is in
+    following: Address  # outside a crew: the walk whose turn is next
+    levels: Ptr[Level] = array(2)  # top, bottom
+    placement: Placement
+    shift: Ptr[f32] = array(3)  # for triangles: the origin, negated, along its axes
+    z_scale: f32
+    shear: f32x4
+    axes: u32x4
+    leaf: Address  # of what it has found
+    step: u64  # outside a crew: the kind of its next one
+    found: Found
+    origin: f32x4  # for boxes: in the instance
+    direction: f32x4
     keys: Ptr[i32] = array(STACK_SIZE)
     links: Ptr[u32] = array(STACK_SIZE)
 

@@ -11,11 +11,13 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from ...language import (
+    Mask8,
     Operand,
     Ptr,
     Rows,
     Type,
     Value,
+    as_kind,
     boolean,
     cold,
     f32,
@@ -26,6 +28,8 @@ from ...language import (
     load,
     local,
     mask_bits,
+    maximum,
+    minimum,
     multiply_add,
     permute_pair,
     select,
@@ -53,12 +57,9 @@ _SMALLEST, _LARGEST = 2.0**-120, 2.0**120
 _WIDER, _ROUNDING = 1.001, 2.0**-20  # cover what projecting a vertex rounds
 
 
-Notice = Callable[[u32], None]  # is told early which lanes the ray may well hit
-
-
 class ShearedRay(NamedTuple):
     axes: Rows  # which of x, y, z serve as the ray's x, y, z
-    origin: Rows  # in that order
+    shift: Rows  # the origin, negated, in that order
     shear: Rows  # -x / z and -y / z of the direction
     z_scale: Value  # 1 / z
 
@@ -69,7 +70,12 @@ class TriangleHits(NamedTuple):
     t: f32x8
     u: f32x8
     v: f32x8
-    front: u32  # a bit for each lane
+    area: f32x8  # of the triangle as the ray sees it
+
+
+def is_front(area: Value, z_scale: Value) -> Value:
+    """Neither is 0 at a hit."""
+    return as_kind(area, "i") ^ as_kind(z_scale, "i") < 0
 
 
 def _axes_around(z: u32) -> Rows:
@@ -91,17 +97,31 @@ def rays_axes(direction: Rows, lanes: u32) -> tuple[boolean, Rows]:
     return agree, _axes_around(select(along_z != 0, u32(2), u32(along_y != 0)))
 
 
+def each_rays_axes(direction: Rows) -> tuple[Rows, Callable[[Rows], Rows]]:
+    """The axes of eight rays, and what puts x, y and z in their order."""
+    x, y, z = map(abs, direction)
+    along_z, along_y = z >= maximum(x, y), y > x
+
+    def in_order(rows: Rows) -> Rows:
+        return [
+            select(along_z, rows[axis], select(along_y, rows[axis - 1], rows[axis - 2]))
+            for axis in range(3)
+        ]
+
+    return in_order([u32x8(axis) for axis in range(3)]), in_order
+
+
 @inline
 def _sheared(rows: Rows, ray: ShearedRay) -> Rows:
     """Vertices in the ray's space, from their coordinates along its axes."""
-    x, y, z = [row - start for row, start in zip(rows, ray.origin, strict=True)]
+    x, y, z = [row + shift for row, shift in zip(rows, ray.shift, strict=True)]
     return [multiply_add(z, ray.shear[0], x), multiply_add(z, ray.shear[1], y), z]
 
 
 @inline
 def _project(leaf: TriangleLeaf, ray: ShearedRay, first: Operand, type_: Type = f32x8) -> Rows:
     """Eight vertices of the leaf, from the `first`, in the ray's space; or one, in eight rays'."""
-    rows = [coordinates(leaf) + (axis * leaf.row + first) for axis in ray.axes]
+    rows = [coordinates(leaf) + axis * leaf.row + first for axis in ray.axes]
     return _sheared([load(type_, row) for row in rows], ray)
 
 
@@ -164,21 +184,10 @@ def _settle_exactly(points: Ptr[f32x8]) -> u32:
 
 
 @inline
-def hit_triangles(
-    leaf: TriangleLeaf,
-    packed: u32,
-    lanes: u32,
-    ray: ShearedRay,
-    t_min: f32,
-    t_max: f32,
-    on_near: Notice | None = None,
-) -> TriangleHits:
-    """Which of the given `lanes` the ray hits after t_min, and not after t_max."""
+def sheared_corners(leaf: TriangleLeaf, packed: u32, ray: ShearedRay) -> Corners:
     if packed and is_dense(leaf):
-        corners = _dense_corners(DenseLeaf.at(leaf), ray)
-    else:
-        corners = _corners(leaf, packed, ray)
-    return _intersect(corners, lanes, ray, t_min, t_max, on_near)
+        return _dense_corners(DenseLeaf.at(leaf), ray)
+    return _corners(leaf, packed, ray)
 
 
 @inline
@@ -202,50 +211,66 @@ def hit_with_rays(
     which: u32,
     lanes: u32,
     rays: ShearedRay,
-    t_min: f32x8,
-    t_max: f32x8,
+    limits: Rows,
 ) -> TriangleHits:
     """Which of eight rays hit one triangle of an `unpacked` leaf."""
     indices = [u64(which) + corner * u64(leaf.count) for corner in unrolled(3)]
     if leaf.base & SHARED:
         indices = [(u64(corners_of(leaf)[which]) >> shift) & 15 for shift in (0, 4, 8)]
-    return _intersect(
-        [_project(leaf, rays, index, f32) for index in indices], lanes, rays, t_min, t_max
-    )
+    return intersect([_project(leaf, rays, index, f32) for index in indices], lanes, rays, *limits)
+
+
+class Crossing(NamedTuple):
+    """Where the line of a ray passes triangles."""
+
+    weights: Rows
+    lowest: f32x8
+    highest: f32x8
+
+    @property
+    def lanes(self) -> u32:
+        """Those that it does not clearly pass by."""
+        return ~mask_bits((self.lowest < 0) & (self.highest > 0))
+
+
+def crossing_of(corners: Corners) -> Crossing:
+    a, b, c = corners
+    weights = [_edge(b, c), _edge(c, a), _edge(a, b)]
+    return Crossing(weights, minimum(*weights), maximum(*weights))
+
+
+def barycentrics(crossing: Crossing) -> tuple[f32x8, f32x8, f32x8, Mask8]:
+    """u, v and the area, and the lanes in which float32 is sure of the hit."""
+    weights, lowest, highest = crossing
+    area = weights[0] + weights[1] + weights[2]
+    scale = 1.0 / area
+    certain = (maximum(lowest, -highest) > _SMALLEST) & (abs(area) < _LARGEST)
+    return weights[1] * scale, weights[2] * scale, area, certain
+
+
+def distance_to(corners: Corners, u: f32x8, v: f32x8, z_scale: Value) -> f32x8:
+    a, b, c = (corner[2] for corner in corners)
+    return multiply_add(v, c - a, multiply_add(u, b - a, a)) * z_scale
 
 
 @inline
-def _intersect(
-    corners: Corners,
-    lanes: u32,
-    ray: ShearedRay,
-    t_min: Value,
-    t_max: Value,
-    on_near: Notice | None = None,
+def intersect(
+    corners: Corners, lanes: u32, ray: ShearedRay, t_min: Value, t_max: Value
 ) -> TriangleHits:
-    a, b, c = corners
-    weights = [_edge(b, c), _edge(c, a), _edge(a, b)]
-    lowest, highest = min(*weights), max(*weights)
-    lanes &= ~mask_bits((lowest < 0) & (highest > 0))
+    """Which of the given `lanes` hold a hit after t_min, and not after t_max."""
+    crossing = crossing_of(corners)
+    lanes &= crossing.lanes
     if not lanes:
-        return TriangleHits(lanes, lanes, f32x8(0), f32x8(0), f32x8(0), lanes)
-
-    if on_near is not None:
-        on_near(lanes)
-    area = weights[0] + weights[1] + weights[2]
-    scale = 1.0 / area
-    u, v = weights[1] * scale, weights[2] * scale
-    certain = (max(lowest, -highest) > _SMALLEST) & (abs(area) < _LARGEST)
+        return TriangleHits(lanes, lanes, *[f32x8(0) for _ in unrolled(4)])
+    u, v, area, certain = barycentrics(crossing)
     owned = lanes
     if unlikely(lanes & ~mask_bits(certain)):
         points = local(f32x8, 6)
-        for index, coordinate in enumerate((*a[:2], *b[:2], *c[:2])):
-            points[index] = coordinate
+        for index, corner in enumerate(corners):
+            points[2 * index], points[2 * index + 1] = corner[:2]
         settled = _settle_exactly(points)
         lanes, owned = lanes & settled, settled >> 8
         u, v = select(certain, u, points[0]), select(certain, v, points[1])
         area = points[2]
-    t = multiply_add(v, c[2] - a[2], multiply_add(u, b[2] - a[2], a[2])) * ray.z_scale
-    lanes &= mask_bits((t > t_min) & (t <= t_max))
-    front = mask_bits((area < 0) ^ (ray.z_scale < 0))
-    return TriangleHits(lanes, owned, t, u, v, front)
+    t = distance_to(corners, u, v, ray.z_scale)
+    return TriangleHits(lanes & mask_bits((t > t_min) & (t <= t_max)), owned, t, u, v, area)

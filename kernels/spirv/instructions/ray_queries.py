@@ -93,17 +93,20 @@ def _initialize(translator: Translator, _: Instruction, query: int, *ids: int) -
 
 
 @inline
-def _watched_proceed(tally: Address, query: Query, lanes: u32) -> u32:
-    return counted_proceed(own_counts(tally), query, lanes) if tally else proceed(query, lanes)
+def _watched_proceed(tally: Address, query: Query, lanes: u32, crew: Address) -> u32:
+    if tally:
+        return counted_proceed(own_counts(tally), query, lanes)
+    return proceed(query, lanes, crew)
 
 
 @handles("RayQueryProceedKHR", raw=True)
 def _proceed(translator: Translator, _: Instruction, query: int) -> Tree | None:
     def go_on(state: Query, mask: Mask) -> Mask:
+        crew = translator.stage.crew
         if translator.options.watched:
             tally = translator.stage.root.report.tally
-            return bits_mask(_watched_proceed(tally, state, mask_bits(mask)))
-        return bits_mask(proceed(state, mask_bits(mask)))
+            return bits_mask(_watched_proceed(tally, state, mask_bits(mask), crew))
+        return bits_mask(proceed(state, mask_bits(mask), crew))
 
     return _with_query(translator, query, go_on)
 

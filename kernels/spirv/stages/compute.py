@@ -26,7 +26,7 @@ from ...language import (
 )
 from ...language.emitter import Module
 from ...language.values import call, received
-from ...limits import LANES, MAX_INVOCATIONS, MAX_SHARED_BYTES
+from ...limits import FIBER_STACK_SIZE, LANES, MAX_INVOCATIONS, MAX_SHARED_BYTES
 from ..analysis.program import Program
 from ..emitting import coroutines
 from ..emitting.lanes import lane_numbers
@@ -57,8 +57,8 @@ class ComputeStage(Stage):
         if self.in_squares and (self.size[0] | self.size[1]) & 1:
             raise ShaderError(f"a workgroup of {self.size} cannot be cut into squares of four")
         self.subgroups = -(-self.invocations // LANES)
-        ops = (instruction.op for instruction in self.program.instructions())
-        self.suspends = self.subgroups > 1 and "ControlBarrier" in ops
+        self.ops = {instruction.op for instruction in self.program.instructions()}
+        self.suspends = self.subgroups > 1 and "ControlBarrier" in self.ops
         self.shared_offsets, self.shared_bytes = {}, 0
         for id_, shape in self.variables("Workgroup").items():
             self.shared_offsets[id_] = self.shared_bytes
@@ -94,10 +94,10 @@ class ComputeStage(Stage):
 
     def emit_shader(self, module: Module) -> None:
         group = [u32x8 if self.packed > 1 else u32] * 3
-        parameters = [Ptr[Dispatch], *group, u32, Address, Ptr[Address]]
+        parameters = [Ptr[Dispatch], *group, u32, Address, Ptr[Address], Address]
         result, attributes = (Address, coroutines.ATTRIBUTE) if self.suspends else (None, "")
         with module.define("subgroup", result, parameters, "internal", attributes) as function:
-            self.dispatch, *self.group, self.subgroup, self.shared, frame = received()
+            self.dispatch, *self.group, self.subgroup, self.shared, frame, self.crew = received()
             if self.suspends:
                 self.coroutine = coroutines.Coroutine(frame)
             self.emit_body(self.dispatch, self._lanes())
@@ -106,9 +106,20 @@ class ComputeStage(Stage):
             function.end("ret void")
 
     def emit_caller(self, module: Module) -> None:
+        joins_crew = self._traces_apart() and self.fiber_bytes(module) <= FIBER_STACK_SIZE
         with module.define(ENTRY, None, [Ptr[Dispatch], u32]) as function:
-            (_run_packs if self.packed > 1 else _run_task)(self, *received())
+            if joins_crew:
+                from .compute_crews import run_crew
+
+                run_crew(self.subgroups, self.start_subgroup, *received())
+            else:
+                (_run_packs if self.packed > 1 else _run_task)(self, *received())
             function.end("ret void")
+
+    def _traces_apart(self) -> bool:
+        """Whether it traces rays, in subgroups that have nothing to do with one another."""
+        are_tied = self.suspends or self.shared_offsets or self.packed > 1
+        return "RayQueryProceedKHR" in self.ops and not are_tied
 
     def _lanes(self) -> Mask:
         if self.packed > 1:
@@ -118,8 +129,9 @@ class ComputeStage(Stage):
             return Mask8(True)
         return lane_numbers() + self.subgroup * LANES < self.invocations
 
-    def start_subgroup(self, *arguments: Any) -> Leaf:
-        return call('@"subgroup"', Address if self.suspends else None, *arguments, declare=False)
+    def start_subgroup(self, *arguments: Any, crew: Leaf | None = None) -> Leaf:
+        given = *arguments, Address(0) if crew is None else crew
+        return call('@"subgroup"', Address if self.suspends else None, *given, declare=False)
 
     def begin(self, translator: Translator) -> None:
         for id_, shape in self.variables("Workgroup").items():

@@ -8,8 +8,8 @@ from ...interface.root import ENTRY
 from ...language import Address, Mask8, Ptr, bits_mask, local, mask_bits, select, u32
 from ...language.emitter import Module
 from ...language.values import received
-from ...limits import HIT_ATTRIBUTE_BYTES, LANES
-from ...ray_tracing.frames import ATTRIBUTE_WORDS, Call, Trace
+from ...limits import FIBER_STACK_SIZE, HIT_ATTRIBUTE_BYTES, LANES
+from ...ray_tracing.frames import ATTRIBUTE_WORDS, Call, ShaderTraits, Trace
 from ...ray_tracing.rays import execute_callables, find_hits, report_intersection, shade_hits
 from ..analysis.graph import Instruction
 from ..emitting.pointers import Pointer
@@ -49,12 +49,17 @@ class RayStage(Stage):
         with module.define(ENTRY, None, [Ptr[Call], Mask8]) as function:
             self.call, mask = received()
             self.trace = Trace.at(self.call)
+            # The next subgroup may need this one's sample, and so must not start before it.
+            self.crew = select(self.call.sample != Address(0), Address(0), self.call.crew)
             self.emit_body(self.call.launch, mask)
             function.end("ret void")
+        frames = sum(kind.SIZE for kind in self.callees)
+        may_recurse = self.options.model == "Callable" and Call in self.callees
+        needed = FIBER_STACK_SIZE + 1 if may_recurse else self.fiber_bytes(module) + frames
+        self.shader_traits = ShaderTraits(self.private_bytes + frames // LANES, needed)
 
     def traits(self) -> int:
-        """The bytes of stack that an invocation takes."""
-        return self.private_bytes + sum(kind.SIZE for kind in self.callees) // LANES
+        return self.shader_traits.packed()
 
     def begin(self, translator: Translator) -> None:
         graphs = self.program.main, *self.program.functions.values()
@@ -131,7 +136,10 @@ class RayStage(Stage):
         frame: Call = local(kind)
         frame.launch, frame.stack_floor = self.call.launch, self.call.stack_floor
         frame.counts, frame.depth = self.call.counts, self.call.depth + int(kind is Trace)
-        frame.sample = self.call.sample if self.options.model == "RayGeneration" else Address(0)
+        if self.options.model == "RayGeneration":
+            frame.sample, frame.crew = self.call.sample, self.call.crew
+        else:
+            frame.sample, frame.crew = Address(0), self.crew
         for axis in range(3):
             frame.ids[axis] = self.call.ids[axis]
         return frame

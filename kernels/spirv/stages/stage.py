@@ -5,14 +5,26 @@ from dataclasses import replace
 
 from ...interface.faults import record_fault, text
 from ...interface.root import Options, Root
-from ...language import any_lane, atomic_load, emitter, local, minimum, select, u32, u32x8, u64
+from ...language import (
+    Address,
+    any_lane,
+    atomic_load,
+    emitter,
+    local,
+    minimum,
+    select,
+    u32,
+    u32x8,
+    u64,
+)
 from ...language.emitter import current
 from ...language.memory import Place
 from ...language.values import field_pointer
-from ...limits import LANES
+from ...limits import FIBER_STACK_SIZE, LANES
 from ..analysis.divergence import PER_LANE_STORAGE, Divergence
 from ..analysis.graph import Graph
 from ..analysis.program import Program
+from ..analysis.waiting import may_wait
 from ..emitting.access import read_words, store_value
 from ..emitting.calls import Calls
 from ..emitting.flow import Flow
@@ -39,6 +51,8 @@ from ..reading.types import Shape, is_coherent
 __all__ = ["Stage", "per_lane"]
 
 MAX_PRIVATE_BYTES = 1 << 19  # per invocation
+_SPILLED_BYTES = 32  # for each line of IR, on average, if no place were ever used twice
+_KERNEL_BYTES = 1 << 15  # of stack, for the kernels that a shader calls
 
 
 class Stage:
@@ -69,6 +83,7 @@ class Stage:
         self.allowances = [5000, 6000]
         self.calls: Calls
         self.root: Root
+        self.crew = Address(0)  # that the subgroup runs in, if any
         self.stop = ""  # the label that ends the shader
 
     def built_in_of(self, id_: int) -> str | None:
@@ -138,6 +153,16 @@ class Stage:
     def traits(self) -> int:
         """What the driver needs to know of the shader, once it is emitted."""
         return 0
+
+    def fiber_bytes(self, module: emitter.Module) -> int:
+        """Once it is emitted: the most stack that a subgroup takes, with all that it spills.
+
+        It is more than a fiber has if no other subgroup may run while its rays are traced.
+        """
+        if self.options.checked or may_wait(self.program):
+            return FIBER_STACK_SIZE + 1
+        lines = sum(len(function.lines) for function in module.functions)
+        return self.private_bytes * LANES + lines * _SPILLED_BYTES + _KERNEL_BYTES
 
     def own_texel(self) -> list[Leaf]:
         raise ShaderError("only a fragment shader can read an input attachment")

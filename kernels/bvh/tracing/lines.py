@@ -1,0 +1,136 @@
+"""Walks the rays of several subgroups. They wait in lines, one for each kind of step.
+
+All rays that are at a node take their step, then all that are at a leaf, and so on. So no branch
+depends on what a step finds: that only decides which line the ray joins. Its next node or leaf is
+asked for as it joins, and has come by its turn.
+
+A line is a set of rays: a u64 with a byte for each fiber, and in that a bit for each lane.
+"""
+
+from collections.abc import Callable
+
+from ...language import (
+    Ptr,
+    Struct,
+    array,
+    bit_cast,
+    boolean,
+    exported,
+    inline,
+    load,
+    lowest_bit,
+    mask_bits,
+    outlined,
+    select,
+    set_bits,
+    store,
+    u8,
+    u8x8,
+    u32,
+    u64,
+    u64x8,
+)
+from ...limits import FIBERS, LANES
+from .leaves import enter_instance, take_hits, test_triangles, visit_box
+from .query import Query, walk_addresses
+from .steps import look_ahead, pop_leaf, visit_two_nodes
+from .walks import AT_BOX, AT_INSTANCE, AT_NODE, AT_TRIANGLES, STOPPED, Walk
+
+_RAYS = FIBERS * LANES
+Step = Callable[[Query, Walk], boolean]
+
+
+class Lines(Struct):
+    steps: Ptr[u8] = array(_RAYS)  # the kind that each ray found when it last looked ahead
+    walks: Ptr[Ptr[Walk]] = array(_RAYS)
+    queries: Ptr[Ptr[Query]] = array(FIBERS)
+    walking: u64
+    at_node: u64
+    at_hits: u64
+
+
+@inline
+def clear_lines(lines: Lines) -> None:
+    store(lines.steps, 0, u8.lanes(_RAYS)(STOPPED))
+    lines.walking = lines.at_node = lines.at_hits = 0
+
+
+@inline
+def line_up(lines: Lines, fiber: u32, query: Query, lanes: u32) -> None:
+    """A ray that has walked before may have more hits in its last leaf."""
+    first = u64(fiber * LANES)
+    lines.queries[fiber], Ptr[u64x8](lines.walks)[fiber] = query, walk_addresses(query)
+    lines.walking |= u64(lanes) << first
+    lines.at_node |= u64(lanes & query.at_root) << first
+    lines.at_hits |= u64(lanes & ~query.at_root) << first
+
+
+def idle_fibers(lines: Lines) -> u32:
+    """Those with no ray in any line."""
+    return mask_bits(bit_cast(lines.walking, u8x8) == 0)
+
+
+def _line(lines: Lines, kind: int) -> u64:
+    return bit_cast(load(u8.lanes(_RAYS), lines.steps) == kind, u64)
+
+
+@outlined
+def _look_ahead(lines: Lines, rays: u64) -> None:
+    for ray in set_bits(rays):
+        lines.steps[ray] = look_ahead(lines.walks[ray])
+
+
+@outlined
+def _visit_nodes(lines: Lines, rays: u64) -> None:
+    while rays:
+        others = rays & (rays - 1)
+        second = lowest_bit(select(others != 0, others, rays))  # an odd one pairs with itself
+        visit_two_nodes(lines.walks[lowest_bit(rays)], lines.walks[second])
+        rays = others & (others - 1)
+
+
+@outlined
+def _serve_each(lines: Lines, rays: u64, step: Step) -> u64:
+    chosen = u64(0)
+    for ray in set_bits(rays):
+        chosen |= u64(step(lines.queries[ray // LANES], lines.walks[ray])) << ray
+    return chosen
+
+
+@inline
+def _serve(lines: Lines, rays: u64, step: Step) -> u64:
+    """Gives the rays for which the step is true."""
+    return _serve_each(lines, rays, step) if rays else rays
+
+
+@inline
+def _enters_instance(query: Query, walk: Walk) -> boolean:
+    return pop_leaf(walk) and enter_instance(query, walk)
+
+
+@inline
+def _finds_hits(_: Query, walk: Walk) -> boolean:
+    return pop_leaf(walk) and test_triangles(walk, False)
+
+
+@inline
+def _stops_at_box(query: Query, walk: Walk) -> boolean:
+    return pop_leaf(walk) and visit_box(query, walk)
+
+
+@exported
+def serve_lines(lines: Lines, fibers: u32) -> None:
+    """Until the rays of one of these fibers have all stopped, at a candidate or at their end."""
+    while not fibers & idle_fibers(lines):
+        _visit_nodes(lines, lines.at_node)
+        _look_ahead(lines, lines.at_node)
+        instances, triangles, boxes = [
+            _line(lines, kind) & lines.walking & ~lines.at_hits
+            for kind in (AT_INSTANCE, AT_TRIANGLES, AT_BOX)
+        ]
+        entered = _serve(lines, instances, _enters_instance)
+        stopped = _serve(lines, lines.at_hits | _serve(lines, triangles, _finds_hits), take_hits)
+        stopped |= _serve(lines, boxes, _stops_at_box)
+        _look_ahead(lines, (instances | triangles | boxes | lines.at_hits) & ~(entered | stopped))
+        lines.walking &= ~(stopped | _line(lines, STOPPED))
+        lines.at_node, lines.at_hits = _line(lines, AT_NODE) & lines.walking | entered, 0
