@@ -7,11 +7,10 @@ involves a run-time value is emitted.
 
 import ast
 import builtins
-import linecache
 import operator
 from collections.abc import Callable, Iterator
 from functools import reduce
-from typing import Any
+from typing import Any, cast
 
 from ..process.locks import new_lock
 from ..process.memos import cache
@@ -53,14 +52,19 @@ _parsing = new_lock()  # Python 3.11 counts the depth of all threads' trees in o
 
 
 @cache
-def _definitions(path: str) -> dict[int, ast.FunctionDef]:
-    with _parsing:
-        tree = ast.parse("".join(linecache.getlines(path)))
-    return {
-        (node.decorator_list[0] if node.decorator_list else node).lineno: node
-        for node in tree.body
-        if isinstance(node, ast.FunctionDef)
-    }
+def _lines(path: str) -> list[str]:
+    with open(path, encoding="utf-8") as file:
+        return file.readlines()
+
+
+@cache
+def _body(path: str, first_line: int) -> list[ast.stmt]:
+    """Parses one function alone, since a shader needs few of those in a file."""
+    lines, start = _lines(path), first_line - 1
+    heading = next(at for at in range(start, len(lines)) if lines[at].startswith("def "))
+    ends = (at for at in range(heading + 1, len(lines)) if lines[at][0] not in " \n)")
+    (definition,) = ast.parse("\n" * start + "".join(lines[start : next(ends, None)])).body
+    return cast(ast.FunctionDef, definition).body
 
 
 @cache
@@ -82,7 +86,7 @@ def lower(function: Callable[..., Any], arguments: Variables, result: Type | Non
     code = function.__code__
     lowering = _Lowering(function.__globals__, arguments, result)
     try:
-        lowering.run(_definitions(code.co_filename)[code.co_firstlineno].body)
+        lowering.run(_body(code.co_filename, code.co_firstlineno))
     except Exception as error:
         error.add_note(f"in kernel {function.__name__}, {code.co_filename}:{lowering.line}")
         raise

@@ -6,7 +6,7 @@ from typing import Any, TypeVar, cast
 
 from .emitter import Module, current
 from .structs import Struct
-from .types import Address, Ptr, Type
+from .types import Address, KernelError, Ptr, Type
 from .values import Operand, Value, call, coerce, received, unify
 
 _LONGEST_COPY = 160  # lines
@@ -110,19 +110,16 @@ def inline(function: _Function) -> _Function:
     """A kernel that is expanded where it is called, so it can take and return any object."""
     code = function.__code__
     names = code.co_varnames[: code.co_argcount]
+    defaults = dict(zip(reversed(names), reversed(function.__defaults__ or ()), strict=False))
 
     @wraps(function)
     def expand(*positional: Any, **named: Any) -> Any:
         from .frontend import lower
 
         annotations = function.__annotations__
-        arguments = dict(zip(names, positional, strict=False))
-        if named or len(positional) != len(names):
-            import inspect  # slow, and not needed while the cache is warm
-
-            bound = inspect.signature(function).bind(*positional, **named)
-            bound.apply_defaults()
-            arguments = dict(bound.arguments)
+        arguments = defaults | dict(zip(names, positional, strict=False)) | named
+        if len(positional) > len(names) or arguments.keys() != set(names):
+            raise KernelError(f"{function.__name__} takes the arguments {', '.join(names)}")
         for name, argument in arguments.items():
             if type_ := run_time_type(annotations[name]):
                 arguments[name] = coerce(argument, type_)

@@ -20,8 +20,6 @@ from .reading.module import EntryPoint, Module
 from .screening import variables_if_plain
 from .stages.stage import Stage
 
-_INSTRUCTION_FAMILIES = """arithmetic atomics composites derivatives glsl images memory printing
-ray_queries subgroups""".split()
 _STAGES = {
     "GLCompute": ("compute", "ComputeStage"),
     "Vertex": ("vertex", "VertexStage"),
@@ -32,9 +30,6 @@ _STAGES = {
 }
 _RAY_STAGE = ("ray_tracing", "RayStage")
 _KEPT_MODULES = 8  # so that one with many entry points or specializations is read once
-
-for _family in _INSTRUCTION_FAMILIES:
-    import_module(f"{__package__}.instructions.{_family}")
 
 
 class Translation(NamedTuple):

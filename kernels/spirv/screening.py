@@ -4,14 +4,11 @@ It looks over all that the entry point might reach, and errs on the side of doub
 doubt is translated, which alone can name a fault, or find that the code is never reached.
 """
 
-from dataclasses import dataclass, field
-
 from .analysis.inlining import MAX_INSTRUCTIONS, STRUCTURAL, is_debug_set
 from .depth import allow_depth
-from .emitting.translator import HANDLERS
-from .instructions.glsl import extended_name
+from .emitting.translator import is_handled
 from .reading.binary import Raw
-from .reading.grammar import has_result, image_operands, split_operands
+from .reading.grammar import extended_name, has_result, image_operands, split_operands
 from .reading.module import Module
 from .reading.tables import OPERANDS
 from .reading.types import MAX_LEAVES
@@ -24,29 +21,27 @@ _LOOKED_INTO = {*_MASKED, *_EXTENDED, "Variable", "FunctionCall"}
 _PLAIN_WORDS = {"Load": 3, "Store": 2}  # with no mask
 
 
-@dataclass
 class _Extent:
     """Upper bounds for a function, with all its calls expanded."""
 
-    instructions: int = 0
-    bytes: int = 0
-    depth: int = 0
+    instructions = bytes = depth = 0
 
 
-@dataclass
 class _Survey:
-    module: Module
-    extents: dict[int, _Extent] = field(default_factory=dict)
-    words: set[int] = field(default_factory=set)  # among them, every id that is named
-    in_doubt: bool = False
+    def __init__(self, module: Module) -> None:
+        self.module = module
+        self.extents: dict[int, _Extent] = {}
+        self.words: set[int] = set()  # among them, every id that is named
+        self.in_doubt = False
 
     def visit(self, function: int, depth: int) -> _Extent:
         if function not in self.extents:
             allow_depth(depth, "calls")  # which also ends a recursion
             code = self.module.code[function]
             self.words.update(code.words)
-            self.in_doubt |= any(op not in HANDLERS for op in code.ops() - STRUCTURAL)
-            extent = _Extent(instructions=len(code.starts))
+            self.in_doubt |= not all(map(is_handled, code.ops() - STRUCTURAL))
+            extent = _Extent()
+            extent.instructions = len(code.starts)
             for instruction in code.instructions(_LOOKED_INTO):
                 if instruction.op == "FunctionCall":
                     callee = self.visit(instruction.words[2], depth + 1)
@@ -63,9 +58,7 @@ class _Survey:
         op, words = instruction
         if op in _EXTENDED:
             name = self.module.strings[words[2]]
-            self.in_doubt |= (
-                not is_debug_set(name) and extended_name(name, words[3]) not in HANDLERS
-            )
+            self.in_doubt |= not (is_debug_set(name) or is_handled(extended_name(name, words[3])))
         elif op == "Variable":
             return self.module.shapes[words[0]].element.size
         elif len(words) != _PLAIN_WORDS.get(op):

@@ -18,7 +18,7 @@ from ..reading.trees import Leaf, Tree, leaves_of
 from .access import load_constant
 from .flow import Flow
 from .lanes import is_wide, widened
-from .pointers import AnyPointer, DescriptorPointer, Pointer, ValuePointer, map_values
+from .pointers import AnyPointer, Pointer, map_values
 from .translator import Result, Translator, handles
 
 if TYPE_CHECKING:
@@ -36,8 +36,6 @@ def _values_in(thing: object) -> list[Value]:
 
 def _pattern(argument: object) -> Hashable:
     """All that is known of an argument at compile time."""
-    if isinstance(argument, DescriptorPointer | ValuePointer):
-        return _pattern(list(vars(argument).values()))
     if isinstance(argument, list | tuple):
         return tuple(map(_pattern, argument))
     return argument.ty if isinstance(argument, Value) else argument

@@ -1,7 +1,6 @@
 """The kinds of pointer that a shader can hold, and access chains through them."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 from ...interface.root import Descriptor
@@ -85,14 +84,13 @@ class Pointer(NamedTuple):
         return self._replace(start=start, displacement=0, step=step)
 
 
-@dataclass(frozen=True, eq=False)
-class DescriptorPointer:
+class DescriptorPointer(NamedTuple):
     """Points at a descriptor, or an array of them."""
 
     shape: Shape
     address: Leaf
     name: str  # for messages
-    count: int
+    length: int  # of its binding
     coherent: bool = False
     dynamic: Leaf | None = None  # which dynamic offset it has: (set + 1) * DYNAMIC_SET + index
     range: Sequence[Leaf] = ()  # a buffer's start and size, if they were read ahead
@@ -100,11 +98,10 @@ class DescriptorPointer:
     def moved(self, steps: Leaf) -> "DescriptorPointer":
         address = self.address + resized(as_kind(steps, "i"), u64) * Descriptor.SIZE
         dynamic = None if self.dynamic is None else self.dynamic + resized(steps, u32)
-        return replace(self, address=address, dynamic=dynamic, range=())
+        return self._replace(address=address, dynamic=dynamic, range=())
 
 
-@dataclass(frozen=True, eq=False)
-class ValuePointer:
+class ValuePointer(NamedTuple):
     """Points into an input that is at hand as a value."""
 
     shape: Shape
@@ -134,8 +131,6 @@ def map_values(function: Callable[[Any], object], value: Any, kind: type = Value
         return getattr(value, "_make", type(value))(parts)
     if isinstance(value, dict):
         return {key: map_values(function, part, kind) for key, part in value.items()}
-    if isinstance(value, DescriptorPointer | ValuePointer):
-        return replace(value, **map_values(function, vars(value), kind))
     return function(value) if isinstance(value, kind) else value
 
 

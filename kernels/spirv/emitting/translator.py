@@ -1,6 +1,7 @@
 """The state that instructions are translated in, and the table of their handlers."""
 
 from collections.abc import Callable
+from importlib import import_module
 from typing import TYPE_CHECKING, TypeVar, cast
 
 from ...interface.root import NO_BOUNDS
@@ -10,6 +11,7 @@ from ...limits import MAX_DESCRIPTORS
 from ..analysis.divergence import Divergence
 from ..analysis.graph import Graph, Instruction
 from ..errors import ShaderError
+from ..reading.grammar import GLSL_SET
 from ..reading.trees import Bits, Leaf, Mask, Tree, Vector, as_vector, zip_leaves
 from ..reading.types import Shape
 from .pointers import (
@@ -31,6 +33,26 @@ Handler = Callable[
 ]  # takes the translator, the instruction, and its operands' values
 _Handler = TypeVar("_Handler", bound=Handler)
 HANDLERS: dict[str, tuple[Handler, bool]] = {}
+# The module in `instructions` for the names that start so. Few shaders need them all.
+_FAMILIES = {
+    "atomics": ("Atomic",),
+    "derivatives": ("DPd", "Fwidth"),
+    "glsl": ("ExtInst", GLSL_SET),
+    "images": ("Image", "SampledImage"),
+    "printing": ("NonSemantic.DebugPrintf",),
+    "ray_queries": ("RayQuery", "ConvertUToAccelerationStructure"),
+    "subgroups": ("GroupNonUniform", "Subgroup", "ReadClock"),
+    **dict.fromkeys(("arithmetic", "composites", "memory"), ("",)),
+}
+
+
+def is_handled(op: str) -> bool:
+    """Imports its handler if need be."""
+    if op not in HANDLERS:
+        for family, starts in _FAMILIES.items():
+            if op.startswith(starts):
+                import_module(f"..instructions.{family}", __package__)
+    return op in HANDLERS
 
 
 def handles(*ops: str, raw: bool = False) -> Callable[[_Handler], _Handler]:
@@ -107,7 +129,7 @@ class Translator:
                 return [
                     value.address,
                     u32(0) if value.dynamic is None else value.dynamic,
-                    u32(value.count),
+                    u32(value.length),
                 ]
             value = self.stage.open_buffer(self, value)
         if isinstance(value, ValuePointer):
@@ -146,7 +168,7 @@ class Translator:
         return self.ramps.get(leaf.ir)
 
     def run(self, op: str, instruction: Instruction, ids: list[int]) -> Result | None:
-        if op not in HANDLERS:
+        if op not in HANDLERS and not is_handled(op):
             raise ShaderError(f"{op if '.' in op else 'Op' + op} is not supported")
         handler, raw = HANDLERS[op]
         return handler(self, instruction, *(ids if raw else map(self.data, ids)))

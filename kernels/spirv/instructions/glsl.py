@@ -33,6 +33,7 @@ from ..emitting.access import store_value
 from ..emitting.lanes import resized
 from ..emitting.translator import Result, Translator, componentwise, handles
 from ..reading.constants import as_float
+from ..reading.grammar import GLSL_SET, extended_name
 from ..reading.tables import GLSL_INSTRUCTIONS
 from ..reading.trees import Leaf, Matrix, Tree, Vector, as_vector, leaves_of, zip_leaves
 from ..reading.types import Shape
@@ -40,14 +41,8 @@ from .arithmetic import as_signed
 from .composites import dot, regroup_bits
 from .memory import memory_pointer
 
-SET = "GLSL.std.450"
 _MOST_FACTORS = 256
 _FORMATS = {16: (10, 15), 32: (23, 127), 64: (52, 1023)}  # mantissa bits and exponent bias
-
-
-def extended_name(set_: str, index: int) -> str:
-    """That under which an instruction of an extended set has its handler."""
-    return f"{set_}.{GLSL_INSTRUCTIONS.get(index, index) if set_ == SET else index}"
 
 
 @handles("ExtInst", raw=True)
@@ -59,7 +54,7 @@ def _extended(
 
 
 def _glsl(*names: str) -> list[str]:
-    return [f"{SET}.{name}" for name in names]
+    return [f"{GLSL_SET}.{name}" for name in names]
 
 
 def _in_float32(function: Callable[..., Leaf]) -> Callable[..., Leaf]:
@@ -181,7 +176,7 @@ _SIMPLE: dict[str, Callable[..., Leaf]] = {
     "FindUMsb": lambda x: bit_length(x) - 1,
     "FindSMsb": as_signed(_highest_signed_bit),
 }
-componentwise({f"{SET}.{name}": function for name, function in _SIMPLE.items()})
+componentwise({f"{GLSL_SET}.{name}": function for name, function in _SIMPLE.items()})
 
 
 def _split_whole(value: Leaf, _: Type) -> tuple[Leaf, Leaf]:

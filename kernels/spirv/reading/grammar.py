@@ -8,8 +8,9 @@ from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 from . import support
-from .tables import IMAGE_OPERANDS, MEMORY_OPERANDS, OPERANDS
+from .tables import GLSL_INSTRUCTIONS, IMAGE_OPERANDS, MEMORY_OPERANDS, OPERANDS
 
+GLSL_SET = "GLSL.std.450"
 TERMINATORS = frozenset(
     (
         *("Branch", "BranchConditional", "Switch", "Return", "ReturnValue", "Unreachable"),
@@ -27,6 +28,11 @@ class Operand(NamedTuple):
 
 def name_in(table: Mapping[int, str], number: int) -> str:
     return table.get(number) or f"number {number}"
+
+
+def extended_name(set_: str, index: int) -> str:
+    """That under which an instruction of an extended set has its handler."""
+    return f"{set_}.{GLSL_INSTRUCTIONS.get(index, index) if set_ == GLSL_SET else index}"
 
 
 def has_result(op: str) -> bool:

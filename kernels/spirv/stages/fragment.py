@@ -38,8 +38,8 @@ from ..emitting.lanes import as_word, resized, widened
 from ..emitting.pointers import ValuePointer, choose
 from ..emitting.translator import Translator, handles
 from ..errors import ShaderError
-from ..instructions.glsl import SET
 from ..instructions.memory import memory_pointer
+from ..reading.grammar import GLSL_SET
 from ..reading.tables import GLSL_INSTRUCTIONS
 from ..reading.trees import Leaf, Mask, Tree, leaves_of, parts_of
 from .drawing import DrawingStage
@@ -281,7 +281,9 @@ def _is_helper(translator: Translator, _: Instruction) -> Tree:
     return _stage(translator).built_in(translator, "HelperInvocation")
 
 
-@handles(*(f"{SET}.InterpolateAt{where}" for where in ("Centroid", "Sample", "Offset")), raw=True)
+@handles(
+    *(f"{GLSL_SET}.InterpolateAt{where}" for where in ("Centroid", "Sample", "Offset")), raw=True
+)
 def _interpolate_at(translator: Translator, _: Instruction, source: int, *where: int) -> Tree:
     stage, pointer = _stage(translator), translator.pointer(source)
     if not (isinstance(pointer, ValuePointer) and pointer.variable):

@@ -1,7 +1,6 @@
 """What all shader stages share: descriptors, push constants, subgroup built-ins and faults."""
 
 from collections.abc import Collection
-from dataclasses import replace
 
 from ...interface.faults import record_fault, text
 from ...interface.root import Options, Root
@@ -218,12 +217,12 @@ class Stage:
 
     def index_descriptors(self, pointer: DescriptorPointer, index: Leaf) -> DescriptorPointer:
         index, inner = resized(index, u32), pointer.shape.element
-        self.check(index >= pointer.count, f"{pointer.name} has no element {{}}", index)
+        self.check(index >= pointer.length, f"{pointer.name} has no element {{}}", index)
         stride = 1
         while inner.kind == "Array":
             stride, inner = stride * inner.count, inner.element
-        steps = minimum(index * stride, max(pointer.count, 1) - 1)
-        return replace(pointer.moved(steps), shape=pointer.shape.element)
+        steps = minimum(index * stride, max(pointer.length, 1) - 1)
+        return pointer.moved(steps)._replace(shape=pointer.shape.element)
 
     def read_descriptor(self, translator: Translator, pointer: DescriptorPointer) -> list[Leaf]:
         words = read_words(u64, pointer.address, 2, translator.mask)
@@ -251,8 +250,8 @@ class Stage:
                 if isinstance(pointer, DescriptorPointer):
                     offset = self.bindings[self._binding_of(id_)].offset
                     address = select(pointer.address == offset, u64(zeros()), pointer.address)
-                    found = self._buffer_range(translator, replace(pointer, address=address))
-                    self.pointers[id_] = replace(pointer, range=found)
+                    found = self._buffer_range(translator, pointer._replace(address=address))
+                    self.pointers[id_] = pointer._replace(range=found)
 
     def open_buffer(self, translator: Translator, pointer: DescriptorPointer) -> Pointer:
         start, size = pointer.range or self._buffer_range(translator, pointer)

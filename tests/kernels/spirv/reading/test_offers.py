@@ -12,7 +12,7 @@ from pumice.kernels.interface.root import Options
 from pumice.kernels.jit.compiler import QUICK, compile_ir
 from pumice.kernels.spirv.analysis.inlining import STRUCTURAL
 from pumice.kernels.spirv.compiler import translate
-from pumice.kernels.spirv.emitting.translator import HANDLERS
+from pumice.kernels.spirv.emitting.translator import is_handled
 from pumice.kernels.spirv.reading import support
 from pumice.kernels.spirv.reading.module import IGNORED, Module
 from pumice.shim import vk
@@ -96,7 +96,8 @@ def test_every_instruction_that_they_allow_has_a_handler():
         # Unlike all others, these need both of their capabilities.
         if is_allowed(each) and "RayTracingMotionBlurNV" not in each.get("capabilities", ())
     }
-    assert ops - {*HANDLERS, *IGNORED, *read, *STRUCTURAL, "FunctionEnd"} == set()
+    ops -= {*IGNORED, *read, *STRUCTURAL, "FunctionEnd"}
+    assert [op for op in ops if not is_handled(op)] == []
 
 
 BEFORE_RASTER = ["Vertex", "TessellationControl", "TessellationEvaluation", "Geometry"]
