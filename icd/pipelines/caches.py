@@ -1,6 +1,7 @@
 """Pipeline caches."""
 
 import struct
+from collections.abc import Iterator
 
 from ...kernels.jit import cache
 from ...shim import vk
@@ -28,7 +29,7 @@ class PipelineCache(DeviceChild):
     def __init__(self, device: Device, data: bytes) -> None:
         super().__init__(device)
         self.entries: dict[bytes, bytes | Shader] = {}
-        self.counted: list[bytes] = []  # the pieces whose size the application was last told
+        self.counted: dict[bytes, bytes] = {}  # those whose size the application was last told
         at = len(_cache_header()) if data.startswith(_cache_header()) else len(data)
         while at + _ENTRY.size <= len(data):
             key, size = _ENTRY.unpack_from(data, at)
@@ -36,16 +37,23 @@ class PipelineCache(DeviceChild):
             if code := cache.unseal(key, data[at - size : at]):
                 self.entries[key] = code
 
-    def pieces(self) -> list[bytes]:
+    def packed(self) -> dict[bytes, bytes]:
         """A shader that has not been needed is saved without its code, so saving never waits."""
-        sealed = {
-            key: cache.seal(key, each.packed() if isinstance(each, Shader) else each)
-            for key, each in dict(self.entries).items()
-        }
-        return [
-            _cache_header(),
-            *(_ENTRY.pack(key, len(each)) + each for key, each in sealed.items()),
-        ]
+        entries = list(self.entries.items())
+        return {key: each.packed if isinstance(each, Shader) else each for key, each in entries}
+
+
+def _size_of(packed: dict[bytes, bytes]) -> int:
+    """Some engines ask for this after each pipeline, so it seals nothing."""
+    headings = len(packed) * (_ENTRY.size + cache.SEAL_SIZE)
+    return len(_cache_header()) + headings + sum(map(len, packed.values()))
+
+
+def _pieces(packed: dict[bytes, bytes]) -> Iterator[bytes]:
+    yield _cache_header()
+    for key, each in packed.items():
+        sealed = cache.seal(key, each)
+        yield _ENTRY.pack(key, len(sealed)) + sealed
 
 
 @entry
@@ -63,14 +71,14 @@ def vkMergePipelineCaches(_: Device, target: PipelineCache, sources: list[Pipeli
 def vkGetPipelineCacheData(
     _: Device, source: PipelineCache, size: Pointer[int], data: Bytes
 ) -> int:
-    pieces = source.pieces()
+    packed = source.packed()
     if not data:
-        source.counted, size[0] = pieces, sum(map(len, pieces))
+        source.counted, size[0] = packed, _size_of(packed)
         return vk.SUCCESS
-    if sum(map(len, source.counted)) <= size[0] < sum(map(len, pieces)):
-        pieces = source.counted or pieces  # a spare thread has finished a shader since
+    if source.counted and _size_of(source.counted) <= size[0] < _size_of(packed):
+        packed = source.counted  # a spare thread has finished a shader since
     room, size[0] = size[0], 0
-    for piece in pieces:
+    for piece in _pieces(packed):
         if size[0] + len(piece) > room:
             return vk.INCOMPLETE
         memory_at(address(data) + size[0], len(piece))[:] = piece

@@ -23,17 +23,14 @@ from ...shim import vk
 from ..devices.instance import Instance
 from ..runtime.errors import VulkanError, log
 from ..runtime.objects import Object
+from .ahead import may_go_ahead, note_asked
 
 # Each is told when a thread starts to work on a shader, with None, and when it stops, with seconds.
 observers: list[Callable[["Shader", float | None], None]] = []
 # By key and name. A name is no input of the code, so it is in no cache.
 known: "weakref.WeakValueDictionary[tuple[bytes, str], Shader]" = weakref.WeakValueDictionary()
-_by_text: "weakref.WeakValueDictionary[bytes, Shader]" = weakref.WeakValueDictionary()  # its digest
-
-_MOST_UNASKED = 48 << 10  # bytes of SPIR-V that may be compiled ahead, and not yet be asked for
-_unasked: "weakref.WeakKeyDictionary[Shader, int]" = weakref.WeakKeyDictionary()  # with their bytes
-# A launch needs all shaders of its pipeline, which may be hundreds.
-_RAY_MODELS = ("RayGeneration", "Intersection", "AnyHit", "ClosestHit", "Miss", "Callable")
+# By the digest of their IR, which is the same if they differ only in what they never use.
+_by_text: "weakref.WeakValueDictionary[bytes, Shader]" = weakref.WeakValueDictionary()
 
 
 def name_of_shader_at(address: int) -> str:
@@ -43,8 +40,12 @@ def name_of_shader_at(address: int) -> str:
     return next(names, "a shader")
 
 
+def _object_file(packed: bytes) -> bytes:
+    return packed.partition(b"\0")[2]
+
+
 def has_code(packed: bytes) -> bool:
-    return bool(packed.partition(b"\0")[2])
+    return bool(_object_file(packed))
 
 
 class Source(NamedTuple):
@@ -64,8 +65,9 @@ class Shader(Job):
         self.instance, self.key = instance, key
         self.spirv, self.options, self.name, self.named = source
         self.text = ""  # its IR, from when it is translated until it is compiled
-        self.object_code = b""
-        self.known_traits: int | None = None
+        # For caches: its traits in hex, a zero byte, and its object file. Either may be missing,
+        # and it then still tells that the shader has been checked.
+        self.packed = b"\0"
         self.seconds = 0.0  # spent on compiling
         self.was_compiled = self.logged = False
 
@@ -83,23 +85,18 @@ class Shader(Job):
     @property
     def traits(self) -> int:
         """What these mean depends on the stage. This may wait for the code."""
-        if self.known_traits is None:
+        if not self.packed[0]:
             self.finish()
-        return self.known_traits or 0
+        return int(self.packed[: self.packed.index(0)], 16)
 
     def want(self) -> None:
         if not self.logged:
-            _unasked.pop(self, None)
+            note_asked(self)
             super().want()
 
-    def packed(self) -> bytes:
-        """For a cache. With neither traits nor code, it still tells that the shader is sound."""
-        traits = b"" if self.known_traits is None else b"%x" % self.known_traits
-        return traits + b"\0" + self.object_code
-
-    def unpack(self, packed: bytes) -> None:
-        traits, _, self.object_code = packed.partition(b"\0")
-        self.known_traits = int(traits, 16) if traits else None
+    @property
+    def _check_key(self) -> bytes:
+        return cache.make_key(self.key, b"checked")
 
     @property
     def _label(self) -> str:
@@ -109,7 +106,8 @@ class Shader(Job):
         with self._working():
             from ...kernels.spirv.compiler import translate
 
-            text, self.known_traits = translate(self.spirv, self.options, self._label)
+            text, traits = translate(self.spirv, self.options, self._label)
+        self.packed = b"%x\0" % traits
         return text
 
     def _is_sure_to_translate(self) -> bool:
@@ -118,45 +116,36 @@ class Shader(Job):
 
             return is_sure_to_translate(self.spirv, self.options)
 
-    def _may_go_ahead(self) -> bool:
-        if self.options.model in _RAY_MODELS:
-            return True
-        unasked = sum(_unasked.get(each, 0) for ref in _unasked.keyrefs() if (each := ref()))
-        if unasked + len(self.spirv) > _MOST_UNASKED:
-            return False
-        _unasked[self] = len(self.spirv)
-        return True
-
     def check(self) -> None:
         """Raises its fault, if it has one."""
 
         def checked() -> bytes:
-            if self._may_go_ahead():
+            if may_go_ahead(self, self.options.model, len(self.spirv)):
                 self.text = self._translate()
             elif not self._is_sure_to_translate():
                 self._translate()
-            return self.packed()
+            return self.packed
 
-        self.unpack(cache.obtain(cache.make_key(self.key, b"checked"), checked))
+        self.packed = cache.obtain(self._check_key, checked)
         if self.text:
             self.offer()
 
     def _compiled(self) -> bytes:
-        """Shaders that differ only in what they never use give the same text."""
         text = self.text or self._translate()
         with self._working():
             from ...kernels.jit.compiler import QUICK, compile_ir
 
             twin = _by_text.setdefault(cache.make_key(text.encode()), self)
-            self.object_code = twin.object_code or compile_ir(self._label, text, QUICK)
+            code = _object_file(twin.packed) or compile_ir(self._label, text, QUICK)
         self.was_compiled = True
-        return self.packed()
+        return b"%x\0" % self.traits + code
 
     def run(self, waits: bool) -> None:
-        if not self.object_code:
-            self.unpack(cache.obtain(self.key, self._compiled, waits))
+        if not has_code(self.packed):
+            self.packed = cache.obtain(self.key, self._compiled, waits)
+            cache.remove(self._check_key)
         with self._naming_faults():
-            self.code = library.load(self.object_code)
+            self.code = library.load(_object_file(self.packed))
         self.spirv, self.text, self.named = b"", "", []
 
     def shrink(self) -> None:

@@ -163,16 +163,16 @@ class Request:
         named: list[Object] = [self.module] if self.module else []
         source = Source(self.code, self.options, self.name, named)
         shader = Shader(self.device.instance, self.key, source)
-        packed = cached.packed() if isinstance(cached, Shader) else cached
+        packed = cached.packed if isinstance(cached, Shader) else cached
         if not (packed and has_code(packed)):
             packed = cache.read(self.key) or packed
         if packed:
-            shader.unpack(packed)
+            shader.packed = packed
         elif flags & vk.PIPELINE_CREATE_FAIL_ON_PIPELINE_COMPILE_REQUIRED_BIT:
             raise VulkanError(vk.PIPELINE_COMPILE_REQUIRED)
         else:
             shader.check()
-        if shader.object_code:
+        if has_code(shader.packed):
             shader.finish()
         return known.setdefault((self.key, self.name), shader)
 

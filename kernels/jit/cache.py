@@ -21,7 +21,7 @@ from .targets import target
 
 MAX_BYTES = 256 << 20
 ENDING = ".code"
-_DIGEST_SIZE = 16
+SEAL_SIZE = _DIGEST_SIZE = 16
 _TRIM_EVERY = 256  # writes; listing the folder after each one would be slow
 _KERNELS = os.path.dirname(os.path.dirname(__file__))
 
@@ -101,6 +101,12 @@ def write(key: bytes, code: bytes) -> None:
     # Keys are evenly spread, so this also holds across many short-lived processes.
     if key[0] % _TRIM_EVERY == 0 or len(code) > MAX_BYTES // 1024:
         trim(MAX_BYTES)
+
+
+def remove(key: bytes) -> None:
+    if folder := folder_to_write():
+        with suppress(OSError):
+            os.unlink(path_in(folder, key))
 
 
 def obtain(key: bytes, make: Callable[[], bytes], waits: bool = True) -> bytes:
