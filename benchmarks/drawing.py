@@ -76,7 +76,10 @@ class Frame:
         program, commands = self._program(gpu, vertex, fragment, resources), gpu.begin()
         cleared = {"imageView": self.target.view, "loadOp": vk.ATTACHMENT_LOAD_OP_CLEAR}
         info = new(
-            "VkRenderingInfo", renderArea={"extent": SIZE}, layerCount=1, pColorAttachments=[cleared]
+            "VkRenderingInfo",
+            renderArea={"extent": SIZE},
+            layerCount=1,
+            pColorAttachments=[cleared],
         )
         gpu.api.vkCmdBeginRendering(commands, info)
         program.bind(commands)
@@ -89,7 +92,9 @@ class Frame:
         program.bind_point = vk.PIPELINE_BIND_POINT_GRAPHICS
         info = new(
             "VkGraphicsPipelineCreateInfo",
-            pNext=new("VkPipelineRenderingCreateInfo", pColorAttachmentFormats=[self.target.format]),
+            pNext=new(
+                "VkPipelineRenderingCreateInfo", pColorAttachmentFormats=[self.target.format]
+            ),
             pStages=[
                 program.stage(vk.SHADER_STAGE_VERTEX_BIT, compile_source(vertex, "vert")),
                 program.stage(vk.SHADER_STAGE_FRAGMENT_BIT, compile_source(fragment, "frag")),

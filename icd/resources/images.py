@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from ...kernels.images.formats import Format
-from ...kernels.limits import MAX_IMAGE_BYTES
+from ...kernels.limits import MAX_IMAGE_BYTES, OVERREAD
 from ...shim import vk
 from ...shim.structs import (
     VkBindImageMemoryInfo,
@@ -91,6 +91,14 @@ class Image(Resource):
         super().__init__(device)
         if info.flags & vk.IMAGE_CREATE_SPARSE_BINDING_BIT:
             self.make_sparse()
+
+    @property
+    def may_overread(self) -> bool:
+        """Whether a kernel may read a little past its last texel."""
+        if not self.memory:
+            return False
+        room = self.memory.address + self.memory.size - (self.address + self.size)
+        return self.memory.pages.has_slack or room >= OVERREAD
 
     def planes_in(self, aspects: int) -> list[list[Level]]:
         return _planes_in(self.planes, aspects)

@@ -80,8 +80,9 @@ def _padded(size: int) -> int:
 
 
 class Pages:
-    """Memory that the application owns. It has no slack after its end."""
+    """Memory that the application owns."""
 
+    has_slack = False  # after its end
     is_shared = False  # only then can it appear at a second address
 
     def __init__(self, address: int) -> None:
@@ -94,6 +95,8 @@ class Pages:
 
 
 class _HeapPages(Pages):
+    has_slack = True
+
     def __init__(self, size: int) -> None:
         super().__init__(_allocated(lambda: _libc.aligned_alloc(ALIGNMENT, _padded(size))))
         ctypes.memset(self.address, 0, _padded(size))
@@ -104,6 +107,8 @@ class _HeapPages(Pages):
 
 class _Mapping(Pages):
     """`replay_at` is a captured address, or 0 for one that can be captured."""
+
+    has_slack = True
 
     def __init__(self, size: int, flags: int, replay_at: int | None, file: int = -1) -> None:
         self.size = size = _padded(size)

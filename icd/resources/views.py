@@ -7,8 +7,8 @@ from ...kernels.images import lookups, views
 from ...kernels.images.formats import Format
 from ...kernels.images.lookups import Mode
 from ...kernels.images.texels import one_of
-from ...kernels.images.variants import planar_routines, routines_of
-from ...kernels.language import address_of
+from ...kernels.images.variants import planar_routines, routines_of, swizzling_routines
+from ...kernels.language import address_of, duplicate
 from ...shim import vk
 from ...shim.structs import (
     VkBufferViewCreateInfo,
@@ -38,13 +38,12 @@ def make_view(format_: Format, base: int, extent: Sequence[int], samples: int = 
     """A view of one level."""
     return views.View.new(
         base=base,
-        routines=routines_of(format_, False),
+        routines=routines_of(format_, False, False),
         extent=tuple(extent),
         levels=1,
         samples=samples,
         texel_size=format_.size,
         one=one_of(format_),
-        swizzle=_IDENTITY,
     )
 
 
@@ -55,7 +54,15 @@ def level_view(
     format_ = format_ or level.format
     width, height = (-(-each // (level.format.block // format_.block)) for each in level.extent[:2])
     base = image.at(level.start + first * level.slice_pitch * level.samples)
-    return make_view(format_, base, (width, height, count), level.samples)
+    view = make_view(format_, base, (width, height, count), level.samples)
+    view.routines = routines_of(format_, False, image.may_overread)
+    return view
+
+
+def _swizzled(plain: views.View, swizzle: tuple[int, ...]) -> views.View:
+    view = duplicate(plain)
+    view.routines, view.inner, view.swizzle = swizzling_routines(), address_of(plain), swizzle
+    return view
 
 
 class ImageView(DeviceChild):
@@ -76,16 +83,16 @@ class ImageView(DeviceChild):
         if converted := extension(info, VkSamplerYcbcrConversionInfo):
             conversion = required(SamplerYcbcrConversion, converted.conversion)
             self.conversion = conversion.for_planes(self.views)
-            view.routines, view.conversion = planar_routines(), address_of(self.conversion)
+            view.routines, view.inner = planar_routines(), address_of(self.conversion)
         elif (swizzle := swizzle_of(info.components)) != _IDENTITY:
-            view.is_swizzled, view.swizzle = True, swizzle
+            self.swizzled = view = _swizzled(view, swizzle)
         self.descriptor = address_of(view)
         super().__init__(device)
 
     def _view(self, levels: list[Level], format_: Format) -> views.View:
         view = level_view(self.image, levels[0], self.first, self.count, format_)
         view.levels, view.is_volume = len(levels), self.is_volume
-        view.routines = routines_of(format_, len(levels) > 1)
+        view.routines = routines_of(format_, len(levels) > 1, self.image.may_overread)
         for index, level in enumerate(levels):
             start = level.start + self.first * level.slice_pitch * level.samples
             view.starts[index] = self.image.address + start - view.base
@@ -135,6 +142,7 @@ def _sampler_mode(info: VkSamplerCreateInfo) -> Mode:
         comparison=info.compareOp & vk.COMPARE_OP_ALWAYS,
         reduction=reduction.reductionMode if reduction else lookups.AVERAGE,
         anisotropic=bool(info.anisotropyEnable) and info.maxAnisotropy > 1,
+        raises_lod=info.mipLodBias > 0 or info.minLod > 0,
     )
 
 

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 
 from ...kernels.images import views
 from ...kernels.images.formats import Format
-from ...kernels.images.lookups import CLAMP_TO_EDGE, WRITE, Mode
+from ...kernels.images.lookups import CLAMP_TO_EDGE, Mode
 from ...kernels.images.transfer import (
     Blit,
     Box,
@@ -73,7 +73,6 @@ def _blitting(source: Image, target: Image, region: BlitRegion, linear: bool) ->
         blit.sample_key = _BLIT_MODE._replace(
             kind=3 if read.extent[2] > 1 else 2, magnifies_linearly=linear, minifies_linearly=linear
         ).key
-        blit.write_key = Mode(WRITE, arrayed=written.extent[2] > 1).key
         for layer in range(layers):
             blit.source = _layer_view(source, read, region.srcSubresource, layer)
             blit.target = _layer_view(target, written, region.dstSubresource, layer)

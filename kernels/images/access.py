@@ -1,10 +1,26 @@
 """Reads and writes texels by their integer coordinates. Outside the image, nothing is touched."""
 
-from ..language import Mask8, Rows, Value, bits_mask, routine, select, u32x8, unrolled
+from ..language import (
+    Mask8,
+    Ptr,
+    Rows,
+    Value,
+    as_kind,
+    bits_mask,
+    f32x8,
+    inline,
+    maximum,
+    routine,
+    select,
+    u32,
+    u32x8,
+    u64,
+)
+from ..language.groups import unused
 from .formats import Format
-from .lookups import Access, answer
-from .texels import decode_channels, encode_texel, read_compressed
-from .views import View, level_extent, level_start, texel_offsets
+from .lookups import WRITE, Mode, Texel, from_arguments
+from .texels import completed, decode_channels, encode_texel, read_compressed
+from .views import Sampler, View, level_extent, level_start, texel_offsets
 from .words import load_likely_row, store_words
 
 
@@ -22,32 +38,52 @@ def locate_texels(view: View, point: Rows, sample: Value) -> tuple[Value, Value]
     return u32x8(index * view.texel_size), _within(extent, point) & (sample < view.samples)
 
 
-def _locate(view: View, access: Access, format_: Format, arrayed: int) -> tuple[Value, Value]:
-    x, y = access.point[0], access.point[1]
-    if not arrayed:
+def _locate(view: View, point: Rows, format_: Format) -> tuple[Value, Value]:
+    x, y, *further = point
+    if not further:
         extent = [view.extent[0], view.extent[1]]
-        return texel_offsets(format_, extent, x, y, 0), _within(extent, (x, y))
-    z, level, sample, samples = access.point[2], access.level, access.sample, view.samples
+        return texel_offsets(format_, extent, x, y, 0), _within(extent, point)
+    # No image has both levels and samples, so one operand names either.
+    (z, either), samples = further, view.samples
+    sample = either & select(samples > 1, ~u32(0), 0)
+    level = either - sample
     extent = level_extent(view, level & 15, view.is_volume)
-    inside = _within((*extent, view.levels, samples), (x, y, z, level, sample))
     offsets = texel_offsets(format_, extent, x, y, z * samples + sample)
+    inside = _within((*extent, maximum(view.levels, samples)), point)
     return level_start(view, level) + offsets, inside
 
 
-@routine
-def fetch_texels(view: View, access: Access, format_: Format, arrayed: int) -> None:
-    offsets, inside = _locate(view, access, format_, arrayed)
+@inline
+def _fetch(view: View, point: Rows, format_: Format) -> Rows:
+    offsets, inside = _locate(view, point, format_)
     offsets = select(inside, offsets, 0)
     if format_.channels:
         words = load_likely_row(view.base, offsets, format_.size)
         channels: Rows = decode_channels(format_, words, offsets)
     else:
-        channels = read_compressed(format_, view.base, offsets, access.point[0], access.point[1])
-    answer(view, access, format_, [select(inside, each, 0) for each in channels])
+        channels = read_compressed(format_, view.base, offsets, point[0], point[1])
+    return completed(format_, [select(inside, each, 0) for each in channels])
 
 
 @routine
-def store_texels(view: View, access: Access, format_: Format, arrayed: int) -> None:
-    offsets, inside = _locate(view, access, format_, arrayed)
-    words = encode_texel(format_, [access.texel[index] for index in unrolled(4)])
-    store_words(view.base, offsets, words, inside & bits_mask(access.lanes), format_.size)
+def access_texels(
+    view: View,
+    sampler: Sampler,
+    key: u64,
+    lanes: u32,
+    rest: Ptr[f32x8],
+    a: f32x8,
+    b: f32x8,
+    c: f32x8,
+    d: f32x8,
+    format_: Format,
+    mode: Mode,
+) -> Texel:
+    operands = from_arguments(mode, rest, a, b, c, d)
+    point = [as_kind(each, "u") for each in operands.point]
+    if mode.operation != WRITE:
+        return Texel.pack(_fetch(view, point, format_))
+    offsets, inside = _locate(view, point, format_)
+    words = encode_texel(format_, [as_kind(each, "u") for each in operands.texel])
+    store_words(view.base, offsets, words, inside & bits_mask(lanes), format_.size)
+    return unused(Texel)

@@ -1,38 +1,40 @@
 """How a shader asks for texels. The answer comes from a routine that fits the view and sampler."""
 
-from typing import NamedTuple
+from itertools import islice
+from typing import Any, NamedTuple
 
 from ..language import (
     Address,
+    Operand,
     Ptr,
     Rows,
-    Struct,
-    array,
+    Value,
+    as_kind,
     call_pointer,
     exported,
     f32x8,
-    fill_bytes,
-    i32x8,
-    inline,
+    local,
     u32,
     u32x8,
     u64,
-    unrolled,
 )
-from ..language.routines import routine_for
-from .formats import Format
-from .texels import completed
-from .views import ONE, ZERO, Sampler, View
+from ..language.groups import Group, unused
+from ..language.routines import routine_at_hand, routine_for
+from .views import Sampler, View
 
 SAMPLE, GATHER, QUERY_LOD, FETCH, WRITE, RESOLVE = range(6)
 CUBE = 4  # in place of a number of dimensions
-NO_LOD, EXPLICIT, IMPLICIT, GRADIENTS = range(4)
+NO_LOD, EXPLICIT, IMPLICIT, GRADIENTS, ZERO_LOD = range(5)
 ONE_LEVEL, NEAREST_LEVEL, TWO_LEVELS = range(3)
 # These have Vulkan's values.
 REPEAT, MIRRORED_REPEAT, CLAMP_TO_EDGE, CLAMP_TO_BORDER, MIRROR_CLAMP_TO_EDGE = range(5)
 AVERAGE, MINIMUM, MAXIMUM = range(3)
 
-_FIELD_BITS = 4
+_FIELD_BITS = 3
+_IN_REGISTERS = 4  # operands; as many as every CPU passes that way
+_OFFSET_BITS = 10
+
+Texel: Any = Group(u32x8, 4)  # the bits of each component
 
 
 class Mode(NamedTuple):
@@ -44,6 +46,7 @@ class Mode(NamedTuple):
     lod: int = NO_LOD
     offsets: int = False
     compares: int = False
+    clamps_lod: int = False
     # Of the sampler:
     magnifies_linearly: int = False
     minifies_linearly: int = False
@@ -55,6 +58,7 @@ class Mode(NamedTuple):
     comparison: int = 0  # a VkCompareOp
     reduction: int = AVERAGE
     anisotropic: int = False
+    raises_lod: int = False  # by its bias or its least level of detail
 
     @property
     def key(self) -> int:
@@ -62,7 +66,8 @@ class Mode(NamedTuple):
 
     @classmethod
     def from_key(cls, key: int) -> "Mode":
-        return cls._make((key >> at) % (1 << _FIELD_BITS) for at in range(0, 64, _FIELD_BITS))
+        shifts = range(0, _FIELD_BITS * len(cls._fields), _FIELD_BITS)
+        return cls._make((key >> at) % (1 << _FIELD_BITS) for at in shifts)
 
     @property
     def axes(self) -> int:
@@ -74,53 +79,110 @@ class Mode(NamedTuple):
         return (self.address_u, self.address_v, self.address_w)[: self.axes]
 
 
-class Texels(Struct):
-    texel: Ptr[u32x8] = array(6)  # four components, and room for a swizzle's constants
+def operation_in(key: Value) -> Value:
+    return key % (1 << _FIELD_BITS)
 
 
-class Lookup(Texels):
-    """A question to a sampler. Only what its Mode calls for is filled in."""
+class Operands(NamedTuple):
+    """Of a lookup, in the order in which they travel. A Mode says how many of each there are.
 
-    point: Ptr[f32x8] = array(3)
-    layer: f32x8
-    reference: f32x8
-    lod: f32x8  # unless it is explicit, the bias
-    min_lod: f32x8
-    gradients: Ptr[f32x8] = array(6)  # along x, then along y
-    offsets: Ptr[i32x8] = array(3)
-    lanes: u32  # the active ones, as bits
-    component: u32  # that is gathered
+    Those of the level of detail come last, since a routine may have no use for them.
+    """
+
+    point: Rows  # of a fetch or write: x, y, and perhaps the slice and the level or sample
+    layer: Rows = ()
+    reference: Rows = ()
+    offsets: Rows = ()  # from `packed_offsets`
+    lod: Rows = ()  # unless it is explicit, the bias
+    min_lod: Rows = ()
+    gradients: Rows = ()  # along x, then along y
+    texel: Rows = ()  # that is written
 
 
-class Access(Texels):
-    """A fetch or a write."""
+def _operand_counts(mode: Mode) -> dict[str, int]:
+    if mode.operation in (FETCH, WRITE):
+        return {"point": 4 if mode.arrayed else 2, "texel": 4 * (mode.operation == WRITE)}
+    return {
+        "point": min(mode.kind, 3),
+        "layer": mode.arrayed,
+        "reference": mode.compares,
+        "offsets": mode.offsets,
+        "lod": mode.lod in (EXPLICIT, IMPLICIT),
+        "min_lod": mode.clamps_lod,
+        "gradients": 2 * min(mode.kind, 3) * (mode.lod == GRADIENTS),
+    }
 
-    point: Ptr[u32x8] = array(3)  # x, y and the layer or depth
-    level: u32x8
-    sample: u32x8
-    lanes: u32  # that write, as bits
+
+def packed_offsets(offsets: Rows) -> Value:
+    parts = [each & 2**_OFFSET_BITS - 1 for each in offsets]
+    return sum((part * 2 ** (_OFFSET_BITS * axis) for axis, part in enumerate(parts)), u32(0))
+
+
+def offset_along(operands: Operands, axis: int) -> Value:
+    packed = as_kind(operands.offsets[0], "i")
+    return packed << 32 - _OFFSET_BITS * (axis + 1) >> 32 - _OFFSET_BITS
+
+
+def as_arguments(operands: Operands) -> list[Value]:
+    """The last arguments of `serve`: a pointer to the later operands, and the first ones."""
+    listed = [f32x8(as_kind(each, "f")) for group in operands for each in group]
+    first, later = listed[:_IN_REGISTERS], listed[_IN_REGISTERS:]
+    rest = local(f32x8, len(later)) if later else unused(Ptr[f32x8])
+    for index, each in enumerate(later):
+        rest[index] = each
+    return [rest, *first, *[unused(f32x8)] * (_IN_REGISTERS - len(first))]
+
+
+def from_arguments(mode: Mode, rest: Value, *first: Value) -> Operands:
+    """Each as the float of the same bits."""
+    counts = _operand_counts(mode)
+    listed = iter([*first, *(rest[at] for at in range(sum(counts.values()) - len(first)))])
+    return Operands(**{name: list(islice(listed, count)) for name, count in counts.items()})
 
 
 @exported
-def serve(view: View, texels: Texels, sampler: Sampler, key: u64) -> None:
+def _serve_slowly(
+    view: View,
+    sampler: Sampler,
+    key: u64,
+    detail: u32,
+    rest: Ptr[f32x8],
+    a: f32x8,
+    b: f32x8,
+    c: f32x8,
+    d: f32x8,
+) -> Texel:
     """A null view reads as zero."""
-    found = routine_for(view.routines, key) if view.routines else Address(0)
-    if found:
-        call_pointer(found, None, view, texels, sampler, key)
-    else:
-        fill_bytes(texels.texel, 0, 4 * u32x8.size)
+    if found := routine_for(view.routines, key) if view.routines else Address(0):
+        return call_pointer(found, Texel, view, sampler, key, detail, rest, a, b, c, d)
+    return Texel.pack([u32x8(0)] * 4)
 
 
 @exported
-def _swizzle(view: View, texel: Ptr[u32x8]) -> None:
-    texel[ZERO], texel[ONE] = 0, view.one
-    for component, word in enumerate([texel[view.swizzle[each]] for each in unrolled(4)]):
-        texel[component] = word
+def serve(
+    view: View,
+    sampler: Sampler,
+    key: u64,
+    detail: u32,
+    rest: Ptr[f32x8],
+    a: f32x8,
+    b: f32x8,
+    c: f32x8,
+    d: f32x8,
+) -> Texel:
+    """Jumps to the routine, which has the same parameters.
+
+    `detail` is the component of a gather, and otherwise has a bit for each active lane.
+    """
+    chosen = _serve_slowly.pointer()
+    if view.routines:
+        chosen = routine_at_hand(view.routines, key, chosen)
+    return call_pointer(chosen, Texel, view, sampler, key, detail, rest, a, b, c, d)
 
 
-@inline
-def answer(view: View, texels: Texels, format_: Format, channels: Rows) -> None:
-    for component, word in enumerate(completed(format_, channels)):
-        texels.texel[component] = word
-    if view.is_swizzled:
-        _swizzle(view, texels.texel)
+def look_up(
+    view: View, sampler: Sampler, key: Operand, detail: Operand, operands: Operands
+) -> Rows:
+    """The four components."""
+    components: Rows = Texel.unpack(serve(view, sampler, key, detail, *as_arguments(operands)))
+    return components

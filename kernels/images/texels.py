@@ -25,7 +25,6 @@ from ..language import (
     multiply_add,
     round_even,
     select,
-    u16x8,
     u32x8,
 )
 from . import srgb
@@ -35,6 +34,11 @@ from .words import load_words
 
 _FLOAT_ONE = 0x3F800000
 _SHARED_EXPONENT = "E5B9G9R9"
+
+
+def _as_float(field: Value) -> Value:
+    """In any number of lanes. No field fills its word, and a signed conversion is the quick one."""
+    return field.ty.of("f")(as_kind(field, "i"))
 
 
 def _quotient(code: Value, top: int) -> Value:
@@ -54,16 +58,17 @@ def _decode(numeric: str, field: Value, bits: int) -> Value:
         case "SINT":
             return signed
         case "SRGB":
-            return srgb.linear_from_code(f32x8(i32x8(field)))
+            return srgb.linear_from_code(_as_float(field))
         case "UNORM":
-            return _quotient(f32x8(i32x8(field)), 2**bits - 1)
+            return _quotient(_as_float(field), 2**bits - 1)
         case "SNORM":
-            return maximum(_quotient(f32x8(signed), 2 ** (bits - 1) - 1), -1.0)
+            return maximum(_quotient(_as_float(signed), 2 ** (bits - 1) - 1), -1.0)
         case "USCALED" | "SSCALED":
-            return f32x8(signed if numeric == "SSCALED" else i32x8(field))
+            return _as_float(signed if numeric == "SSCALED" else field)
     if bits == 32:
         return field
-    return f32x8(as_kind(u16x8(field if bits == 16 else field << (15 - bits)), "f"))
+    half = field.ty.of("u", 16)(field if bits == 16 else field << (15 - bits))
+    return field.ty.of("f")(as_kind(half, "f"))
 
 
 def _encode(numeric: str, word: Value, bits: int) -> Value:
@@ -127,8 +132,8 @@ def decode_channels(format_: Format, words: Rows, within: Value) -> list[Value]:
         return list(words)
     fields = _fields(format_, words)
     if format_.layout == _SHARED_EXPONENT:
-        scale = elementary.power_of_two(i32x8(words[0] >> 27) - 24)
-        return [f32x8(i32x8(field)) * scale for field in fields]
+        scale = elementary.power_of_two(as_kind(words[0] >> 27, "i") - 24)
+        return [_as_float(field) * scale for field in fields]
     pairs = zip(fields, format_.channels, strict=True)
     return [_decode(_numeric(format_, each.component), field, each.bits) for field, each in pairs]
 
@@ -145,7 +150,7 @@ def decode_for_filter(format_: Format, words: Rows) -> list[Value]:
     """Leaves out the division that can as well be done once, after filtering."""
     if format_.numeric not in ("UNORM", "SRGB"):
         return decode_channels(format_, words, u32x8(0))
-    codes = [f32x8(i32x8(field)) for field in _fields(format_, words)]
+    codes = [_as_float(field) for field in _fields(format_, words)]
     if format_.numeric == "SRGB":
         codes[:3] = map(srgb.roughly_linear_from_code, codes[:3])
     return codes
@@ -158,7 +163,8 @@ def one_of(format_: Format) -> int:
 
 def completed(format_: Format, channels: Rows) -> list[Value]:
     """The words of all four components, from those that the format has."""
-    words = [u32x8(0)] * 3 + [u32x8(one_of(format_))]
+    type_ = channels[0].ty.of("u") if channels[0].ty.count else u32x8
+    words = [type_(0)] * 3 + [type_(one_of(format_))]
     for component, value in zip(format_.components, channels, strict=True):
         words[component] = as_kind(value, "u")
     return words

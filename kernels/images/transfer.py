@@ -18,7 +18,6 @@ from ..language import (
     inline,
     kernel,
     lane_indices,
-    local,
     mask_bits,
     multiply_add,
     routine,
@@ -31,11 +30,12 @@ from ..language.routines import routine_for
 from ..threads.team import Team, parallel
 from . import texels
 from .formats import Format
-from .lookups import RESOLVE, WRITE, Access, Lookup, Mode, serve
+from .lookups import RESOLVE, WRITE, Mode, Operands, look_up
 from .views import Sampler, View, texel_offsets
 from .words import load_likely_row, load_words, store_words
 
 _TASK_TEXELS = 1 << 15
+_FLAT_WRITE, _DEEP_WRITE = Mode(WRITE).key, Mode(WRITE, arrayed=True).key
 
 
 class Box(Struct):
@@ -67,7 +67,6 @@ class Blit(Struct):
     source: View
     sampler: Sampler
     sample_key: u64
-    write_key: u64
     origin: Ptr[f32] = array(3)
     scale: Ptr[f32] = array(3)
 
@@ -124,20 +123,22 @@ def _fill_rows(copy: Copy, task: u32) -> None:
 
 @kernel
 def _blit_rows(blit: Blit, task: u32) -> None:
-    box, lookup, access = blit.box, local(Lookup), local(Access)
-    access.level = access.sample = 0
+    box, source, target, sampler = blit.box, blit.source, blit.target, blit.sampler
     for row in range(*_rows_of(box, task)):
-        for axis, index in ((1, row % box.extent[1]), (2, row // box.extent[1])):
-            lookup.point[axis] = blit.origin[axis] + (f32(index) + 0.5) * blit.scale[axis]
-            access.point[axis] = box.start[axis] + index
+        y, z = row % box.extent[1], row // box.extent[1]
+        v, w = [
+            blit.origin[at] + (f32(each) + 0.5) * blit.scale[at] for at, each in ((1, y), (2, z))
+        ]
         for first in range(0, box.extent[0], 8):
             column = lane_indices(u32x8) + first
-            lookup.point[0] = blit.origin[0] + (f32x8(i32x8(column)) + 0.5) * blit.scale[0]
-            serve(blit.source, lookup, blit.sampler, blit.sample_key)
-            for component in unrolled(4):
-                access.texel[component] = lookup.texel[component]
-            access.point[0], access.lanes = box.start[0] + column, mask_bits(column < box.extent[0])
-            serve(blit.target, access, blit.sampler, blit.write_key)
+            u = blit.origin[0] + (f32x8(i32x8(column)) + 0.5) * blit.scale[0]
+            texel = look_up(source, sampler, blit.sample_key, 255, Operands([u, v, w]))
+            place = [box.start[0] + column, box.start[1] + y, box.start[2] + z, u32(0)]
+            lanes = mask_bits(column < box.extent[0])
+            if target.extent[2] > 1:
+                look_up(target, sampler, _DEEP_WRITE, lanes, Operands(place, texel=texel))
+            else:
+                look_up(target, sampler, _FLAT_WRITE, lanes, Operands(place[:2], texel=texel))
 
 
 def _row_start(view: View, start: Value, row: Rows, format_: Format) -> Value:
@@ -205,8 +206,5 @@ def resolve_box(team: Team, resolve: Resolve) -> None:
 @exported
 def encode_texel(view: View, components: Ptr[u32]) -> None:
     """Writes the first texel of a view."""
-    access = local(Access)
-    for component in unrolled(4):
-        access.texel[component] = components[component]
-    access.point[0], access.point[1], access.lanes = 0, 0, 1
-    serve(view, access, Address(0), Mode(WRITE).key)
+    operands = Operands([u32(0), u32(0)], texel=[components[each] for each in unrolled(4)])
+    look_up(view, Address(0), _FLAT_WRITE, 1, operands)

@@ -24,6 +24,7 @@ from .lookups import (
     SAMPLE,
     TWO_LEVELS,
     WRITE,
+    ZERO_LOD,
     Mode,
 )
 from .views import EQUAL, LESS
@@ -58,41 +59,53 @@ def _essential(mode: Mode, format_: Format, has_levels: bool) -> Mode:
             reduction=AVERAGE,
             anisotropic=0,
         )
-    if mode.lod == EXPLICIT:
+    if mode.lod == ZERO_LOD and not mode.raises_lod:
+        mode = mode._replace(minifies_linearly=mode.magnifies_linearly, mipmaps=ONE_LEVEL)
+    if mode.lod in (EXPLICIT, ZERO_LOD):
         mode = mode._replace(anisotropic=0)
     one_filter = mode.magnifies_linearly == mode.minifies_linearly
     if one_filter and mode.mipmaps == ONE_LEVEL and not mode.anisotropic:
-        mode = mode._replace(lod=NO_LOD)
+        mode = mode._replace(lod=NO_LOD, clamps_lod=False)
     u, v, w = (*(() if mode.kind == CUBE else mode.addressing), REPEAT, REPEAT, REPEAT)[:3]
     comparison = mode.comparison if mode.compares else 0
-    return mode._replace(address_u=u, address_v=v, address_w=w, comparison=comparison)
+    return mode._replace(
+        address_u=u, address_v=v, address_w=w, comparison=comparison, raises_lod=False
+    )
 
 
-def _variant(format_: Format, has_levels: bool, key: int) -> Variant:
-    from .access import fetch_texels, store_texels
-    from .sampling.routines import gather_image, query_lod, sample_image
+def _variant(format_: Format, has_levels: bool, may_overread: bool, key: int) -> Variant:
+    from .access import access_texels
+    from .sampling.routines import sample_image
     from .transfer import resolve_rows
 
     mode, format_ = Mode.from_key(key), _first_alike(format_)
     if mode.operation == RESOLVE:
         return resolve_rows, (format_,)
     if mode.operation in (FETCH, WRITE):
-        return fetch_texels if mode.operation == FETCH else store_texels, (format_, mode.arrayed)
+        return access_texels, (format_, mode)
     mode = _essential(mode, format_, has_levels)
     if mode.operation == QUERY_LOD:
-        return query_lod, (FORMATS["R8_UNORM"], mode)
-    return gather_image if mode.operation == GATHER else sample_image, (format_, mode)
+        return sample_image, (FORMATS["R8_UNORM"], mode, True)
+    return sample_image, (format_, mode, may_overread)
 
 
 @cache
-def routines_of(format_: Format, has_levels: bool) -> int:
-    """For View.routines."""
+def routines_of(format_: Format, has_levels: bool, may_overread: bool) -> int:
+    """For View.routines. To overread, a view needs OVERREAD bytes of memory after its last."""
 
     def make(key: int) -> int:
-        kernel, fixed = _variant(format_, has_levels, key)
+        kernel, fixed = _variant(format_, has_levels, may_overread, key)
         return kernel.address(*fixed)
 
     return routine_list(make)
+
+
+@cache
+def swizzling_routines() -> int:
+    """For a view whose `inner` is the same, less its swizzle."""
+    from .swizzles import serve_swizzled
+
+    return routine_list(lambda key: serve_swizzled.address())
 
 
 @cache
@@ -103,7 +116,7 @@ def planar_routines() -> int:
     def make(key: int) -> int:
         if Mode.from_key(key).operation != QUERY_LOD:
             return sample_planes.address()
-        kernel, fixed = _variant(FORMATS["R8_UNORM"], False, key)
+        kernel, fixed = _variant(FORMATS["R8_UNORM"], False, True, key)
         return kernel.address(*fixed)
 
     return routine_list(make)
@@ -141,4 +154,4 @@ def _common_modes() -> Iterator[tuple[str, Mode]]:
 def common_routines() -> Iterator[Variant]:
     """Those that are worth compiling ahead."""
     for names, mode in _common_modes():
-        yield from (_variant(FORMATS[name], True, mode.key) for name in names.split())
+        yield from (_variant(FORMATS[name], True, True, mode.key) for name in names.split())

@@ -36,14 +36,13 @@ class View(Struct):
 
     base: Address
     routines: Ptr[Routines]  # that serve lookups in its format
-    conversion: Address  # from Y'CbCr
+    inner: Address  # the same view without its swizzle, or its Conversion from Y'CbCr
     extent: Ptr[u32] = array(3)  # of its first level; the third counts layers unless it is 3D
     levels: u32
     samples: u32
     texel_size: u32
     one: u32  # the bits of 1 or of 1.0
     is_volume: u8
-    is_swizzled: u8
     swizzle: Ptr[u8] = array(4)
     starts: Ptr[u32] = array(MAX_LEVELS + 1)  # of each level, from `base`
 
@@ -74,7 +73,7 @@ def texel_offsets(format_: Format, extent: Rows, x: Value, y: Value, z: Operand)
     across, down = extent[:2]
     if format_.block > 1:
         across, down, x, y = (each >> 2 for each in (across + 3, down + 3, x, y))
-    return u32x8(((z * down + y) * across + x) * format_.size)
+    return u32x8((z * down + y) * (across * format_.size) + x * format_.size)
 
 
 @inline

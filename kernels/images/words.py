@@ -1,7 +1,10 @@
 """Moves eight texels between memory and registers, where a row holds one 32-bit word of each.
 
-No byte beside a texel is touched. Loads are scalar, since gathers are slower on most CPUs.
+Loads are scalar, since gathers are slower on most CPUs. No byte beside a texel is touched, but by
+a function that may overread: that takes up to OVERREAD bytes after one.
 """
+
+from collections.abc import Sequence
 
 from ..language import (
     Address,
@@ -10,47 +13,68 @@ from ..language import (
     Rows,
     Value,
     all_lanes,
-    as_kind,
     bit_cast,
+    concatenate,
     copy_bytes,
-    f32x4,
     inline,
     lane_indices,
     load,
     local,
     mask_bits,
+    prefetch,
     set_bits,
     shuffle,
+    spill,
     store,
-    transpose,
     transpose_back,
     u8,
     u8x8,
     u16x8,
     u32,
+    u32x4,
     u32x8,
     u64,
-    unlikely,
     unrolled,
 )
 
 _RUNS = {1: u8x8, 2: u16x8, 4: u32x8}  # eight texels in a row, by the size of one
 
 
+def stacked(parts: Rows) -> Value:
+    """One vector of all their lanes, in order."""
+    while len(parts) > 1:
+        parts = [concatenate(*pair) for pair in zip(parts[::2], parts[1::2], strict=True)]
+    return parts[0]
+
+
+def _in_each_four(first: Value, picks: Sequence[int], second: Value) -> Value:
+    """A shuffle that stays within 16 bytes, as the quickest do. Picks from 4 up are `second`'s."""
+    count = first.ty.count
+    lanes = [four + at % 4 + at // 4 * count for four in range(0, count, 4) for at in picks]
+    return shuffle(first, lanes, second)
+
+
 def _load_part(places: Rows, at: int, size: int) -> list[Value]:
+    words = u32.lanes(len(places))
     if size == 16:
-        return [as_kind(row, "u") for row in transpose([load(f32x4, each, at) for each in places])]
+        rows = [stacked([load(u32x4, each, at) for each in places[row::4]]) for row in range(4)]
+        return [
+            _in_each_four(
+                _in_each_four(rows[0], half, rows[1]), part, _in_each_four(rows[2], half, rows[3])
+            )
+            for half in ((0, 4, 1, 5), (2, 6, 3, 7))
+            for part in ((0, 1, 4, 5), (2, 3, 6, 7))
+        ]
     if size == 8:
-        # In this order, the shuffles stay within the halves of a register.
+        halves = [[each for lane, each in enumerate(places) if lane & 2 == bit] for bit in (0, 2)]
         first, second = (
-            bit_cast(u64.lanes(4)(*[load(u64, places[lane], at) for lane in lanes]), u32x8)
-            for lanes in ((0, 1, 4, 5), (2, 3, 6, 7))
+            bit_cast(u64.lanes(len(half))(*[load(u64, each, at) for each in half]), words)
+            for half in halves
         )
-        evens = (0, 2, 8, 10, 4, 6, 12, 14)
-        return [shuffle(first, [lane + word for lane in evens], second) for word in (0, 1)]
+        return [_in_each_four(first, picks, second) for picks in ((0, 2, 4, 6), (1, 3, 5, 7))]
     if size == 3:
         return [_load_part(places, at, 2)[0] | _load_part(places, at + 2, 1)[0] << 16]
-    return [u32x8(*[load(_RUNS[size].element, each, at) for each in places])]
+    return [words(*[load(_RUNS[size].element, each, at) for each in places])]
 
 
 def _load_from(places: Rows, size: int) -> list[Value]:
@@ -78,40 +102,50 @@ def load_likely_row(base: Address, offsets: u32x8, size: int) -> Rows:
     return load_words(base, offsets, size)
 
 
-def _split_pair(words: Rows, size: int) -> list[Rows]:
+def _prefetch_ahead(base: Value, offsets: Value) -> None:
+    """What the next rows of pixels will read. The CPU foresees only steps along a row of texels.
+
+    In a fragment shader, lane 6 lies below lane 4.
+    """
+    below = offsets[6]
+    step = below - offsets[4]
+    for rows in (2, 3):
+        prefetch(base, below + rows * step)
+
+
+def load_stacked(
+    base: Value, offsets: Rows, size: int, may_overread: bool, looks_ahead: bool
+) -> list[Value]:
+    """The words at all of `offsets`, in vectors of as many lanes as those have together."""
+    # By way of memory, which takes fewer instructions than moving each lane to a register.
+    spilled = [spill(each) for each in offsets]
+    if looks_ahead:
+        _prefetch_ahead(base, spilled[0])
+    places = [base + each[lane] for each in spilled for lane in range(8)]
+    return _load_from(places, max(size, 4) if may_overread else size)
+
+
+def load_pairs(base: Value, offsets: Rows, size: int, looks_ahead: bool) -> tuple[Rows, Rows]:
+    """As `load_stacked`, and the words of the texels that follow those. It may overread."""
+    words = load_stacked(base, offsets, 2 * size, True, looks_ahead)
     if size < 4:
-        return [words, [words[0] >> 8 * size]]
-    return [words[: size // 4], words[size // 4 :]]
+        return words, [words[0] >> 8 * size]
+    return words[: size // 4], words[size // 4 :]
 
 
 @inline
-def load_pairs(base: Address, offsets: Rows, size: int) -> list[Rows]:
-    """The words at each of `offsets`, of which every second mostly names the texel after the last.
-
-    One load takes both of a pair. At an image's edge, the pairs are first copied together.
-    """
-    count = len(offsets)
-    spilled, adjacent = local(u32x8, count), Mask8(True)
-    for left in unrolled(0, count, 2):
-        spilled[left] = offsets[left]
-        adjacent &= offsets[left + 1] - offsets[left] == size
-    each = Ptr[u32](spilled)
-    if unlikely(not all_lanes(adjacent)):
-        copies = local(u8, 8 * count * size)
-        for right in unrolled(1, count, 2):
-            spilled[right] = offsets[right]
-        for lane in range(8):
-            for index in unrolled(count):
-                slot = lane * count + index
-                copy_bytes(copies + slot * size, base + each[8 * index + lane], size)
-        for left in unrolled(0, count, 2):
-            spilled[left] = (lane_indices(u32x8) * count + left) * size
-        base = copies
-    texels: list[Rows] = []
-    for left in unrolled(0, count, 2):
-        places = [base + each[8 * left + lane] for lane in unrolled(8)]
-        texels = [*texels, *_split_pair(_load_from(places, 2 * size), size)]
-    return texels
+def reloaded(words: Rows, base: Address, offsets: Rows, lanes: u32, size: int) -> Rows:
+    """Stacked words, in which a few lanes take those at `offsets` instead. It may overread."""
+    type_ = words[0].ty
+    rows, spilled = local(type_, len(words)), local(type_)
+    spilled[0] = stacked(offsets)
+    for index, word in enumerate(words):
+        rows[index] = word
+    for lane in set_bits(lanes):
+        texel = base + Ptr[u32](spilled)[lane]
+        for index in unrolled(len(words)):
+            Ptr[u32](rows + index)[lane] = load(u32, texel, 4 * index)
+    return [rows[index] for index in unrolled(len(words))]
 
 
 def _store_row(target: Value, words: Rows, stride: int) -> None:

@@ -17,6 +17,7 @@ from .memory import (
     masked_load,
     masked_store,
     prefetch,
+    spill,
     store,
     table,
 )
@@ -187,6 +188,7 @@ __all__ = [
     "select",
     "set_bits",
     "shuffle",
+    "spill",
     "splat",
     "sqrt",
     "store",

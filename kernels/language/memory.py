@@ -31,6 +31,13 @@ def store(base: Place, offset: Operand, value: Value) -> None:
     write(offset_by(base, offset, value.ty), value)
 
 
+def spill(value: Value) -> Any:
+    """A pointer to a copy on the stack, which LLVM does not turn back into registers."""
+    place = local(value.ty)
+    current().lines.append(f"store volatile {value}, {place}")
+    return Value(pointer_to(value.ty.element), place.ir)
+
+
 def fill_bytes(target: Place, byte: Operand, size: Operand) -> None:
     call("@llvm.memset.p0.i64", None, target, u8(byte), coerce(size, u64), boolean(False))
 

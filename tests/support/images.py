@@ -14,7 +14,17 @@ class Picture:
     """`view` gives further members of its VkImageViewCreateInfo."""
 
     def __init__(
-        self, gpu, name, size, usage=SAMPLED, levels=1, layers=1, samples=1, cube=False, **view
+        self,
+        gpu,
+        name,
+        size,
+        usage=SAMPLED,
+        levels=1,
+        layers=1,
+        samples=1,
+        cube=False,
+        allocate=None,
+        **view,
     ):
         self.gpu, self.format, self.size, self.layers = (
             gpu,
@@ -37,7 +47,9 @@ class Picture:
         needs = gpu.api.get(
             "vkGetImageMemoryRequirements", "VkMemoryRequirements", gpu.device, self.handle
         )
-        gpu.api.vkBindImageMemory(gpu.device, self.handle, gpu.allocate(needs.size), 0)
+        gpu.api.vkBindImageMemory(
+            gpu.device, self.handle, (allocate or gpu.allocate)(needs.size), 0
+        )
         self.whole = (self.aspects, 0, levels, 0, layers)
         kind = vk.IMAGE_VIEW_TYPE_CUBE if cube else len(size) - 1 + 4 * (layers > 1)
         self.view = gpu.create(

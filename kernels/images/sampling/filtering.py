@@ -1,4 +1,8 @@
-"""Reads the texels around a point on one level, and combines them."""
+"""Reads the texels around a point on one level, and combines them.
+
+The corners with a lower x are stacked in one long vector, and those with a higher x in another.
+So each step is written once for all rows, and fills the widest registers that the CPU has.
+"""
 
 import operator
 from collections.abc import Sequence
@@ -14,22 +18,24 @@ from ...language import (
     as_kind,
     clamp,
     f32,
-    f32x8,
     i32,
     inline,
     local,
+    mask_bits,
     maximum,
     minimum,
     multiply_add,
     select,
+    shuffle,
     u32,
     u32x8,
+    unlikely,
     unrolled,
 )
-from ..lookups import AVERAGE, CLAMP_TO_BORDER, CUBE, GATHER, MINIMUM
+from ..lookups import AVERAGE, CLAMP_TO_BORDER, CUBE, GATHER, MINIMUM, NO_LOD
 from ..texels import decode_channels, decode_for_filter, filter_scales, read_compressed
 from ..views import EQUAL, GREATER, LESS, level_extent, level_start, texel_offsets
-from ..words import load_pairs, load_words
+from ..words import load_pairs, load_stacked, reloaded, stacked
 from .cubes import cross_edges
 from .footprints import Place, Source
 from .wrapping import Side, find_side
@@ -48,6 +54,12 @@ _COMPARISONS = {
 class Level(NamedTuple):
     start: Value
     extent: Rows
+
+
+def tiled(value: Value, like: Value) -> Value:
+    """The same eight lanes for each row of a stack."""
+    count = like.ty.count
+    return value if count == 8 else shuffle(value, [lane % 8 for lane in range(count)])
 
 
 def first_level(source: Source) -> Level:
@@ -91,49 +103,94 @@ def _border(source: Source) -> list[Value]:
 
 
 def _compared(source: Source, depth: Value) -> Value:
-    reference, comparison = source.lookup.reference, source.mode.comparison
+    reference, comparison = tiled(source.operands.reference[0], depth), source.mode.comparison
     if comparison not in _COMPARISONS:
-        return f32x8(bool(comparison))
+        return depth.ty(bool(comparison))
     if source.format.numeric == "UNORM":
         reference = clamp(reference, 0.0, 1.0)
-    return select(_COMPARISONS[comparison](reference, depth), f32x8(1), 0.0)
+    return select(_COMPARISONS[comparison](reference, depth), depth.ty(1), 0.0)
 
 
-def _read(source: Source, level: Level, corners: Sequence[Rows]) -> list[Rows]:
-    format_, base = source.format, source.view.base
-    offsets = [level.start + texel_offsets(format_, level.extent, *each) for each in corners]
-    if not format_.channels:
-        pairs = zip(offsets, corners, strict=True)
-        return [read_compressed(format_, base, offset, x, y) for offset, (x, y, _) in pairs]
-    if len(corners) > 1:
-        texels = load_pairs(base, offsets, format_.size)
-    else:
-        texels = [load_words(base, offsets[0], format_.size)]
-    if _is_rough(source):
-        return [decode_for_filter(format_, words) for words in texels]
-    return [decode_channels(format_, words, u32x8(0)) for words in texels]
+def _bordered_axes(source: Source) -> list[int]:
+    return [axis for axis, each in enumerate(source.mode.addressing) if each == CLAMP_TO_BORDER]
 
 
-def read_corners(source: Source, level: Level, corners: Sequence[Rows]) -> list[Rows]:
-    """The channels at each x, y and slice. An integer passes for the float of the same bits."""
-    bordered = [at for at, each in enumerate(source.mode.addressing) if each == CLAMP_TO_BORDER]
-    nearest = [
-        [
-            minimum(at, level.extent[axis] - 1) if axis in bordered else at
-            for axis, at in enumerate(each)
-        ]
-        for each in corners
+def _nearest_inside(source: Source, level: Level, corner: Rows) -> Rows:
+    bordered = _bordered_axes(source)
+    return [
+        minimum(at, level.extent[axis] - 1) if axis in bordered else at
+        for axis, at in enumerate(corner)
     ]
-    border, texels = _border(source) if bordered else [], list[Rows]()
-    for corner, read in zip(corners, _read(source, level, nearest), strict=True):
-        values = [as_kind(each, "f") for each in read]
-        if bordered:
-            inside = reduce(operator.and_, [corner[axis] < level.extent[axis] for axis in bordered])
-            values = [select(inside, *pair) for pair in zip(values, border, strict=True)]
-        texels.append(
-            [_compared(source, values[0]), *values[1:]] if source.mode.compares else values
+
+
+def _offsets(source: Source, level: Level, corners: Sequence[Rows]) -> list[Value]:
+    points = [_nearest_inside(source, level, each) for each in corners]
+    return [level.start + texel_offsets(source.format, level.extent, *each) for each in points]
+
+
+def _decoded(source: Source, words: Rows) -> Rows:
+    if _is_rough(source):
+        return decode_for_filter(source.format, words)
+    return decode_channels(source.format, words, u32x8(0))
+
+
+def _as_seen(source: Source, level: Level, corners: Sequence[Rows], channels: Rows) -> Rows:
+    """After the border and the comparison. An integer passes for the float of the same bits."""
+    values = [as_kind(each, "f") for each in channels]
+    if bordered := _bordered_axes(source):
+        inside = [
+            reduce(operator.and_, [corner[axis] < level.extent[axis] for axis in bordered])
+            for corner in corners
+        ]
+        mask = stacked(inside)
+        values = [select(mask, *pair) for pair in zip(values, _border(source), strict=True)]
+    return [_compared(source, values[0]), *values[1:]] if source.mode.compares else values
+
+
+def read_stack(source: Source, level: Level, corners: Sequence[Rows]) -> Rows:
+    """The channels at each x, y and slice."""
+    format_, base, offsets = source.format, source.view.base, _offsets(source, level, corners)
+    if format_.channels:
+        channels = _decoded(
+            source,
+            load_stacked(base, offsets, format_.size, source.may_overread, source.mode.axes > 1),
         )
-    return texels
+    else:
+        points = [_nearest_inside(source, level, each) for each in corners]
+        texels = [
+            read_compressed(format_, base, offset, x, y)
+            for offset, (x, y, _) in zip(offsets, points, strict=True)
+        ]
+        channels = [stacked(each) for each in zip(*texels, strict=True)]
+    return _as_seen(source, level, corners, channels)
+
+
+def _parted_on_cube(source: Source, level: Level, corners: Sequence[Rows]) -> Value:
+    """The lanes in which some row's second texel does not follow its first."""
+    first, second, third, fourth = _offsets(source, level, corners)
+    return (second - first != source.format.size) | (fourth - third != source.format.size)
+
+
+@inline
+def read_corners(source: Source, level: Level, place: Place, sides: list[Side]) -> list[Rows]:
+    """The channels of the stack with a lower x, and those of the other."""
+    corners = _all_corners(source, level, place, sides)
+    size, base = source.format.size, source.view.base
+    stacks = corners[::2], corners[1::2]
+    if not (source.format.channels and source.may_overread):
+        return [read_stack(source, level, each) for each in stacks]
+    # One load takes both texels of a row, unless an edge parts them.
+    lower, higher = load_pairs(base, _offsets(source, level, stacks[0]), size, len(sides) > 1)
+    parted = (
+        sides[0].parted if source.mode.kind != CUBE else _parted_on_cube(source, level, corners)
+    )
+    if parted is not None and unlikely(any_lane(parted)):
+        highs = _offsets(source, level, stacks[1])
+        higher = reloaded(higher, base, highs, mask_bits(tiled(parted, lower[0])), size)
+    return [
+        _as_seen(source, level, stack, _decoded(source, words))
+        for stack, words in zip(stacks, (lower, higher), strict=True)
+    ]
 
 
 def find_sides(source: Source, level: Level, place: Place, linear: Value) -> list[Side]:
@@ -149,7 +206,7 @@ def _corner(place: Place, sides: Sequence[Side], number: int) -> list[Value]:
 
 
 @inline
-def all_corners(source: Source, level: Level, place: Place, sides: list[Side]) -> list[Rows]:
+def _all_corners(source: Source, level: Level, place: Place, sides: list[Side]) -> list[Rows]:
     """Along x first."""
     corners: list[Rows] = [_corner(place, sides, each) for each in unrolled(1 << len(sides))]
     if source.mode.kind == CUBE:
@@ -167,32 +224,40 @@ def all_corners(source: Source, level: Level, place: Place, sides: list[Side]) -
 
 def mix(source: Source, first: Rows, second: Rows, fraction: Value) -> list[Value]:
     """Where `second` has no weight it has no effect, even if it is infinite."""
-    reduction, mixed = source.mode.reduction, []
+    reduction, mixed, fraction = source.mode.reduction, [], tiled(fraction, first[0])
     is_finite = "FLOAT" not in source.format.numeric or source.mode.compares
     for one, other in zip(first, second, strict=True):
         if reduction == AVERAGE and is_finite:
             mixed.append(multiply_add(other - one, fraction, one))
             continue
         if reduction == AVERAGE:
-            both = multiply_add(other, fraction, one * (1 - fraction))
+            one *= 1 - fraction
+            both = multiply_add(other, fraction, one)
         else:
             both = (minimum if reduction == MINIMUM else maximum)(one, other)
         mixed.append(select(fraction > 0, both, one))
     return mixed
 
 
-def _mix_corners(source: Source, texels: list[Rows], sides: Sequence[Side]) -> Rows:
-    for side in sides:
-        pairs = zip(texels[::2], texels[1::2], strict=True)
-        texels = [mix(source, low, high, side.fraction) for low, high in pairs]
-    return texels[0]
+def halves(value: Value) -> tuple[Value, Value]:
+    middle = value.ty.count // 2
+    return value[:middle], value[middle:]
+
+
+def _mix_corners(source: Source, stacks: Sequence[Rows], sides: Sequence[Side]) -> Rows:
+    texel = mix(source, stacks[0], stacks[1], sides[0].fraction)
+    for side in reversed(sides[1:]):
+        low, high = zip(*map(halves, texel), strict=True)
+        texel = mix(source, low, high, side.fraction)
+    return texel
 
 
 @inline
 def filter_level(source: Source, level: Level, place: Place, linear: Mask8) -> Rows:
     mode, sides = source.mode, find_sides(source, level, place, linear)
     filters = mode.magnifies_linearly or mode.minifies_linearly
-    if filters and any_lane(max(*[side.fraction for side in sides]) > 0):
-        corners = all_corners(source, level, place, sides)
-        return _mix_corners(source, read_corners(source, level, corners), sides)
-    return read_corners(source, level, [_corner(place, sides, 0)])[0]
+    # A pass that maps pixels to texels reads one for each. With levels, few lookups are so lucky.
+    may_be_centred = mode.lod == NO_LOD and len(sides) > 1
+    if filters and (not may_be_centred or any_lane(max(*[side.fraction for side in sides]) > 0)):
+        return _mix_corners(source, read_corners(source, level, place, sides), sides)
+    return read_stack(source, level, [_corner(place, sides, 0)])

@@ -24,7 +24,17 @@ from ...language import (
     u32x8,
 )
 from ..formats import Format
-from ..lookups import CUBE, EXPLICIT, GRADIENTS, ONE_LEVEL, TWO_LEVELS, Lookup, Mode
+from ..lookups import (
+    CUBE,
+    EXPLICIT,
+    GRADIENTS,
+    IMPLICIT,
+    ONE_LEVEL,
+    TWO_LEVELS,
+    ZERO_LOD,
+    Mode,
+    Operands,
+)
 from ..views import Sampler, View
 from .cubes import choose_face, face_number, on_face
 
@@ -36,10 +46,12 @@ class Source(NamedTuple):
     """A routine's arguments."""
 
     view: View
-    lookup: Lookup
     sampler: Sampler
+    detail: Value
+    operands: Operands
     format: Format
     mode: Mode
+    may_overread: bool
 
 
 class Place(NamedTuple):
@@ -54,15 +66,11 @@ class Footprint(NamedTuple):
     line: Rows  # that the taps lie on
 
 
-def _point(source: Source) -> list[Value]:
-    return [source.lookup.point[axis] for axis in range(min(source.mode.kind, 3))]
-
-
 def locate(source: Source) -> Place:
-    point, layer, faces = _point(source), u32x8(0), 6 if source.mode.kind == CUBE else 1
+    point, layer, faces = source.operands.point, u32x8(0), 6 if source.mode.kind == CUBE else 1
     if source.mode.arrayed:
         last = f32(i32(source.view.extent[2] // faces - 1))
-        layer = u32x8(i32x8(clamp(round_even(source.lookup.layer), 0.0, last))) * faces
+        layer = u32x8(i32x8(clamp(round_even(source.operands.layer[0]), 0.0, last))) * faces
     if source.mode.kind != CUBE:
         return Place(point, layer, u32x8(0))
     face = choose_face(point)
@@ -78,10 +86,9 @@ def _across_quad(value: Value, step: int) -> Value:
 
 
 def _gradients(source: Source) -> Sequence[Rows]:
-    point = _point(source)
+    point, given = source.operands.point, source.operands.gradients
     if source.mode.lod == GRADIENTS:
-        given = source.lookup.gradients
-        pair = [[given[first + axis] for axis in range(len(point))] for first in (0, 3)]
+        pair = [given[: len(point)], given[len(point) :]]
     else:
         pair = [[_across_quad(part, step) for part in point] for step in (1, 2)]
     if source.mode.kind != CUBE:
@@ -111,8 +118,8 @@ def _squared_length(parts: Rows) -> Value:
 
 
 def measure(source: Source) -> Footprint:
-    if source.mode.lod == EXPLICIT:
-        return Footprint(source.lookup.lod, f32x8(1), [])
+    if source.mode.lod in (EXPLICIT, ZERO_LOD):
+        return Footprint((source.operands.lod or [f32x8(0)])[0], f32x8(1), [])
     pair = _gradients(source)
     sizes = [f32(i32(source.view.extent[axis])) for axis in range(source.mode.axes)]
     squares = [
@@ -124,19 +131,21 @@ def measure(source: Source) -> Footprint:
         return Footprint(0.5 * _rough_log2(longer), f32x8(1), [])
     ratio = clamp(sqrt(longer / maximum(minimum(*squares), 1.0)), 1.0, source.sampler.anisotropy)
     line = [select(squares[0] > squares[1], x, y) for x, y in zip(*pair, strict=True)]
-    return Footprint(0.5 * _rough_log2(longer / (ratio * ratio)), ceil(ratio - _SLIGHT), line)
+    taps = ceil(ratio - _SLIGHT)
+    line = [select(taps > 1, step, 0.0) for step in line]  # a wild one must not move a single tap
+    return Footprint(0.5 * _rough_log2(longer / (ratio * ratio)), taps, line)
 
 
 def biased_lod(source: Source, footprint: Footprint) -> Value:
     bias = source.sampler.bias
-    if source.mode.lod != EXPLICIT:
-        bias = clamp(source.lookup.lod + bias, -_MAX_BIAS, _MAX_BIAS)
+    if source.mode.lod == IMPLICIT:
+        bias = clamp(source.operands.lod[0] + bias, -_MAX_BIAS, _MAX_BIAS)
     return footprint.lod + bias
 
 
 def clamped_lod(source: Source, lod: Value) -> Value:
     sampler = source.sampler
-    return clamp(lod, maximum(source.lookup.min_lod, sampler.min_lod), sampler.max_lod)
+    return clamp(lod, maximum(*source.operands.min_lod, sampler.min_lod), sampler.max_lod)
 
 
 def choose_levels(source: Source, lod: Value) -> tuple[Value, Value]:

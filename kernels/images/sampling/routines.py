@@ -2,35 +2,49 @@
 
 from ...language import (
     Mask8,
+    Ptr,
     Rows,
     Value,
     any_lane,
     as_kind,
     bits_mask,
+    boolean,
     clamp,
     f32,
     f32x8,
     highest_lane,
-    i32,
     i32x8,
     inline,
+    minimum,
     multiply_add,
     routine,
     select,
     u32,
     u32x8,
+    u64,
     unrolled,
 )
 from ..blocks import normalized
 from ..formats import Format
-from ..lookups import CUBE, NO_LOD, ONE_LEVEL, TWO_LEVELS, Lookup, Mode, answer
+from ..lookups import (
+    CUBE,
+    GATHER,
+    NO_LOD,
+    ONE_LEVEL,
+    QUERY_LOD,
+    SAMPLE,
+    TWO_LEVELS,
+    Mode,
+    Texel,
+    from_arguments,
+)
 from ..texels import completed
-from ..views import ONE, Sampler, View
+from ..views import Sampler, View
 from .filtering import (
-    all_corners,
     filter_level,
     find_sides,
     first_level,
+    halves,
     mix,
     nth_level,
     read_corners,
@@ -47,13 +61,12 @@ from .footprints import (
     measure,
 )
 
-_GATHERED = (2, 3, 1, 0)  # corners, in the order of a gather's components
-
 
 def _tap(source: Source, place: Place, footprint: Footprint, number: Value) -> Place:
-    along = (number + 1) / (footprint.taps + 1) - 0.5
+    """Lanes that have had all their taps stay at their last."""
+    along = multiply_add(minimum(number, footprint.taps), 1 / (footprint.taps + 1), -0.5)
     pairs = zip(place.point, footprint.line, strict=True)
-    point = [select(along != 0, multiply_add(step, along, at), at) for at, step in pairs]
+    point = [multiply_add(step, along, at) for at, step in pairs]
     if source.mode.kind == CUBE:
         point = [clamp(at, 0.0, 1.0) for at in point]
     return place._replace(point=point)
@@ -61,72 +74,90 @@ def _tap(source: Source, place: Place, footprint: Footprint, number: Value) -> P
 
 @inline
 def _filter_footprint(source: Source, place: Place) -> Rows:
-    """A running mean over the taps and their levels. One loop serves both, for smaller code."""
-    mode, footprint, active = source.mode, measure(source), bits_mask(source.lookup.lanes)
+    """A running mean over the levels, and over the taps on each. Loops make for small code."""
+    mode, footprint, active = source.mode, measure(source), bits_mask(source.detail)
     lod = clamped_lod(source, biased_lod(source, footprint))
-    linear = select(lod > 0, Mask8(mode.minifies_linearly), Mask8(mode.magnifies_linearly))
+    linear = Mask8(mode.minifies_linearly)
+    if mode.minifies_linearly != mode.magnifies_linearly:
+        linear = (lod > 0) == linear
     finer, coarser = choose_levels(source, lod)
-    blends = u32(any_lane(active & (coarser > 0))) if mode.mipmaps == TWO_LEVELS else u32(0)
-    taps = u32(highest_lane(select(active, footprint.taps, 1.0))) if mode.anisotropic else 1
-    mean, weight, step = [f32x8(0)] * len(scales(source)), f32x8(0), u32(0)
+    taps = highest_lane(select(active, footprint.taps, 1.0)) if mode.anisotropic else None
+    mean, weight = [f32x8(0)] * len(scales(source)), f32x8(0)
+    number, share, is_first = u32x8(i32x8(finer)), 1 - coarser, boolean(True)
+    blends = any_lane(active & (coarser > 0)) if mode.mipmaps == TWO_LEVELS else boolean(False)
     while True:
-        rung, at, fraction = step & blends, place, coarser
+        level = first_level(source) if mode.mipmaps == ONE_LEVEL else nth_level(source, number)
         if mode.anisotropic:
-            tap = f32(i32(step >> blends))
-            share = select(tap < footprint.taps, select(rung != 0, coarser, 1 - coarser), 0.0)
-            weight += share
-            at, fraction = _tap(source, place, footprint, tap), share / weight
-        if mode.mipmaps == ONE_LEVEL:
-            level = first_level(source)
+            tap = f32(0)
+            while tap < taps:
+                own = select(tap < footprint.taps, share, 0.0)
+                tap, weight = tap + 1, weight + own
+                texel = filter_level(source, level, _tap(source, place, footprint, tap), linear)
+                mean = list(texel) if is_first else mix(source, mean, texel, own / weight)
+                is_first = boolean(False)
         else:
-            level = nth_level(source, min(u32x8(i32x8(finer)) + rung, source.view.levels - 1))
-        texel = filter_level(source, level, at, linear)
-        if not (mode.anisotropic or mode.mipmaps == TWO_LEVELS):
-            return texel
-        mean = mix(source, mean, texel, fraction) if step else list(texel)
-        step += 1
-        if step == taps << blends:
+            texel = filter_level(source, level, place, linear)
+            if mode.mipmaps != TWO_LEVELS:
+                return texel
+            mean = list(texel) if is_first else mix(source, mean, texel, coarser)
+        if not blends:
             return mean
+        number, share = min(number + 1, source.view.levels - 1), coarser
+        blends = is_first = boolean(False)
 
 
-@routine
-def sample_image(view: View, lookup: Lookup, sampler: Sampler, format_: Format, mode: Mode) -> None:
-    source = Source(view, lookup, sampler, format_, mode)
-    place = locate(source)
+def _sample(source: Source) -> Rows:
+    place, mode = locate(source), source.mode
     if mode.lod == NO_LOD:
         texel = filter_level(source, first_level(source), place, mode.magnifies_linearly)
     else:
         texel = _filter_footprint(source, place)
     pairs = zip(texel, scales(source), strict=True)
-    answer(
-        view,
-        lookup,
-        format_,
-        [normalized(each, scale) if scale > 1 else each for each, scale in pairs],
-    )
+    channels = [normalized(each, scale) if scale > 1 else each for each, scale in pairs]
+    return completed(source.format, channels)
 
 
-@routine
-def gather_image(view: View, lookup: Lookup, sampler: Sampler, format_: Format, mode: Mode) -> None:
-    source = Source(view, lookup, sampler, format_, mode)
+def _gathered(lower: Value, higher: Value) -> Rows:
+    (upper_left, lower_left), (upper_right, lower_right) = halves(lower), halves(higher)
+    return [lower_left, lower_right, upper_right, upper_left]
+
+
+@inline
+def _gather(source: Source) -> Rows:
     level, place = first_level(source), locate(source)
-    sides = find_sides(source, level, place, Mask8(True))
-    texels = read_corners(source, level, all_corners(source, level, place, sides))
-    corners = [completed(format_, texels[number]) for number in _GATHERED]
-    chosen = view.swizzle[lookup.component & 3]
-    for component in unrolled(4):
-        if chosen == component:  # LLVM moves the decoding of each into its branch
-            for index, words in enumerate(corners):
-                lookup.texel[index] = words[component]
-            return
-    for index in unrolled(4):
-        lookup.texel[index] = select(chosen == ONE, view.one, 0)
+    stacks = read_corners(source, level, place, find_sides(source, level, place, Mask8(True)))
+    lower, higher = [completed(source.format, each) for each in stacks]
+    for component in unrolled(3):
+        if source.detail == component:  # LLVM moves the decoding of each into its branch
+            return _gathered(lower[component], higher[component])
+    return _gathered(lower[3], higher[3])
 
 
-@routine
-def query_lod(view: View, lookup: Lookup, sampler: Sampler, format_: Format, mode: Mode) -> None:
-    """Leaves the level that would be read, and the level of detail before its clamps."""
-    source = Source(view, lookup, sampler, format_, mode)
+def _query_lod(source: Source) -> Rows:
+    """The level that would be read, and the level of detail before its clamps."""
     lod = biased_lod(source, measure(source))
     level, coarser = choose_levels(source, clamped_lod(source, lod))
-    lookup.texel[0], lookup.texel[1] = as_kind(level + coarser, "u"), as_kind(lod, "u")
+    return [as_kind(level + coarser, "u"), as_kind(lod, "u"), u32x8(0), u32x8(0)]
+
+
+_ANSWERS = {SAMPLE: _sample, GATHER: _gather, QUERY_LOD: _query_lod}
+
+
+@routine
+def sample_image(
+    view: View,
+    sampler: Sampler,
+    key: u64,
+    detail: u32,
+    rest: Ptr[f32x8],
+    a: f32x8,
+    b: f32x8,
+    c: f32x8,
+    d: f32x8,
+    format_: Format,
+    mode: Mode,
+    may_overread: bool,
+) -> Texel:
+    operands = from_arguments(mode, rest, a, b, c, d)
+    source = Source(view, sampler, detail, operands, format_, mode, may_overread)
+    return Texel.pack(_ANSWERS[mode.operation](source))

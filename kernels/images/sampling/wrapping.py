@@ -15,7 +15,15 @@ from ...language import (
     select,
     u32x8,
 )
-from ..lookups import CLAMP_TO_BORDER, CLAMP_TO_EDGE, CUBE, GATHER, MIRRORED_REPEAT, REPEAT
+from ..lookups import (
+    CLAMP_TO_BORDER,
+    CLAMP_TO_EDGE,
+    CUBE,
+    GATHER,
+    MIRRORED_REPEAT,
+    REPEAT,
+    offset_along,
+)
 from .footprints import Source
 
 _FAR = 2.0**24  # texel coordinates stay within this
@@ -31,6 +39,7 @@ class Side(NamedTuple):
     low: Value
     high: Value
     fraction: Value  # the weight of `high`
+    parted: Value | None  # the lanes in which `high` counts, and does not follow `low` in memory
 
 
 def _wrapped(address_mode: int, index: Value, size: Value) -> Value:
@@ -58,22 +67,26 @@ def find_side(source: Source, axis: int, at: Value, size: Value, linear: Value) 
     shift = select(linear, f32x8(_SNAP - 0.5), 0.0)
     at = at + shift if mode.unnormalized else multiply_add(at, scale, shift)
     if clamps:
-        at += f32x8(source.lookup.offsets[axis]) if mode.offsets else -0.0
+        at = at + f32x8(offset_along(source.operands, axis)) if mode.offsets else at
         at = clamp(at, 0.0, scale - 1)
     elif not repeats and mode.kind != CUBE:
         at = clamp(at, -_FAR, _FAR)
     whole = floor(at)
-    low, fraction = i32x8(whole), at - whole
-    fraction = select(linear & (fraction > 2 * _SNAP), fraction - _SNAP, 0.0)
+    low, fraction = i32x8(at if clamps else whole), at - whole
+    is_between = linear & (fraction > 2 * _SNAP)
+    fraction = select(is_between, fraction - _SNAP, 0.0)
+    parted = None
     if clamps:
-        high = minimum(low + 1, size - 1)
+        high = low + i32x8(is_between)
     elif repeats:
-        low = i32x8(minimum(u32x8(low), u32x8(size - 1)))  # from -1 to the last texel
-        high = select(low + 1 == size, 0, low + 1)
+        last = u32x8(size - 1)
+        low = minimum(u32x8(low), last)  # from -1 to the last texel
+        high, parted = minimum(low + 1, low - last), low == last
     elif mode.kind == CUBE:
         low = minimum(low, size - 1)
         high = low + 1
     else:
-        low += source.lookup.offsets[axis] if mode.offsets else 0
+        low += offset_along(source.operands, axis) if mode.offsets else 0
         low, high = (_wrapped(address_mode, low + step, size) for step in (0, 1))
-    return Side(u32x8(low), u32x8(high), fraction)
+        parted = high == 0 if address_mode == CLAMP_TO_BORDER else high != low + 1
+    return Side(u32x8(low), u32x8(high), fraction, parted)

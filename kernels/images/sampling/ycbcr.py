@@ -13,7 +13,7 @@ from ...language import (
     u64,
     unrolled,
 )
-from ..lookups import Lookup, serve
+from ..lookups import Texel, serve
 from ..views import Sampler, View
 
 
@@ -32,16 +32,24 @@ class Conversion(Struct):
 
 
 @exported
-def sample_planes(view: View, lookup: Lookup, sampler: Sampler, key: u64) -> None:
-    conversion, point = Conversion.at(view.conversion), [lookup.point[0], lookup.point[1]]
+def sample_planes(
+    view: View,
+    sampler: Sampler,
+    key: u64,
+    lanes: u32,
+    rest: Ptr[f32x8],
+    x: f32x8,
+    y: f32x8,
+    c: f32x8,
+    d: f32x8,
+) -> Texel:
+    conversion = Conversion.at(view.inner)
     colour = [f32x8(conversion.constants[component]) for component in unrolled(4)]
     for index in range(conversion.count):
         plane = conversion.planes[index]
-        lookup.point[0], lookup.point[1] = point[0] + plane.shift[0], point[1] + plane.shift[1]
-        serve(plane.image, lookup, sampler, key)
+        point = x + plane.shift[0], y + plane.shift[1]
+        texel = Texel.unpack(serve(plane.image, sampler, key, lanes, rest, *point, c, d))
         for channel in unrolled(2):
-            value, weights = as_kind(lookup.texel[channel], "f"), plane.weights + 4 * channel
+            value, weights = as_kind(texel[channel], "f"), plane.weights + 4 * channel
             colour = [multiply_add(value, weights[at], each) for at, each in enumerate(colour)]
-    lookup.point[0], lookup.point[1] = point
-    for component, value in enumerate(colour):
-        lookup.texel[component] = as_kind(value, "u")
+    return Texel.pack([as_kind(each, "u") for each in colour])

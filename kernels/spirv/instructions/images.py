@@ -1,13 +1,15 @@
 """Image instructions. Lanes that use the same image and sampler are served together."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from functools import partial
 from typing import NamedTuple
 
 from ...images import lookups
 from ...images.access import locate_texels
-from ...images.lookups import CUBE, Access, Lookup, Mode, serve
+from ...images.lookups import CUBE, Mode, Operands, look_up, packed_offsets
 from ...images.views import Sampler, View, level_extent
-from ...language import INFINITY, Address, as_kind, f32, local, mask_bits, select, u32, u64, u64x8
+from ...language import Address, as_kind, f32, mask_bits, select, u32, u64, u64x8
+from ...language.groups import unused
 from ..analysis.graph import Instruction
 from ..emitting.lanes import as_word, for_each_distinct, narrowed, resized, widened
 from ..emitting.pointers import Pointer
@@ -87,38 +89,51 @@ def _is_zero(leaf: Leaf | None) -> bool:
     return leaf is None or leaf.constant == 0
 
 
+def _lod_source(op: str, given: Given) -> int:
+    if "Gather" in op:
+        return lookups.NO_LOD
+    if "Explicit" not in op:
+        return lookups.IMPLICIT
+    if given.gradients:
+        return lookups.GRADIENTS
+    return lookups.ZERO_LOD if _is_zero(given.lod) else lookups.EXPLICIT
+
+
 def _sampling_mode(op: str, image: ImageKind, given: Given) -> Mode:
     operation = lookups.GATHER if "Gather" in op else lookups.SAMPLE
-    lod = lookups.GRADIENTS if given.gradients else lookups.EXPLICIT
     return Mode(
         lookups.QUERY_LOD if op == "ImageQueryLod" else operation,
         _KINDS[image.dimension],
         arrayed=image.arrayed and op != "ImageQueryLod",
-        lod=lookups.IMPLICIT if "Implicit" in op else lod,
+        lod=_lod_source(op, given),
         offsets=bool(given.offsets) or not all(map(_is_zero, given.offset)),
         compares="Dref" in op,
+        clamps_lod=given.min_lod is not None and "Gather" not in op,
     )
 
 
-def _fill_lookup(op: str, mode: Mode, point: Vector, reference: Leaf, given: Given) -> Lookup:
-    lookup, axes = local(Lookup), min(mode.kind, 3)
-    point = [resized(leaf, f32) for leaf in point]
+def _floats(leaves: Iterable[Leaf | None]) -> list[Leaf]:
+    return [f32(0) if leaf is None else resized(leaf, f32) for leaf in leaves]
+
+
+def _offset_operand(offset: Sequence[Leaf]) -> list[Leaf]:
+    return [packed_offsets([*map(_integer, offset)])]
+
+
+def _sampling_operands(op: str, mode: Mode, point: Vector, first: Vector, given: Given) -> Operands:
+    """`first` is the argument after the point."""
+    axes, point, reference = min(mode.kind, 3), _floats(point), _floats(first[: mode.compares])
     if "Proj" in op:
-        point, reference = [leaf / point[axes] for leaf in point], reference / point[axes]
-    for axis in range(axes):
-        lookup.point[axis] = point[axis]
-        if mode.offsets and given.offset:
-            lookup.offsets[axis] = _integer(given.offset[axis])
-        for index, along in enumerate(given.gradients):
-            lookup.gradients[3 * index + axis] = along[axis]
-    if mode.arrayed:
-        lookup.layer = point[axes]
-    if mode.compares:
-        lookup.reference = reference
-    if mode.operation != lookups.GATHER:
-        lookup.lod = 0.0 if given.lod is None else given.lod
-        lookup.min_lod = -INFINITY if given.min_lod is None else given.min_lod
-    return lookup
+        point, reference = ([leaf / point[axes] for leaf in each] for each in (point, reference))
+    return Operands(
+        point[:axes],
+        layer=point[axes : axes + mode.arrayed],
+        reference=reference,
+        offsets=_offset_operand(given.offset) if mode.offsets and given.offset else (),
+        lod=_floats([given.lod] * (mode.lod in (lookups.EXPLICIT, lookups.IMPLICIT))),
+        min_lod=_floats([given.min_lod] * mode.clamps_lod),
+        gradients=_floats(leaf for along in given.gradients for leaf in along[:axes]),
+    )
 
 
 @handles(
@@ -136,23 +151,20 @@ def _sample(
     op = instruction.op
     given = _operands(instruction, rest[int("Dref" in op or "Gather" in op) :])
     mode = _sampling_mode(op, _image_kind(translator, instruction), given)
-    reference = as_vector(rest[0])[0] if mode.compares else f32(0)
-    lookup = _fill_lookup(op, mode, as_vector(point), reference, given)
+    first = as_vector(rest[0]) if rest else []
+    operands = _sampling_operands(op, mode, as_vector(point), first, given)
 
     def look(keys: Vector, mask: Mask) -> list[Leaf]:
         view, sampler = View.at(Address(keys[0])), Sampler.at(Address(keys[1]))
         if mode.operation == lookups.GATHER:
-            lookup.component = 0 if mode.compares else narrowed(as_vector(rest[0])[0], mask)
+            detail = u32(0) if mode.compares else _integer(narrowed(first[0], mask))
         else:
-            lookup.lanes = mask_bits(mask)
-        texels = []
-        for offset in given.offsets:
-            lookup.offsets[0], lookup.offsets[1] = map(_integer, offset)
-            serve(view, lookup, sampler, sampler.key | mode.key)
-            texels.append(lookup.texel[3])
-        if not texels:
-            serve(view, lookup, sampler, sampler.key | mode.key)
-        return texels or [lookup.texel[index] for index in range(4)]
+            detail = mask_bits(mask)
+        ask = partial(look_up, view, sampler, sampler.key | mode.key, detail)
+        if given.offsets:
+            each = [operands._replace(offsets=_offset_operand(offset)) for offset in given.offsets]
+            return [ask(moved)[3] for moved in each]
+        return list(ask(operands))
 
     return _from_words(
         instruction.shape, for_each_distinct(sampled, translator.mask, [u32] * 4, look)
@@ -172,13 +184,15 @@ def _texel_point(
     return [given[0], given[1] if axes > 1 else u32(0), *slices, u32(0)][:3]
 
 
-def _fill_access(operation: int, point: Vector, given: Given) -> tuple[Access, Mode]:
-    access, further = local(Access), (point[2], given.lod, given.sample)
+def _access(
+    operation: int, view: Leaf, lanes: Leaf, point: Vector, given: Given, texel: Sequence[Leaf] = ()
+) -> list[Leaf]:
+    further = [point[2], _integer(given.lod if given.sample is None else given.sample)]
     mode = Mode(operation, arrayed=not all(map(_is_zero, further)))
-    access.point[0], access.point[1] = point[:2]
-    if mode.arrayed:
-        access.point[2], access.level, access.sample = map(_integer, further)
-    return access, mode
+    operands = Operands([*point[:2], *further * mode.arrayed], texel=texel)
+    return list(
+        look_up(View.at(Address(view)), Sampler.at(unused(Address)), mode.key, lanes, operands)
+    )
 
 
 @handles("ImageFetch", "ImageRead")
@@ -187,11 +201,9 @@ def _fetch(
 ) -> Tree:
     image, given = _image_kind(translator, instruction), _operands(instruction, rest)
     place = _texel_point(translator, image, point, given.offset)
-    access, mode = _fill_access(lookups.FETCH, place, given)
 
     def fetch(keys: Vector, _: Mask) -> list[Leaf]:
-        serve(Address(keys[0]), access, Address(0), mode.key)
-        return [access.texel[index] for index in range(4)]
+        return _access(lookups.FETCH, keys[0], unused(u32), place, given)
 
     return _from_words(
         instruction.shape, for_each_distinct([view], translator.mask, [u32] * 4, fetch)
@@ -208,16 +220,16 @@ def _write(
     *rest: Tree,
 ) -> None:
     image, given = _image_kind(translator, instruction), _operands(instruction, rest)
-    access, mode = _fill_access(lookups.WRITE, _texel_point(translator, image, point), given)
+    place = _texel_point(translator, image, point)
     leaves, signed = as_vector(value), translator.shape_of(instruction.ids[2]).scalar.signed
     if leaves[0].ty.bits == 64:
         leaves = [resized(leaves[0], u32), resized(leaves[0] >> 32, u32)]
 
+    texel = [as_word(leaf, signed) for leaf in [*leaves, *[u32(0)] * 4][:4]]
+
     def write(keys: Vector, mask: Mask) -> list[Leaf]:
-        for index, leaf in enumerate([*leaves, *[u32(0)] * 4][:4]):
-            access.texel[index] = as_word(leaf, signed)  # anew, since a null view clears them
-        access.lanes = mask_bits(translator.stage.effective(mask))
-        serve(Address(keys[0]), access, Address(0), mode.key)
+        lanes = mask_bits(translator.stage.effective(mask))
+        _access(lookups.WRITE, keys[0], lanes, place, given, texel)
         return []
 
     for_each_distinct([view], translator.mask, [], write)

@@ -25,3 +25,9 @@ def test_each_key_is_compiled_once():
 def test_a_failure_is_kept_for_the_caller():
     assert apply(routine_list(lambda key: 1 // key), 0, 7) == 0
     assert isinstance(failures.pop(), ZeroDivisionError)
+
+
+def test_keys_that_share_a_list_keep_their_own_routines():
+    codes = {factor: multiply.address(factor) for factor in (2, 3, 5)}
+    routines, keys = routine_list(lambda key: codes[(2, 3, 5)[key % 3]]), [*range(300)] * 2
+    assert [apply(routines, key, 1) for key in keys] == [2, 3, 5] * 200

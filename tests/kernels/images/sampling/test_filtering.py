@@ -7,6 +7,7 @@ from pumice.shim import vk
 from pumice.tools.client.api import new
 from pumice.tools.client.gpu import Gpu
 from support.images import DEPTH, Picture
+from support.memory import FencedBuffer
 from support.shaders import array_blocks, compute_shader, run_shader
 
 RANDOM = np.random.default_rng
@@ -227,3 +228,65 @@ def test_address_modes_hold_far_from_the_origin(gpu, mode, offset, how):
         expected = values[wrapped(y, size[1], mode), wrapped(x, size[0], mode)]
         expected[(mode == BORDER) & ((x < 0) | (x >= size[0]) | (y < 0) | (y >= size[1]))] = 0
     np.testing.assert_allclose(look_up(gpu, sampled, lookup, points)[:, :1], expected, atol=3e-3)
+
+
+@pytest.mark.parametrize("name", ["R8_UNORM", "R16G16_UNORM", "R32G32B32A32_SFLOAT"])
+@pytest.mark.parametrize("mode", [REPEAT, EDGE])
+@pytest.mark.parametrize("linear", [False, True])
+def test_an_image_that_ends_with_its_memory_is_not_overread(name, mode, linear):
+    (texels, values), points = stored(name, (64, 64)), scattered()
+    points = points if linear else (np.floor(points * 64) + 0.5) / 64
+    with Gpu(also={"VK_EXT_external_memory_host": ""}) as gpu:
+        picture = Picture(gpu, name, (64, 64), allocate=lambda size: FencedBuffer(gpu, size).memory)
+        filters = {"magFilter": linear, "minFilter": linear}
+        sampled = picture.write(texels).sampled(**addressed(mode) | filters)
+        found = look_up(gpu, sampled, "textureLod(image, p.xy, 0.0)", points)
+    np.testing.assert_allclose(
+        found[:, : values.shape[2]], bilinear(values, points, mode), atol=3e-3
+    )
+
+
+@pytest.mark.parametrize("mode", range(5))
+def test_a_volume_is_filtered_along_three_axes(gpu, mode):
+    (texels, values), offset = stored("R8G8_UNORM", (3, 4, 5)), (2, -3, 1)
+    points = RANDOM(3).uniform(-1, 2, (512, 3))
+    sampled = Picture(gpu, "R8G8_UNORM", (5, 4, 3)).write(texels).sampled(**addressed(mode))
+    found = look_up(
+        gpu, sampled, f"textureLodOffset(image, p.xyz, 0.0, ivec3{offset})", points, "sampler3D"
+    )
+    slices = np.array([bilinear(each, points[:, :2], mode, offset[:2]) for each in values])
+    low, weight = divmod(points[:, 2:] * 3 - 0.5 + offset[2], 1)
+    near, far = (slices[(low[:, 0].astype(int) + step) % 3, np.arange(512)] for step in (0, 1))
+    np.testing.assert_allclose(found[:, :2], near + (far - near) * weight, atol=4e-3)
+
+
+@pytest.mark.parametrize(
+    ("lookup", "sampler", "level"),
+    [
+        ("textureLod(image, p.xy, 0.0)", {}, 0),
+        ("textureLod(image, p.xy, 0.0)", {"mipLodBias": 1.5}, 1.5),
+        ("textureLod(image, p.xy, 0.0)", {"mipLodBias": -1}, 0),
+        ("textureLod(image, p.xy, 0.0)", {"minLod": 0.25}, 0.25),
+        ("textureLodOffset(image, p.xy, p.z, ivec2(1, 2))", {"mipLodBias": 1}, 1),
+        ("textureGradOffset(image, p.xy, vec2(0.5, 0), vec2(0), ivec2(1))", {"mipLodBias": -1}, 1),
+    ],
+)
+def test_the_sampler_may_move_any_level_of_detail(gpu, lookup, sampler, level):
+    picture = Picture(gpu, "R32_SFLOAT", (8, 8), levels=4)
+    for number in range(4):
+        picture.write(np.full(64, number, "f4"), number)
+    sampled = picture.sampled(**LINEAR, mipmapMode=1, **sampler)
+    np.testing.assert_allclose(look_up(gpu, sampled, lookup, scattered())[:, 0], level, atol=1e-3)
+
+
+def test_a_swizzle_reaches_fetches_and_gathers(gpu):
+    swizzle = tuple(getattr(vk, f"COMPONENT_SWIZZLE_{each}") for each in ("G", "ONE", "R", "ZERO"))
+    texels, values = stored("R8G8_UNORM", (2, 2))
+    sampled = Picture(gpu, "R8G8_UNORM", (2, 2), components=swizzle).write(texels).sampled()
+    seen = np.dstack([values[..., 1], np.ones((2, 2)), values[..., 0], np.zeros((2, 2))])
+    middle = np.full((64, 2), 0.5)
+    found = look_up(gpu, sampled, "texelFetch(image, ivec2(1, 0), 0)", middle)
+    np.testing.assert_allclose(found[0], seen[0, 1], rtol=1e-6)
+    for component in range(4):
+        found = look_up(gpu, sampled, f"textureGather(image, p.xy, {component})", middle)
+        np.testing.assert_allclose(found[0], seen[[1, 1, 0, 0], [0, 1, 1, 0], component], rtol=1e-6)
