@@ -2,6 +2,7 @@
 
 LANES = 8  # invocations that run at once, one in each SIMD lane
 
+FORMAT_VERSION = 2  # of the structures that this release writes
 MAX_GEOMETRIES = (1 << 24) - 1
 MAX_INSTANCES = (1 << 24) - 1
 MAX_PRIMITIVES = (1 << 29) - 1

@@ -3,8 +3,6 @@
 import os
 from collections.abc import Sequence
 from contextlib import suppress
-from functools import cache  # noqa: TID251  (this lies below kernels/process, and gives a value)
-from typing import NamedTuple
 
 LOG_LEVELS = ("quiet", "error", "warning", "info")
 CPU_TARGETS = ("host", "native", "x86-64", "x86-64-v2", "x86-64-v3", "x86-64-v4")
@@ -16,38 +14,15 @@ class SettingError(ValueError):
     """A variable holds a value that means nothing."""
 
 
-class Settings(NamedTuple):
-    threads: int  # 0: as many as the process may use
-    log: str
-    cache: str
-    cpu: str
-    check: bool
-    device_type: str
-    vendor_id: int  # 0: the driver's own
-    dump: str
-    frames: str
-    report: str
-    journals: str  # where `pumice run` collects what its report is made from
-    structures: str
-    timeout: float  # seconds, or 0 for no limit
-    explain: bool
-
-    @property
-    def watched(self) -> bool:
-        """Whether shaders count their rays and can be stopped."""
-        return bool(self.report or self.timeout)
-
-    @property
-    def observed(self) -> bool:
-        """Whether commands are looked at one by one, and so must not be merged."""
-        return bool(self.report or self.timeout or self.structures)
-
-
 def _choice(name: str, choices: Sequence[str], default: str) -> str:
     value = os.environ.get(name) or default
     if value not in choices:
         raise SettingError(f"{name} is {value!r}; it must be one of {', '.join(choices)}")
     return value
+
+
+def _switch(name: str) -> bool:
+    return _choice(name, ("0", "1"), "0") == "1"
 
 
 def _threads() -> int:
@@ -98,21 +73,38 @@ def _cache_folder() -> str:
     return _path("PUMICE_CACHE") or usual
 
 
-@cache
+class Settings:
+    def __init__(self) -> None:
+        self.threads = _threads()  # 0: as many as the process may use
+        self.log = _choice("PUMICE_LOG", LOG_LEVELS, "warning")
+        self.cache = _cache_folder()
+        self.cpu = _choice("PUMICE_CPU", CPU_TARGETS, "host")
+        self.check = _switch("PUMICE_CHECK")
+        self.device_type = _choice("PUMICE_DEVICE_TYPE", ("cpu", "integrated", "discrete"), "cpu")
+        self.vendor_id = _vendor_id()  # 0: the driver's own
+        self.dump = os.environ.get("PUMICE_DUMP", "")
+        self.frames = os.environ.get("PUMICE_FRAMES", "")
+        self.report = _path("PUMICE_REPORT")
+        self.journals = _path("PUMICE_JOURNALS")  # where `pumice run` collects a report's facts
+        self.structures = _path("PUMICE_STRUCTURES")
+        self.timeout = _timeout()  # seconds, or 0 for no limit
+        self.explain = _switch("PUMICE_EXPLAIN")
+
+    @property
+    def watched(self) -> bool:
+        """Whether shaders count their rays and can be stopped."""
+        return bool(self.report or self.timeout)
+
+    @property
+    def observed(self) -> bool:
+        """Whether commands are looked at one by one, and so must not be merged."""
+        return bool(self.report or self.timeout or self.structures)
+
+
+_read: list[Settings] = []
+
+
 def settings() -> Settings:
-    return Settings(
-        threads=_threads(),
-        log=_choice("PUMICE_LOG", LOG_LEVELS, "warning"),
-        cache=_cache_folder(),
-        cpu=_choice("PUMICE_CPU", CPU_TARGETS, "host"),
-        check=_choice("PUMICE_CHECK", ("0", "1"), "0") == "1",
-        device_type=_choice("PUMICE_DEVICE_TYPE", ("cpu", "integrated", "discrete"), "cpu"),
-        vendor_id=_vendor_id(),
-        dump=os.environ.get("PUMICE_DUMP", ""),
-        frames=os.environ.get("PUMICE_FRAMES", ""),
-        report=_path("PUMICE_REPORT"),
-        journals=_path("PUMICE_JOURNALS"),
-        structures=_path("PUMICE_STRUCTURES"),
-        timeout=_timeout(),
-        explain=_choice("PUMICE_EXPLAIN", ("0", "1"), "0") == "1",
-    )
+    if not _read:
+        _read.append(Settings())
+    return _read[0]

@@ -2,8 +2,6 @@
 
 from typing import NamedTuple
 
-from .registry import COMMANDS
-
 
 class Parameter(NamedTuple):
     kind: str  # how it reaches Python: value, object(s), array, bytes, required or created
@@ -18,16 +16,13 @@ class Command(NamedTuple):
     owner: str  # the type of its first parameter
     result: str
     origins: tuple[str, ...]  # the extensions that bring it, or a version such as "1.2"
-    rows: tuple[tuple[str, int, int, str], ...]
+    lines: str  # one for each parameter, which few commands are ever asked for
 
     @property
     def parameters(self) -> list[Parameter]:
-        return list(map(Parameter._make, self.rows))
+        rows = map(str.split, self.lines.splitlines())
+        return [Parameter(kind, int(at), int(count_at), name) for kind, at, count_at, name in rows]
 
     @property
     def is_of_device(self) -> bool:
         return self.owner in ("VkDevice", "VkQueue", "VkCommandBuffer")
-
-
-def command_named(name: str) -> Command | None:
-    return Command._make(COMMANDS[name]) if name in COMMANDS else None

@@ -7,7 +7,10 @@ int PyUnstable_ThreadState_SetStackProtection(PyThreadState *, void *, size_t) _
 
 static void attach_thread(void); /* in Python; it does nothing, but gives the thread its state */
 
-static __attribute__((noinline)) void enter(FloatMode *host) {
+/* Programs look up hundreds of commands and call few, so each gets its Python side when called. */
+static void define_command(const char *name);
+
+static __attribute__((noinline)) void enter(FloatMode *host, const char *name, int *defined) {
     enter_default_mode(host);
     if (stack.is_new && PyUnstable_ThreadState_SetStackProtection) {
         attach_thread();
@@ -16,4 +19,8 @@ static __attribute__((noinline)) void enter(FloatMode *host) {
                                                   BORROWED_STACK - STACK_MARGIN);
     }
     stack.is_new = 0;
+    if (!__atomic_load_n(defined, __ATOMIC_ACQUIRE)) {
+        define_command(name);
+        __atomic_store_n(defined, 1, __ATOMIC_RELEASE);
+    }
 }

@@ -65,7 +65,7 @@ def _python() -> str:
 
 
 def _cache() -> str:
-    folder, _, fault = cache_folders()
+    folder, fault = cache_folders().written, cache_folders().fault
     try:
         if folder:
             tempfile.TemporaryFile(dir=folder).close()

@@ -1,20 +1,11 @@
 """`pumice install`, `uninstall` and `cache`."""
 
-import os
-from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
-from importlib import import_module
 from pathlib import Path
-from pkgutil import walk_packages
 
-from .. import kernels
-from ..kernels.images.variants import Variant
-from ..kernels.jit import cache
-from ..kernels.language.library import Exported
+from ..kernels.jit import cache, prebuilt
 from ..kernels.process.folders import cache_folders
 from ..manifest.files import Installation, user_installation
 from .errors import UserError
-from .progress import with_progress
 
 
 def _installation(system: bool, prefix: Path | None) -> Installation:
@@ -25,27 +16,12 @@ def _installation(system: bool, prefix: Path | None) -> Installation:
     return user_installation()
 
 
-def _built_in_kernels() -> Iterator[Variant]:
-    """Of kernels with compile-time parameters, those that a `common_routines` names."""
-    for module in walk_packages(kernels.__path__, f"{kernels.__name__}."):
-        for name, value in vars(import_module(module.name)).items():
-            if isinstance(value, Exported):
-                if value.function.__module__ == module.name and all(value.parameters.values()):
-                    yield value, ()
-            elif name == "common_routines":
-                yield from value()
-
-
-def _compile(variant: Variant) -> None:
-    kernel, fixed = variant
-    kernel.address(*fixed)
-
-
 def _compile_ahead() -> None:
-    variants = list(dict.fromkeys(_built_in_kernels()))
-    with ThreadPoolExecutor(len(os.sched_getaffinity(0))) as pool:
-        for _ in with_progress(pool.map(_compile, variants), "Compiling kernels", len(variants)):
-            pass
+    from .prebuilding import compile_built_ins
+    from .progress import with_progress
+
+    for _ in with_progress(compile_built_ins(), "Compiling kernels", None):
+        pass
 
 
 def install(system: bool, prefix: Path | None) -> None:
@@ -55,8 +31,8 @@ def install(system: bool, prefix: Path | None) -> None:
             f"The driver has no Python of its own: {reason}. `pumice doctor` says what that costs."
         )
     if not cache_folders().written:
-        print(f"Kernels will be compiled in each run, since {cache_folders().fault}.")
-    else:
+        print(f"Shaders will be compiled in each run, since {cache_folders().fault}.")
+    elif not prebuilt.is_there():  # on a rare CPU, or in a checkout that has changed
         _compile_ahead()
     print(f"Installed {installation.manifest}")
     if prefix:
@@ -70,7 +46,7 @@ def uninstall(system: bool, prefix: Path | None) -> None:
 
 
 def show_cache(clear: bool) -> None:
-    folder, _, fault = cache_folders()
+    folder, fault = cache_folders().written, cache_folders().fault
     if not folder:
         raise UserError(f"the cache is not in use: {fault}")
     if clear:

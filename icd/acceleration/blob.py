@@ -11,7 +11,6 @@ from ...kernels.bvh.format.blobs import CHECKSUM_SIZE, FRAME_SIZE, IN_BLOCKS, Bl
 from ...kernels.bvh.format.layout import (
     ALLOW_COMPACTION,
     EMPTY,
-    FORMAT_VERSION,
     HANDLE_SIZE,
     INSTANCES,
     MAGIC,
@@ -22,6 +21,7 @@ from ...kernels.bvh.format.layout import (
 )
 from ...kernels.bvh.format.micromaps import MICROMAP
 from ...kernels.language import address_of
+from ...kernels.limits import FORMAT_VERSION
 from ..devices.properties import DRIVER_UUID
 
 _FORMAT = b"pumice bvh " + sys.byteorder[:1].encode()

@@ -16,7 +16,7 @@ from ..devices.device import Device
 from ..execution.commands import CommandBuffer, Execution
 from ..execution.deferred import DeferredOperation, run_or_defer
 from ..execution.observers import observed
-from ..runtime.addresses import is_mapped
+from ..resources.pages import is_mapped
 from ..runtime.dispatch import entry
 from ..runtime.errors import Misuse
 from ..runtime.objects import required

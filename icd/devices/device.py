@@ -1,17 +1,15 @@
 """Logical devices."""
 
 import time
-from _thread import TIMEOUT_MAX
 from collections.abc import Callable
-from weakref import WeakKeyDictionary
 
 from ...kernels.process.locks import new_condition
 from ...shim import vk
-from ...shim.structs import Pointer, VkDeviceCreateInfo, VkPrivateDataSlotCreateInfo
+from ...shim.structs import Pointer, VkDeviceCreateInfo
 from ..runtime.addresses import AddressMap
 from ..runtime.dispatch import destroys, entry
 from ..runtime.errors import VulkanError, log, report
-from ..runtime.objects import Dispatchable, Object, required
+from ..runtime.objects import Dispatchable, Object
 from ..runtime.parts import Parts
 from .demands import Demands
 from .features import API_VERSION
@@ -74,7 +72,7 @@ class Device(Dispatchable):
                 left = None if deadline is None else deadline - time.monotonic()
                 if left is not None and left <= 0:
                     return vk.TIMEOUT
-                self.changed.wait(left and min(left, TIMEOUT_MAX))
+                self.changed.wait(left)
         raise VulkanError(vk.ERROR_DEVICE_LOST)
 
     def change(self, target: object, attribute: str, value: object) -> None:
@@ -92,14 +90,7 @@ class DeviceChild(Object):
         super().__init__()
 
 
-class PrivateDataSlot(DeviceChild):
-    def __init__(self, device: Device) -> None:
-        super().__init__(device)
-        # By object, since a later one may get the same handle.
-        self.values: WeakKeyDictionary[Object, int] = WeakKeyDictionary()
-
-
-destroys("vkDestroyDevice", "vkDestroyPrivateDataSlot")
+destroys("vkDestroyDevice")
 
 
 @entry
@@ -107,20 +98,3 @@ def vkGetDeviceGroupPeerMemoryFeatures(
     _: Device, heap: int, local: int, remote: int, features: Pointer[int]
 ) -> None:
     features[0] = 0xF  # every kind of access
-
-
-@entry
-def vkCreatePrivateDataSlot(device: Device, _: VkPrivateDataSlotCreateInfo) -> PrivateDataSlot:
-    return PrivateDataSlot(device)
-
-
-@entry
-def vkSetPrivateData(_: Device, kind: int, handle: int, slot: PrivateDataSlot, value: int) -> None:
-    slot.values[required(Object, handle)] = value
-
-
-@entry
-def vkGetPrivateData(
-    _: Device, kind: int, handle: int, slot: PrivateDataSlot, value: Pointer[int]
-) -> None:
-    value[0] = slot.values.get(required(Object, handle), 0)

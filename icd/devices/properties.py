@@ -1,7 +1,7 @@
 """The device's identity and limits, by member name, in whichever struct they appear."""
 
-from ...kernels.bvh.format.layout import FORMAT_VERSION
-from ...kernels.jit.cache import toolchain_digest
+from ...kernels.jit.digests import sources_digest
+from ...kernels.limits import FORMAT_VERSION
 from ...kernels.process.memos import cache
 from ...kernels.settings import settings
 from ...shim import vk
@@ -32,7 +32,7 @@ def _identity() -> dict[str, Property]:
         "deviceName": b"Pumice",
         "driverName": b"Pumice",
         "driverInfo": f"{major}.{minor}.{patch}, structure format {FORMAT_VERSION}".encode(),
-        "pipelineCacheUUID": toolchain_digest(),
+        "pipelineCacheUUID": sources_digest(),
         "driverUUID": DRIVER_UUID,
         "deviceUUID": DEVICE_UUID,
     }

@@ -1,7 +1,5 @@
 """Gives a reason when a program looks at the device, and ends without using it."""
 
-from collections import ChainMap
-
 from ...kernels.process.messages import is_heard
 from ...kernels.settings import settings
 from ...shim import vk
@@ -51,7 +49,7 @@ def _leave(line: str) -> None:
 
 def _causes() -> list[str]:
     offered, causes = {*VERSIONS, *DEVICE_EXTENSIONS}, []
-    structs = ChainMap(FEATURE_STRUCTS, PROPERTY_STRUCTS, UNDECLARED_STRUCTS)
+    structs = FEATURE_STRUCTS | PROPERTY_STRUCTS | UNDECLARED_STRUCTS
     asked = [structs[each] for each in _Interest.asked if each in structs]
     if lacking := [name for name, origins in asked if offered.isdisjoint(origins)]:
         more = f" and {len(lacking) - _LISTED} more" if len(lacking) > _LISTED else ""

@@ -1,7 +1,5 @@
 """Deferred host operations. The first thread to join leads the work, and the others help it."""
 
-from collections.abc import Callable
-
 from ...kernels.language import address_of
 from ...kernels.process.locks import new_lock
 from ...kernels.process.threads import thread_count
@@ -12,8 +10,7 @@ from ...shim import vk
 from ..devices.device import Device, DeviceChild
 from ..runtime.dispatch import destroys, entry
 from ..runtime.errors import Misuse, report
-
-Work = Callable[[int], int | None]  # takes the address of a team, and may give a result
+from .observers import Work
 
 
 class DeferredOperation(DeviceChild):

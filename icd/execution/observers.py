@@ -5,11 +5,15 @@ from collections.abc import Callable, Iterable, Sequence
 from ..devices.device import Device
 from ..runtime.parts import Part
 from .commands import Command
-from .deferred import Work
+
+Work = Callable[[int], int | None]  # takes the address of a team, and may give a result
 
 
 class Observer(Part[Device]):
     """This one observes nothing. A setting may put another in its place."""
+
+    def prepare(self) -> None:
+        """Called before a queue starts, where a failure can still be reported."""
 
     def replay(self, run: Callable[[Iterable[Command]], None], commands: Sequence[Command]) -> None:
         run(commands)

@@ -4,7 +4,6 @@ from collections import deque
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
-from ...kernels.process import threads
 from ...kernels.process.lifetime import reset_after_fork
 from ...kernels.process.locks import new_lock
 from ...shim import vk
@@ -59,7 +58,10 @@ class Queue(Dispatchable):
         if self.device.lost:
             raise VulkanError(vk.ERROR_DEVICE_LOST)
         if not self.thread:
-            self.thread = threads.start_required("queue", self.serve)
+            from ...kernels.process.threads import start_required
+
+            self.device.parts[Observer].prepare()
+            self.thread = start_required("queue", self.serve)
 
     def submit(self, unread: Iterable[Batch], fence: Fence | None = None) -> None:
         self.start()
@@ -78,10 +80,12 @@ class Queue(Dispatchable):
         """Work that is still queued is dropped, once the command under way has ended."""
         self.closed = True
         if self.thread:
+            from ...kernels.process.threads import join
+
             if self.pending:
                 self.device.change(self.device, "lost", True)
             self._ring()
-            threads.join(self.thread)
+            join(self.thread)
         self.pending.clear()
         super().destroy()
 

@@ -9,6 +9,7 @@ from ...shim.structs import (
 from ..execution.commands import CommandBuffer
 from ..resources.ranges import BufferRange
 from ..runtime.dispatch import also, entry, functions
+from . import draws  # noqa: F401  (it registers the commands that these are defined by)
 from .state import vkCmdBindIndexBuffer, vkCmdBindVertexBuffers
 
 

@@ -7,6 +7,7 @@ from typing import cast
 
 from ...kernels.interface.root import Binding
 from ...kernels.jit import cache
+from ...kernels.jit.digests import sources_digest
 from ...shim import vk
 from ...shim.structs import Bytes, Pointer, VkPipelineLayoutCreateInfo, VkShaderCreateInfoEXT
 from ..descriptors.layouts import PipelineLayout
@@ -29,9 +30,7 @@ _STEADY_MARSHAL = 2  # later versions write the same value in different ways
 def _binary(inputs: Inputs) -> bytes:
     """All that made the shader, sealed. Its native code is found in the disk cache."""
     bindings = tuple((place, tuple(binding)) for place, binding in inputs.bindings)
-    return cache.seal(
-        cache.toolchain_digest(), marshal.dumps((*inputs[:-1], bindings), _STEADY_MARSHAL)
-    )
+    return cache.seal(sources_digest(), marshal.dumps((*inputs[:-1], bindings), _STEADY_MARSHAL))
 
 
 def _inputs(device: Device, info: VkShaderCreateInfoEXT) -> Inputs:
@@ -40,7 +39,7 @@ def _inputs(device: Device, info: VkShaderCreateInfoEXT) -> Inputs:
         layout = PipelineLayout(device, cast(VkPipelineLayoutCreateInfo, info))
         layout.destroy()
         return Inputs.of(info, code, layout)
-    if not (content := cache.unseal(cache.toolchain_digest(), code)):
+    if not (content := cache.unseal(sources_digest(), code)):
         raise VulkanError(vk.INCOMPATIBLE_SHADER_BINARY_EXT)
     inputs = Inputs(*marshal.loads(content))
     return inputs._replace(bindings=tuple((at, Binding(*each)) for at, each in inputs.bindings))

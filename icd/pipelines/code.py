@@ -6,12 +6,13 @@ compiled. They are, once a command needs them, or a few ahead of that on spare t
 
 import time
 import weakref
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import NamedTuple
 
 from ...kernels.interface.root import ENTRY, Options
 from ...kernels.jit import cache
+from ...kernels.jit.activity import Activity, compiling
 from ...kernels.jit.errors import LinkError, LlvmError
 from ...kernels.jit.linker import Code
 from ...kernels.language import library
@@ -25,8 +26,6 @@ from ..runtime.errors import VulkanError, log
 from ..runtime.objects import Object
 from .ahead import may_go_ahead, note_asked
 
-# Each is told when a thread starts to work on a shader, with None, and when it stops, with seconds.
-observers: list[Callable[["Shader", float | None], None]] = []
 # By key and name. A name is no input of the code, so it is in no cache.
 known: "weakref.WeakValueDictionary[tuple[bytes, str], Shader]" = weakref.WeakValueDictionary()
 # By the digest of their IR, which is the same if they differ only in what they never use.
@@ -164,13 +163,8 @@ class Shader(Job):
     @contextmanager
     def _working(self) -> Iterator[None]:
         started = time.monotonic()
-        for observer in observers:
-            observer(self, None)
         try:
-            with self._naming_faults():
+            with compiling(Activity(self.name, False, self.seconds)), self._naming_faults():
                 yield
         finally:
-            seconds = time.monotonic() - started
-            self.seconds += seconds
-            for observer in observers:
-                observer(self, seconds)
+            self.seconds += time.monotonic() - started

@@ -5,22 +5,23 @@ import time
 from collections.abc import Callable
 from contextlib import suppress
 
-from ...kernels.language import library
+from ...kernels.jit import activity
+from ...kernels.jit.activity import Activity
 from ...kernels.process import threads
 from ...kernels.process.lifetime import after_fork
 from ...kernels.process.locks import new_lock
 from ...kernels.process.memos import cache
 from ...kernels.process.messages import is_heard
 from ...kernels.settings import settings
-from ..pipelines import code
 from ..runtime.errors import log
-from .crashes import host_commands
 
 LONG = 2.0  # seconds
 _TICK = 0.25  # a pause longer than this ends a spell of compiling
 _CLEAR_LINE = "\r\x1b[K"
 
 observers: list[Callable[[str, float], None]] = []  # each is told a name and seconds, afterwards
+host_commands: dict[int, str] = {}  # by the thread that is in one
+after_fork(host_commands.clear)
 
 
 class _Compiles:
@@ -35,16 +36,13 @@ class _Compiles:
         self.last_end = 0.0
         self.is_attended = False
 
-    def on_shader(self, shader: code.Shader, seconds: float | None) -> None:
-        self._note(shader.name, seconds, shader.seconds)
-
-    def on_kernel(self, name: str, seconds: float | None) -> None:
-        if threads.is_own() or threads.current_thread() in host_commands:
+    def on_activity(self, what: Activity, seconds: float | None) -> None:
+        if what.is_kernel and (threads.is_own() or threads.current_thread() in host_commands):
             with self.lock:
                 was_busy = bool(self.kernels)
                 self.kernels += 1 if seconds is None else -1
                 self.kernel_seconds += (was_busy - bool(self.kernels)) * time.monotonic()
-        self._note(f"built-in kernel {name}", seconds, 0)
+        self._note(what.name, seconds, what.earlier)
 
     def _note(self, name: str, seconds: float | None, earlier: float) -> None:
         with self.lock:
@@ -101,6 +99,5 @@ def running_clock() -> float:
 
 @cache
 def start() -> None:
-    code.observers.append(_compiles.on_shader)
-    library.observers.append(_compiles.on_kernel)
+    activity.observers.append(_compiles.on_activity)
     after_fork(_compiles.reset)

@@ -4,7 +4,6 @@ import signal
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
-from ...kernels.process.lifetime import after_fork
 from ...kernels.process.memos import cache
 from ...kernels.process.threads import current_thread
 from ...kernels.settings import settings
@@ -15,9 +14,7 @@ from ..pipelines.pipeline import pipeline_of
 from ..runtime.errors import log
 from ..runtime.objects import live
 from ..runtime.structs import memory_at
-
-host_commands: dict[int, str] = {}  # by the thread that is in one
-after_fork(host_commands.clear)
+from .compiling import host_commands
 
 
 @cache

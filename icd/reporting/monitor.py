@@ -8,11 +8,8 @@ from ...kernels.settings import settings
 from ...shim.endings import count_commands
 from ..devices.device import Device
 from ..execution.commands import Command
-from ..execution.deferred import Work
-from ..execution.observers import Observer
-from ..pipelines.pipeline import pipeline_of
-from ..pipelines.watch import Watch
-from . import compiling, crashes
+from ..execution.observers import Observer, Work
+from . import compiling
 
 if TYPE_CHECKING:
     from .recorder import Recorder
@@ -28,8 +25,6 @@ class Monitor(Observer):
         self.recorder: Recorder | None = None
         self.watchdog: Watchdog | None = None
         compiling.start()
-        if self.explains:
-            crashes.start()
         if settings().report or settings().structures:
             from .recorder import shared_recorder
 
@@ -54,6 +49,9 @@ class Monitor(Observer):
 
     def _observed(self, commands: Sequence[Command]) -> Generator[Command, None, None]:
         """Each command runs while this is suspended."""
+        from ..pipelines.pipeline import pipeline_of
+        from ..pipelines.watch import Watch
+
         recorder, watchdog, watch = self.recorder, self.watchdog, self.device.parts[Watch]
         for command in commands:
             # Queues share one tally of rays, so their shaders take turns.
@@ -71,11 +69,21 @@ class Monitor(Observer):
             if watchdog:
                 watchdog.check(command)
 
+    def prepare(self) -> None:
+        if self.explains:
+            from . import crashes
+
+            crashes.start()
+
     def host_work(self, command: str, work: Work) -> Work:
+        from .crashes import host_command
+
+        self.prepare()
+
         def observed(team: int) -> int | None:
             begun = self.recorder and self.recorder.begin(command, None)
             try:
-                with crashes.host_command(command):
+                with host_command(command):
                     return work(team)
             finally:
                 if self.recorder and begun:

@@ -36,12 +36,11 @@ from ...shim.structs import (
 from ..devices.device import Device, DeviceChild
 from ..devices.offers.sizes import ALIGNMENT, SPARSE_BLOCK, heap_size, max_allocation
 from ..devices.physical_device import HOST_POINTERS, ORDINARY_MEMORY, SHARED_MEMORY, Heap
-from ..runtime.addresses import is_mapped
 from ..runtime.dispatch import also, destroys, entry, needs_nothing
 from ..runtime.errors import Misuse, VulkanError
 from ..runtime.objects import required
 from ..runtime.structs import address, extension
-from .pages import FilePages, Pages, SparsePages, new_pages
+from .pages import FilePages, Pages, SparsePages, is_mapped, new_pages
 
 _Bind = TypeVar("_Bind", VkBindBufferMemoryInfo, VkBindImageMemoryInfo)
 _LARGE = 4 << 20  # from here on, asking what the job has left costs less than touching the pages

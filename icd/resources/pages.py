@@ -18,6 +18,7 @@ _HUGE_PAGE = 2 << 20
 _PRIVATE = mmap.MAP_PRIVATE | mmap.MAP_ANONYMOUS
 _SHARED = mmap.MAP_SHARED | mmap.MAP_ANONYMOUS
 _FIXED, _NO_RESERVE, _FIXED_NOREPLACE = 0x10, 0x4000, 0x100000
+_MS_ASYNC = 1
 _MOVE_THERE = 3  # MREMAP_MAYMOVE | MREMAP_FIXED
 
 _word, _int = ctypes.c_uint64, ctypes.c_int
@@ -26,6 +27,7 @@ for _name, _types in {
     "mmap": (_word, _word, _int, _int, _int, _word),
     "mremap": (_word, _word, _word, _int, _word),
     "munmap": (_word, _word),
+    "msync": (_word, _word, _int),
     "madvise": (_word, _word, _int),
     "aligned_alloc": (_word, _word),
     "free": (_word,),
@@ -55,6 +57,12 @@ def _map(size: int, flags: int, start: int = 0, file: int = -1) -> int:
         _libc.munmap(mapped, size)
         return 0
     return mapped
+
+
+def is_mapped(start: int, size: int) -> bool:
+    """Whether these bytes are part of the process at all."""
+    page = start - start % mmap.PAGESIZE
+    return start + size < 1 << 63 and not _libc.msync(page, start + size - page, _MS_ASYNC)
 
 
 class _Replay:

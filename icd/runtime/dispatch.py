@@ -8,13 +8,14 @@ A parameter annotated `range` gets the addresses of an array's elements, and arr
 swallows are not read. The info of a copy of structures or micromaps comes as its address.
 """
 
+import sys
 from collections.abc import Callable
 from types import CodeType, FunctionType
 from typing import TypeVar
 
 from ...kernels.process.memos import cache
 from ...shim import vk
-from ...shim._bridge import ffi, lib
+from ...shim._bridge import ffi
 from ...shim.commands import Command
 from ...shim.structs import Bytes, Pointer
 from .errors import Misuse, report
@@ -23,18 +24,22 @@ from .structs import address, items, read_bytes
 
 _Function = TypeVar("_Function", bound=Callable[..., object])
 functions: dict[str, Callable[..., object]] = {}
-_entries: dict[str, Bytes] = {}
+homes: dict[str, str] = {}  # the module that registers each
 
 
 def entry(function: _Function) -> _Function:
     """Makes a function the Vulkan command of its name, and of that command's aliases."""
-    functions[function.__name__] = function
+    also(function, function.__name__)
     return function
 
 
 def also(function: Callable[..., object], *names: str) -> None:
     """Lets a function serve further commands, whose arguments it can take as they are."""
+    caller = sys._getframe(1)
+    while caller.f_back and caller.f_code.co_name != "<module>":
+        caller = caller.f_back
     functions.update(dict.fromkeys(names, function))
+    homes.update(dict.fromkeys(names, caller.f_globals["__name__"]))
 
 
 def destroys(*names: str) -> None:
@@ -147,18 +152,22 @@ def _source(command: Command, function: Callable[..., object]) -> str:
 
 @cache
 def _compiled(source: str) -> CodeType:
-    module = compile(source, "<dispatch>", "exec")
-    return next(each for each in module.co_consts if isinstance(each, CodeType))
+    """`compile` would first set up the classes of `ast`, which takes milliseconds."""
+    names: dict[str, FunctionType] = {}
+    exec(source, names)
+    return names["call"].__code__.replace(co_filename="<dispatch>")
 
 
-def _wrap(command: Command, load: Callable[[str], None] | None) -> Callable[..., object]:
-    """Programs look up hundreds of commands and call few, so the first call writes the wrapper."""
+def define(command: Command, load: Callable[[str], None]) -> None:
+    """Gives a command's C entry its Python side. `load` promises to register its function.
+
+    That waits for the call itself, which can report a failure, and try again the next time.
+    """
     name = command.original
 
     def first_call(*given: object) -> object:
         try:
-            if load:
-                load(name)
+            load(name)
             call.__globals__["function"] = function = functions[name]
             call.__code__ = _compiled(_source(command, function)).replace(co_name=name)
         except BaseException as error:
@@ -167,17 +176,5 @@ def _wrap(command: Command, load: Callable[[str], None] | None) -> Callable[...,
 
     own = {"command": command, "nothing": _nothing(command), "first_call": first_call}
     call = FunctionType(_compiled("def call(*given): return first_call(*given)"), _HELPERS | own)
-    return call
-
-
-def entry_point(command: Command, load: Callable[[str], None] | None = None) -> Bytes | None:
-    """The C function for a command or its alias, or None if the driver lacks it.
-
-    `load` promises to register the command, and is called with its name at its first call.
-    """
-    name = command.original
-    if name not in _entries and (load or name in functions):
-        failure = {"error": vk.ERROR_UNKNOWN} if command.result == "VkResult" else {}
-        ffi.def_extern(name=name, **failure)(_wrap(command, load))
-        _entries[name] = lib.entries[command.number]
-    return _entries.get(name)
+    failure = {"error": vk.ERROR_UNKNOWN} if command.result == "VkResult" else {}
+    ffi.def_extern(name=name, **failure)(call)

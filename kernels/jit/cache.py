@@ -5,7 +5,6 @@ read or written only makes the driver slower.
 """
 
 import os
-from _blake2 import blake2b  # hashlib would load OpenSSL into the application
 from collections.abc import Callable
 from contextlib import suppress
 
@@ -17,58 +16,38 @@ from ..process.folders import cache_folders, folder_to_write
 from ..process.memos import cache
 from ..process.threads import current_thread
 from ..settings import settings
+from .digests import KERNELS, SIZE, digest, sources_digest
 from .targets import target
 
 MAX_BYTES = 256 << 20
 ENDING = ".code"
-SEAL_SIZE = _DIGEST_SIZE = 16
+SEAL_SIZE = SIZE
 _TRIM_EVERY = 256  # writes; listing the folder after each one would be slow
-_KERNELS = os.path.dirname(os.path.dirname(__file__))
-
-
-def _digest(*parts: bytes) -> bytes:
-    hasher = blake2b(digest_size=_DIGEST_SIZE)
-    for part in parts:
-        hasher.update(len(part).to_bytes(8, "little"))
-        hasher.update(part)
-    return hasher.digest()
 
 
 @cache
 def _target_digest() -> bytes:
-    return _digest(llvmlite.__version__.encode(), target().name.encode())
+    return digest(llvmlite.__version__.encode(), target().name.encode())
 
 
 def ir_key(text: str) -> bytes:
     """For the code of some IR, which outlives changes to all sources but the compiler's."""
-    with open(os.path.join(_KERNELS, "jit", "compiler.py"), "rb") as file:
-        return _digest(_target_digest(), file.read(), text.encode())
-
-
-@cache
-def toolchain_digest() -> bytes:
-    """Identifies all that compiled code depends on: kernel sources, llvmlite and the CPU."""
-    parts = [_target_digest()]
-    for folder, subfolders, names in os.walk(_KERNELS):
-        subfolders[:] = sorted(name for name in subfolders if name != "__pycache__")
-        for name in sorted(names):
-            if name.endswith(".py"):
-                with open(os.path.join(folder, name), "rb", buffering=0) as file:
-                    parts.append(file.read())
-    return _digest(*parts)
+    with open(os.path.join(KERNELS, "jit", "compiler.py"), "rb") as file:
+        return digest(_target_digest(), file.read(), text.encode())
 
 
 def make_key(*parts: bytes) -> bytes:
-    return _digest(toolchain_digest(), *parts)
+    """It covers all else that compiled code depends on: the sources, llvmlite and the CPU."""
+    return digest(sources_digest(), _target_digest(), *parts)
 
 
 def seal(key: bytes, code: bytes) -> bytes:
-    return _digest(key, code) + code
+    return digest(key, code) + code
 
 
 def unseal(key: bytes, sealed: bytes) -> bytes | None:
-    code = sealed[_DIGEST_SIZE:]
-    return code if sealed[:_DIGEST_SIZE] == _digest(key, code) else None
+    code = sealed[SIZE:]
+    return code if sealed[:SIZE] == digest(key, code) else None
 
 
 def path_in(folder: str, key: bytes) -> str:
@@ -88,7 +67,7 @@ def read(key: bytes) -> bytes | None:
 
 
 def write(key: bytes, code: bytes) -> None:
-    if not (folder := folder_to_write()) or not allows_file(_DIGEST_SIZE + len(code)):
+    if not (folder := folder_to_write()) or not allows_file(SIZE + len(code)):
         return
     temporary = f"{path_in(folder, key)}.{os.getpid()}.{current_thread()}{ENDING}"
     try:

@@ -1,13 +1,13 @@
-"""Exported kernels, whose code comes from memory, the disk cache or the compiler, in that order."""
+"""Exported kernels, whose code comes from the package, the disk cache or the compiler."""
 
 import ctypes
 import importlib
-import time
-from collections.abc import Callable, Hashable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Hashable
 from typing import Any
 
-from ..jit import cache
+from ..jit import cache, prebuilt
+from ..jit.activity import Activity, compiling
+from ..jit.digests import digest
 from ..jit.linker import Code, link, system_symbol
 from ..jit.targets import target
 from ..process.lifetime import keep_forever
@@ -18,20 +18,7 @@ from .emitter import Module, current, emitting
 from .functions import Kernel
 from .structs import c_type
 
-# Each is told a kernel's name when its compiling starts, with None, and when it ends, with seconds.
-observers: list[Callable[[str, float | None], None]] = []
-
-
-@contextmanager
-def _observed(name: str) -> Iterator[None]:
-    started, told = time.monotonic(), observers[:]
-    for observer in told:
-        observer(name, None)
-    try:
-        yield
-    finally:
-        for observer in told:
-            observer(name, time.monotonic() - started)
+_exported: dict[str, "Exported"] = {}  # by name
 
 
 class Exported(Kernel):
@@ -42,6 +29,7 @@ class Exported(Kernel):
     def __init__(self, function: Callable[..., object]) -> None:
         super().__init__(function)
         self.name = f"{function.__module__}:{function.__name__}"
+        _exported[self.name] = self
 
     def symbol(self, fixed: tuple[Hashable, ...]) -> str:
         known = current().module.symbols.get((self, fixed))
@@ -62,11 +50,11 @@ class Exported(Kernel):
 
     def address(self, *fixed: Hashable) -> int:
         """In Python: where the code for these compile-time arguments lies. It stays for good."""
-        return _address(self.name, fixed, lambda: self)
+        return _address(self.name, fixed)
 
     def compile(self, fixed: tuple[Hashable, ...], key: bytes) -> bytes:
         label = self.function.__name__ + (f"-{key.hex()[:8]}" if fixed else "")
-        with _observed(label):
+        with compiling(Activity(f"built-in kernel {label}", is_kernel=True, earlier=0)):
             return compile_module(
                 label, lambda module: self.define(module, self.name, fixed, ""), self.level
             )
@@ -104,14 +92,29 @@ _addresses: dict[Hashable, int] = {}
 _locks: dict[Hashable, RLock] = {}
 
 
-def _address(name: str, fixed: tuple[Hashable, ...], find: Callable[[], Exported]) -> int:
-    """A kernel that is cached need not be found, which spares importing its source."""
+def label_of(name: str, fixed: tuple[Hashable, ...]) -> str:
+    return digest(name.encode(), repr(fixed).encode()).hex()
+
+
+def object_code(name: str, fixed: tuple[Hashable, ...]) -> bytes:
+    """A kernel that is at hand need not be found, which spares importing its source."""
+    label = label_of(name, fixed)
+    key = cache.make_key(label.encode())
+    return prebuilt.read(label) or cache.obtain(key, lambda: _find(name).compile(fixed, key))
+
+
+def _find(name: str) -> Exported:
+    if name not in _exported:
+        importlib.import_module(name.partition(":")[0])
+    return _exported[name]
+
+
+def _address(name: str, fixed: tuple[Hashable, ...]) -> int:
     if (name, fixed) not in _addresses:
         with _locks.setdefault((name, fixed), new_reentrant_lock()):
             if (name, fixed) not in _addresses:
-                key = cache.make_key(name.encode(), repr(fixed).encode())
-                code = cache.obtain(key, lambda: find().compile(fixed, key))
-                _addresses[name, fixed] = keep_forever(load(code)).functions[name]
+                code = keep_forever(load(object_code(name, fixed)))
+                _addresses[name, fixed] = code.functions[name]
     return _addresses[name, fixed]
 
 
@@ -119,13 +122,15 @@ def load(code: bytes) -> Code:
     return link(code, resolve)
 
 
+def kernel_named(symbol: str) -> tuple[str, tuple[Hashable, ...]] | None:
+    """The symbol of an exported kernel has colons, and ends with its compile-time arguments."""
+    if ":" not in symbol:
+        return None
+    module, name, *fixed = symbol.split(":")
+    return f"{module}:{name}", tuple(map(int, fixed))
+
+
 @memoize
 def resolve(symbol: str) -> int:
-    """The address of an exported kernel, whose symbol has colons, or of a system function."""
-    if ":" not in symbol:
-        return system_symbol(symbol)
-    module, name, *fixed = symbol.split(":")
-    numbers = tuple(map(int, fixed))
-    return _address(
-        f"{module}:{name}", numbers, lambda: getattr(importlib.import_module(module), name)
-    )
+    """The address of an exported kernel, or of a system function."""
+    return _address(*kernel) if (kernel := kernel_named(symbol)) else system_symbol(symbol)

@@ -7,7 +7,6 @@ do. If the usual one is not such a folder, one in a temporary place stands in.
 import os
 import stat
 from collections.abc import Iterator
-from typing import NamedTuple
 
 from ..settings import settings
 from .memos import cache
@@ -16,10 +15,11 @@ from .messages import say
 _TEMPORARY = ("/tmp", "/var/tmp", "/dev/shm")
 
 
-class CacheFolders(NamedTuple):
-    written: str  # empty if there is none
-    read: tuple[str, ...]  # that one, and the usual one if it is only read-only
-    fault: str  # why the usual one is not written, if so
+class CacheFolders:
+    def __init__(self, written: str, trusted: tuple[str, ...], fault: str) -> None:
+        self.written = written  # empty if there is none
+        self.read = tuple(dict.fromkeys(filter(None, (written, *trusted))))
+        self.fault = fault  # why the usual one is not written, if so
 
 
 def _distrust(folder: str, follows_link: bool) -> str:
@@ -61,7 +61,7 @@ def cache_folders() -> CacheFolders:
     fault = fault or f"{usual} is read-only"
     if other := next(stand_ins(), ""):
         say("info", f"compiled code is kept in {other}, since {fault}")
-        return CacheFolders(other, (other, *trusted), fault)
+        return CacheFolders(other, trusted, fault)
     return CacheFolders("", trusted, fault)
 
 
@@ -76,7 +76,7 @@ def _warn_once(fault: str) -> None:
 
 def folder_to_write() -> str:
     """Empty if there is none. It is made again if somebody has removed it."""
-    written, _, fault = cache_folders()
+    written, fault = cache_folders().written, cache_folders().fault
     if not written:
         _warn_once(fault)
     return written if written and not _distrust(written, follows_link=not fault) else ""

@@ -5,7 +5,6 @@ destroyed (see `llvm_image.py`), and files appear by rename. A fork waits for no
 only the thread that forked, so it takes back whatever the others held.
 """
 
-import _ctypes
 import _thread
 import atexit
 import gc
@@ -14,6 +13,8 @@ import sys
 from _weakrefset import WeakSet  # `weakref` is slow to import
 from collections.abc import Callable
 from typing import Protocol, TypeVar
+
+from ... import shim
 
 _Kept = TypeVar("_Kept")
 _Hook = TypeVar("_Hook", bound=Callable[[], object])
@@ -26,12 +27,17 @@ class Inherited(Protocol):
 
 _inherited: WeakSet[Inherited] = WeakSet()
 _hooks: list[Callable[[], object]] = []
+_kept: list[object] = []
 _collects = gc.isenabled()
 
 
 def keep_forever(thing: _Kept) -> _Kept:
     """Workers outlive a shared interpreter that its host shuts down; so must what they use."""
-    _ctypes.Py_INCREF(thing)
+    if shim.shuts_down:
+        import _ctypes
+
+        _ctypes.Py_INCREF(thing)
+    _kept.append(thing)
     return thing
 
 

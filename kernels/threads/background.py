@@ -123,7 +123,8 @@ class _Board:
             if count:
                 self.most_threads = 0
                 self.changed.notify_all()
-                self.changed.wait_for(lambda: not self.threads, patience)
+                while self.threads and self.changed.wait(patience):
+                    pass
                 self.most_threads = None
             return count > 0
 

@@ -14,6 +14,7 @@ def bridge_declarations(registry: Registry) -> str:
         lines.append(f'extern "Python" {registry.callback(command)};')
         lines.append(f"typedef {registry.prototype(command, f'(*PFN_{command.name})')};")
     lines += ['extern "Python" void attach_thread(void);', "extern void *const entries[];"]
+    lines += ['extern "Python" void define_command(const char *);']
     lines += ['extern "Python" void *physical_device_command(uint64_t, const char *);']
     return "\n".join(lines)
 
@@ -45,8 +46,8 @@ def bridge_source(registry: Registry) -> str:
             f"static {registry.callback(command).replace(' vk', ' enter_vk', 1)} {{",
             f"    if (!Py_IsInitialized()) return {refusal};",
             "    MOVE_TO_ROOMY_STACK();",
-            f"    FloatMode host; enter(&host); {run}; restore_mode(&host);",
-            f"    return {result};",
+            f'    FloatMode host; static int defined; enter(&host, "{command.name}", &defined);',
+            f"    {run}; restore_mode(&host); return {result};",
             "}",
         ]
     entries = ", ".join(f"enter_{command.name}" for command in registry.originals())

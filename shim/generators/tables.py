@@ -8,21 +8,47 @@ from vulkan_object.vulkan_object import Command, Struct
 from .registry import LEFT_OUT, Registry
 
 HEADING = '"""Generated from the Vulkan registry."""'
-_STEP = "tuple[str, int, int, str]"
 _EXTENDING = "dict[int, tuple[str, tuple[str, ...]]]"
 
 
-def constants_module(registry: Registry) -> str:
+_LOOK_UP = """
+
+def __getattr__(name):
+    _, found, rest = _BY_LENGTH.get(len(name), "").partition(f" {name}=")
+    if not found:
+        raise AttributeError(f"Vulkan has no VK_{name}")
+    value = rest.partition(" ")[0]
+    return globals().setdefault(name, float(value) if "." in value else int(value, 0))
+
+
+def __dir__():
+    return [pair.partition("=")[0] for pairs in _BY_LENGTH.values() for pair in pairs.split()]
+"""
+
+
+def _constants(registry: Registry) -> dict[str, object]:
     """Every enumerant and constant, without its VK_ prefix."""
-    lines = [HEADING]
-    for name, value in registry.constants().items():
-        if re.search(r"(?<!_NV|AMD|ARM|COM|DIA|NVX|WEI)$", name) and not LEFT_OUT.search(name):
-            lines.append(f"{name.removeprefix('VK_')} = {value}")
-    return "\n".join(lines) + "\n"
+    return {
+        name.removeprefix("VK_"): value
+        for name, value in registry.constants().items()
+        if re.search(r"(?<!_NV|AMD|ARM|COM|DIA|NVX|WEI)$", name) and not LEFT_OUT.search(name)
+    }
 
 
-def _parameters(registry: Registry, command: Command) -> tuple[tuple[str, int, int, str], ...]:
-    """The rows of shim/commands.py's Parameter. Counts and the allocator are left out."""
+def constants_module(registry: Registry) -> str:
+    """Each constant is read from a string at its first use, which is quicker than defining all."""
+    by_length: dict[int, str] = {}
+    for name, value in _constants(registry).items():
+        by_length[len(name)] = by_length.get(len(name), "") + f" {name}={value}"
+    return f"{HEADING}\n_BY_LENGTH = {pformat(by_length, width=200)}\n{_LOOK_UP}"
+
+
+def constants_stub(registry: Registry) -> str:
+    return "".join(f"{name} = {value}\n" for name, value in _constants(registry).items())
+
+
+def _parameters(registry: Registry, command: Command) -> str:
+    """A line for each of shim/commands.py's Parameter. Counts and the allocator are left out."""
     names = [parameter.name for parameter in command.params]
     rows, dropped = [], {"pAllocator"}
     for index, parameter in enumerate(command.params):
@@ -43,7 +69,7 @@ def _parameters(registry: Registry, command: Command) -> tuple[tuple[str, int, i
         else:
             kind = "created" if is_handle and not parameter.length else "value"
         rows.append((kind, index, length, parameter.name))
-    return tuple(row for row in rows if row[-1] not in dropped)
+    return "\n".join(" ".join(map(str, row)) for row in rows if row[-1] not in dropped)
 
 
 def _origins(item: Command | Struct) -> tuple[str, ...]:
@@ -90,7 +116,7 @@ def _undeclared(registry: Registry, types: dict[str, int]) -> dict[int, object]:
 
 def tables_module(registry: Registry) -> str:
     types = {field.name: field.value for field in registry.all.enums["VkStructureType"].fields}
-    command = f"tuple[str, int, str, str, tuple[str, ...], tuple[{_STEP}, ...]]"
+    command = "tuple[str, int, str, str, tuple[str, ...], str]"
     tables = {
         f"COMMANDS: dict[str, {command}]": _commands(registry),
         "STRUCTURE_TYPES: dict[str, int]": {

@@ -1,8 +1,11 @@
 """Installing the package and its manifest."""
 
 import os
+import platform
 import sys
 import zipfile
+
+import pytest
 
 from support.processes import PUMICE, ROOT, run
 
@@ -34,8 +37,9 @@ def test_an_unwritable_prefix_gets_one_line():
     assert run(PUMICE, "install", "--prefix", "/proc/self/none", code=2).stderr.count("\n") == 1
 
 
+@pytest.mark.timeout(900)
 def test_the_wheel_from_the_sdist_works_in_a_clean_environment(tmp_path):
-    run(sys.executable, "-m", "build", "--outdir", tmp_path, ROOT, timeout=280)
+    run(sys.executable, "-m", "build", "--outdir", tmp_path, ROOT, timeout=600)
     (wheel,) = tmp_path.glob("*.whl")
     with zipfile.ZipFile(wheel) as archive:
         for name in archive.namelist():
@@ -55,5 +59,9 @@ def test_the_wheel_from_the_sdist_works_in_a_clean_environment(tmp_path):
         {"cwd": tmp_path, "PUMICE_CACHE": tmp_path / "cache", **UNSET},
     )
     assert "Pumice" in run(pumice, "run", "--", "vulkaninfo", "--summary", **clean).stdout
+    for level in ("host", "x86-64-v2") if platform.machine() == "x86_64" else ("host",):
+        report = tmp_path / "report.json"
+        run(pumice, "run", "--report", report, "--", pumice, "demo", PUMICE_CPU=level, **clean)
+        assert "GLCompute" in report.read_text() and "built-in kernel" not in report.read_text()
     assert "Both processes saw the same hits" in run(pumice, "demo", **clean).stdout
     assert "FAULT" not in run(pumice, "doctor", XDG_DATA_HOME=tmp_path, **clean).stdout

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from pumice.kernels.bvh.format.layout import FORMAT_VERSION
+from pumice.kernels.limits import FORMAT_VERSION
 from pumice.manifest.files import driver_environment
 from pumice.tools.client.gpu import Gpu
 from pumice.tools.client.structures import (

@@ -69,10 +69,17 @@ def test_doctor_says_what_to_do(tmp_path):
     stale.write()
     stale.link.unlink()
     said = run(
-        PUMICE, "doctor", code=1, XDG_DATA_HOME=tmp_path, PUMICE_CACHE="/proc/self/none"
+        PUMICE,
+        "doctor",
+        code=1,
+        XDG_DATA_HOME=tmp_path,
+        PUMICE_CACHE="/proc/self/none",
+        TMPDIR=tmp_path,
     ).stdout
     assert re.search("FAULT +manifest .* is gone. Run `pumice install` again", said)
-    assert re.search("FAULT +cache .* Set PUMICE_CACHE", said)
+    assert re.search(
+        f"ok +cache +{tmp_path}/pumice-.* stands in, since /proc/self/none cannot be created", said
+    )
 
 
 @pytest.mark.parametrize("name", ["picture.comp", "probe.comp"])

@@ -9,21 +9,22 @@ from weakref import ref
 from ...shim import vk
 from ...shim._bridge import ffi
 from ...shim.registry import COMMANDS, STRUCTURE_TYPES
+from ..errors import UserError
 
 NULL = ffi.NULL
-_RESULTS = {value: name for name, value in reversed(vars(vk).items()) if name.startswith("ERROR_")}
+_RESULTS = {getattr(vk, name): name for name in reversed(dir(vk)) if name.startswith("ERROR_")}
 # What each struct points at. A WeakKeyDictionary would run Python as one dies, and there a
 # program's signal handler could not raise.
 _kept: dict[ref[Any], list[Any]] = {}
 
 
-class VulkanFailure(RuntimeError):
+class VulkanFailure(UserError, RuntimeError):
     def __init__(self, command: str, result: int) -> None:
         super().__init__(f"{command} failed with VK_{_RESULTS.get(result, result)}")
         self.result = result
 
 
-class NoDevice(RuntimeError):
+class NoDevice(UserError, RuntimeError):
     """There is no loader, or it has no such device."""
 
 

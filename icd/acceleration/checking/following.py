@@ -7,7 +7,7 @@ from ....kernels.bvh.batches.orders import Builds
 from ....kernels.bvh.building.inputs import Geometry, Instance, farthest_triangle, list_references
 from ....kernels.bvh.building.job import Job
 from ....kernels.language import address_of
-from ...runtime.addresses import is_mapped
+from ...resources.pages import is_mapped
 from ...runtime.objects import live
 from ...runtime.structs import memory_at
 from ..structures import AccelerationStructure, is_bottom_level

@@ -1,6 +1,6 @@
 """Drawing."""
 
-from ....kernels.jit.cache import toolchain_digest
+from ....kernels.jit.digests import sources_digest
 from ....kernels.limits import (
     MAX_ATTACHMENTS,
     MAX_DESCRIPTORS,
@@ -74,7 +74,7 @@ def _properties() -> dict[str, Property]:
         "maxGeometryOutputVertices": MAX_GEOMETRY_VERTICES,
         "maxGeometryTotalOutputComponents": 4 * MAX_LOCATIONS * MAX_GEOMETRY_VERTICES,
         "primitiveOverestimationSize": 2.0**-SUBPIXEL_BITS,
-        "shaderBinaryUUID": toolchain_digest(),
+        "shaderBinaryUUID": sources_digest(),
         "maxVertexInputAttributeOffset": 65535,
         "maxVertexInputBindingStride": 65536,
         "maxFragmentCombinedOutputResources": MAX_DESCRIPTORS,

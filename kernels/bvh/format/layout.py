@@ -13,7 +13,6 @@ from ...language import Ptr, Struct, array, f32, f32x8, round_up, select, u8, u8
 
 Size = Any  # a Python number or a run-time value, since these formulas serve both
 
-FORMAT_VERSION = 2
 READABLE_VERSIONS = (1, 2)  # a structure of version 1 is also one of version 2
 
 MAGIC = 0x48564250  # "PBVH" in little-endian memory

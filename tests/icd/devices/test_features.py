@@ -7,10 +7,10 @@ from vulkan_object import get_vulkan_object
 from pumice.icd.devices.features import DEVICE_EXTENSIONS, FEATURES, INSTANCE_EXTENSIONS, VERSIONS
 from pumice.icd.devices.physical_device import members
 from pumice.icd.devices.properties import properties
-from pumice.icd.loader import load_device_modules, vkGetInstanceProcAddr
+from pumice.icd.homes import load_all
+from pumice.icd.loader import vkGetInstanceProcAddr
 from pumice.icd.runtime.dispatch import functions
 from pumice.shim._bridge import ffi
-from pumice.shim.commands import command_named
 from pumice.shim.registry import COMMANDS, FEATURE_STRUCTS, PROPERTY_STRUCTS
 from pumice.tools.client.api import NULL, new
 
@@ -24,19 +24,21 @@ def holds(expression):
 
 
 def test_every_command_of_the_core_and_each_extension_exists():
-    load_device_modules()
+    load_all()
     commands = get_vulkan_object().commands
 
     def is_due(name):
         origins = commands[name].definingRequirements
         return not origins or any(holds(each) and holds(also) for each, also in origins.items())
 
-    wanted = [name for name in COMMANDS if command_named(name).is_of_device and is_due(name)]
+    wanted = [
+        name for name in COMMANDS if is_due(name) and not re.search("Layer|SubmitDebug", name)
+    ]
     assert len(wanted) > 350
     names = {name: ffi.new("char[]", name.encode()) for name in COMMANDS}
     given = [name for name in COMMANDS if vkGetInstanceProcAddr(None, names[name])]
     assert set(wanted) - set(given) == set()
-    assert [name for name in given if command_named(name).original not in functions] == []
+    assert [name for name in given if COMMANDS[name][0] not in functions] == []
 
 
 def test_every_feature_is_a_member_of_some_struct():

@@ -79,11 +79,11 @@ SLOW_COMPILE = """
     import os, time
     from pumice.icd.reporting import compiling, crashes
     from pumice.kernels.jit import compiler
-    from pumice.kernels.language import library
+    from pumice.kernels.jit import activity
     from pumice.kernels.threads.team import dismiss
     compiling.LONG = 0.3
     compiling.start()
-    library.observers.append(lambda name, seconds: seconds or time.sleep(1.2))
+    activity.observers.append(lambda name, seconds: seconds or time.sleep(1.2))
     before = time.monotonic(), compiling.running_clock()
     with crashes.host_command("vkBuildAccelerationStructuresKHR"):
         dismiss.load()
@@ -95,6 +95,7 @@ SLOW_COMPILE = """
 def test_a_long_compile_says_so(tmp_path, has_terminal):
     ours, theirs = os.openpty() if has_terminal else os.pipe()
     variables = os.environ | {"PUMICE_CACHE": str(tmp_path), "PUMICE_EXPLAIN": "1"}
+    variables["PUMICE_CPU"] = "native"  # for which no kernel comes with the package
     command = [sys.executable, "-c", textwrap.dedent(SLOW_COMPILE)]
     done = subprocess.run(command, env=variables, stdout=subprocess.PIPE, stderr=theirs, check=True)
     said = os.read(ours, 1 << 16).decode()

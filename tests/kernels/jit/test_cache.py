@@ -54,7 +54,7 @@ def test_an_unchanged_kernel_survives_a_change_elsewhere(monkeypatch):
         parallel.define(module, "test:main", (), "")
 
     code = compile_module("test", emit, 2)
-    monkeypatch.setattr(cache, "toolchain_digest", lambda: b"another")
+    monkeypatch.setattr(cache, "sources_digest", lambda: b"another")
     monkeypatch.delattr(compiler, "compile_ir")
     assert compile_module("test", emit, 2) == code
 
