@@ -7,10 +7,14 @@ syntax and changes nothing there but what `pumice` itself needs.
 
 import os
 import sys
-from importlib import import_module
-from importlib.machinery import ModuleSpec, PathFinder
+from _frozen_importlib import ModuleSpec  # importlib's public names take milliseconds to import
+from _frozen_importlib_external import PathFinder
 
-_ALLOCATIONS = 30000  # between collections; the usual 700 cost a tenth of the start
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from types import ModuleType
+
+_ALLOCATIONS = 100000  # between collections; the usual 700 cost a tenth of the start
 _SWITCH_INTERVAL = 1e-4  # seconds for which a compiling thread can keep a command waiting
 _NEEDED = ("_cffi_backend", "llvmlite")
 
@@ -23,6 +27,11 @@ class _InstalledFinder:
 
     def find_spec(self, name: str, path: object, target: object = None) -> "ModuleSpec | None":
         return PathFinder.find_spec(name, self.folders) if name in _NEEDED else None
+
+
+def _imported(name: str) -> "ModuleType":
+    __import__(name)
+    return sys.modules[name]
 
 
 def _recorded(settings: str) -> "list[str]":
@@ -44,20 +53,21 @@ def _load(settings: str, private: str) -> int:
         package.__spec__ = ModuleSpec("pumice", None, is_package=True)
         package.__path__ = [os.path.dirname(os.path.dirname(__file__))]
         if private:
-            import_module("pumice.shim").__path__.insert(0, private)  # for the renamed bridge
-    vars(import_module("pumice.shim"))["installed_python"] = executable
-    version = [import_module(name) for name in _NEEDED][-1].__version__
+            _imported("pumice.shim").__path__.insert(0, private)  # for the renamed bridge
+            _imported("pumice.shim.lean.importing").take_over()
+    vars(_imported("pumice.shim")).update(installed_python=executable, shuts_down=not private)
+    version = [_imported(name) for name in _NEEDED][-1].__version__
     if [int(part) for part in version.split(".")[:2]] < [0, 50]:
         raise RuntimeError("it needs llvmlite 0.50, and found " + version)
-    return int(import_module("pumice.icd.loader").start())
+    return int(_imported("pumice.icd.loader").start())
 
 
 def boot(settings: str, private: str, embedded: int) -> int:
     """The address of the driver's table of look-ups, or 0. `private` is that Python's folder."""
     try:
         if embedded:
-            import_module("_signal")
-            import_module("gc").set_threshold(_ALLOCATIONS)
+            _imported("_signal")
+            _imported("gc").set_threshold(_ALLOCATIONS)
             sys.setswitchinterval(_SWITCH_INTERVAL)
         return _load(settings, private)
     except Exception as error:

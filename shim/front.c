@@ -146,9 +146,12 @@ static int start_plain(const char *settings) {
 static void run_boot(const char *library, const char *settings, const char *private, int embedded) {
     static const char source[] =
         "import os\n"
-        "__file__ = os.path.dirname(os.path.realpath(os.fsdecode(library))) + '/boot.py'\n"
-        "with open(__file__, 'rb') as file: exec(compile(file.read(), __file__, 'exec'))\n"
+        "from _frozen_importlib_external import SourceFileLoader\n"
+        "__file__ = os.path.dirname(os.fsdecode(library)) + '/boot.py'\n"
+        "exec(SourceFileLoader(__name__, __file__).get_code(__name__))\n"
         "driver = boot(os.fsdecode(settings), os.fsdecode(private), embedded)\n";
+    char real[PATH_MAX];
+    library = realpath(library, real) ? real : library;
     PyGILState_STATE state = python.PyGILState_Ensure();
     PyObject *names =
         python.Py_BuildValue("{sssysysysi}", "__name__", "pumice.shim.boot", "library", library,
