@@ -10,18 +10,23 @@ import json
 import os
 import sys
 import tempfile
-from _blake2 import blake2b
 from contextlib import suppress
 from importlib.util import find_spec
 from itertools import chain
 from pathlib import Path
 from typing import NamedTuple
 
-from ..icd.devices.features import API_VERSION
+from ..icd.devices import features
 from ..kernels.process.folders import cache_folders, stand_ins
 from . import interpreter
+from .finding import MANIFEST, PYTHON, driver_variables, folder_in
+from .stamps import write_stamps
 
 LIBRARY = Path(__file__).resolve().parent.parent / "shim" / "libpumice.so"
+_DEPTHS = {
+    "_cffi_backend": 0,
+    "llvmlite": 1,
+}  # of their files in the folder that holds them
 
 
 class Installation(NamedTuple):
@@ -34,7 +39,7 @@ class Installation(NamedTuple):
 
     @property
     def python(self) -> Path:
-        return self.link.with_name("python")
+        return self.link.with_name(PYTHON)
 
     @classmethod
     def under(cls, data_folder: Path) -> "Installation":
@@ -47,7 +52,8 @@ class Installation(NamedTuple):
 
         Gives the reason if the driver has to do without a private Python.
         """
-        version = f"{API_VERSION >> 22}.{API_VERSION >> 12 & 0x3FF}.{API_VERSION & 0xFFF}"
+        number = features.API_VERSION
+        version = f"{number >> 22}.{number >> 12 & 0x3FF}.{number & 0xFFF}"
         driver = {"library_path": str(self.link), "api_version": version}
         manifest = json.dumps(
             {"file_format_version": "1.0.0", "ICD": driver}, indent=2, ensure_ascii=False
@@ -106,11 +112,14 @@ def _put(path: Path, content: str | Path) -> None:
     temporary.replace(path)
 
 
+def _dependencies() -> dict[str, str]:
+    """The file of each, by name."""
+    specs = filter(None, map(find_spec, _DEPTHS))
+    return {spec.name: spec.origin for spec in specs if spec.origin}
+
+
 def _settings_text() -> str:
-    folders = []
-    for name, depth in (("_cffi_backend", 0), ("llvmlite", 1)):
-        if (spec := find_spec(name)) and spec.origin:
-            folders.append(str(Path(spec.origin).parents[depth]))
+    folders = [str(Path(file).parents[_DEPTHS[name]]) for name, file in _dependencies().items()]
     return "".join(
         f"{line}\n" for line in (interpreter.libpython(), sys.executable, *dict.fromkeys(folders))
     )
@@ -122,10 +131,9 @@ def user_installation() -> Installation:
 
 def private_installation() -> tuple[Installation, str | None]:
     """One where the loader does not look by itself, and what its `write` gave."""
-    digest = blake2b(os.fsencode(f"{LIBRARY}{_settings_text()}"), digest_size=6).hexdigest()
     for home in filter(None, chain([cache_folders().written], stand_ins())):
         with suppress(OSError):
-            return _write_flat(Path(home, f"manifest-{digest}"))
+            return _write_flat(Path(folder_in(home)))
     return _write_flat(Path(tempfile.mkdtemp(prefix="pumice-")))
 
 
@@ -135,11 +143,14 @@ def private_manifest() -> Path:
 
 
 def _write_flat(folder: Path) -> tuple[Installation, str | None]:
-    installation = Installation(folder / "pumice.json", folder / LIBRARY.name)
-    return installation, installation.write()
+    installation = Installation(folder / MANIFEST, folder / LIBRARY.name)
+    reason = installation.write()
+    # What these files were made from, so that `ready_manifest` need not work it out again.
+    causes = [features.__file__, *_dependencies().values()]
+    write_stamps(str(folder), [MANIFEST, LIBRARY.name, installation.settings.name, *causes])
+    return installation, reason
 
 
 def driver_environment() -> dict[str, str]:
     """The variables that make the loader use this driver alone."""
-    manifest = str(private_manifest())
-    return {"VK_DRIVER_FILES": manifest, "VK_ICD_FILENAMES": manifest}
+    return driver_variables(str(private_manifest()))

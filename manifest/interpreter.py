@@ -2,7 +2,7 @@
 
 libpython.so   the runtime
 python._pth    its search path: this folder and the standard library, with no site packages
-*.so           every extension module that it can reach
+*.so           the extension modules that it may import
 stamps         the size and time of each copy and its source; front.c trusts no folder that differs
 """
 
@@ -17,8 +17,15 @@ from itertools import product
 from pathlib import Path
 
 from .renaming import rename_symbols
+from .stamps import stamped_names, write_stamps
 
 _RUNTIME = "libpython.so"
+# How the names of large extension modules begin, which nothing in the driver leads to.
+_UNUSED = (
+    *("_test", "_ctypes_test", "xx", "_xx", "_interp", "_remote_debugging", "_lsprof"),
+    *("_asyncio", "_codecs_", "_curses", "_dbm", "_decimal", "_elementtree", "_gdbm", "_hashlib"),
+    *("_sqlite3", "_ssl", "_tkinter", "_uuid", "_zoneinfo", "pyexpat", "readline"),
+)
 _LONG_AGO = 10**9
 
 
@@ -43,22 +50,13 @@ def _sources() -> dict[str, Path]:
     for name in ("_cffi_backend", f"{__name__.partition('.')[0]}.shim._bridge"):
         if (spec := find_spec(name)) and spec.origin:
             modules.append(Path(spec.origin))
-    wanted = (path for path in modules if not path.name.startswith(("_test", "xx", "_xx")))
+    wanted = (path for path in modules if not path.name.startswith(_UNUSED))
     return {_RUNTIME: Path(libpython())} | {path.name: path for path in wanted}
-
-
-def _stamp(path: Path, name: str) -> str:
-    status = path.stat()
-    return f"{status.st_size} {int(status.st_mtime)} {name}\n"
 
 
 def is_current(folder: Path) -> bool:
     """Whether neither a copy nor its source has changed, as front.c judges it."""
-    with suppress(OSError, ValueError, IndexError):
-        stamps = os.fsdecode((folder / "stamps").read_bytes()).splitlines(keepends=True)
-        names = (line.rstrip("\n").split(" ", 2)[2] for line in stamps)
-        return bool(stamps) and stamps == [_stamp(folder / name, name) for name in names]
-    return False
+    return bool(stamped_names(str(folder)))
 
 
 def _copy(source: Path, target: Path) -> None:
@@ -80,11 +78,9 @@ def _fill(folder: Path, sources: dict[str, Path]) -> None:
     for name, source in sources.items():
         _copy(source, folder / name)
     (folder / "python._pth").write_bytes(b".\n" + os.fsencode(os.path.dirname(os.__file__)) + b"\n")
-    stamps = [_stamp(source, str(source)) for source in sources.values()]
     for name in (*sources, "python._pth"):
         os.utime(folder / name, (0, _LONG_AGO))  # so that any later write shows
-        stamps.append(_stamp(folder / name, name))
-    (folder / "stamps").write_bytes(os.fsencode("".join(stamps)))
+    write_stamps(str(folder), [*map(str, sources.values()), *sources, "python._pth"])
 
 
 def prepare(folder: Path) -> None:
@@ -94,10 +90,8 @@ def prepare(folder: Path) -> None:
         with suppress(OSError):  # some network file systems have no locks
             fcntl.flock(lock, fcntl.LOCK_EX)
         sources = _sources()
-        if is_current(folder):
-            listed = (folder / "stamps").read_bytes()
-            if all(os.fsencode(f" {each}\n") in listed for each in sources.values()):
-                return
+        if set(stamped_names(str(folder))).issuperset(map(str, sources.values())):
+            return
         remove(draft)
         _fill(draft, sources)
         remove(folder)

@@ -1,106 +1,47 @@
-"""The `pumice` command. Each subcommand imports what it needs only when it runs."""
+"""The `pumice` command."""
 
-import argparse
 import os
 import sys
-from collections.abc import Sequence
-from importlib import import_module
-from pathlib import Path
-from typing import Any
 
-from ..icd.devices.properties import VERSION
-from ..kernels.settings import SettingError, seconds, settings
-from .client.api import NoDevice, VulkanFailure
 from .errors import FAILED, UserError
 
 
-def _positive(text: str) -> int:
-    if not text.isdecimal() or not int(text):
-        raise argparse.ArgumentTypeError(f"{text!r} is not a whole number above 0")
-    return int(text)
+def _is_plain_run(words: list[str]) -> bool:
+    is_run = len(words) > 1 and words[0] == "run" and (words[1] == "--" or words[1][:1] != "-")
+    return is_run and not os.environ.get("PUMICE_REPORT")
 
 
-def _seconds(text: str) -> float:
+def _run_plainly(program: list[str]) -> int:
+    """This is started by the thousand, so it needs no parser, and imports as the driver does."""
+    from ..shim.lean.importing import take_over
+
+    take_over()
+    from .launching import run_program
+
+    return run_program(program)
+
+
+def _run(words: list[str]) -> int:
+    if _is_plain_run(words):
+        return _run_plainly(words[1:])
+    from .arguments import run_subcommand
+
+    return run_subcommand(words)
+
+
+def main(arguments: list[str] | None = None) -> int:
     try:
-        return seconds(text)
-    except ValueError:
-        raise argparse.ArgumentTypeError(f"{text!r} is not a number of seconds above 0") from None
-
-
-def _parser() -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(
-        prog="pumice", description="A Vulkan ray tracing driver for the CPU."
-    )
-    parser.add_argument(
-        "--version", action="version", version="pumice " + ".".join(map(str, VERSION))
-    )
-    commands = parser.add_subparsers(required=True, metavar="COMMAND")
-
-    def command(name: str, function: str, summary: str) -> Any:
-        added = commands.add_parser(name, help=summary, description=summary.capitalize() + ".")
-        added.set_defaults(function=function)
-        return added.add_argument
-
-    add = command("run", "launching:run_program", "run a program against this driver alone")
-    add("--check", action="store_true", help="stop at faults in shaders, and show their prints")
-    add("--frames", type=Path, metavar="DIR", help="save each presented picture there as PNG")
-    add("--report", type=Path, metavar="FILE", help="tell what it did, as HTML or, for .json, JSON")
-    add("--structures", type=Path, metavar="DIR", help="save each distinct structure there")
-    add(
-        "--timeout", type=_seconds, metavar="SECONDS", help="lose the device after a longer command"
-    )
-    add("program", nargs=argparse.REMAINDER, metavar="-- PROGRAM ...")
-
-    add = command("demo", "demo.story:run_demo", "build, compact, store, reload and render a mesh")
-    add("mesh", nargs="?", type=Path, help="an OBJ, PLY, STL or glTF file (default: the bunny)")
-    add(
-        "--output",
-        type=Path,
-        default=Path("pumice-demo"),
-        metavar="DIR",
-        help="default: %(default)s",
-    )
-
-    add = command(
-        "inspect", "inspection.command:inspect", "describe and check serialized structures"
-    )
-    add("path", type=Path, metavar="PATH", help="a blob, or a folder of them")
-    add("--json", action="store_true", dest="as_json", help="print JSON")
-    add("--png", type=Path, metavar="FILE", help="draw the cost of traversal")
-    add("--gltf", type=Path, metavar="FILE", help="export the geometry, as .gltf or .glb")
-
-    for name, summary in (("install", "make the Vulkan loader find"), ("uninstall", "hide again")):
-        add = command(name, f"installing:{name}", f"{summary} the driver")
-        add("--system", action="store_true", help="for all users, under /usr/local")
-        add("--prefix", type=Path, metavar="DIR", help="under DIR/share")
-    command("manifest", "launching:print_manifest", "print a manifest's path for VK_DRIVER_FILES")
-    command("doctor", "doctor:run_doctor", "check the installation, and say how to mend it")
-    add = command("cache", "installing:show_cache", "show the cache of compiled code")
-    add("--clear", action="store_true", help="empty it")
-
-    add = command("conformance", "conformance.runner:run_conformance", "run the Khronos suite")
-    add("program", type=Path, metavar="DEQP_VK", help="the path of a built deqp-vk")
-    add("patterns", nargs="*", metavar="CASES", help="patterns, or files that list cases")
-    add("--every", type=_positive, default=1, metavar="N", help="run each Nth of the CASES")
-    add("--jobs", type=_positive, default=len(os.sched_getaffinity(0)), metavar="N")
-    add("--timeout", type=_positive, default=600, metavar="SECONDS", help="of silence in a case")
-    add("--compute-only", action="store_true", help="pass --deqp-compute-only=enable")
-    add("--output", type=Path, metavar="FILE", help="append each case's result there")
-    return parser
-
-
-def main(arguments: Sequence[str] | None = None) -> int:
-    options = vars(_parser().parse_args(arguments))
-    module, function = options.pop("function").split(":")
-    try:
-        settings()
-        return getattr(import_module(f"{__package__}.{module}"), function)(**options) or 0
-    except (UserError, SettingError, NoDevice, VulkanFailure) as error:
-        print(f"pumice: {error}", file=sys.stderr)
+        return _run(sys.argv[1:] if arguments is None else arguments)
     except OSError as error:
         print(f"pumice: {error.filename or 'error'}: {error.strerror}", file=sys.stderr)
     except KeyboardInterrupt:
         return 130
+    except Exception as error:
+        from ..kernels.settings import SettingError
+
+        if not isinstance(error, UserError | SettingError):
+            raise
+        print(f"pumice: {error}", file=sys.stderr)
     return FAILED
 
 

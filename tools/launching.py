@@ -1,12 +1,11 @@
 """`pumice run` and `pumice manifest`."""
 
+import _signal  # type: ignore[import-not-found]  # `signal` is slow to import
 import os
-import signal
 import sys
-from pathlib import Path
 
 from ..kernels.settings import settings
-from ..manifest.files import driver_environment, private_manifest
+from ..manifest.finding import driver_variables, ready_manifest
 from .errors import UserError
 
 _NOT_RUNNABLE, _NOT_FOUND = 126, 127  # as in a shell
@@ -20,21 +19,29 @@ _DEFAULTS = {
 }
 
 
-def _folder(path: Path | None) -> Path | None:
+def _folder(path: str | None) -> str | None:
     if path:
-        path.mkdir(parents=True, exist_ok=True)
+        os.makedirs(path, exist_ok=True)
         if not os.access(path, os.W_OK | os.X_OK):
             raise UserError(f"cannot write into {path}")
-    return path and path.resolve()
+    return path and os.path.realpath(path)
+
+
+def _manifest() -> str:
+    if ready := ready_manifest():
+        return ready
+    from ..manifest.files import private_manifest
+
+    return str(private_manifest())
 
 
 def run_program(
     program: list[str],
-    check: bool,
-    frames: Path | None,
-    report: Path | None,
-    structures: Path | None,
-    timeout: float | None,
+    check: bool = False,
+    frames: str | None = None,
+    report: str | None = None,
+    structures: str | None = None,
+    timeout: float | None = None,
 ) -> int:
     """Becomes the program, so that its exit code and signals are its own.
 
@@ -45,23 +52,25 @@ def run_program(
         raise UserError("name a program, as in: pumice run -- vulkaninfo --summary")
     given = settings()
     if not report and given.report and not os.path.isdir(given.journals):
-        report = Path(given.report)
+        report = given.report
     flags = {
         "PUMICE_CHECK": int(check),
         "PUMICE_FRAMES": _folder(frames),
-        "PUMICE_REPORT": report and report.absolute(),
+        "PUMICE_REPORT": report and os.path.abspath(report),
         "PUMICE_STRUCTURES": _folder(structures) or given.structures,
         "PUMICE_TIMEOUT": timeout,
     }
-    environment = _DEFAULTS | dict(os.environ) | driver_environment()
+    environment = _DEFAULTS | dict(os.environ) | driver_variables(_manifest())
     environment |= {name: str(value) for name, value in flags.items() if value}
-    for ignored_by_python in (signal.SIGPIPE, signal.SIGXFSZ):
-        signal.signal(ignored_by_python, signal.SIG_DFL)
+    for ignored_by_python in (_signal.SIGPIPE, _signal.SIGXFSZ):
+        _signal.signal(ignored_by_python, _signal.SIG_DFL)
     try:
         if report:
+            from pathlib import Path
+
             from .report.supervising import supervise
 
-            return supervise(program, environment, report)
+            return supervise(program, environment, Path(report))
         os.execvpe(program[0], program, environment)
     except OSError as error:
         print(f"pumice: cannot run {program[0]}: {error.strerror}", file=sys.stderr)
@@ -69,4 +78,4 @@ def run_program(
 
 
 def print_manifest() -> None:
-    print(private_manifest())
+    print(_manifest())
