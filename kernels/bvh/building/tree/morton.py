@@ -22,6 +22,7 @@ from ....language import (
     masked_load,
     masked_store,
     outlined,
+    prefetch,
     running_sum,
     select,
     transpose,
@@ -38,6 +39,7 @@ from ...format.layout import PREFER_FAST_BUILD
 from ..job import DIGITS, SOLO_LIMIT, Job, Range, cut_into_chunks
 
 _DIGIT_BITS, _CODE_BITS = 10, 30
+_AHEAD = 32  # references
 _LEVELS = 9  # of the grid
 _SIZED_LEVELS = (0, 2, 4, 6)  # before these, a bit says if a primitive is about as large as a cell
 
@@ -54,6 +56,14 @@ class _Pass(Struct):
 @inline
 def sorts_by_code(job: Job, count: u32) -> boolean:
     return (job.flags & PREFER_FAST_BUILD != 0) & (count > SOLO_LIMIT)
+
+
+@inline
+def sorted_reference(job: Job, index: u32) -> f32x8:
+    """For one who reads them in order: those that follow lie all over, and are asked for."""
+    keys, last = job.keys[0], job.target.active_count + job.target.repeat_count - 1
+    prefetch(job.references[0] + u32(keys[min(index + _AHEAD, last)]))
+    return job.references[0][u32(keys[index])]
 
 
 def _spread(bits: u32x8) -> u32x8:
@@ -212,4 +222,6 @@ def split_by_code(job: Job, whole: Range, halve: boolean, together: bool) -> u32
         half = count // 2
         first = select(keys[first + half] & bit == 0, first + half, first)
         count -= half
+    if whole.end - whole.begin <= 2 * job.leaf_limit:  # two leaves will do
+        return clamp(first + 1, whole.end - job.leaf_limit, whole.begin + job.leaf_limit)
     return first + 1
