@@ -7,6 +7,7 @@ from ...language import (
     array,
     boolean,
     f32,
+    f32x4,
     f32x8,
     inline,
     minimum,
@@ -32,6 +33,7 @@ from ..format.layout import (
 from .inputs import Geometry, MicromapSource
 
 MAX_BINS = 32
+BINNED = 4  # a reference is sorted by x, by y, by z, and by its size
 DIGITS = 1024  # of a radix sort, or the classes of a histogram
 SOLO_LIMIT = 2048  # builds of up to this many primitives run on one thread
 PLANNED_LEAVES = 2  # where planned links to leaves start, so that none reads as EMPTY
@@ -71,8 +73,8 @@ class NodePlan(Struct):
 
 
 class Bins(Struct):
-    boxes: Ptr[f32x8] = array(3 * MAX_BINS)
-    counts: Ptr[u32] = array(3 * MAX_BINS)
+    boxes: Ptr[f32x8] = array(BINNED * MAX_BINS)
+    counts: Ptr[u32] = array(BINNED * MAX_BINS)
 
 
 class Chunk(Struct):
@@ -84,7 +86,7 @@ class Chunk(Struct):
     begin: u32
     end: u32
     place: u32  # where its output starts
-    gain: f32  # from splitting its triangles
+    area: f32  # of its boxes, for splitting
 
 
 class Job(Struct):
@@ -102,6 +104,8 @@ class Job(Struct):
     micromaps: Ptr[MicromapSource]  # one per geometry, or null if none has a micromap
 
     leaf_limit: u32  # primitives in one leaf
+    inverse_size: f32x4  # of the box of all references, or 0 where that is flat
+    whole_area: f32
     by_code: boolean  # whether this is the fast build
     team: Ptr[Team]
     chunks: Ptr[Chunk]  # only builds above SOLO_LIMIT have these, and shared ranges

@@ -50,6 +50,11 @@ def half_area(x: Value, y: Value, z: Value) -> Value:
     return x * (y + z) + y * z
 
 
+def area_of(box: f32x8) -> f32:
+    size = extent(box)
+    return abs(half_area(size[0], size[1], size[2]))
+
+
 def cross(first: Value, second: Value) -> Value:
     """Of two vectors of four lanes."""
     turned = first * shuffle(second, (1, 2, 0, 3)) - shuffle(first, (1, 2, 0, 3)) * second

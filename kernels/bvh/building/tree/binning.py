@@ -1,5 +1,8 @@
 """Splits a range in two by the surface area heuristic, with binning (Wald 2007).
 
+Beside the three axes, it may split by size: a wall among small things would swell every node on
+the way to its center.
+
 The partition is stable and the bins are exact, so a split is the same however it is shared out.
 """
 
@@ -14,6 +17,7 @@ from ....language import (
     f32,
     f32x4,
     f32x8,
+    i32,
     i32x4,
     i32x8,
     inline,
@@ -31,21 +35,25 @@ from ....language import (
     u32,
     u32x8,
     u64,
+    unlikely,
     unrolled,
 )
 from ....threads.team import parallel
-from ...format.boxes import doubled_center, empty_box, extent, half_area
+from ...format.boxes import area_of, doubled_center, empty_box, extent, half_area, longest
 from ..job import MAX_BINS, Bins, Chunk, Job, Range, cut_into_chunks
 
 _FEW_BINS = 8
+_SWOLLEN = 1.4  # times the area of their centers, at which a range may hold large references
 _FEW_LIMIT = 96  # smaller ranges get few bins
-_HALVING = 3  # in place of an axis: split at `position` in the array
+_BY_SIZE = 3  # in place of an axis: part the large references from the small
+_HALVING = 4  # in place of an axis: split at `position` in the array
 
 
 class _Plan(Struct):
     job: Ptr[Job]
     whole: Ptr[Range]
     scale: f32x8  # from a center's distance to the low corner, to its bin
+    size_scale: f32  # from its longest side to its bin, or 0 if sizes do not count
     axis: u32
     position: u32  # the first bin on the right
     middle: u32
@@ -60,6 +68,14 @@ def _begin_plan(plan: _Plan, job: Job, whole: Range, bins: int) -> None:
         whole,
         shuffle(scale, (0, 1, 2, 4, 0, 1, 2, 4), f32x4(0)),
     )
+    plan.size_scale = 0.0
+    if bins == MAX_BINS and 4 * area_of(whole.bounds) > _SWOLLEN * area_of(whole.centers):
+        span = longest(extent(whole.bounds))[0]
+        plan.size_scale = select(span > 1e-30, (bins * 0.9999) / span, 0.0)
+
+
+def _axes(plan: _Plan) -> u32:
+    return 3 + u32(plan.size_scale != 0)
 
 
 @inline
@@ -77,6 +93,25 @@ def _fill_bins(plan: _Plan, begin: u32, end: u32, bins: Bins, count: int) -> Non
             place = u64(u32(places[axis])) + axis * count
             bins.boxes[place] = max(bins.boxes[place], box)
             bins.counts[place] += 1
+    if count == MAX_BINS and plan.size_scale != 0:
+        _fill_size_bins(plan, begin, end, bins)
+
+
+@outlined
+def _fill_size_bins(plan: _Plan, begin: u32, end: u32, bins: Bins) -> None:
+    """Nearly all are in the first, which is why that one stays in registers."""
+    boxes, counts = bins.boxes + _BY_SIZE * MAX_BINS, bins.counts + _BY_SIZE * MAX_BINS
+    for index in range(MAX_BINS):
+        boxes[index], counts[index] = empty_box(), 0
+    references, small, others = plan.job.references[plan.whole.side], empty_box(), u32(0)
+    for index in range(begin, end):
+        box = references[index]
+        if place := u32(i32(max(longest(extent(box))[0] * plan.size_scale, 0.0))):
+            boxes[place], others = max(boxes[place], box), others + 1
+            counts[place] += 1
+        else:
+            small = max(small, box)
+    boxes[0], counts[0] = small, end - begin - others
 
 
 @inline
@@ -90,11 +125,12 @@ def _choose(plan: _Plan, bins: Bins, count: int) -> None:
     """Finds the cheapest plane. A leaf costs the same however full it is, so count in leaves."""
     whole, rounding = plan.whole, plan.job.leaf_limit - 1
     total, shift = whole.end - whole.begin, lowest_bit(rounding + 1)
-    plan.axis, plan.position = _HALVING, whole.begin + ((total // 2 + rounding) & ~rounding)
+    half = select(total > rounding + 1, (total // 2 + rounding) & ~rounding, total // 2)
+    plan.axis, plan.position = _HALVING, whole.begin + half
     plan.middle = plan.position
     right_boxes = local(f32x8, count)
     best = f32(INFINITY)
-    for axis in range(3):
+    for axis in range(_axes(plan)):
         boxes = bins.boxes + axis * count
         box = empty_box()
         for index in reversed(unrolled(count)):
@@ -128,15 +164,17 @@ def _partition(plan: _Plan, begin: u32, end: u32, halves: Ptr[Range]) -> None:
     source, target = job.references[whole.side], job.references[whole.side ^ 1]
     offset = shuffle(whole.centers, (0, 1, 2, 3, 0, 1, 2, 3))
     scale, axis, position = plan.scale, u32x8(plan.axis + 4), plan.position
-    halving, plane = plan.axis == _HALVING, f32(position)
+    is_no_axis, plane = plan.axis >= _BY_SIZE, f32(position)
     left, right = halves[0].begin, halves[1].begin
     left_bounds, left_centers, right_bounds, right_centers = [empty_box() for _ in unrolled(4)]
     for index in range(begin, end):
         box = source[index]
         center = doubled_center(box)
         place = permute((center + offset) * scale, axis)
-        if halving:
-            place = f32x8(select(index >= position, f32(INFINITY), -1.0))
+        if unlikely(is_no_axis):
+            by_index = select(index >= position, f32(INFINITY), -1.0)
+            by_size = longest(extent(box))[0] * plan.size_scale
+            place = f32x8(by_index if plan.axis == _HALVING else by_size)
         goes_right = place >= plane
         side = mask_bits(goes_right) & 1
         target[select(side != 0, right, left)] = box
@@ -208,7 +246,7 @@ def split_by_area_together(job: Job, whole: Range, halves: Ptr[Range], halve: bo
     parallel(job.team, _bin_chunk.pointer(), plan, count)
     copy_bytes(bins, chunks[0].bins, Bins.SIZE)
     for index in range(1, count):
-        for place in range(3 * MAX_BINS):
+        for place in range(_axes(plan) * MAX_BINS):
             bins.boxes[place] = max(bins.boxes[place], chunks[index].bins.boxes[place])
             bins.counts[place] += chunks[index].bins.counts[place]
     _choose(plan, bins, MAX_BINS)

@@ -4,6 +4,8 @@ The merge is the dynamic programme of Ylitie, Karras and Laine (2017). Lane i of
 is the least total area of the nodes below it, if it takes exactly i + 1 slots of its parent.
 Lane i of its `shares` says how many of those, less one, its first half takes. Lane 0 holds the
 number of slots, less one, that it fills as a node of its own.
+
+Leaves cost the same in any such tree, and so count as 0, but for hollow ones.
 """
 
 from ....language import (
@@ -26,15 +28,17 @@ from ....language import (
     with_lane,
 )
 from ....threads.team import parallel
-from ...format.boxes import extent, half_area
-from ...format.layout import MAX_DEPTH, WIDTH
+from ...format.boxes import area_of, extent
+from ...format.layout import MAX_DEPTH, PREFER_FAST_BUILD, TRIANGLES, WIDTH
 from ..job import SOLO_LIMIT, Job, Range, range_limit
 from .binning import split_by_area, split_by_area_together
-from .morton import sort_by_code, sorts_by_code, split_by_code
+from .morton import sort_by_code, sorted_reference, sorts_by_code, split_by_code
 from .references import ordinal_in
 
 # As fractions of the whole: ranges that the team splits together, and that are one thread's to end.
 _LARGE_RANGE, _SMALL_RANGE = 16, 192
+_LARGE_LEAF = 1 / 8  # of the volume of the whole
+_HOLLOW = 1 / 4  # of a leaf's volume, in the boxes of its triangles
 
 
 class _Round(Struct):
@@ -75,7 +79,7 @@ def _make_leaf(job: Job, leaf: Range) -> None:
             job.order[index] = u32(job.keys[0][index])
     else:
         for index in range(leaf.begin, leaf.end):
-            job.order[index] = ordinal_in(references[u32(job.keys[0][index])])
+            job.order[index] = ordinal_in(sorted_reference(job, index))
     leaf.cost, leaf.leaves, leaf.middle = with_lane(f32x8(INFINITY), 0, 0.0), 1, 0
 
 
@@ -91,18 +95,54 @@ def _merge(job: Job, whole: Range, halves: Ptr[Range]) -> None:
     if job.by_code:
         area = f32(whole.end - whole.begin)  # a surface has about equal area per triangle
     else:
-        size = extent(whole.bounds)
-        area = abs(half_area(size[0], size[1], size[2]))
+        area = area_of(whole.bounds)
     whole.cost = with_lane(cost, 0, area + cost[whole.leaves - 1])
     split = job.splits[whole.middle]
     split.middles[0], split.middles[1] = halves[0].middle, halves[1].middle
     split.shares = u8x8(with_lane(shares, 0, whole.leaves - 1))
 
 
+def _volume_share(job: Job, box: f32x8) -> f32:
+    shares = extent(box) * job.inverse_size
+    return shares[0] * shares[1] * shares[2]
+
+
+@inline
+def _is_hollow(job: Job, leaf: Range) -> boolean:
+    """Whether its box takes much of the scene, and its triangles little of that, as walls do."""
+    volume, filled = _volume_share(job, leaf.bounds), f32(0)
+    if not volume > _LARGE_LEAF or leaf.end - leaf.begin == 1:
+        return False
+    for index in range(leaf.begin, leaf.end):
+        filled += _volume_share(job, job.references[leaf.side][index])
+    return filled < _HOLLOW * volume
+
+
+@kernel
+def _grow_hollow_leaf(job: Job, leaf: Range) -> None:
+    """Every ray that starts in its box would test it. So it may take several slots, in parts."""
+    if _is_hollow(job, leaf):
+        halves = local(Range, 2)
+        _split(job, leaf, halves, False)
+        _grow_hollow_leaf(job, halves[0])
+        _grow_hollow_leaf(job, halves[1])
+        _merge(job, leaf, halves)
+        job.references[0][leaf.begin] = leaf.bounds
+    else:
+        _make_leaf(job, leaf)
+    cost = area_of(leaf.bounds) + _volume_share(job, leaf.bounds) * job.whole_area
+    leaf.cost[0] = cost
+    if not leaf.cost[leaf.leaves - 1] < cost:
+        leaf.cost, leaf.leaves, leaf.middle = with_lane(f32x8(INFINITY), 0, cost), 1, 0
+
+
 @kernel
 def _grow(job: Job, whole: Range) -> None:
     if whole.end - whole.begin <= job.leaf_limit:
-        _make_leaf(job, whole)
+        if job.kind == TRIANGLES and not job.flags & PREFER_FAST_BUILD and _is_hollow(job, whole):
+            _grow_hollow_leaf(job, whole)
+        else:
+            _make_leaf(job, whole)
         return
     halves = local(Range, 2)
     _split(job, whole, halves, False)
@@ -148,6 +188,8 @@ def _share_out(job: Job, total: u32) -> u32:
 def build_hierarchy(job: Job, whole: Range) -> None:
     """Fills `job.order` and `job.splits`, and sets `whole.middle`."""
     job.by_code = boolean(sorts_by_code(job, whole.end))
+    size = extent(whole.bounds)
+    job.inverse_size, job.whole_area = select(size > 1e-30, 1.0 / size, 0.0), area_of(whole.bounds)
     if whole.end <= SOLO_LIMIT:
         _grow(job, whole)
         return

@@ -112,6 +112,47 @@ def test_an_even_mesh_is_not_split(bare):
     assert not repeats_in(built(bare, terrain(60)).serialize())
 
 
+def room(turn=None, size=4):
+    box = trimesh.creation.box(
+        [size] * 3, None if turn is None else np.vstack([turn, [0, 0, 0, 1]])
+    )
+    return Triangles(box.vertices.astype("f4"), box.faces.astype("u4"))
+
+
+@both_builds
+@pytest.mark.parametrize("turn", [None, TURN], ids=["on the axes", "off the axes"])
+def test_walls_are_not_split_and_do_not_keep_sticks_whole(bare, flags, turn):
+    dust, walls = soup(5000, size=0.005), room(turn, 40)
+    assert not repeats_in(built(bare, dust, walls, flags=flags).serialize())
+    alone, walled = (built(bare, dust, sticks(50), *more, flags=flags) for more in ([], [walls]))
+    assert repeats_in(walled.serialize()) == pytest.approx(repeats_in(alone.serialize()), 0.1)
+    assert repeats_in(alone.serialize()) > 100
+    assert_holds(walled, dust, sticks(50), walls)
+
+
+@pytest.mark.parametrize("flags", [0, ALLOW_UPDATE])
+def test_a_ray_in_a_room_tests_only_the_wall_that_it_hits(bare, flags):
+    bottom = built(bare, room(), flags=FAST_TRACE | ALLOW_COMPACTION | flags)
+    assert mean_steps(bottom) == pytest.approx(2, 0.01)
+    assert_holds(deserialize(bare, bottom.copy(COMPACT).serialize()), room())
+
+
+def test_walls_with_one_center_are_told_apart(bare):
+    corners = np.array([[-1, -1, 0], [1, -1, 0], [0, 1, 0]], "f4")
+    walls = Triangles(np.concatenate([np.roll(corners, axis, 1) for axis in range(3)]))
+    assert_holds(built(bare, walls), walls)
+
+
+def test_walls_through_small_things_do_not_swell_their_nodes(bare):
+    dust, random = soup(20_000, size=0.005), np.random.default_rng(1)
+    corners = 1.2 * np.array([[-1, -1, 0], [1, -1, 0], [0, 1, 0]])
+    walls = [corners @ np.linalg.qr(random.normal(size=(3, 3)))[0] for _ in range(16)]
+    walls = Triangles((walls + random.uniform(-0.5, 0.5, (16, 1, 3))).reshape(-1, 3).astype("f4"))
+    both = built(bare, dust, walls)
+    assert mean_steps(both) < mean_steps(built(bare, dust)) + 3
+    assert_holds(both, dust, walls)
+
+
 @pytest.mark.parametrize("updatable", [0, ALLOW_UPDATE])
 @pytest.mark.parametrize("case", ["far ground", "nested outliers", "islands", "long sticks"])
 def test_fast_build_survives_outliers(bare, case, updatable):
