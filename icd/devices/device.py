@@ -41,7 +41,7 @@ class Device(Dispatchable):
         self.parts = Parts(self)
 
     def destroy(self) -> None:
-        self.parts.release()
+        self.parts.close()
         super().destroy()
 
     def warn(self, vuid: str, message: str, *objects: Object) -> None:

@@ -40,6 +40,7 @@ class Instance(Dispatchable, Audience):
 
     def destroy(self) -> None:
         self.physical_device.destroy()
+        del self.physical_device, self.instance  # which both lead back here
         super().destroy()
 
 

@@ -75,6 +75,7 @@ class CommandBuffer(Dispatchable):
 
     def destroy(self) -> None:
         self.reset()
+        self.parts.close()
         self.pool.buffers.discard(self)
         super().destroy()
 

@@ -105,7 +105,7 @@ class Queue(Dispatchable):
                 self.running = command
                 command.action(execution, *command.arguments)
         finally:
-            execution.parts.release()
+            execution.parts.close()
 
     def _lose_device(self, error: BaseException) -> None:
         command = self.running

@@ -36,3 +36,8 @@ class Parts(dict[type[Part[_Owner]], Part[_Owner]]):
         for part in list(self.values()):
             part.release()
         self.clear()
+
+    def close(self) -> None:
+        """For an owner that ends. It is then freed at once, and not by the garbage collector."""
+        self.release()
+        del self.owner
