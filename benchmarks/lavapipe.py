@@ -1,24 +1,16 @@
-"""Compute shaders, small submissions and start-up, beside lavapipe."""
+"""Compute shaders and small submissions, beside lavapipe."""
 
-import itertools
-import os
-import struct
-import subprocess
-import sys
-import tempfile
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from pumice.manifest.files import LIBRARY
 from pumice.tools.client.glsl import compile_file
 from pumice.tools.client.gpu import Gpu
-from pumice.tools.client.programs import Compute, built_in_shader
+from pumice.tools.client.programs import Compute
 
-from .drivers import driver_manifest
 from .timing import Row, best_times, speed_row
 from .tracing import SHADERS
 
@@ -32,10 +24,6 @@ _SHADERS = {
     "shared": (1 << 18, [32, 32]),
 }
 _REPEATS = 1000
-_PEAK = (
-    "import os, sys; print(os.wait4(os.spawnv(os.P_NOWAIT, sys.argv[1], sys.argv[1:]), 0)[2][2])"
-)
-_T_MAX = 1234.5  # in the probe's shader
 
 
 def manifest() -> str:
@@ -89,62 +77,4 @@ def measure_compute() -> Iterator[Row]:
                 "",
                 own / other,
                 f"{own:.1f} µs, lavapipe {other:.1f} µs",
-            )
-
-
-class _Starts:
-    """Runs the C program that `pumice doctor` uses, which builds a scene and traces one ray."""
-
-    def __init__(self, folder: str) -> None:
-        self.folder, self.numbers = folder, itertools.count(1)
-
-    def run(
-        self, driver: str, new_shader: bool = False, wrapper: Sequence[str] = (), **variables: str
-    ) -> bytes:
-        t_max = _T_MAX + (next(self.numbers) if new_shader else 0)
-        shader = Path(self.folder, "probe.spv")
-        shader.write_bytes(
-            built_in_shader("probe.comp").replace(
-                struct.pack("=f", _T_MAX), struct.pack("=f", t_max)
-            )
-        )
-        caches = {
-            "PUMICE_CACHE": f"{self.folder}/pumice",
-            "MESA_SHADER_CACHE_DIR": f"{self.folder}/mesa",
-        }
-        environment = os.environ | caches | variables | {"VK_DRIVER_FILES": driver}
-        return subprocess.check_output(
-            [*wrapper, LIBRARY.with_name("probe"), shader], env=environment
-        )
-
-    def peak_mebibytes(self, driver: str, new_shader: bool) -> float:
-        """A small process starts it, since a child's peak begins at its parent's size."""
-        return int(self.run(driver, new_shader, [sys.executable, "-Sc", _PEAK]).split()[-1]) / 1024
-
-    def without_cache(self, driver: str) -> None:
-        self.run(driver, PUMICE_CACHE=tempfile.mkdtemp(dir=self.folder))
-
-
-def measure_starts() -> Iterator[Row]:
-    ours, peer = driver_manifest(), manifest()
-    with tempfile.TemporaryDirectory() as folder:
-        starts = _Starts(folder)
-        uncached = partial(starts.run, peer, True, MESA_SHADER_CACHE_DISABLE="true")
-        pairs: dict[str, tuple[Callable[[], Any], ...]] = {
-            "warm cache": (partial(starts.run, ours), partial(starts.run, peer)),
-            "a shader never seen": (partial(starts.run, ours, True), uncached),
-            "no cache at all": (partial(starts.without_cache, ours), uncached),
-        }
-        for case, actions in pairs.items():
-            own, other = best_times(*actions, rounds=3)
-            yield Row(
-                f"Start to first ray, {case}, time over lavapipe's",
-                "",
-                own / other,
-                f"{1000 * own:.0f} ms, lavapipe {1000 * other:.0f} ms",
-            )
-        for case, new_shader in (("warm cache", False), ("a shader never seen", True)):
-            own, other = (starts.peak_mebibytes(each, new_shader) for each in (ours, peer))
-            yield Row(
-                f"Peak memory to first ray, {case}", "", own, f"lavapipe {other:.0f} MiB", " MiB"
             )

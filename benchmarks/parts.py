@@ -20,6 +20,7 @@ from . import (
     real_programs,
     scaling,
     small_commands,
+    starts,
     windows,
 )
 from .drivers import driver_manifest
@@ -34,7 +35,7 @@ PARTS: dict[str, Callable[[], Iterator[Row]]] = {
     "small": small_commands.measure_small_commands,
     "micromaps": micromaps.measure_micromaps,
     "compute": lavapipe.measure_compute,
-    "starts": lavapipe.measure_starts,
+    "starts": starts.measure_starts,
     "compiling": scaling.measure_compiling,
     "crowding": scaling.measure_crowding,
     "serial": scaling.measure_serial_shares,

@@ -1,4 +1,5 @@
 /* Traces one ray at one triangle, on the loader's first device, for `pumice doctor`.
+ * Without a shader it only makes the device, for the benchmarks.
  * It declares Vulkan from the registry and opens the loader itself, so it builds without either.
  */
 #include <dlfcn.h>
@@ -128,11 +129,16 @@ static void trace(const char *path, uint64_t scene) {
 }
 
 int main(int count, char **arguments) {
-    if (count != 2)
-        fail("usage: probe", "SHADER.spv");
+    if (count > 2)
+        fail("usage: probe", "[SHADER.spv]");
     VkPhysicalDeviceProperties properties;
     uint64_t physical = create_device(), pool, queue;
     COMMAND(vkGetPhysicalDeviceProperties)(physical, &properties);
+    if (count == 1) {
+        COMMAND(vkDestroyDevice)(device, NULL);
+        COMMAND(vkDestroyInstance)(instance, NULL);
+        return 0;
+    }
     create_buffer();
     CHECKED(vkCreateCommandPool, device, INFO(VkCommandPoolCreateInfo), NULL, &pool);
     CHECKED(vkAllocateCommandBuffers, device, INFO(VkCommandBufferAllocateInfo, NULL, pool, 0, 1),
