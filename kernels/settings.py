@@ -91,11 +91,6 @@ class Settings:
         self.explain = _switch("PUMICE_EXPLAIN")
 
     @property
-    def watched(self) -> bool:
-        """Whether shaders count their rays and can be stopped."""
-        return bool(self.report or self.timeout)
-
-    @property
     def observed(self) -> bool:
         """Whether commands are looked at one by one, and so must not be merged."""
         return bool(self.report or self.timeout or self.structures)

@@ -141,7 +141,6 @@ class Request:
             inputs.bindings,
             bounds,
             settings().check,
-            settings().watched,
             self.view_is_device,
         )
         digest = self.module.digest if self.module else _digest(inputs.spirv)

@@ -31,7 +31,7 @@ class Report(Struct):
     values: Ptr[u64] = array(2)
     printed: u64  # bytes; each print is the addresses of its format and types, then its values
     prints: Address
-    overdue: u32  # makes watched shaders stop with a fault
+    overdue: u32  # makes shaders stop with a fault
     tally: Address  # where rays are counted, or null
     # For checked mode:
     buffers: Ranges
@@ -72,5 +72,4 @@ class Options(NamedTuple):
     bindings: tuple[tuple[tuple[int, int], Binding], ...]  # by set and binding
     bounds: int = NO_BOUNDS
     checked: bool = False
-    watched: bool = False  # under a report or a time limit
     view_is_device: bool = False  # ViewIndex reads as DeviceIndex

@@ -10,6 +10,8 @@ from contextlib import contextmanager
 
 from .types import Type
 
+_RARELY = ', !prof !{!"branch_weights", i32 1, i32 2000}'
+
 
 class Module:
     """One unit of compilation, for a CPU with the given features."""
@@ -75,6 +77,7 @@ class Function:
         self.block: str | None = "entry"
         self.names = 0
         self.known: dict[str, str] = {}  # the names of results in this block, by how they came
+        self.unlikely: set[str] = set()  # conditions
         self.allowance = 0  # the lines of small kernels that may yet be copied into it
 
     def name(self) -> str:
@@ -116,7 +119,8 @@ class Function:
         self.end(f"br label %{label}")
 
     def branch(self, condition: str, taken: str, other: str) -> None:
-        self.end(f"br i1 {condition}, label %{taken}, label %{other}")
+        weights = _RARELY if condition in self.unlikely else ""
+        self.end(f"br i1 {condition}, label %{taken}, label %{other}{weights}")
 
     def __str__(self) -> str:
         return "\n".join([self.heading + " {", "entry:", *self.allocations, *self.lines, "}"])

@@ -27,6 +27,12 @@ def load(type_: Type, base: Place, offset: Operand = 0) -> Any:
     return read(offset_by(base, offset, type_))
 
 
+def load_volatile(place: Value) -> Value:
+    """Really reads, each time, but orders nothing."""
+    type_ = place.ty.target
+    return emit(type_, f"load volatile {type_.ir}, {place}, align 1")
+
+
 def store(base: Place, offset: Operand, value: Value) -> None:
     write(offset_by(base, offset, value.ty), value)
 
@@ -109,5 +115,4 @@ def blend_into(place: Value, value: Operand, mask: Value) -> None:
     if mask.constant:
         place[0] = type_(value)
     else:
-        old = emit(type_, f"load volatile {type_.ir}, {place}, align 1")
-        place[0] = select(mask, type_(value), old)
+        place[0] = select(mask, type_(value), load_volatile(place))

@@ -151,7 +151,10 @@ def pointer(place: object) -> Any:
 
 
 def unlikely(condition: Value | bool) -> Value:
-    return call("@llvm.expect.i1", boolean, convert(condition, boolean), boolean(False))
+    """The few passes that shaders get ignore the intrinsic, so a branch on it says so too."""
+    hinted: Value = call("@llvm.expect.i1", boolean, convert(condition, boolean), boolean(False))
+    current().unlikely.add(hinted.ir)
+    return hinted
 
 
 def lane_indices(type_: Type) -> Value:

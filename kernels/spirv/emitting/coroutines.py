@@ -1,6 +1,8 @@
 """LLVM's switched-resume coroutines, as far as barriers need them."""
 
 from ... import libc
+from ...interface.faults import record_fault, text
+from ...interface.root import Report
 from ...language import Address, Ptr, Value, boolean, i8, inline, round_up, u32, u64
 from ...language.emitter import current
 from ...language.values import call, emit
@@ -11,9 +13,12 @@ _ALIGNMENT = 64
 
 
 class Coroutine:
-    """Makes the current function one. Its frame is allocated at first need, and then reused."""
+    """Makes the current function one. Its frame is allocated at first need, and then reused.
 
-    def __init__(self, frame: Value) -> None:
+    If there is no memory for that, it records a fault and gives no handle.
+    """
+
+    def __init__(self, frame: Value, report: Report) -> None:
         function = current()
         declare = function.module.declare
         declare("@llvm.coro.id", "token", "i32, ptr, ptr, ptr")
@@ -26,6 +31,10 @@ class Coroutine:
         with only_if(u64(frame[0]) == 0):
             size = round_up(call("@llvm.coro.size.i64", u64), _ALIGNMENT)
             frame[0] = libc.aligned_alloc(_ALIGNMENT, size)
+            with only_if(u64(frame[0]) == 0):
+                message = text("{shader}: the host has no memory left for {} bytes of variables")
+                record_fault(report, message, 0, 0, 0, size, 0)
+                function.end("ret ptr null")
         self.handle = emit(Address, f"call ptr @llvm.coro.begin(token {token}, {frame[0]})")
         self.leave = function.label()
 
@@ -48,6 +57,9 @@ class Coroutine:
 @inline
 def take_turns(handles: Ptr[Address], count: u32) -> None:
     """Resumes each in turn, until all are done."""
+    for index in range(count):
+        if not handles[index]:
+            return
     waiting = True
     while waiting:
         waiting = False

@@ -9,13 +9,15 @@ import operator
 from collections import defaultdict
 from collections.abc import Iterator
 from functools import reduce
+from typing import NamedTuple
 
-from ...language import Mask8, Operand, Type, any_lane, boolean, select
+from ...language import Address, Mask8, Operand, Type, any_lane, boolean, select
 from ...language.emitter import current
 from ...language.values import compute
 from ...limits import LANES
 from ..analysis.divergence import mixes_lanes
 from ..analysis.graph import Block, Loop
+from ..analysis.rounds import short_loops
 from ..reading.trees import Leaf, Mask, Nested, zip_leaves
 from .lanes import freeze, narrowed, widened
 from .pointers import map_values
@@ -59,6 +61,14 @@ class Cell:
 
 def _wide_cell(type_: Type) -> Cell:
     return Cell(type_.lanes(LANES))
+
+
+class _Overdue(NamedTuple):
+    """The one block of a function that stops it at the time limit, and what that is told."""
+
+    label: str
+    lanes: Cell
+    description: Cell
 
 
 class _Gate:
@@ -114,6 +124,8 @@ class Flow:
         self.translator, self.divergence = translator, translator.divergence
         self.gates: dict[Block | Loop, _Gate] = {}
         self.phis: dict[int, Nested[Cell]] = {}
+        self.short_loops = short_loops(translator.program, translator.graph)
+        self.overdue: _Overdue | None = None
         self.exports: dict[tuple[int, bool], object] = {}
         # Values that are used outside their loop, and whether lanes leave it apart.
         self.exported: dict[int, set[bool]] = defaultdict(set)
@@ -142,6 +154,20 @@ class Flow:
                 stack.append(inner)
             else:
                 stack.pop()
+        if self.overdue:
+            stage = self.translator.stage
+            current().jump(stage.stop)
+            current().start(self.overdue.label)
+            stage.fail(self.overdue.lanes.get(), self.overdue.description.get())
+
+    def stop_if_overdue(self) -> None:
+        stage = self.translator.stage
+        self.overdue = self.overdue or _Overdue(current().label(), Cell(Mask8), Cell(Address))
+        self.overdue.lanes.set(self.translator.mask)
+        self.overdue.description.set(stage.describe("it is still running at the time limit"))
+        onward = current().label()
+        current().branch(stage.is_overdue().ir, self.overdue.label, onward)
+        current().start(onward)
 
     def _expect(self, blocks: list[Block], dominator: Block, mask: Mask) -> None:
         certain, last = set(), max((block.index for block in blocks), default=0)
@@ -196,14 +222,14 @@ class Flow:
         for phi in block.phis:
             translator.values[phi.result] = zip_leaves(Cell.get, self.phis[phi.result])
             self._export(phi.result)
-        if block.is_header:
-            translator.instruction = block.body[0] if block.body else block.end
-            translator.stage.stop_if_overdue()
         function.allowance = translator.stage.allowances[in_loop]
         for instruction in block.body:
             translator.translate(instruction)
             self._export(instruction.result)
         translator.stage.allowances[in_loop] = function.allowance
+        if block.loop and block.loop.latch is block and block.loop not in self.short_loops:
+            translator.instruction = block.loop.header.end  # for its line
+            self.stop_if_overdue()
         self._leave(block, mask)
         if function.block is None:
             function.start(function.label())

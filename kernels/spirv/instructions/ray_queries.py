@@ -7,7 +7,18 @@ from ...bvh.tracing import hits as hit
 from ...bvh.tracing.query import BOX, Hits, Query, commit_candidate, start_query, terminate
 from ...bvh.tracing.traverse import proceed
 from ...interface.faults import broken_levels
-from ...language import Address, Ptr, bits_mask, f32x8, inline, is_nan, mask_bits, u32, u64
+from ...language import (
+    Address,
+    Ptr,
+    bits_mask,
+    f32x8,
+    inline,
+    is_nan,
+    mask_bits,
+    u32,
+    u64,
+    unlikely,
+)
 from ...limits import LANES
 from ...ray_tracing.tally import count_commits, counted_proceed, own_counts
 from ..analysis.graph import Instruction
@@ -93,8 +104,8 @@ def _initialize(translator: Translator, _: Instruction, query: int, *ids: int) -
 
 
 @inline
-def _watched_proceed(tally: Address, query: Query, lanes: u32, crew: Address) -> u32:
-    if tally:
+def _go_on(tally: Address, query: Query, lanes: u32, crew: Address) -> u32:
+    if unlikely(tally):
         return counted_proceed(own_counts(tally), query, lanes)
     return proceed(query, lanes, crew)
 
@@ -102,11 +113,8 @@ def _watched_proceed(tally: Address, query: Query, lanes: u32, crew: Address) ->
 @handles("RayQueryProceedKHR", raw=True)
 def _proceed(translator: Translator, _: Instruction, query: int) -> Tree | None:
     def go_on(state: Query, mask: Mask) -> Mask:
-        crew = translator.stage.crew
-        if translator.options.watched:
-            tally = translator.stage.root.report.tally
-            return bits_mask(_watched_proceed(tally, state, mask_bits(mask), crew))
-        return bits_mask(proceed(state, mask_bits(mask), crew))
+        stage = translator.stage
+        return bits_mask(_go_on(stage.root.report.tally, state, mask_bits(mask), stage.crew))
 
     return _with_query(translator, query, go_on)
 
@@ -121,9 +129,8 @@ def _commit(translator: Translator, _: Instruction, query: int, *distance: int) 
     def commit(state: Query, mask: Mask) -> None:
         t = translator.leaf(*distance) if distance else state.candidate.t
         mask &= t <= state.committed.t
-        if translator.options.watched:
-            with only_if((tally := translator.stage.root.report.tally) != 0):
-                count_commits(own_counts(tally), state, mask_bits(mask))
+        with only_if(unlikely(tally := translator.stage.root.report.tally)):
+            count_commits(own_counts(tally), state, mask_bits(mask))
         commit_candidate(state, mask, t)
 
     _with_query(translator, query, commit)

@@ -99,7 +99,7 @@ class ComputeStage(Stage):
         with module.define("subgroup", result, parameters, "internal", attributes) as function:
             self.dispatch, *self.group, self.subgroup, self.shared, frame, self.crew = received()
             if self.suspends:
-                self.coroutine = coroutines.Coroutine(frame)
+                self.coroutine = coroutines.Coroutine(frame, self.dispatch.root.report)
             self.emit_body(self.dispatch, self._lanes())
             if self.suspends:
                 self.coroutine.finish()

@@ -57,7 +57,7 @@ Maker = Callable[[Interpolants], Leaf]
 
 
 class FragmentStage(DrawingStage):
-    has_effects = False
+    has_effects = starts_work = False
 
     def emit_shader(self, module: Module) -> None:
         self.ops = {instruction.op for instruction in self.program.instructions()}

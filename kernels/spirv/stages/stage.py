@@ -3,11 +3,11 @@
 from collections.abc import Collection
 
 from ...interface.faults import record_fault, text
-from ...interface.root import Options, Root
+from ...interface.root import Options, Report, Root
 from ...language import (
     Address,
+    Ptr,
     any_lane,
-    atomic_load,
     emitter,
     local,
     minimum,
@@ -15,16 +15,17 @@ from ...language import (
     u32,
     u32x8,
     u64,
+    unlikely,
 )
 from ...language.emitter import current
-from ...language.memory import Place
+from ...language.memory import Place, load_volatile
 from ...language.values import field_pointer
 from ...limits import FIBER_STACK_SIZE, LANES
 from ..analysis.divergence import PER_LANE_STORAGE, Divergence
 from ..analysis.graph import Graph
 from ..analysis.program import Program
 from ..analysis.waiting import may_wait
-from ..emitting.access import read_words, store_value
+from ..emitting.access import load_constant, read_words, store_value
 from ..emitting.calls import Calls
 from ..emitting.flow import Flow
 from ..emitting.lanes import lane_numbers, narrowed, only_if, resized
@@ -59,6 +60,7 @@ class Stage:
 
     uniform_built_ins = frozenset(("SubgroupSize", "DeviceIndex"))
     contracts = True  # whether a product and a sum may be fused
+    starts_work = True  # whether it can be run without end, with no other stage in between
 
     def __init__(self, program: Program, entry: EntryPoint, options: Options) -> None:
         self.program, self.module, self.entry, self.options = (
@@ -116,6 +118,7 @@ class Stage:
 
     def emit_body(self, root: Place, mask: Mask) -> None:
         self.root, self.stop = Root.at(root), current().label()
+        self.report = load_constant(Ptr[Report], field_pointer(Ptr[Root](root), "report"))
         translator = self.translator_for(self.program.main)
         translator.mask, current().allowance = mask, self.allowances[0]
         self.begin(translator)
@@ -128,8 +131,10 @@ class Stage:
                 self.pointers[id_] = self.allocate(translator, pointer.element, initializer)
         if self.program.functions:
             self.calls = Calls(self)
-        self.stop_if_overdue()
-        Flow(translator).run(mask)
+        flow = Flow(translator)
+        if self.starts_work:
+            flow.stop_if_overdue()
+        flow.run(mask)
         current().jump(self.stop)
         current().start(self.stop)
 
@@ -302,10 +307,9 @@ class Stage:
         if self.options.checked:
             self.fail_if(self.effective(self.translator.mask) & wrong, message, *values)
 
-    def stop_if_overdue(self) -> None:
-        if self.options.watched:
-            overdue = atomic_load(field_pointer(self.root.report, "overdue")) != 0
-            self.fail_if(self.translator.mask & overdue, "it is still running at the time limit")
+    def is_overdue(self) -> Leaf:
+        """Every shader looks, so that a run with a time limit needs no code of its own."""
+        return unlikely(load_volatile(field_pointer(self.report, "overdue")) != 0)
 
     def stop_after_fault(self) -> None:
         with only_if(self.root.report.faulted != 0):
@@ -318,7 +322,10 @@ class Stage:
 
     def fail_if(self, lanes: Mask, message: str, *values: Leaf) -> None:
         with only_if(any_lane(lanes)):
-            details = [u64(narrowed(value, lanes)) for value in (*values, u64(0), u64(0))[:2]]
-            invocation = [narrowed(part, lanes) for part in self.invocation()]
-            record_fault(self.root.report, self.describe(message), *invocation, *details)
-            current().jump(self.stop)
+            self.fail(lanes, self.describe(message), *values)
+
+    def fail(self, lanes: Mask, description: Leaf, *values: Leaf) -> None:
+        details = [u64(narrowed(value, lanes)) for value in (*values, u64(0), u64(0))[:2]]
+        invocation = [narrowed(part, lanes) for part in self.invocation()]
+        record_fault(self.root.report, description, *invocation, *details)
+        current().jump(self.stop)

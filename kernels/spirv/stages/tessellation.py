@@ -97,7 +97,7 @@ class ControlStage(_PatchStage):
         with module.define("subgroup", result, parameters, "internal", attributes) as function:
             self.draw, self.call, self.frame, self.first, memory = received()
             if self.suspends:
-                self.coroutine = coroutines.Coroutine(memory)
+                self.coroutine = coroutines.Coroutine(memory, self.draw.root.report)
             size = self.draw.program.evaluation.traits.vertices
             self.emit_body(self.draw, lane_numbers() + self.first < size)
             if self.suspends:

@@ -38,6 +38,15 @@ def test_a_pipeline_that_is_never_used_is_never_compiled(tmp_path):
     assert [compiled(2), compiled(2, 4), compiled(2, 4)] == [1, 1, 0]
 
 
+def test_a_run_that_is_watched_uses_the_code_of_a_plain_one(tmp_path):
+    def compiled(**variables):
+        done = run_python(SCRIPT, 1, 0, PUMICE_CACHE=tmp_path, PUMICE_LOG="info", **variables)
+        return done.stderr.count("compiled the GLCompute")
+
+    report = tmp_path / "report.json"
+    assert [compiled(), compiled(PUMICE_TIMEOUT=99), compiled(PUMICE_REPORT=report)] == [1, 0, 0]
+
+
 def test_only_a_few_shaders_are_translated_before_they_are_needed(tmp_path):
     def translated(*used):
         dump = tmp_path / f"dump{len(used)}"

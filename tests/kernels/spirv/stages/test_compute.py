@@ -1,10 +1,13 @@
 """The ids of compute invocations, in workgroups of every shape."""
 
+import re
+
 import numpy as np
 import pytest
 
 from pumice.tools.client.glsl import compile_source
 from pumice.tools.client.programs import Compute
+from support.processes import run_python
 
 SOURCE = """#version 460
 layout(local_size_x = %d, local_size_y = %d, local_size_z = %d) in;
@@ -27,3 +30,24 @@ def test_each_invocation_runs_once_with_its_own_ids(bare, size, counts):
     ids = bare.buffer(4 * expected.size)
     Compute(bare, compile_source(SOURCE % size, "comp"), [ids]).run(*counts)
     assert (ids.read("u4") == expected.ravel()).all()
+
+
+def test_a_workgroup_that_finds_no_memory_for_its_barriers_says_so():
+    script = """
+        import re, resource
+        from pumice.tools.client.gpu import Gpu
+        from pumice.tools.client.programs import Compute
+        from support.shaders import *
+
+        gpu = Gpu()
+        body = "uint own[100000]; own[a[i]] = i; barrier(); a[i] = own[a[i + 1]];"
+        program = Compute(gpu, compute_shader(body, array_blocks("uint"), 1024), [gpu.buffer(8192)])
+        program.run(0)
+        used = int(re.search(r"VmData:\\s*(\\d+)", open("/proc/self/status").read())[1]) << 10
+        resource.setrlimit(resource.RLIMIT_DATA, (used + (64 << 20), -1))
+        program.run(1)
+    """
+    said = run_python(script, code=1, PUMICE_THREADS=1).stderr
+    assert re.search(
+        r"device lost in vkCmdDispatch: GLCompute .* has no memory left for 32\d+", said
+    )
