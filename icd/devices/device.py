@@ -3,6 +3,7 @@
 import time
 from collections.abc import Callable
 
+from ...kernels.process.lifetime import add_user, remove_user
 from ...kernels.process.locks import new_condition
 from ...shim import vk
 from ...shim.structs import Pointer, VkDeviceCreateInfo
@@ -39,9 +40,11 @@ class Device(Dispatchable):
         self.allocations = AddressMap()
         self.buffers = AddressMap()
         self.parts = Parts(self)
+        add_user(self)
 
     def destroy(self) -> None:
         self.parts.close()
+        remove_user(self)
         super().destroy()
 
     def warn(self, vuid: str, message: str, *objects: Object) -> None:

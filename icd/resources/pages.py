@@ -6,6 +6,7 @@ import mmap
 import os
 from collections.abc import Callable
 
+from ...kernels.process.allowance import allows_file
 from ...kernels.process.locks import new_lock
 from ...kernels.process.threads import making_room
 from ...shim import vk
@@ -167,6 +168,9 @@ class FilePages(_Mapping):
 
     @classmethod
     def new(cls, size: int, replay_at: int | None) -> "FilePages":
+        if not allows_file(_padded(size)):
+            message = f"memory for export is a file, and {size} bytes pass the limit on those"
+            raise VulkanError(vk.ERROR_OUT_OF_DEVICE_MEMORY, message)
         try:
             file = os.memfd_create("pumice")
         except OSError as error:

@@ -27,6 +27,8 @@ class Inherited(Protocol):
 
 _inherited: WeakSet[Inherited] = WeakSet()
 _hooks: list[Callable[[], object]] = []
+_idle_hooks: list[Callable[[], object]] = []
+_users: set[object] = set()
 _kept: list[object] = []
 _collects = gc.isenabled()
 
@@ -50,6 +52,24 @@ def after_fork(hook: _Hook) -> _Hook:
     """The child calls it, once all locks are free again."""
     _hooks.append(hook)
     return hook
+
+
+def when_unused(hook: _Hook) -> _Hook:
+    """Called as the last device goes. A thread left behind would keep the process from ending by
+    `pthread_exit`, or from entering a user namespace.
+    """
+    _idle_hooks.append(hook)
+    return hook
+
+
+def add_user(user: object) -> None:
+    _users.add(user)
+
+
+def remove_user(user: object) -> None:
+    _users.discard(user)
+    for hook in () if _users else _idle_hooks:
+        hook()
 
 
 def before_shutdown(hook: _Hook) -> _Hook:

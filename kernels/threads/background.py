@@ -7,7 +7,7 @@ from contextlib import suppress
 
 from ..process import threads
 from ..process.claims import Claimed
-from ..process.lifetime import after_fork, before_shutdown
+from ..process.lifetime import after_fork, before_shutdown, when_unused
 from ..process.locks import new_condition, new_lock
 
 _BACKLOG = 64  # jobs that may wait, each with the memory that it holds
@@ -150,6 +150,16 @@ def stand_down() -> None:
         _board.aside.append(weakref.ref(job))
         if len(_board.aside) > _BACKLOG and (oldest := _board.take(_board.aside)):
             oldest.shrink()
+
+
+@when_unused
+def _let_threads_go() -> None:
+    """One that is at a job is not waited for, and leaves after it."""
+    with _board.changed:
+        _board.most_threads = None
+        _board.changed.notify_all()
+        while _board.idle and _board.most_threads is None and _board.changed.wait(_PATIENCE):
+            pass
 
 
 @before_shutdown

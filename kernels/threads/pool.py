@@ -7,7 +7,7 @@ from contextlib import suppress
 
 from ..language import address_of
 from ..process import threads
-from ..process.lifetime import after_fork, keep_forever
+from ..process.lifetime import after_fork, keep_forever, when_unused
 from ..process.locks import new_lock
 from ..process.threads import thread_count
 from ..settings import settings
@@ -55,6 +55,7 @@ def workers() -> int:
     return pool.team
 
 
+@when_unused
 def _retire() -> bool:
     """The next loop starts as many workers as then fit."""
     try:

@@ -173,4 +173,5 @@ def help_team(team: Team) -> Address:
 @exported
 def dismiss(team: Team) -> None:
     atomic_store(pointer(team.dismissed), 1)
+    team.few_cores = 0  # so that all of them wake
     _announce(team, 2)

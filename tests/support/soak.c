@@ -27,6 +27,15 @@ static void with_loader(void (*call)(Gpu *), Gpu *gpu) {
 /* Few constants recur, so that threads and processes meet on the same shader. */
 static uint32_t constant(unsigned *state) { return below(state, 8) ? below(state, 3) : below(state, 1 << 30); }
 
+/* Recording asks for its code, which nobody then waits for. */
+static void abandon_compile(User *user, uint32_t constant) {
+    VkPipeline pipeline = new_compute(user, "long", constant);
+    begin(user);
+    dispatch(user, pipeline, (Buffer){0}, 0, 1);
+    MUST(vkResetCommandPool(user->gpu->device, user->pool, 0));
+    vkDestroyPipeline(user->gpu->device, pipeline, NULL);
+}
+
 static void use(User *user, unsigned *state) {
     VkDevice device = user->gpu->device;
     switch (below(state, 7)) {
@@ -36,7 +45,7 @@ static void use(User *user, unsigned *state) {
     case 3: return transfer(user, 1 + below(state, 1 << 21));
     case 4: return save_cache(user);
     case 5: return vkDestroyPipeline(device, new_drawing(user, constant(state)), NULL);
-    default: return vkDestroyPipeline(device, new_compute(user, "long", constant(state)), NULL);
+    default: return abandon_compile(user, constant(state));
     }
 }
 

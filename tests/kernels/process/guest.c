@@ -54,11 +54,14 @@ static int lines_with(const char *path, const char *word) {
     return count;
 }
 
-/* Leaves a spare thread inside LLVM, for seconds. */
+/* Leaves a spare thread translating, or after a longer pause inside LLVM. */
 static void start_long_compile(void) {
     compute(&user, 2);
     VkPipeline pipeline = new_compute(&user, "huge", 0);
-    usleep(200000);
+    begin(&user);
+    dispatch(&user, pipeline, new_buffer(&user, 1024), 0, 1); /* recording asks for the code */
+    usleep(number);
+    MUST(vkResetCommandPool(gpu.device, user.pool, 0));
     vkDestroyPipeline(gpu.device, pipeline, NULL);
 }
 
@@ -82,6 +85,11 @@ static void exit_during_compile(void) {
     start_long_compile();
     save_cache(&user);
     stop();
+}
+
+static void end_by_pthread_exit(void) {
+    whole_run();
+    pthread_exit(NULL);
 }
 
 /* --- Forks */
@@ -169,7 +177,7 @@ static void devices(void) {
     for (long count = 1; count <= number; count++) {
         whole_run();
         if (count == 10 || count == number)
-            sleep(1), print_usage(); /* idle compilers have left by then */
+            sleep(1), print_usage(); /* the last compiler has left by then */
     }
 }
 
@@ -237,6 +245,16 @@ static void no_room_to_record(void) {
     do_everything();
 }
 
+static void small_files(void) {
+    limit(RLIMIT_FSIZE, 10);
+    start();
+    void *exported = NEW(ExportMemoryAllocateInfo, EXPORT_MEMORY_ALLOCATE_INFO, NULL,
+                         VK_EXTERNAL_MEMORY_HANDLE_TYPE_OPAQUE_FD_BIT);
+    EXPECT(vkAllocateMemory(gpu.device, NEW(MemoryAllocateInfo, MEMORY_ALLOCATE_INFO, exported, 4096), NULL,
+                            &(VkDeviceMemory){0}) == VK_ERROR_OUT_OF_DEVICE_MEMORY);
+    compute(&user, 8);
+}
+
 static void print_heap(void) {
     limit(RLIMIT_AS, number << 20);
     start();
@@ -293,7 +311,8 @@ int main(int count, char **arguments) {
         const char *name;
         void (*run)(void);
     } tasks[] = {
-        TASK(compile_at_exit), TASK(exit_during_compile), TASK(fork_during_compile), TASK(fork_during_first_work),
+        TASK(compile_at_exit), TASK(end_by_pthread_exit), TASK(small_files),
+        TASK(exit_during_compile), TASK(fork_during_compile), TASK(fork_during_first_work),
         TASK(inherit_idle_device), TASK(inherit_busy_device), TASK(devices), TASK(few_addresses), TASK(little_data),
         TASK(workers_make_room), TASK(no_room_for_queue), TASK(no_room_to_record),
         TASK(print_heap), TASK(small_thread), TASK(fiber), TASK(compute_once),

@@ -11,9 +11,13 @@ def test_an_exit_handler_may_compile(guest, tmp_path):
 
 
 def test_an_exit_waits_for_no_compile_that_nobody_needs(guest, tmp_path):
-    guest("exit_during_compile", PUMICE_CACHE=tmp_path, PUMICE_THREADS=2)
+    guest("exit_during_compile", 100_000, PUMICE_CACHE=tmp_path, PUMICE_THREADS=2)
     unfinished = [path.name.split(".")[0] for path in tmp_path.glob("*.claim.code")]
     assert len(unfinished) == 1 and not (tmp_path / f"{unfinished[0]}.code").exists()
+
+
+def test_no_thread_outlives_the_last_device(guest, tmp_path):
+    assert guest("end_by_pthread_exit", PUMICE_CACHE=tmp_path, PUMICE_THREADS=4).stderr == ""
 
 
 def test_an_exit_while_the_host_has_loaded_llvmlite_too(tmp_path):
@@ -25,15 +29,16 @@ def test_an_exit_while_the_host_has_loaded_llvmlite_too(tmp_path):
         from support.shaders import *
 
         gpu, body = Gpu(), "float x = a[i];" + "if (x > 0) x = sin(x) + a[i + 1];" * 400 + "a[i] = x;"
-        Compute(gpu, compute_shader(body, array_blocks("float")), [gpu.buffer(512)])
-        time.sleep(0.2)
+        Compute(gpu, compute_shader(body, array_blocks("float")), [gpu.buffer(512)]).record(gpu.begin(), 1)
+        time.sleep(0.5)
         raise SystemExit(42)
     """
     assert run_python(script, code=42, PUMICE_CACHE=tmp_path, PUMICE_THREADS=2).stderr == ""
 
 
-def test_a_child_compiles_though_a_thread_of_its_parent_was_inside_llvm(guest, tmp_path):
-    done = guest("fork_during_compile", PUMICE_CACHE=tmp_path, PUMICE_THREADS=2)
+@pytest.mark.parametrize("microseconds", [20_000, 700_000])
+def test_a_child_compiles_though_a_thread_of_its_parent_was_at_it(guest, tmp_path, microseconds):
+    done = guest("fork_during_compile", microseconds, PUMICE_CACHE=tmp_path, PUMICE_THREADS=2)
     assert (done.stdout, done.stderr) == ("computed\n", "")
 
 

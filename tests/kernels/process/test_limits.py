@@ -44,6 +44,11 @@ def test_recording_without_room_leaves_the_device_usable(guest, work):
     assert done.stderr.count("\n") == 1
 
 
+def test_a_limit_on_files_raises_no_signal(guest, tmp_path):
+    (said,) = complaints(guest("small_files", PUMICE_CACHE=tmp_path, PUMICE_THREADS=1))
+    assert "4096 bytes pass the limit" in said
+
+
 def test_the_heap_and_the_budget_fit_what_is_left(guest):
     heap, budget = map(int, guest("print_heap", 1024).stdout.split())
     assert 800 < heap < 1024 and 500 < budget <= heap - 256
