@@ -84,6 +84,7 @@ def is_sure_to_translate(code: bytes, options: Options) -> bool:
         (module, entry), kind = _entry_point(code, options), _stage_kind(options.model)
         if (variables := variables_if_plain(module, entry.function)) is not None:
             stage = kind(Program.touching(module, entry.function, variables), entry, options)
+            stage.starts_work = False
             stage.emit_shader(emitter.Module("stand-in", frozenset()))
             stage.traits()
             return True
@@ -98,7 +99,9 @@ def translate(code: bytes, options: Options, label: str) -> Translation:
         with _without_collecting():
             stage = stage_for(code, options)
             text = module_text(label, stage.emit)
-        return Translation(text, stage.traits())
+            traits = stage.traits()
+            stage.release()
+        return Translation(text, traits)
     except NeedsDeepStack:
         return on_deep_stack(lambda: translate(code, options, label))
     except (ShaderError, MemoryError, SettingError):

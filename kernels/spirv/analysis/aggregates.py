@@ -7,7 +7,7 @@ So does a variable that only holds a copy. Both need a source that stays as it i
 from collections import defaultdict
 from typing import TYPE_CHECKING
 
-from ..reading.types import VOID, Shape, pointer_shape
+from ..reading.types import VOID, pointer_shape
 from .graph import Graph, Instruction
 from .lifetimes import Accesses, Timeline
 
@@ -15,7 +15,6 @@ if TYPE_CHECKING:
     from .program import Program
 
 _PARTS = ("CompositeExtract", "CopyObject", "CopyLogical")
-_OWN_STORAGE = ("Function", "Private")
 # Through these, others' writes may become visible, or a callee may write.
 _OPAQUE = ("Atomic", "ControlBarrier", "MemoryBarrier", "ImageWrite", "Trace", "Execute", "Call",
            "Report", "HitObject", "Emit")  # fmt: skip
@@ -67,15 +66,11 @@ class _Memory:
 
 
 def keep_aggregates_in_memory(program: "Program", graph: Graph) -> None:
-    shapes = (program.shapes.get(id_) for id_ in graph.used_ids())
-    if any(shape and (shape.is_large or _is_large_variable(shape)) for shape in shapes):
-        _load_constants(program, graph)
+    _load_constants(program, graph)
+    if any(each.op == "Load" and each.shape.is_large for each in graph.instructions()):
         _turn_values_into_pointers(_Memory(program, graph))
+    if any(each.op == "CopyMemory" for each in graph.instructions()):
         _drop_copies(_Memory(program, graph))
-
-
-def _is_large_variable(shape: Shape) -> bool:
-    return shape.storage in _OWN_STORAGE and shape.element.is_large
 
 
 def _copy(target: int, source: int, model: Instruction) -> Instruction:
@@ -86,9 +81,9 @@ def _load_constants(program: "Program", graph: Graph) -> None:
     for block in graph.blocks:
         body, block.body = block.body, []
         for instruction in body:
-            op, value = instruction.op, instruction.ids[-1] if instruction.ids else 0
-            is_stored = op in ("Store", "Variable") and value in program.module.constants
-            if not (is_stored and program.shapes[value].is_large):
+            op, ids = instruction.op, instruction.ids
+            value = ids[-1] if op in ("Store", "Variable") and ids else 0
+            if not (value in program.module.constants and program.shapes[value].is_large):
                 block.body.append(instruction)
                 continue
             target = instruction.result or instruction.ids[0]

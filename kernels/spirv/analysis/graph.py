@@ -1,6 +1,6 @@
 """A function as a control-flow graph, with its blocks in structured order."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from functools import reduce
 
 from ..errors import ShaderError
@@ -109,10 +109,17 @@ class Graph:
         self.frame_bytes = 0
         self.stack_bytes = 0  # with the deepest of the functions that it calls
 
-    def instructions(self) -> Iterator[Instruction]:
+    def instructions(self) -> list[Instruction]:
+        found: list[Instruction] = []
         for block in self.blocks:
-            yield from block.body
-            yield block.end
+            found += block.body
+            found.append(block.end)
+        return found
+
+    def release(self) -> None:
+        """Blocks refer to one another, so the garbage collector would have to find all this."""
+        for block in self.blocks:
+            block.body, block.phis = [], []
 
     def used_ids(self) -> set[int]:
         used = {id_ for instruction in self.instructions() for id_ in instruction.ids}

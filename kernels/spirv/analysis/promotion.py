@@ -4,7 +4,7 @@ A variable is promoted if it is small, and only loaded and stored, whole or at c
 Phis are made where a value is looked for, and dropped again if trivial (Braun et al. 2013).
 """
 
-from collections import Counter
+from collections import Counter, defaultdict
 from typing import TYPE_CHECKING, NamedTuple
 
 from ..errors import ShaderError
@@ -97,9 +97,7 @@ class _Promotion:
         body, block.body = block.body, []
         for instruction in body:
             op, ids = instruction.op, instruction.ids
-            place = self.places.get(
-                instruction.result if op == "Variable" else ids[0] if ids else 0
-            )
+            place = self.places.get(ids[0] if ids and op != "Variable" else instruction.result)
             if (
                 op in ("Load", "Store")
                 and self.program.shapes[ids[0]].element.kind == "RayQueryKHR"
@@ -151,17 +149,22 @@ class _Promotion:
         return found
 
     def drop_trivial_phis(self) -> None:
-        changed = True
-        while changed:
-            changed = False
-            for block in self.graph.blocks:
-                for phi in list(block.phis):
-                    phi.inputs = {source: self.resolve(id_) for source, id_ in phi.inputs.items()}
-                    values = set(phi.inputs.values()) - {phi.result}
-                    if len(values) == 1:
-                        self.alias(phi.result, values.pop())
-                        changed = True
-                        block.phis.remove(phi)
+        """A phi is looked at again when one that it takes a value from is dropped."""
+        pending = [phi for block in reversed(self.graph.blocks) for phi in block.phis]
+        users: dict[int, list[Phi]] = defaultdict(list)
+        while pending:
+            if (phi := pending.pop()).result in self.aliases:
+                continue
+            values = set(map(self.resolve, phi.inputs.values())) - {phi.result}
+            if len(values) == 1:
+                self.alias(phi.result, values.pop())
+                pending += users.pop(phi.result, ())
+            for value in values:
+                users[value].append(phi)
+        for block in self.graph.blocks:
+            block.phis = [phi for phi in block.phis if phi.result not in self.aliases]
+            for phi in block.phis:
+                phi.inputs = {source: self.resolve(id_) for source, id_ in phi.inputs.items()}
 
 
 def promote_variables(program: "Program", graph: Graph) -> None:
@@ -170,5 +173,6 @@ def promote_variables(program: "Program", graph: Graph) -> None:
         promotion.rewrite(block)
     promotion.complete_phis()
     promotion.drop_trivial_phis()
+    finals = {id_: promotion.resolve(id_) for id_ in list(promotion.aliases)}
     for instruction in graph.instructions():
-        instruction.ids = [promotion.resolve(id_) for id_ in instruction.ids]
+        instruction.ids = [*map(finals.get, instruction.ids, instruction.ids)]

@@ -129,6 +129,7 @@ class Flow:
         self.exports: dict[tuple[int, bool], object] = {}
         # Values that are used outside their loop, and whether lanes leave it apart.
         self.exported: dict[int, set[bool]] = defaultdict(set)
+        has_loops = any(block.loop for block in translator.graph.blocks)
         for block in translator.graph.blocks:
             for phi in block.phis:
                 varying = phi.result in self.divergence.varying
@@ -136,7 +137,7 @@ class Flow:
                 for source, id_ in phi.inputs.items():
                     self._note_use(id_, source)
             for instruction in (*block.body, block.end):
-                for id_ in instruction.ids:
+                for id_ in instruction.ids if has_loops else ():
                     self._note_use(id_, block)
 
     def _note_use(self, id_: int, user: Block) -> None:
@@ -225,7 +226,8 @@ class Flow:
         function.allowance = translator.stage.allowances[in_loop]
         for instruction in block.body:
             translator.translate(instruction)
-            self._export(instruction.result)
+            if instruction.result in self.exported:
+                self._export(instruction.result)
         translator.stage.allowances[in_loop] = function.allowance
         if block.loop and block.loop.latch is block and block.loop not in self.short_loops:
             translator.instruction = block.loop.header.end  # for its line

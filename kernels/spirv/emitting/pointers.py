@@ -93,6 +93,7 @@ class DescriptorPointer(NamedTuple):
     length: int  # of its binding
     coherent: bool = False
     dynamic: Leaf | None = None  # which dynamic offset it has: (set + 1) * DYNAMIC_SET + index
+    constant: bool = False  # whether it is a uniform buffer
     range: Sequence[Leaf] = ()  # a buffer's start and size, if they were read ahead
 
     def moved(self, steps: Leaf) -> "DescriptorPointer":

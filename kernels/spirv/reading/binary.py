@@ -51,8 +51,9 @@ class Stretch:
         if ops is not None:
             opcodes = {_NUMBERS[op] for op in ops}
             starts = [at for at in starts if words[at] & 0xFFFF in opcodes]
+        new = tuple.__new__  # which takes half as long as Raw's own
         return [
-            Raw(OPCODES[words[at] & 0xFFFF], words[at + 1 : at + (words[at] >> 16)])
+            new(Raw, (OPCODES[words[at] & 0xFFFF], words[at + 1 : at + (words[at] >> 16)]))
             for at in starts
         ]
 

@@ -8,14 +8,13 @@ import math
 from collections.abc import Collection, Sequence
 from typing import Any
 
-from ... import libc
 from ...interface.root import ENTRY, Dispatch, Options
 from ...language import (
     Address,
     Mask8,
     Operand,
     Ptr,
-    fill_bytes,
+    Value,
     inline,
     local,
     round_up,
@@ -34,8 +33,9 @@ from ..emitting.pointers import Pointer
 from ..emitting.translator import Translator
 from ..errors import ShaderError
 from ..reading.module import EntryPoint
-from ..reading.trees import Leaf, Mask, Tree, Vector, bits_of
+from ..reading.trees import Leaf, Mask, Tree, bits_of
 from .stage import Stage
+from .workgroups import run_suspending_workgroups, run_workgroups
 
 # These show which invocations share a subgroup, or let one workgroup wait for another.
 _COOPERATIVE = ("Group", "Subgroup", "Atomic", "ControlBarrier", "MemoryBarrier", "ReadClock")
@@ -112,8 +112,12 @@ class ComputeStage(Stage):
                 from .compute_crews import run_crew
 
                 run_crew(self.subgroups, self.start_subgroup, *received())
+            elif self.packed > 1:
+                _run_packs(self, *received())
             else:
-                (_run_packs if self.packed > 1 else _run_task)(self, *received())
+                run = run_suspending_workgroups if self.suspends else run_workgroups
+                shader, shared = Value(Address, '@"subgroup"'), local(u8, self.shared_bytes + 64)
+                run(*received(), shader, self.subgroups, shared, self._zeroed_bytes())
             function.end("ret void")
 
     def _traces_apart(self) -> bool:
@@ -129,17 +133,18 @@ class ComputeStage(Stage):
             return Mask8(True)
         return lane_numbers() + self.subgroup * LANES < self.invocations
 
-    def start_subgroup(self, *arguments: Any, crew: Leaf | None = None) -> Leaf:
+    def start_subgroup(self, *arguments: Any, crew: Leaf | None = None) -> None:
         given = *arguments, Address(0) if crew is None else crew
-        return call('@"subgroup"', Address if self.suspends else None, *given, declare=False)
+        call('@"subgroup"', None, *given, declare=False)
 
     def begin(self, translator: Translator) -> None:
         for id_, shape in self.variables("Workgroup").items():
             start = u64(self.shared + self.shared_offsets[id_])
             self.pointers[id_] = Pointer(shape.packed(), start, u32(0), clamps=True)
 
-    def zeroes_shared_memory(self) -> bool:
-        return any(self.module.variables[id_].initializer for id_ in self.shared_offsets)
+    def _zeroed_bytes(self) -> int:
+        zeroes = any(self.module.variables[id_].initializer for id_ in self.shared_offsets)
+        return self.shared_bytes if zeroes else 0
 
     def barrier(self) -> None:
         if self.suspends:
@@ -207,43 +212,6 @@ class ComputeStage(Stage):
             case "NumSubgroups":
                 return u32(self.subgroups)
         return super().built_in(translator, name)
-
-
-@inline
-def _run_workgroup(
-    stage: ComputeStage, dispatch: Dispatch, group: Vector, shared: Address, frames: Leaf
-) -> None:
-    if stage.zeroes_shared_memory():
-        fill_bytes(shared, 0, stage.shared_bytes)
-    handles = local(Address, stage.subgroups)
-    for subgroup in range(stage.subgroups):
-        handle = stage.start_subgroup(dispatch, *group, subgroup, shared, frames + subgroup)
-        if stage.suspends:
-            handles[subgroup] = handle
-    if stage.suspends:
-        coroutines.take_turns(handles, stage.subgroups)
-
-
-@inline
-def _run_task(stage: ComputeStage, dispatch: Dispatch, task: u32) -> None:
-    shared, frames = local(u8, stage.shared_bytes + 64), local(Address, stage.subgroups)
-    fill_bytes(frames, 0, stage.subgroups * Address.size)
-    width, height, depth = [dispatch.counts[axis] for axis in (0, 1, 2)]
-    first = task * dispatch.share
-    x, y, z = u32(first % width), u32(first // width % height), u32(first // width // height)
-    for _ in range(dispatch.share):
-        if z == depth or (stage.options.checked and dispatch.root.report.faulted):
-            break
-        group = [at + dispatch.base[axis] for axis, at in enumerate((x, y, z))]
-        _run_workgroup(stage, dispatch, group, shared, frames)
-        x += 1
-        if x == width:
-            x, y = u32(0), y + 1
-            if y == height:
-                y, z = u32(0), z + 1
-    if stage.suspends:
-        for subgroup in range(stage.subgroups):
-            libc.free(frames[subgroup])
 
 
 @inline

@@ -5,9 +5,8 @@ from collections.abc import Callable
 from ...bvh.tracing.crews import run_as_crew
 from ...interface.root import Dispatch
 from ...language import Address, inline, kernel, u32, u64
-from ..reading.trees import Leaf
 
-Start = Callable[..., Leaf]  # calls the shader for one subgroup
+Start = Callable[..., None]  # calls the shader for one subgroup
 
 
 @kernel

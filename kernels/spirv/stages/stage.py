@@ -154,6 +154,13 @@ class Stage:
     def emit_caller(self, module: emitter.Module) -> None:
         """Defines the entry point, unless that function is it."""
 
+    def release(self) -> None:
+        """Frees most of what translating has made, which is quicker than collecting it."""
+        for graph in (self.program.main, *self.program.functions.values()):
+            graph.release()
+        for holder in (self.translator, self.program, self):
+            vars(holder).clear()
+
     def traits(self) -> int:
         """What the driver needs to know of the shader, once it is emitted."""
         return 0
@@ -216,9 +223,11 @@ class Stage:
         dynamic = (
             None if binding.dynamic is None else u32((key[0] + 1) * DYNAMIC_SET + binding.dynamic)
         )
-        return DescriptorPointer(
-            shape, start + binding.offset, name, binding.count, is_coherent(decorated), dynamic
-        )
+        address, coherent = start + binding.offset, is_coherent(decorated)
+        pointer = DescriptorPointer(shape, address, name, binding.count, coherent, dynamic)
+        # Before SPIR-V 1.3, a storage buffer had the same class, but was no Block.
+        is_uniform = self.module.variables[id_].pointer.storage == "Uniform" and shape.is_block
+        return pointer._replace(constant=is_uniform)
 
     def index_descriptors(self, pointer: DescriptorPointer, index: Leaf) -> DescriptorPointer:
         index, inner = resized(index, u32), pointer.shape.element
@@ -261,7 +270,8 @@ class Stage:
     def open_buffer(self, translator: Translator, pointer: DescriptorPointer) -> Pointer:
         start, size = pointer.range or self._buffer_range(translator, pointer)
         limit = resized(size, u32) if translator.bounded else None
-        return Pointer(pointer.shape, start, u32(0), limit=limit, coherent=pointer.coherent)
+        opened = Pointer(pointer.shape, start, u32(0), limit=limit, coherent=pointer.coherent)
+        return opened._replace(constant=pointer.constant)
 
     def built_in(self, translator: Translator, name: str) -> Tree:
         if name == "SubgroupSize":
