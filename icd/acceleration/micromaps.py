@@ -163,10 +163,10 @@ class MicromapBuild:
         announce("built", target)
 
     def record(self, commands: CommandBuffer) -> None:
-        commands.record(self.command, self._replay, workers())
+        commands.record(self.command, self._replay)
 
-    def _replay(self, _: Execution, team: int) -> None:
-        self.run(team)
+    def _replay(self, _: Execution) -> None:
+        self.run(workers())
 
 
 @entry

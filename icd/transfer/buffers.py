@@ -12,8 +12,8 @@ from ..runtime.objects import required
 from ..runtime.structs import items, memory_at
 
 
-def run_kernel(_: Execution, kernel: Callable[..., object], team: int, *arguments: int) -> None:
-    kernel(team, *arguments)
+def run_kernel(_: Execution, kernel: Callable[..., object], *arguments: int) -> None:
+    kernel(workers(), *arguments)
 
 
 def _write(_: Execution, start: int, data: bytes) -> None:
@@ -30,7 +30,7 @@ def vkCmdCopyBuffer(
     for region in regions:
         size = region.size
         ends = target.at(region.dstOffset, size), source.at(region.srcOffset, size)
-        commands.record("vkCmdCopyBuffer", run_kernel, copy_memory.load(), workers(), *ends, size)
+        commands.record("vkCmdCopyBuffer", run_kernel, copy_memory.load(), *ends, size)
 
 
 @entry
@@ -45,7 +45,7 @@ def vkCmdFillBuffer(
 ) -> None:
     size = buffer.rest(offset, size)
     start = buffer.at(offset, size)
-    commands.record("vkCmdFillBuffer", run_kernel, fill_memory.load(), workers(), start, word, size)
+    commands.record("vkCmdFillBuffer", run_kernel, fill_memory.load(), start, word, size)
 
 
 @entry
