@@ -80,6 +80,7 @@ class Settings:
         self.cache = _cache_folder()
         self.cpu = _choice("PUMICE_CPU", CPU_TARGETS, "host")
         self.check = _switch("PUMICE_CHECK")
+        self.verdict = _path("PUMICE_VERDICT")  # a file by which `pumice run` learns of faults
         self.device_type = _choice("PUMICE_DEVICE_TYPE", ("cpu", "integrated", "discrete"), "cpu")
         self.vendor_id = _vendor_id()  # 0: the driver's own
         self.dump = os.environ.get("PUMICE_DUMP", "")

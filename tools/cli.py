@@ -5,10 +5,12 @@ import sys
 
 from .errors import FAILED, UserError
 
+_SUPERVISED = ("PUMICE_CHECK", "PUMICE_REPORT")
+
 
 def _is_plain_run(words: list[str]) -> bool:
     is_run = len(words) > 1 and words[0] == "run" and (words[1] == "--" or words[1][:1] != "-")
-    return is_run and not os.environ.get("PUMICE_REPORT")
+    return is_run and not any(map(os.environ.get, _SUPERVISED))
 
 
 def _run_plainly(program: list[str]) -> int:

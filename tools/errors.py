@@ -1,5 +1,6 @@
 """The error that the command reports in one line."""
 
+FAULT_FOUND = 1  # the exit code where a check has done its job
 FAILED = 2  # the exit code for a problem that stops a subcommand
 
 

@@ -45,7 +45,7 @@ def run_program(
 ) -> int:
     """Becomes the program, so that its exit code and signals are its own.
 
-    With a report it has to outlive the program, and passes both on.
+    With a report or with checks it has to outlive the program, and passes both on.
     """
     program = program[1:] if program[:1] == ["--"] else program
     if not program:
@@ -65,12 +65,10 @@ def run_program(
     for ignored_by_python in (_signal.SIGPIPE, _signal.SIGXFSZ):
         _signal.signal(ignored_by_python, _signal.SIG_DFL)
     try:
-        if report:
-            from pathlib import Path
+        if report or check or given.check:
+            from .supervising import supervise
 
-            from .report.supervising import supervise
-
-            return supervise(program, environment, Path(report))
+            return supervise(program, environment, report)
         os.execvpe(program[0], program, environment)
     except OSError as error:
         print(f"pumice: cannot run {program[0]}: {error.strerror}", file=sys.stderr)

@@ -9,7 +9,7 @@ from ...shim import vk
 from ...shim.structs import Pointer, VkDeviceCreateInfo
 from ..runtime.addresses import AddressMap
 from ..runtime.dispatch import destroys, entry
-from ..runtime.errors import VulkanError, log, report
+from ..runtime.errors import VulkanError, log, note_fault, report
 from ..runtime.objects import Dispatchable, Object
 from ..runtime.parts import Parts
 from .demands import Demands
@@ -60,6 +60,7 @@ class Device(Dispatchable):
     def lose(self, command: str, error: BaseException) -> None:
         """Reports why, stops all queues and ends every wait."""
         if not self.lost:
+            note_fault()
             report(self.instance, f"device lost in {command}", error)
         with self.changed:
             self.lost = True

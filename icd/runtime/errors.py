@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 from ...kernels.process.allowance import exhaustion
 from ...kernels.process.messages import say
+from ...kernels.settings import settings
 from ...shim import vk
 
 if TYPE_CHECKING:
@@ -60,8 +61,17 @@ def log(
         messenger(_SEVERITIES[level], message, objects, vuid)
 
 
+def note_fault() -> None:
+    """In checked mode, makes `pumice run` fail whatever the program does about it."""
+    if settings().check and settings().verdict:
+        with suppress(OSError), open(os.open(settings().verdict, os.O_WRONLY), "wb") as file:
+            file.write(b"!")
+
+
 def report(instance: Audience | None, command: str, error: BaseException) -> int:
     """Tells of an exception in a command, and gives the result code that stands for it."""
+    if isinstance(error, Misuse):
+        note_fault()
     if isinstance(error, VulkanError):
         if str(error):
             log(instance, "error", f"{command}: {error}", error.objects, error.vuid)

@@ -99,7 +99,7 @@ class Call(Struct):
     depth: u32  # of ray recursion
     ignored: u32  # lanes, as an any-hit shader leaves them
     terminated: u32
-    unused: u32  # so that vectors follow whole
+    payload_bytes: u32  # in checked mode
 
 
 class Trace(Call):
@@ -110,5 +110,6 @@ class Trace(Call):
     record: u32x8  # in the hit table, or in the miss table
     has_ray: u32x8  # 0 in an empty hit object
     hit_kinds: Ptr[u32x8] = array(2)  # of the candidate, then of the committed hit
+    reported_bytes: Ptr[u32x8] = array(2)  # in checked mode: of their attributes, if boxes
     attributes: Ptr[u32x8] = array(2 * ATTRIBUTE_WORDS)
     query: Query

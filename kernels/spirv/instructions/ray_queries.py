@@ -4,7 +4,22 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from ...bvh.tracing import hits as hit
-from ...bvh.tracing.query import BOX, Hits, Query, commit_candidate, start_query, terminate
+from ...bvh.tracing.query import (
+    BOX,
+    CULL_BACK,
+    CULL_FRONT,
+    CULL_NOT_OPAQUE,
+    CULL_OPAQUE,
+    FORCE_NOT_OPAQUE,
+    FORCE_OPAQUE,
+    SKIP_BOXES,
+    SKIP_TRIANGLES,
+    Hits,
+    Query,
+    commit_candidate,
+    start_query,
+    terminate,
+)
 from ...bvh.tracing.traverse import proceed
 from ...interface.faults import broken_levels
 from ...language import (
@@ -30,6 +45,11 @@ from .composites import regroup_bits
 from .memory import memory_pointer
 
 _COMMITTED = 1
+_RIVAL_FLAGS = (  # a ray may have one of each group
+    FORCE_OPAQUE | FORCE_NOT_OPAQUE | CULL_OPAQUE | CULL_NOT_OPAQUE,
+    SKIP_TRIANGLES | CULL_BACK | CULL_FRONT,
+    SKIP_TRIANGLES | SKIP_BOXES,
+)
 
 
 def with_variable(
@@ -62,8 +82,8 @@ class Ray(NamedTuple):
     t_max: Leaf
 
 
-def checked_ray(translator: Translator, structure: Leaf, *ids: int) -> Ray:
-    """In checked mode, stops at a ray with a NaN, or a structure that cannot be traced."""
+def checked_ray(translator: Translator, structure: Leaf, flags: Leaf, *ids: int) -> Ray:
+    """In checked mode, stops at an invalid ray, or at a structure that cannot be traced."""
     origin, t_min, direction, t_max = ids
     ray = Ray(
         translator.vector(origin),
@@ -76,6 +96,11 @@ def checked_ray(translator: Translator, structure: Leaf, *ids: int) -> Ray:
     stage = translator.stage
     for leaf in (*ray.origin, ray.t_min, *ray.direction, ray.t_max):
         stage.check(is_nan(leaf), "a ray's origin, direction or interval is NaN")
+    stage.check(ray.t_min < 0, "a ray's tmin is below 0")
+    stage.check(ray.t_min > ray.t_max, "a ray's tmin is above its tmax")
+    for rivals in _RIVAL_FLAGS:
+        given = flags & rivals
+        stage.check(given & (given - 1) != 0, "the ray flags {:#x} exclude each other", given)
     broken = broken_levels(stage.root.report, widened(structure), translator.mask)
     message = "the structure at {:#x} was destroyed or never built"
     stage.check((broken != 0) & (broken == structure), message, structure)
@@ -95,7 +120,7 @@ def _to_structure(_: Translator, instruction: Instruction, address: Tree) -> Tre
 @handles("RayQueryInitializeKHR", raw=True)
 def _initialize(translator: Translator, _: Instruction, query: int, *ids: int) -> None:
     structure, flags, cull_mask = map(translator.leaf, ids[:3])
-    ray = checked_ray(translator, structure, *ids[3:])
+    ray = checked_ray(translator, structure, flags, *ids[3:])
     _with_query(
         translator,
         query,

@@ -70,7 +70,9 @@ def _trace(translator: Translator, instruction: Instruction, target: int, *ids: 
 
 @handles(*_both("ExecuteShader"), "HitObjectReorderExecuteShaderEXT", raw=True)
 def _execute(translator: Translator, _: Instruction, source: int, payload: int, *__: int) -> None:
-    _restored(translator, source)
+    trace = _restored(translator, source)
+    if translator.options.checked:
+        trace.reported_bytes[1] = 4 * ATTRIBUTE_WORDS  # a hit object does not remember them
     shade_hits(ray_stage(translator).callee(Trace, payload, "RayPayload"), translator.mask)
     translator.stage.stop_after_fault()
 

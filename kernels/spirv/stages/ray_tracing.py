@@ -3,7 +3,7 @@
 from importlib import import_module
 from typing import TypeVar, cast
 
-from ...bvh.tracing.query import start_query
+from ...bvh.tracing.query import TRIANGLE, start_query
 from ...interface.root import ENTRY
 from ...language import Address, Mask8, Ptr, bits_mask, local, mask_bits, select, u32
 from ...language.emitter import Module
@@ -28,6 +28,8 @@ _OF_HIT = {
     "HitTriangleVertexPositions": "TriangleVertexPositions",
 }
 
+
+_BARYCENTRIC_BYTES = 8
 
 _Frame = TypeVar("_Frame", bound=Call)
 
@@ -79,13 +81,27 @@ class RayStage(Stage):
             attribute_words(shape)
         for id_, shape in self.variables("IncomingRayPayload", "IncomingCallableData").items():
             self.pointers[id_] = per_lane(shape, self.call.payload)
+            if self.options.checked:
+                self._check_size(id_, "payload", self.call.payload_bytes)
         for id_, shape in self.variables("HitAttribute").items():
             self.attribute_words = max(self.attribute_words, attribute_words(shape))
             self.pointers[id_] = per_lane(
                 shape, self.trace.attributes + self.commits * ATTRIBUTE_WORDS
             )
+            if self.options.checked and self.options.model != "Intersection":
+                self._check_size(id_, "hit attribute", self._given_attribute_bytes())
         for id_, shape in self.variables("ShaderRecordBuffer").items():
             self.pointers[id_] = Pointer(shape, self.call.records, u32(0))
+
+    def _given_attribute_bytes(self) -> Leaf:
+        hits = self.trace.query.committed if self.commits else self.trace.query.candidate
+        reported = self.trace.reported_bytes[int(self.commits)]
+        return select(hits.kind == TRIANGLE, _BARYCENTRIC_BYTES, reported)
+
+    def _check_size(self, id_: int, what: str, given: Leaf) -> None:
+        if id_ in self.program.used:
+            size = self.module.variables[id_].pointer.element.packed().size
+            self.check(given < size, f"its {what} has {size} bytes, but it was given {{}}", given)
 
     def invocation(self) -> list[Leaf]:
         return vector(self.call.ids)
@@ -151,7 +167,10 @@ class RayStage(Stage):
     def callee(self, kind: type[_Frame], payload: int, storage: str) -> _Frame:
         """The frame for the shaders that this one is about to call."""
         frame, limit = self.callees[kind], self.call.launch.max_depth
-        frame.payload = Address(self.outgoing(payload, storage).base)
+        given = self.outgoing(payload, storage)
+        frame.payload = Address(given.base)
+        if self.options.checked:
+            frame.payload_bytes = given.shape.size
         if kind is Trace:
             message = (
                 "it traces a ray at depth {}, but the pipeline's maxPipelineRayRecursionDepth is {}"
@@ -171,7 +190,7 @@ def trace_rays(translator: Translator, *ids: int) -> Trace:
     stage, mask = ray_stage(translator), translator.mask
     structure, flags, cull_mask, offset, stride, miss = map(translator.leaf, ids[:6])
     trace = stage.callee(Trace, ids[10], "RayPayload")
-    ray = checked_ray(translator, structure, *ids[6:10])
+    ray = checked_ray(translator, structure, flags, *ids[6:10])
     trace.flags, trace.miss_index = flags, miss
     trace.record_offset, trace.record_stride = offset, stride
     flags |= stage.call.launch.ray_flags
@@ -196,9 +215,13 @@ def _execute(translator: Translator, _: Instruction, index: int, data: int) -> N
 @handles("ReportIntersectionKHR")
 def _report(translator: Translator, _: Instruction, t: Leaf, kind: Leaf) -> Leaf:
     stage = ray_stage(translator)
-    return bits_mask(
-        report_intersection(stage.trace, translator.mask, t, kind, stage.attribute_words)
-    )
+    trace, words = stage.trace, stage.attribute_words
+    if stage.options.checked:
+        trace.reported_bytes[0] = 4 * words
+    accepted = bits_mask(report_intersection(trace, translator.mask, t, kind, words))
+    if stage.options.checked:
+        trace.reported_bytes[1] = select(accepted, 4 * words, trace.reported_bytes[1])
+    return accepted
 
 
 @handles("IgnoreIntersectionKHR")
