@@ -24,3 +24,8 @@ static __attribute__((noinline)) void enter(FloatMode *host, const char *name, i
         __atomic_store_n(defined, 1, __ATOMIC_RELEASE);
     }
 }
+
+/* A kernel that is asked first, and the first argument that it takes. */
+typedef struct {
+    _Atomic uintptr_t kernel, context;
+} Shortcut;

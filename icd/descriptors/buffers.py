@@ -1,28 +1,30 @@
 """Descriptor buffers: sets that the application lays out in memory of its own."""
 
 import struct
-from weakref import WeakKeyDictionary
 
-from ...kernels.images.views import View
-from ...kernels.language import address_of
+from ...kernels.interface.descriptors import Tables, write_descriptor
+from ...kernels.language.routines import routine_list
 from ...kernels.limits import MAX_BUFFER_RANGE
+from ...kernels.process.memos import cache
 from ...shim import vk
+from ...shim._bridge import ffi
 from ...shim.structs import (
     Bytes,
     Pointer,
     VkBindDescriptorBufferEmbeddedSamplersInfoEXT,
-    VkDescriptorAddressInfoEXT,
     VkDescriptorBufferBindingInfoEXT,
     VkDescriptorGetInfoEXT,
     VkSetDescriptorBufferOffsetsInfoEXT,
 )
 from ..devices.device import Device
-from ..devices.formats import planes_of
 from ..execution.commands import CommandBuffer
-from ..resources.views import Sampler, make_view
+from ..resources.slots import slots
+from ..resources.texel_buffers import shared_view, texel_buffer_words
+from ..resources.views import Sampler
 from ..runtime.dispatch import entry, lacks
 from ..runtime.errors import Misuse
-from ..runtime.objects import required
+from ..runtime.objects import FIRST_HANDLE, required
+from ..runtime.shortcuts import open_shortcut
 from ..runtime.structs import address, items, memory_at
 from .binding import bind_points
 from .kinds import KINDS, Words
@@ -39,27 +41,27 @@ _IMAGES = (
     vk.DESCRIPTOR_TYPE_INPUT_ATTACHMENT,
 )
 
-# By address, size and format. No command destroys a descriptor, so these last as the device does.
-_texel_views: WeakKeyDictionary[Device, dict[tuple[int, int, int], View]] = WeakKeyDictionary()
+
+@cache
+def _open_shortcut() -> None:
+    """From now on, a kernel serves the calls that it can before they reach Python."""
+    tables = Tables.new(
+        slots=address(ffi.from_buffer(slots())),
+        first_handle=FIRST_HANDLE,
+        shared_views=routine_list(shared_view),
+        nothing=nothing(),
+    )
+    open_shortcut("vkGetDescriptorEXT", write_descriptor, tables)
 
 
-def _texel_view(device: Device, info: VkDescriptorAddressInfoEXT) -> int:
-    (format_,) = planes_of(info.format)
-    if info.range < format_.size:
-        return nothing()
-    view = make_view(format_, info.address, (info.range // format_.size, 1, 1))
-    known = _texel_views.setdefault(device, {})
-    return address_of(known.setdefault((info.address, info.range, info.format), view))
-
-
-def _words(device: Device, info: VkDescriptorGetInfoEXT) -> Words:
+def _words(info: VkDescriptorGetInfoEXT) -> Words:
     """The members of `data` are a union, so those of one type stand for one another."""
     type_, data = info.type, info.data
     if type_ in _BUFFERS or type_ in _TEXELS:
         if not (range_ := data.pStorageBuffer) or not range_.address:
             return nothing(), 0
         if type_ in _TEXELS:
-            return _texel_view(device, range_), 0
+            return texel_buffer_words(range_.address, range_.range, range_.format)
         return range_.address, min(range_.range, MAX_BUFFER_RANGE)
     if type_ in _IMAGES:
         image = data.pSampledImage
@@ -82,13 +84,12 @@ lacks(
 
 
 @entry
-def vkGetDescriptorEXT(
-    device: Device, info: VkDescriptorGetInfoEXT, size: int, target: Bytes
-) -> None:
+def vkGetDescriptorEXT(_: Device, info: VkDescriptorGetInfoEXT, size: int, target: Bytes) -> None:
     if size < _WORDS.size:
         message = f"a descriptor has {_WORDS.size} bytes, not {size}"
         raise Misuse("vkGetDescriptorEXT-dataSize-08125", message)
-    memory_at(address(target), _WORDS.size)[:] = _WORDS.pack(*_words(device, info))
+    memory_at(address(target), _WORDS.size)[:] = _WORDS.pack(*_words(info))
+    _open_shortcut()
 
 
 @entry

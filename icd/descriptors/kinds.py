@@ -16,7 +16,8 @@ from ...shim.structs import (
 )
 from ..acceleration.structures import AccelerationStructure
 from ..resources.memory import Buffer
-from ..resources.views import BufferView, ImageView, Sampler
+from ..resources.texel_buffers import BufferView
+from ..resources.views import ImageView, Sampler
 from ..runtime.objects import required
 from ..runtime.structs import required_extension
 from .layouts import DYNAMIC
@@ -49,7 +50,7 @@ def _buffer(info: VkDescriptorBufferInfo, _: int) -> Words:
 
 
 def _texel_buffer(handle: int, _: int) -> Words:
-    return required(BufferView, handle).descriptor if handle else nothing(), 0
+    return required(BufferView, handle).words if handle else (nothing(), 0)
 
 
 def _structure(handle: int, _: int) -> Words:

@@ -61,10 +61,13 @@ class CommandBuffer(Dispatchable):
         self.pool, self.device, self.instance = pool, pool.device, pool.instance
         self.one_by_one = settings().check or settings().observed  # then no command joins a run
         self.parts = Parts(self)  # whatever else is bound or under way
+        self.is_open_to_kernels = False
         pool.buffers.add(self)
         self.reset()
 
     def reset(self) -> None:
+        if self.is_open_to_kernels:
+            self.close_to_kernels()
         self.parts.release()
         self.commands: list[Command] = []
         self.run: Run | None = None  # that the next command may join
@@ -88,12 +91,23 @@ class CommandBuffer(Dispatchable):
         """The queue will call `action(execution, *arguments)`."""
         self.commands.append(Command(name, action, arguments))
         self.run = None
+        if self.is_open_to_kernels:
+            self.close_to_kernels()
 
     def start(self, name: str, run: _Run, subject: DeviceChild | None = None) -> _Run:
         """Records a run, for the command of that name and those like it that follow."""
         self.commands.append(Command(name, run.execute, (), subject))
         self.run = None if self.one_by_one else run
+        if self.is_open_to_kernels:
+            self.close_to_kernels()
         return run
+
+    def open_to_kernels(self, state: int) -> None:
+        """Shortcuts may add to the run until it ends. They find its state through the handle."""
+        self.words[1:3], self.is_open_to_kernels = (state, state ^ 2**64 - 1), True
+
+    def close_to_kernels(self) -> None:
+        self.words[1:3], self.is_open_to_kernels = (0, 0), False
 
 
 class CommandPool(DeviceChild):
@@ -161,6 +175,7 @@ def vkCmdExecuteCommands(commands: CommandBuffer, buffers: list[CommandBuffer]) 
             raise VulkanError(buffer.error, f"recording {buffer} failed, so it cannot run", buffer)
         commands.commands += buffer.commands
     commands.run = None
+    commands.close_to_kernels()
     commands.barriers += 1
 
 

@@ -88,6 +88,8 @@ class Image(Resource):
             raise VulkanError(vk.ERROR_OUT_OF_DEVICE_MEMORY, message)
         self.layers, self.is_volume = info.arrayLayers, info.imageType == vk.IMAGE_TYPE_3D
         self.is_planar = info.format in CHROMA_SHIFTS
+        # For the kernel that copies regions: the address of its Layout, and the memory of that.
+        self.layout, self.layouts = 0, list[object]()
         super().__init__(device)
         if info.flags & vk.IMAGE_CREATE_SPARSE_BINDING_BIT:
             self.make_sparse()

@@ -1,17 +1,18 @@
-"""Image views, buffer views and samplers. A descriptor holds the address of a kernel's struct."""
+"""Image views and samplers. A descriptor holds the address of a kernel's struct."""
 
 import struct
 from collections.abc import Sequence
+from typing import ClassVar
 
 from ...kernels.images import lookups, views
 from ...kernels.images.formats import Format
 from ...kernels.images.lookups import Mode
 from ...kernels.images.texels import one_of
 from ...kernels.images.variants import planar_routines, routines_of, swizzling_routines
-from ...kernels.language import address_of, duplicate
+from ...kernels.interface.descriptors import OF_SAMPLER, OF_VIEW
+from ...kernels.language import Struct, address_of, duplicate
 from ...shim import vk
 from ...shim.structs import (
-    VkBufferViewCreateInfo,
     VkImageViewCreateInfo,
     VkSamplerCreateInfo,
     VkSamplerCustomBorderColorCreateInfoEXT,
@@ -26,7 +27,7 @@ from ..runtime.errors import Misuse
 from ..runtime.objects import required
 from ..runtime.structs import extension, required_extension
 from .images import Image, Level
-from .memory import Buffer
+from .slots import clear_slot, fill_slot
 from .ycbcr import SamplerYcbcrConversion, swizzle_of
 
 _IDENTITY = (0, 1, 2, 3)
@@ -65,7 +66,27 @@ def _swizzled(plain: views.View, swizzle: tuple[int, ...]) -> views.View:
     return view
 
 
-class ImageView(DeviceChild):
+class _Described(DeviceChild):
+    """What a descriptor can point at."""
+
+    slot_kind: ClassVar[int]
+
+    def __init__(self, device: Device, struct_: Struct) -> None:
+        super().__init__(device)
+        self.descriptor = address_of(struct_)
+        self.has_slot = "VK_EXT_descriptor_buffer" in device.extensions
+        if self.has_slot:
+            fill_slot(self.handle, self.slot_kind, self.descriptor)
+
+    def destroy(self) -> None:
+        if self.has_slot:
+            clear_slot(self.handle, self.slot_kind)
+        super().destroy()
+
+
+class ImageView(_Described):
+    slot_kind = OF_VIEW
+
     def __init__(self, device: Device, info: VkImageViewCreateInfo) -> None:
         self.image = image = required(Image, info.image)
         part = info.subresourceRange
@@ -86,8 +107,7 @@ class ImageView(DeviceChild):
             view.routines, view.inner = planar_routines(), address_of(self.conversion)
         elif (swizzle := swizzle_of(info.components)) != _IDENTITY:
             self.swizzled = view = _swizzled(view, swizzle)
-        self.descriptor = address_of(view)
-        super().__init__(device)
+        super().__init__(device, view)
 
     def _view(self, levels: list[Level], format_: Format) -> views.View:
         view = level_view(self.image, levels[0], self.first, self.count, format_)
@@ -97,17 +117,6 @@ class ImageView(DeviceChild):
             start = level.start + self.first * level.slice_pitch * level.samples
             view.starts[index] = self.image.address + start - view.base
         return view
-
-
-class BufferView(DeviceChild):
-    def __init__(self, device: Device, info: VkBufferViewCreateInfo) -> None:
-        buffer, (format_,) = required(Buffer, info.buffer), planes_of(info.format)
-        count = buffer.rest(info.offset, info.range) // format_.size
-        self.view = make_view(format_, buffer.at(info.offset), (count, 1, 1))
-        self.descriptor = address_of(self.view)
-        if not count:  # lanes that miss read the first texel, so there must be bytes for one
-            self.view.base = self.descriptor
-        super().__init__(device)
 
 
 def _border(info: VkSamplerCreateInfo) -> tuple[int, ...]:
@@ -146,7 +155,9 @@ def _sampler_mode(info: VkSamplerCreateInfo) -> Mode:
     )
 
 
-class Sampler(DeviceChild):
+class Sampler(_Described):
+    slot_kind = OF_SAMPLER
+
     def __init__(self, device: Device, info: VkSamplerCreateInfo) -> None:
         self.state = views.Sampler.new(
             key=_sampler_mode(info).key,
@@ -156,21 +167,15 @@ class Sampler(DeviceChild):
             anisotropy=min(info.maxAnisotropy, MAX_ANISOTROPY),
             border=_border(info),
         )
-        self.descriptor = address_of(self.state)
-        super().__init__(device)
+        super().__init__(device, self.state)
 
 
-destroys("vkDestroyImageView", "vkDestroyBufferView", "vkDestroySampler")
+destroys("vkDestroyImageView", "vkDestroySampler")
 
 
 @entry
 def vkCreateImageView(device: Device, info: VkImageViewCreateInfo) -> ImageView:
     return ImageView(device, info)
-
-
-@entry
-def vkCreateBufferView(device: Device, info: VkBufferViewCreateInfo) -> BufferView:
-    return BufferView(device, info)
 
 
 @entry

@@ -10,7 +10,8 @@ _LOADER_MAGIC = 0x01CDC0DE
 _Kind = TypeVar("_Kind", bound="Object")
 
 # No address looks like one of these, and none is used twice, so mix-ups and stale handles show.
-_handles = itertools.count(0x5000_0000_0000_0001)
+FIRST_HANDLE = 0x5000_0000_0000_0001
+_handles = itertools.count(FIRST_HANDLE)
 live: dict[int, "Object"] = {}
 find = live.get  # for commands that come by the thousand
 
@@ -39,11 +40,11 @@ class Object:
 
 
 class Dispatchable(Object):
-    """Its handle points at a word, which the loader replaces with its dispatch table."""
+    """Its handle points at three words. The loader replaces the first with its dispatch table."""
 
     def make_handle(self) -> int:
-        self.loader_data = ffi.new("uint64_t *", _LOADER_MAGIC)
-        return int(ffi.cast("uintptr_t", self.loader_data))
+        self.words = ffi.new("uint64_t[3]", [_LOADER_MAGIC])
+        return int(ffi.cast("uintptr_t", self.words))
 
 
 def optional(kind: type[_Kind], handle: int) -> _Kind | None:

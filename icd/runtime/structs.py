@@ -71,6 +71,12 @@ def items(pointer: Pointer[_Item], count: int) -> list[_Item]:
     return list(ffi.unpack(pointer, count)) if count and pointer else []
 
 
+def addresses_of(pointer: object, count: int) -> range:
+    """Where the elements of an array lie."""
+    start, size = address(pointer), ffi.sizeof(ffi.typeof(pointer).item)
+    return range(start, start + size * count if start else 0, size)
+
+
 def text(pointer: Bytes) -> str:
     return str(ffi.string(pointer).decode(errors="replace")) if pointer else ""
 

@@ -1,5 +1,6 @@
 """The transfers of VK_KHR_device_address_commands, which name ranges in place of buffers."""
 
+from ...kernels.images.regions import FROM_IMAGE, TO_IMAGE
 from ...shim._bridge import ffi
 from ...shim.structs import (
     VkBufferCopy,
@@ -7,7 +8,6 @@ from ...shim.structs import (
     VkCopyDeviceMemoryImageInfoKHR,
     VkCopyDeviceMemoryInfoKHR,
     VkDeviceAddressRangeKHR,
-    VkDeviceMemoryImageCopyKHR,
     VkStridedDeviceAddressRangeKHR,
 )
 from ..execution.commands import CommandBuffer
@@ -16,9 +16,9 @@ from ..resources.images import Image
 from ..resources.ranges import BufferRange
 from ..runtime.dispatch import entry
 from ..runtime.objects import required
-from ..runtime.structs import items
+from ..runtime.structs import addresses_of, items
 from .buffers import vkCmdCopyBuffer, vkCmdFillBuffer, vkCmdUpdateBuffer
-from .copies import vkCmdCopyBufferToImage, vkCmdCopyImageToBuffer
+from .copy_lists import Command, record_copy
 
 
 @entry
@@ -43,35 +43,34 @@ def vkCmdUpdateMemoryKHR(
     vkCmdUpdateBuffer(commands, BufferRange(commands.device, place), 0, data)
 
 
-def _at_start(region: VkDeviceMemoryImageCopyKHR) -> list[VkBufferImageCopy]:
-    """The same region, at the start of a buffer."""
-    spacing = region.addressRowLength, region.addressImageHeight
-    texels = region.imageSubresource, region.imageOffset, region.imageExtent
-    return [ffi.new(f"{VkBufferImageCopy} *", (0, *spacing, *texels))]
+def _copy_each(
+    commands: CommandBuffer, command: Command, info: VkCopyDeviceMemoryImageInfoKHR
+) -> None:
+    """Each region becomes one at the start of a buffer that is just its range."""
+    for region in items(info.pRegions, info.regionCount) if info else ():
+        image, memory = (
+            required(Image, info.image),
+            BufferRange(commands.device, region.addressRange),
+        )
+        spacing = region.addressRowLength, region.addressImageHeight
+        texels = region.imageSubresource, region.imageOffset, region.imageExtent
+        plain = ffi.new(f"{VkBufferImageCopy} *", (0, *spacing, *texels))
+        source, target = (memory, image) if command.kind == TO_IMAGE else (image, memory)
+        record_copy(commands, command, source, target, addresses_of(plain, 1))
 
 
 @entry
 def vkCmdCopyMemoryToImageKHR(
     commands: CommandBuffer, info: VkCopyDeviceMemoryImageInfoKHR
 ) -> None:
-    for region in items(info.pRegions, info.regionCount) if info else ():
-        source, image = (
-            BufferRange(commands.device, region.addressRange),
-            required(Image, info.image),
-        )
-        vkCmdCopyBufferToImage(commands, source, image, region.imageLayout, _at_start(region))
+    _copy_each(commands, Command("vkCmdCopyMemoryToImageKHR", TO_IMAGE), info)
 
 
 @entry
 def vkCmdCopyImageToMemoryKHR(
     commands: CommandBuffer, info: VkCopyDeviceMemoryImageInfoKHR
 ) -> None:
-    for region in items(info.pRegions, info.regionCount) if info else ():
-        image, target = (
-            required(Image, info.image),
-            BufferRange(commands.device, region.addressRange),
-        )
-        vkCmdCopyImageToBuffer(commands, image, region.imageLayout, target, _at_start(region))
+    _copy_each(commands, Command("vkCmdCopyImageToMemoryKHR", FROM_IMAGE), info)
 
 
 @entry

@@ -1,6 +1,7 @@
 """Reads and writes texels by their integer coordinates. Outside the image, nothing is touched."""
 
 from ..language import (
+    Address,
     Mask8,
     Ptr,
     Rows,
@@ -18,9 +19,18 @@ from ..language import (
 )
 from ..language.groups import unused
 from .formats import Format
-from .lookups import WRITE, Mode, Texel, from_arguments
+from .lookups import BUFFER, WRITE, Mode, Texel, from_arguments
 from .texels import completed, decode_channels, encode_texel, read_compressed
-from .views import Sampler, View, level_extent, level_start, texel_offsets
+from .views import (
+    Sampler,
+    TexelBuffer,
+    View,
+    buffer_length,
+    buffer_start,
+    level_extent,
+    level_start,
+    texel_offsets,
+)
 from .words import load_likely_row, store_words
 
 
@@ -54,14 +64,13 @@ def _locate(view: View, point: Rows, format_: Format) -> tuple[Value, Value]:
 
 
 @inline
-def _fetch(view: View, point: Rows, format_: Format) -> Rows:
-    offsets, inside = _locate(view, point, format_)
+def _fetch(base: Address, offsets: u32x8, inside: Mask8, point: Rows, format_: Format) -> Rows:
     offsets = select(inside, offsets, 0)
     if format_.channels:
-        words = load_likely_row(view.base, offsets, format_.size)
+        words = load_likely_row(base, offsets, format_.size)
         channels: Rows = decode_channels(format_, words, offsets)
     else:
-        channels = read_compressed(format_, view.base, offsets, point[0], point[1])
+        channels = read_compressed(format_, base, offsets, *point[:2])
     return completed(format_, [select(inside, each, 0) for each in channels])
 
 
@@ -81,9 +90,14 @@ def access_texels(
 ) -> Texel:
     operands = from_arguments(mode, rest, a, b, c, d)
     point = [as_kind(each, "u") for each in operands.point]
+    if mode.kind == BUFFER:
+        buffer, point = TexelBuffer.at(sampler), [point[0], u32x8(0)]
+        base, offsets = buffer_start(buffer), point[0] * format_.size
+        inside = point[0] < buffer_length(buffer)
+    else:
+        base, (offsets, inside) = view.base, _locate(view, point, format_)
     if mode.operation != WRITE:
-        return Texel.pack(_fetch(view, point, format_))
-    offsets, inside = _locate(view, point, format_)
+        return Texel.pack(_fetch(base, offsets, inside, point, format_))
     words = encode_texel(format_, [as_kind(each, "u") for each in operands.texel])
-    store_words(view.base, offsets, words, inside & bits_mask(lanes), format_.size)
+    store_words(base, offsets, words, inside & bits_mask(lanes), format_.size)
     return unused(Texel)

@@ -23,7 +23,7 @@ from ..language.routines import routine_at_hand, routine_for
 from .views import Sampler, View
 
 SAMPLE, GATHER, QUERY_LOD, FETCH, WRITE, RESOLVE = range(6)
-CUBE = 4  # in place of a number of dimensions
+CUBE, BUFFER = 4, 5  # in place of a number of dimensions
 NO_LOD, EXPLICIT, IMPLICIT, GRADIENTS, ZERO_LOD = range(5)
 ONE_LEVEL, NEAREST_LEVEL, TWO_LEVELS = range(3)
 # These have Vulkan's values.
@@ -41,7 +41,7 @@ class Mode(NamedTuple):
     """All that picks a routine, beside the view. The instruction and the sampler each give some."""
 
     operation: int = SAMPLE
-    kind: int = 0  # the number of dimensions, or CUBE
+    kind: int = 0  # the number of dimensions, CUBE or BUFFER
     arrayed: int = False  # in a fetch or write: whether it has more than x and y
     lod: int = NO_LOD
     offsets: int = False
@@ -101,7 +101,8 @@ class Operands(NamedTuple):
 
 def _operand_counts(mode: Mode) -> dict[str, int]:
     if mode.operation in (FETCH, WRITE):
-        return {"point": 4 if mode.arrayed else 2, "texel": 4 * (mode.operation == WRITE)}
+        point = 1 if mode.kind == BUFFER else 4 if mode.arrayed else 2
+        return {"point": point, "texel": 4 * (mode.operation == WRITE)}
     return {
         "point": min(mode.kind, 3),
         "layer": mode.arrayed,
@@ -172,7 +173,8 @@ def serve(
 ) -> Texel:
     """Jumps to the routine, which has the same parameters.
 
-    `detail` is the component of a gather, and otherwise has a bit for each active lane.
+    `detail` is the component of a gather, and otherwise has a bit for each active lane. In place of
+    a sampler, a texel buffer gives its descriptor.
     """
     chosen = _serve_slowly.pointer()
     if view.routines:

@@ -9,6 +9,7 @@ from ..process.memos import cache
 from .formats import FORMATS, Format
 from .lookups import (
     AVERAGE,
+    BUFFER,
     CLAMP_TO_EDGE,
     CUBE,
     EXPLICIT,
@@ -148,6 +149,7 @@ def _common_modes() -> Iterator[tuple[str, Mode]]:
     for operation in (FETCH, WRITE):
         yield targets + depths + others + "X8_D24_UNORM_PACK32", Mode(operation)
         yield colours + depths, Mode(operation, arrayed=True)
+        yield "R32_SFLOAT R32_UINT R32G32B32A32_SFLOAT R32G32B32A32_UINT", Mode(operation, BUFFER)
     yield targets, Mode(RESOLVE)
 
 

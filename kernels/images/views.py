@@ -6,6 +6,7 @@ A slice is a layer, a depth, or one sample of a layer.
 
 from ..language import (
     Address,
+    Number,
     Operand,
     Ptr,
     Rows,
@@ -28,6 +29,8 @@ from ..limits import MAX_LEVELS
 from .formats import Format
 
 ZERO, ONE = 4, 5  # in a swizzle, after the four components
+MAX_BUFFER_BYTES = 2**32 - 1  # that a lane's offset reaches
+_ADDRESS_BITS, _LENGTH_BITS = 48, 16  # in a texel buffer's place
 LESS, EQUAL, GREATER = 1, 2, 4  # the bits of a VkCompareOp
 
 
@@ -42,6 +45,7 @@ class View(Struct):
     samples: u32
     texel_size: u32
     one: u32  # the bits of 1 or of 1.0
+    buffer_length: u32  # see TexelBuffer
     is_volume: u8
     swizzle: Ptr[u8] = array(4)
     starts: Ptr[u32] = array(MAX_LEVELS + 1)  # of each level, from `base`
@@ -54,6 +58,30 @@ class Sampler(Struct):
     max_lod: f32
     anisotropy: f32
     border: Ptr[u32] = array(4)  # floats or integers
+
+
+class TexelBuffer(Struct):
+    """Its descriptor. The view serves all of one format whose lengths have the same high bits."""
+
+    view: Ptr[View]
+    place: u64  # the address, and above that the low bits of the length
+
+
+def buffer_place(start: Number, length: Number) -> Number:
+    return start % (1 << _ADDRESS_BITS) | length % (1 << _LENGTH_BITS) << _ADDRESS_BITS
+
+
+def shared_view_key(format_: Number, length: Number) -> Number:
+    """The view's `buffer_length`, above a VkFormat."""
+    return length >> _LENGTH_BITS << _LENGTH_BITS + 32 | format_
+
+
+def buffer_start(buffer: TexelBuffer) -> Value:
+    return Address(buffer.place & 2**_ADDRESS_BITS - 1)
+
+
+def buffer_length(buffer: TexelBuffer) -> Value:
+    return buffer.view.buffer_length + u32(buffer.place >> _ADDRESS_BITS)
 
 
 def level_extent(view: View, level: Value, is_volume: Operand) -> list[Value]:

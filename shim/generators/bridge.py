@@ -6,6 +6,12 @@ from vulkan_object.vulkan_object import Command
 
 from .registry import Registry
 
+_WITH_SHORTCUT = re.compile(r"vkGetDescriptorEXT|vkCmdCopy(Image|BufferToImage|ImageToBuffer)2?")
+_OPEN_SHORTCUT = """static void open_shortcut(int command, uintptr_t kernel, uintptr_t context) {
+    shortcuts[command].context = context;
+    shortcuts[command].kernel = kernel;
+}"""
+
 
 def bridge_declarations(registry: Registry) -> str:
     """What cffi is told: the types, and for each command a Python callback and its C entry."""
@@ -14,6 +20,7 @@ def bridge_declarations(registry: Registry) -> str:
         lines.append(f'extern "Python" {registry.callback(command)};')
         lines.append(f"typedef {registry.prototype(command, f'(*PFN_{command.name})')};")
     lines += ['extern "Python" void attach_thread(void);', "extern void *const entries[];"]
+    lines += ["void open_shortcut(int command, uintptr_t kernel, uintptr_t context);"]
     lines += ['extern "Python" void define_command(const char *);']
     lines += ['extern "Python" void *physical_device_command(uint64_t, const char *);']
     return "\n".join(lines)
@@ -30,16 +37,27 @@ def _after_shutdown(command: Command) -> str:
     return "-4 /* device lost */"
 
 
+def _shortcut(registry: Registry, command: Command, number: int) -> str:
+    """An expression that is true if a kernel has served the command."""
+    own, types = f"shortcuts[{number}]", ", ".join(map(registry.declaration, command.params))
+    arguments = ", ".join(parameter.name for parameter in command.params)
+    call = f"((int (*)(uintptr_t, {types})){own}.kernel)({own}.context, {arguments})"
+    return f"({own}.kernel && {call})"
+
+
 def bridge_source(registry: Registry) -> str:
     """The C entries. Each guards the stack, the floating-point mode, and a Python that ended."""
     lines = ["#include <stdint.h>", '#include "entry.h"', *registry.type_declarations()]
-    for command in registry.originals():
+    lines += [f"static Shortcut shortcuts[{len(registry.originals())}];", _OPEN_SHORTCUT]
+    for number, command in enumerate(registry.originals()):
         call = f"{command.name}({', '.join(parameter.name for parameter in command.params)})"
         if command.returnType == "void":
             refusal, run, result = "", call, ""
         else:
             refusal = _after_shutdown(command)
             run, result = f"__auto_type outcome = {call}", "outcome"
+        if _WITH_SHORTCUT.fullmatch(command.name):
+            run = f"if (!{_shortcut(registry, command, number)}) {{ {call}; }}"
         lines += [
             f"typedef {registry.prototype(command, f'(*PFN_{command.name})')};",
             f"static {registry.callback(command)};",

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 from ...images import lookups
 from ...images.access import locate_texels
-from ...images.lookups import CUBE, Mode, Operands, look_up, packed_offsets
-from ...images.views import Sampler, View, level_extent
+from ...images.lookups import BUFFER, CUBE, Mode, Operands, look_up, packed_offsets
+from ...images.views import Sampler, TexelBuffer, View, buffer_length, buffer_start, level_extent
 from ...language import Address, as_kind, f32, mask_bits, select, u32, u64, u64x8
 from ...language.groups import unused
 from ..analysis.graph import Instruction
@@ -185,8 +185,18 @@ def _texel_point(
 
 
 def _access(
-    operation: int, view: Leaf, lanes: Leaf, point: Vector, given: Given, texel: Sequence[Leaf] = ()
+    operation: int,
+    image: ImageKind,
+    view: Leaf,
+    lanes: Leaf,
+    point: Vector,
+    given: Given,
+    texel: Sequence[Leaf] = (),
 ) -> list[Leaf]:
+    if image.dimension == "Buffer":
+        buffer, key = TexelBuffer.at(Address(view)), Mode(operation, BUFFER).key
+        operands = Operands(point[:1], texel=texel)
+        return list(look_up(buffer.view, Sampler.at(buffer), key, lanes, operands))
     further = [point[2], _integer(given.lod if given.sample is None else given.sample)]
     mode = Mode(operation, arrayed=not all(map(_is_zero, further)))
     operands = Operands([*point[:2], *further * mode.arrayed], texel=texel)
@@ -203,7 +213,7 @@ def _fetch(
     place = _texel_point(translator, image, point, given.offset)
 
     def fetch(keys: Vector, _: Mask) -> list[Leaf]:
-        return _access(lookups.FETCH, keys[0], unused(u32), place, given)
+        return _access(lookups.FETCH, image, keys[0], unused(u32), place, given)
 
     return _from_words(
         instruction.shape, for_each_distinct([view], translator.mask, [u32] * 4, fetch)
@@ -229,7 +239,7 @@ def _write(
 
     def write(keys: Vector, mask: Mask) -> list[Leaf]:
         lanes = mask_bits(translator.stage.effective(mask))
-        _access(lookups.WRITE, keys[0], lanes, place, given, texel)
+        _access(lookups.WRITE, image, keys[0], lanes, place, given, texel)
         return []
 
     for_each_distinct([view], translator.mask, [], write)
@@ -240,12 +250,19 @@ def _texel_pointer(
     translator: Translator, instruction: Instruction, variable: int, place: int, sample: int
 ) -> Pointer:
     """Outside the image, the pointer has no bytes to reach."""
-    point = _texel_point(translator, _image_kind(translator, instruction), translator.data(place))
+    image = _image_kind(translator, instruction)
+    point = _texel_point(translator, image, translator.data(place))
 
     def locate(keys: Vector, mask: Mask) -> list[Leaf]:
-        view = View.at(Address(keys[0]))
-        offsets, inside = locate_texels(view, point, _integer(translator.leaf(sample)))
-        return [u64(view.base) + u64x8(offsets), select(widened(inside), view.texel_size, 0)]
+        if image.dimension == "Buffer":
+            buffer = TexelBuffer.at(Address(keys[0]))
+            view, base, inside = buffer.view, buffer_start(buffer), point[0] < buffer_length(buffer)
+            offsets = point[0] * view.texel_size
+        else:
+            view = View.at(Address(keys[0]))
+            offsets, inside = locate_texels(view, point, _integer(translator.leaf(sample)))
+            base = view.base
+        return [u64(base) + u64x8(offsets), select(widened(inside), view.texel_size, 0)]
 
     view = load_through(translator, instruction, variable)
     address, limit = for_each_distinct(as_vector(view), translator.mask, [u64, u32], locate)
@@ -260,6 +277,8 @@ def _query(
     kind, shape = _KINDS[dimension], instruction.shape
 
     def query(keys: Vector, _: Mask) -> list[Leaf]:
+        if dimension == "Buffer":
+            return [buffer_length(TexelBuffer.at(Address(keys[0])))]
         found = View.at(Address(keys[0]))
         if "Size" not in instruction.op:
             return [found.levels if "Levels" in instruction.op else found.samples]

@@ -111,6 +111,11 @@ def _load_descriptor(translator: Translator, pointer: DescriptorPointer) -> Tree
         elements = (stage.index_descriptors(pointer, u32(at)) for at in range(pointer.shape.count))
         return [_load_descriptor(translator, element) for element in elements]
     words = stage.read_descriptor(translator, pointer)
+    image = pointer.shape.element if kind == "SampledImage" else pointer.shape
+    if image.kind == "Image" and image.image.dimension == "Buffer":
+        words = [
+            pointer.address
+        ] * 2  # a texel buffer needs both words, so its value is their place
     return words if kind == "SampledImage" else words[kind == "Sampler"]
 
 

@@ -124,3 +124,24 @@ def test_a_texel_buffer_may_start_at_any_texel(bare):
     )
     run_shader(bare, code, others=bound)
     assert target.read("u2")[:66].tolist() == [0, *range(3, 67), 0]
+
+
+@pytest.mark.parametrize("length", [1, 65535, 65536, 200_001])
+def test_a_texel_buffer_of_any_length_knows_its_end(length):
+    with Gpu(without=()) as gpu:
+        numbers = gpu.buffer(np.arange(length + 1, dtype="u4"))
+        view = gpu.create(
+            "BufferView", buffer=numbers.handle, format=vk.FORMAT_R32_UINT, range=4 * length
+        )
+        bound = Bound(vk.DESCRIPTOR_TYPE_STORAGE_TEXEL_BUFFER, {"pTexelBufferView": [view]})
+        code = compute_shader(
+            """int end = imageSize(texels);
+            a[0] = uvec3(end, imageLoad(texels, end - 1).x, imageLoad(texels, end).x);
+            imageAtomicAdd(texels, end - 1, 5); imageAtomicAdd(texels, end, 5);
+            imageStore(texels, end, uvec4(0));""",
+            array_blocks("uvec3") + "layout(binding = 1, r32ui) uniform uimageBuffer texels;",
+            size=1,
+        )
+        (found,) = run_shader(gpu, code, np.zeros(3, "u4"), others=[bound])
+        assert found.tolist() == [length, length - 1, 0]
+        assert numbers.read("u4")[-2:].tolist() == [length + 4, length]
