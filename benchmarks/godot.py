@@ -2,12 +2,9 @@
 
 import os
 import shutil
-import subprocess
 import tempfile
-import time
 from collections.abc import Iterator
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 from PIL import Image
@@ -15,7 +12,7 @@ from PIL import Image
 from . import lavapipe
 from .drivers import driver_manifest
 from .real_programs import first_run, install_kernels
-from .timing import Row, speed_row
+from .timing import Cost, Row, cost_of, speed_row
 from .windows import virtual_display
 
 _PROJECT = Path(__file__).with_name("programs") / "courtyard"
@@ -23,32 +20,20 @@ _WARM_RUNS = 2
 _TOLERANCE = 2  # of the mean difference between two pictures, out of 255
 
 
-class _Cost(NamedTuple):
-    cpu: float  # seconds
-    wall: float
-    memory: float  # MiB at the peak
-
-
-def _run(godot: str, environment: dict[str, str], picture: Path) -> _Cost:
+def _run(godot: str, environment: dict[str, str], picture: Path) -> Cost:
     project = f"{environment['HOME']}/project"
     command = [godot, "--path", project, "--audio-driver", "Dummy", "--fixed-fps", "30"]
     command += "--display-driver", "x11", "--", str(picture)
-    started = time.perf_counter()
-    with subprocess.Popen(command, env=environment, stdout=subprocess.DEVNULL) as process:
-        _, process.returncode, usage = os.wait4(process.pid, 0)
-    if process.returncode:
-        raise RuntimeError(f"Godot failed on {environment['VK_DRIVER_FILES']}")
-    cpu = usage.ru_utime + usage.ru_stime
-    return _Cost(cpu, time.perf_counter() - started, usage.ru_maxrss / 1024)
+    return cost_of(command, environment)
 
 
-def _cold_and_warm(godot: str, environment: dict[str, str], picture: Path) -> list[_Cost]:
+def _cold_and_warm(godot: str, environment: dict[str, str], picture: Path) -> list[Cost]:
     """Godot's own caches start out empty too."""
     with tempfile.TemporaryDirectory() as home:
         shutil.copytree(_PROJECT, Path(home, "project"))
         environment |= dict.fromkeys(("HOME", "XDG_DATA_HOME", "XDG_CACHE_HOME"), home)
         cold, *warm = (_run(godot, environment, picture) for _ in range(1 + _WARM_RUNS))
-    return [cold, _Cost(*map(min, *warm))]
+    return [cold, Cost(*map(min, *warm))]
 
 
 def measure_godot() -> Iterator[Row]:

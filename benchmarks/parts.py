@@ -18,9 +18,12 @@ from . import (
     micromaps,
     rays,
     real_programs,
+    sampling,
     scaling,
     small_commands,
     starts,
+    tiny_copies,
+    video,
     windows,
 )
 from .drivers import driver_manifest
@@ -43,8 +46,24 @@ PARTS: dict[str, Callable[[], Iterator[Row]]] = {
     "windows": windows.measure_windows,
     "godot": godot.measure_godot,
     "entries": entry_points.measure_entry_points,
+    "sampling": sampling.measure_sampling,
+    "video": video.measure_video,
+    "texels": tiny_copies.measure_tiny_copies,
+    "descriptors": tiny_copies.measure_descriptors,
 }
-NEED_LAVAPIPE = ("small", "compute", "starts", "programs", "windows", "godot", "entries")
+NEED_LAVAPIPE = (
+    "small",
+    "compute",
+    "starts",
+    "programs",
+    "windows",
+    "godot",
+    "entries",
+    "sampling",
+    "video",
+    "texels",
+    "descriptors",
+)
 
 
 class PartFailed(Exception):

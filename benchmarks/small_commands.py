@@ -1,10 +1,6 @@
 """Thousands of small commands in one command buffer, recorded from C and run, beside lavapipe."""
 
-import ctypes
-import subprocess
-import tempfile
 from collections.abc import Callable, Iterator
-from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -27,6 +23,7 @@ from pumice.tools.client.structures import (
     Triangles,
 )
 
+from .c_loops import call_loop
 from .timing import Row, best_times
 
 COUNT = 5000
@@ -34,18 +31,6 @@ _TRIANGLES = 12
 _ALIGNMENT = 256
 
 Action = Callable[[], None]
-
-
-@cache
-def _loops() -> ctypes.CDLL:
-    with tempfile.TemporaryDirectory() as folder:
-        source, library = Path(__file__).with_suffix(".c"), f"{folder}/loops.so"
-        subprocess.run(["cc", "-O2", "-shared", "-fPIC", source, "-o", library], check=True)
-        return ctypes.CDLL(library)
-
-
-def _call(loop: str, *arguments: Any) -> None:
-    getattr(_loops(), loop)(*(ctypes.c_uint64(int(ffi.cast("uintptr_t", a))) for a in arguments))
 
 
 def _recorded_and_run(gpu: Gpu, record: Callable[[int], None]) -> Action:
@@ -124,7 +109,9 @@ class _Scene:
         command, stride = self.gpu.api.unchecked(f"vkCmd{name}KHR"), ffi.sizeof(infos[0])
         return _recorded_and_run(
             self.gpu,
-            lambda commands: _call("record_copies", command, commands, infos, stride, COUNT),
+            lambda commands: call_loop(
+                __file__, "record_copies", command, commands, infos, stride, COUNT
+            ),
         )
 
 
@@ -137,7 +124,7 @@ def _dispatches(gpu: Gpu) -> Action:
     def record(commands: int) -> None:
         program.bind(commands)
         state = program.pipeline, program.layout, vk.SHADER_STAGE_ALL
-        _call("record_dispatches", *functions, commands, *state, COUNT)
+        call_loop(__file__, "record_dispatches", *functions, commands, *state, COUNT)
 
     action = _recorded_and_run(gpu, record)
     action()

@@ -1,5 +1,7 @@
 """How things are timed, and what a measurement looks like."""
 
+import os
+import subprocess
 import time
 from collections import defaultdict
 from collections.abc import Callable, Iterable
@@ -23,6 +25,23 @@ class Row(NamedTuple):
         """Whether less is better: in an amount, or a ratio whose last clause says so."""
         words = self.work.split(",")[-1].split()
         return self.unit != self._field_defaults["unit"] or "time" in words or "memory" in words
+
+
+class Cost(NamedTuple):
+    cpu: float  # seconds
+    wall: float
+    memory: float  # MiB at the peak
+
+
+def cost_of(command: list[str], environment: dict[str, str]) -> Cost:
+    """Of a program's whole run."""
+    started = time.perf_counter()
+    with subprocess.Popen(command, env=environment, stdout=subprocess.DEVNULL) as process:
+        _, process.returncode, usage = os.wait4(process.pid, 0)
+    if process.returncode:
+        raise RuntimeError(f"{command[0]} failed on {environment['VK_DRIVER_FILES']}")
+    cpu = usage.ru_utime + usage.ru_stime
+    return Cost(cpu, time.perf_counter() - started, usage.ru_maxrss / 1024)
 
 
 def best_times(*actions: Callable[[], Any], rounds: int = _ROUNDS) -> list[float]:
