@@ -97,7 +97,7 @@ def _bound_rays(
     backward = is_backward(low)
     near = slab_terms(select(backward, first, last), select(backward, low, high))
     far = slab_terms(select(backward, last, first), select(backward, high, low))
-    set_level(level, header, tag, 0, near, far)
+    set_level(level, header, tag, near, far)
     level.traits.width = _FINEST * _length(last - first)
     level.traits.spread = _FINEST * _length(high - low)
     return first, last
@@ -137,7 +137,7 @@ def leave_bundle(query: Query, bundle: Bundle, lanes: u32) -> None:
     if inside:
         inside = begin_inside(query, inside, top, bundle.flags, bundle.placement.instance)
     if lanes != inside or top.active_count != 1:
-        begin_walks(query, lanes, top, bundle.flags)
+        begin_walks(query, lanes, top)
     for lane in set_bits(lanes):
         walk = query.walks[lane]
         keep_within(bundle, walk, walk.t_max, select(inside >> lane & 1 != 0, i32(0), INSIDE))

@@ -10,6 +10,7 @@ from ...language import (
     f32x8,
     inline,
     load,
+    local,
     lowest_bit,
     mask_bits,
     multiply_add,
@@ -27,9 +28,10 @@ from ..format.triangles import ordinal_at
 from .candidates import bottom_level, cull, is_skipped, mapped_opacity, opacity, place, wins_tie
 from .query import BOX, FIRST_HIT, TRIANGLE, Hits, Query
 from .slabs import SlabTerms, box_slabs, overlap, set_level, slab_terms
-from .stacks import INSIDE, keep_within, order_for, push
-from .walks import Found, Walk
+from .stacks import INSIDE, keep_within, push
+from .walks import Found, Passing, Walk
 from .watertight import (
+    Crossing,
     ShearedRay,
     TriangleHits,
     barycentrics,
@@ -55,7 +57,7 @@ def object_ray(instance: InstanceLeaf, origin: Rows, direction: Rows) -> tuple[f
 @inline
 def aim(walk: Walk, bottom: Header, origin: f32x4, direction: f32x4) -> None:
     terms, axes = slab_terms(origin, direction), ray_axes(direction)
-    set_level(walk.levels[1], bottom, INSIDE, order_for(walk.flags), terms, terms)
+    set_level(walk.levels[1], bottom, INSIDE, terms, terms)
     walk.origin, walk.direction = origin, direction
     walk.z_scale = z_scale = 1.0 / walk.direction[axes[2]]
     for index, axis in enumerate(axes):
@@ -111,23 +113,39 @@ def _test_with_care(walk: Walk) -> u32:
 
 
 @inline
-def test_triangles(walk: Walk, leaves_early: bool) -> boolean:
-    """Leaves the ray's hits in `walk.found`, and gives whether there are any."""
-    level, leaf = walk.levels[1].traits, TriangleLeaf.at(walk.place)
-    corners = sheared_corners(leaf, level.packed, _sheared_ray(walk))
+def pass_triangles(walk: Walk, passing: Passing) -> boolean:
+    """The first half of the test. Gives whether the ray's line may cross any of them."""
+    leaf = TriangleLeaf.at(walk.place)
+    corners = sheared_corners(leaf, walk.levels[1].traits.packed, _sheared_ray(walk))
     crossing = crossing_of(corners)
-    lanes = leaf.live & crossing.lanes
-    if leaves_early and not lanes:
-        return False
-    u, v, area, certain = barycentrics(crossing)
-    if unlikely(lanes & ~mask_bits(certain)):
+    for index, corner in enumerate(corners):
+        passing.weights[index], passing.depths[index] = crossing.weights[index], corner[2]
+    passing.lanes = leaf.live & crossing.lanes
+    return passing.lanes != 0
+
+
+@inline
+def find_hits(walk: Walk, passing: Passing) -> boolean:
+    """The second half. Leaves the ray's hits in `walk.found`, and gives whether there are any."""
+    weights, depths = [
+        [rows[at] for at in unrolled(3)] for rows in (passing.weights, passing.depths)
+    ]
+    u, v, area, certain = barycentrics(Crossing(weights))
+    if unlikely(passing.lanes & ~mask_bits(certain)):
         return _test_with_care(walk) != 0
-    t = distance_to(corners, u, v, walk.z_scale)
-    lanes &= mask_bits((t > walk.t_min) & (t <= walk.t_max))
+    t = distance_to(depths, u, v, walk.z_scale)
+    lanes = passing.lanes & mask_bits((t > walk.t_min) & (t <= walk.t_max))
     _keep_hits(walk, TriangleHits(lanes, lanes, t, u, v, area))
     if unlikely(walk.placement.micromap_states) and lanes:  # the index lies far from the leaf
-        prefetch(micromap_indices(level.header) + ordinal_at(leaf, lowest_bit(lanes)))
+        indices = micromap_indices(walk.levels[1].traits.header)
+        prefetch(indices + ordinal_at(TriangleLeaf.at(walk.place), lowest_bit(lanes)))
     return lanes != 0
+
+
+@inline
+def test_triangles(walk: Walk) -> boolean:
+    passing = local(Passing)
+    return pass_triangles(walk, passing) and find_hits(walk, passing)
 
 
 @inline

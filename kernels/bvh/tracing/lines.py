@@ -18,6 +18,7 @@ from ...language import (
     exported,
     inline,
     load,
+    local,
     lowest_bit,
     mask_bits,
     outlined,
@@ -31,10 +32,10 @@ from ...language import (
     u64x8,
 )
 from ...limits import FIBERS, LANES
-from .leaves import enter_instance, take_hits, test_triangles, visit_box
+from .leaves import enter_instance, find_hits, pass_triangles, take_hits, visit_box
 from .query import Query, walk_addresses
 from .steps import look_ahead, pop_leaf, visit_two_nodes
-from .walks import AT_BOX, AT_INSTANCE, AT_NODE, AT_TRIANGLES, STOPPED, Walk
+from .walks import AT_BOX, AT_INSTANCE, AT_NODE, AT_TRIANGLES, STOPPED, Passing, Walk
 
 _RAYS = FIBERS * LANES
 Step = Callable[[Query, Walk], boolean]
@@ -108,9 +109,18 @@ def _enters_instance(query: Query, walk: Walk) -> boolean:
     return pop_leaf(walk) and enter_instance(query, walk)
 
 
-@inline
-def _finds_hits(_: Query, walk: Walk) -> boolean:
-    return pop_leaf(walk) and test_triangles(walk, False)
+@outlined
+def _test_triangles(lines: Lines, rays: u64) -> u64:
+    """Gives the rays that hit any. Most pass them all by, and so need only half of the test."""
+    passing = end = local(Passing, _RAYS)
+    for ray in set_bits(rays):
+        walk, end.ray = lines.walks[ray], ray
+        end += u64(pop_leaf(walk) and pass_triangles(walk, end))
+    hitting = u64(0)
+    while passing != end:
+        hitting |= u64(find_hits(lines.walks[passing.ray], passing)) << passing.ray
+        passing += 1
+    return hitting
 
 
 @inline
@@ -129,7 +139,7 @@ def serve_lines(lines: Lines, fibers: u32) -> None:
             for kind in (AT_INSTANCE, AT_TRIANGLES, AT_BOX)
         ]
         entered = _serve(lines, instances, _enters_instance)
-        stopped = _serve(lines, lines.at_hits | _serve(lines, triangles, _finds_hits), take_hits)
+        stopped = _serve(lines, lines.at_hits | _test_triangles(lines, triangles), take_hits)
         stopped |= _serve(lines, boxes, _stops_at_box)
         _look_ahead(lines, (instances | triangles | boxes | lines.at_hits) & ~(entered | stopped))
         lines.walking &= ~(stopped | _line(lines, STOPPED))

@@ -16,7 +16,6 @@ from ...language import (
     copy_sign,
     f32,
     f32x8,
-    i32,
     i32x8,
     inline,
     load,
@@ -74,8 +73,8 @@ def overlap(near: Rows, far: Rows, t_min: Value, t_max: Value) -> tuple[Value, V
 
 
 @inline
-def describe_level(traits: Traits, header: Header, tag: int, order: i32) -> None:
-    traits.header, traits.packed, traits.tag = header, header.packed, order | tag
+def describe_level(traits: Traits, header: Header, tag: int) -> None:
+    traits.header, traits.packed, traits.tag = header, header.packed, tag
     at_leaf = select(header.kind == BOXES, u32(AT_BOX), AT_TRIANGLES) if tag else u32(AT_INSTANCE)
     traits.steps[0], traits.steps[LEAF] = AT_NODE, at_leaf
 
@@ -87,14 +86,12 @@ def plane_offsets(header: Header, rows: Value) -> tuple[Value, Value]:
 
 
 @inline
-def set_level(
-    level: Level, header: Header, tag: int, order: i32, near: SlabTerms, far: SlabTerms
-) -> None:
+def set_level(level: Level, header: Header, tag: int, near: SlabTerms, far: SlabTerms) -> None:
     level.near_scale, level.near_shift = near.scale, near.near_shift
     level.far_scale, level.far_shift = far.scale, far.far_shift
     rows = u32x4(0, 2, 4, 0) + u32x4(is_backward(near.scale))
     level.near_planes, level.far_planes = plane_offsets(header, rows)
-    describe_level(level.traits, header, tag, order)
+    describe_level(level.traits, header, tag)
 
 
 @inline

@@ -21,7 +21,6 @@ from ...language import (
     minimum,
     permute,
     prefetch,
-    select,
     shuffle,
     store,
     table,
@@ -33,14 +32,12 @@ from ...language import (
     unrolled,
 )
 from ..format.layout import WIDTH
-from .query import FIRST_HIT
 from .walks import Bundle, Level, Walk
 
 INSIDE = WIDTH  # the tag of a key in a bottom level
 RESUMED = 2 * WIDTH  # of a node whose children with lesser keys are visited already
 END = -1  # the key below all others, whose link is EMPTY
 _LOW_BITS = 4 * WIDTH - 1
-_FAR_FIRST = 0x7FFFFFFF & ~_LOW_BITS
 _ROUNDING = 8 * WIDTH  # by how much a key may exceed that of a hit within
 _CACHE_LINE, _AHEAD = 64, 384  # bytes: the latter holds a node or a leaf
 
@@ -64,12 +61,7 @@ def last_key(t_max: f32) -> i32:
 
 
 def keys_for(level: Level, distances: i32x8) -> i32x8:
-    return (distances & ~_LOW_BITS | lane_indices(i32x8)) ^ level.traits.tag
-
-
-def order_for(flags: u32) -> i32:
-    """The bits of a distance to flip in its key."""
-    return select(flags & FIRST_HIT != 0, i32(0), 0)
+    return distances & ~_LOW_BITS | lane_indices(i32x8) | level.traits.tag
 
 
 def sort_keys(keys: Value) -> Value:

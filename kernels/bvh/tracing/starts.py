@@ -33,7 +33,7 @@ from .candidates import bottom_level, is_skipped, is_top_level, place
 from .hits import to_object_columns, transformed
 from .query import Query, walk_addresses
 from .slabs import SlabTerms, describe_level, is_backward, overlap, plane_offsets, slab_terms
-from .stacks import END, INSIDE, order_for
+from .stacks import END, INSIDE
 from .walks import ROOMY_DEPTH, Level, Placement, Position, Traits, Walk
 from .watertight import each_rays_axes
 
@@ -100,7 +100,7 @@ def _copy_to_all(source: Place, targets: list[Place]) -> None:
 
 
 @inline
-def _deal_level(walks: list[Walk], index: int, rays: Rays, header: Header, flags: u32) -> None:
+def _deal_level(walks: list[Walk], index: int, rays: Rays, header: Header) -> None:
     levels, traits = [walk.levels[index] for walk in walks], local(Traits)
     offsets = [
         plane_offsets(header, 2 * axis + u32x8(is_backward(rays.direction[axis])))
@@ -113,7 +113,7 @@ def _deal_level(walks: list[Walk], index: int, rays: Rays, header: Header, flags
     ):
         _deal(levels, Level.offset_of(field), rows)
     traits.width = traits.spread = 0.0
-    describe_level(traits, header, index * INSIDE, order_for(flags))
+    describe_level(traits, header, index * INSIDE)
     _copy_to_all(traits, [level.traits for level in levels])
 
 
@@ -143,12 +143,12 @@ def _begin(query: Query, walks: list[Walk], top: Header, header: Header, index: 
 
 
 @outlined
-def begin_walks(query: Query, lanes: u32, top: Header, flags: u32) -> None:
+def begin_walks(query: Query, lanes: u32, top: Header) -> None:
     """At the root of the top level."""
     walks = _walks_of(query, lanes)
     _begin(query, walks, top, top, 0)
     rows = [[row[axis] for axis in unrolled(3)] for row in (query.origin, query.direction)]
-    _deal_level(walks, 0, _rays(*rows), top, flags)
+    _deal_level(walks, 0, _rays(*rows), top)
 
 
 @outlined
@@ -160,7 +160,7 @@ def begin_inside(query: Query, lanes: u32, top: Header, flags: u32, instance: In
         return 0
     walks, placement = _walks_of(query, lanes), local(Placement)
     _begin(query, walks, top, bottom, 1)
-    _deal_level(walks, 1, rays, bottom, flags)
+    _deal_level(walks, 1, rays, bottom)
     place(placement, instance, bottom, flags)
     _copy_to_all(placement, [walk.placement for walk in walks])
     if placement.has_boxes:
@@ -182,7 +182,7 @@ def start_walks(query: Query, lanes: u32) -> u32:
         if not is_top_level(top) or top.root == EMPTY:
             continue
         if top.active_count != 1:
-            begin_walks(query, alike, top, flags)
+            begin_walks(query, alike, top)
             started |= alike
             continue
         instance = InstanceLeaf.at(top, top.leaves)

@@ -57,7 +57,7 @@ def survey_structure(header: Header, survey: Survey) -> None:
 def _steps(header: Header, origin: f32x4, direction: f32x4, t_max: Ptr[f32]) -> u32:
     """Takes every primitive for opaque, and a box for solid."""
     walk, steps = local(Walk), u32(0)
-    walk.flags, walk.roomy_depth, walk.placement.micromap_states = 0, ROOMY_DEPTH, 0
+    walk.roomy_depth, walk.placement.micromap_states = ROOMY_DEPTH, 0
     aim(walk, header, origin, direction)
     walk.t_min, walk.t_max = 0.0, t_max[0]
     walk.depth = push(walk, push(walk, u32(0), END, EMPTY), INSIDE, header.root)
@@ -84,7 +84,7 @@ def _leaf_steps(walk: Walk, header: Header, leaf: Address, t_max: Ptr[f32]) -> u
         meets, t = meets_box(walk, leaf)
         t_max[0] = select(meets, min(t, t_max[0]), t_max[0])
     else:
-        for lane in set_bits(walk.hits if test_triangles(walk, True) else u32(0)):
+        for lane in set_bits(walk.hits if test_triangles(walk) else u32(0)):
             t_max[0] = min(walk.found.t[lane], t_max[0])
     return 0
 

@@ -24,7 +24,7 @@ def _stops_at_leaf(query: Query, walk: Walk) -> boolean:
             return False
         if walk.step == AT_BOX:
             return visit_box(query, walk)
-        if not test_triangles(walk, True):
+        if not test_triangles(walk):
             return False
     return take_hits(query, walk)
 

@@ -21,7 +21,7 @@ class Traits(Struct):
 
     header: Ptr[Header]
     packed: u32
-    tag: i32  # what its keys are made with: see stacks.py
+    tag: i32  # INSIDE for a bottom level
     steps: Ptr[u32] = array(2)  # their kinds, at a node and at a leaf
     width: f32  # of a bundle: at its origins, and how it grows with distance
     spread: f32
@@ -50,6 +50,16 @@ class Placement(Struct):
     culls: u32  # the ray flags that apply
     micromap_states: u32  # 0 if micromaps do not count, else 2 or 4
     has_boxes: u32
+
+
+class Passing(Struct):
+    """How the line of one ray passes the triangles of a leaf."""
+
+    weights: Ptr[f32x8] = array(3)
+    depths: Ptr[f32x8] = array(3)
+    lanes: u32
+    ray: u32  # in a crew
+    unused: Ptr[u32] = array(6)
 
 
 class Found(Struct):

@@ -224,32 +224,34 @@ class Crossing(NamedTuple):
     """Where the line of a ray passes triangles."""
 
     weights: Rows
-    lowest: f32x8
-    highest: f32x8
+
+    @property
+    def extremes(self) -> tuple[f32x8, f32x8]:
+        return minimum(*self.weights), maximum(*self.weights)
 
     @property
     def lanes(self) -> u32:
         """Those that it does not clearly pass by."""
-        return ~mask_bits((self.lowest < 0) & (self.highest > 0))
+        lowest, highest = self.extremes
+        return ~mask_bits((lowest < 0) & (highest > 0))
 
 
 def crossing_of(corners: Corners) -> Crossing:
     a, b, c = corners
-    weights = [_edge(b, c), _edge(c, a), _edge(a, b)]
-    return Crossing(weights, minimum(*weights), maximum(*weights))
+    return Crossing([_edge(b, c), _edge(c, a), _edge(a, b)])
 
 
 def barycentrics(crossing: Crossing) -> tuple[f32x8, f32x8, f32x8, Mask8]:
     """u, v and the area, and the lanes in which float32 is sure of the hit."""
-    weights, lowest, highest = crossing
+    weights, (lowest, highest) = crossing.weights, crossing.extremes
     area = weights[0] + weights[1] + weights[2]
     scale = 1.0 / area
     certain = (maximum(lowest, -highest) > _SMALLEST) & (abs(area) < _LARGEST)
     return weights[1] * scale, weights[2] * scale, area, certain
 
 
-def distance_to(corners: Corners, u: f32x8, v: f32x8, z_scale: Value) -> f32x8:
-    a, b, c = (corner[2] for corner in corners)
+def distance_to(depths: Rows, u: f32x8, v: f32x8, z_scale: Value) -> f32x8:
+    a, b, c = depths
     return multiply_add(v, c - a, multiply_add(u, b - a, a)) * z_scale
 
 
@@ -272,5 +274,5 @@ def intersect(
         lanes, owned = lanes & settled, settled >> 8
         u, v = select(certain, u, points[0]), select(certain, v, points[1])
         area = points[2]
-    t = distance_to(corners, u, v, ray.z_scale)
+    t = distance_to([corner[2] for corner in corners], u, v, ray.z_scale)
     return TriangleHits(lanes & mask_bits((t > t_min) & (t <= t_max)), owned, t, u, v, area)
