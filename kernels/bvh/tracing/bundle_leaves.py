@@ -19,11 +19,12 @@ from ..format.geometries import locate_primitive
 from ..format.layout import WIDTH, BoxLeaf, TriangleLeaf
 from ..format.triangles import ordinal_at, unpacked
 from .batches import has_room, new_batch
+from .beams import near_triangles, rays_of
 from .candidates import cull, mapped_opacity, opacity, wins_tie
 from .query import BOX, FIRST_HIT, TRIANGLE, Query, assign, terminate
 from .slabs import SlabTerms, box_slabs, overlap
 from .walks import Batch, Bundle
-from .watertight import ShearedRay, TriangleHits, hit_with_rays, is_front, near_triangles
+from .watertight import TriangleHits, hit_with_rays, is_front
 
 
 @inline
@@ -104,21 +105,11 @@ def _take_triangle(
 @inline
 def take_triangles(query: Query, bundle: Bundle, leaf: TriangleLeaf) -> u32:
     """Commits the opaque hits. Gives the lanes that have found a candidate."""
-    axes = [u64(bundle.axes[axis]) for axis in unrolled(3)]
-    shear = [bundle.shear[axis] for axis in unrolled(2)]
-    rays = ShearedRay(axes, [-bundle.origin[axis] for axis in axes], shear, bundle.z_scale)
-    shape = unpacked(leaf) if bundle.levels[1].traits.packed else leaf
-    offered, t_min = u32(0), maximum(query.t_min, 0.0)
-    centre_shear = [bundle.centre_shear[axis] for axis in unrolled(2)]
-    middle = ShearedRay(axes, [-bundle.centre[axis] for axis in axes], centre_shear, bundle.z_scale)
-    radii = (
-        [bundle.origin_radius[axis] for axis in axes],
-        [bundle.shear_radius[axis] for axis in unrolled(2)],
-    )
-    near = near_triangles(shape, bundle.levels[1].traits.packed, middle, *radii)
-    for which in set_bits(leaf.live & near):
-        lanes = bundle.members & bundle.inside
-        found = hit_with_rays(shape, which, lanes, rays, (t_min, query.committed.t))
+    packed, offered = bundle.levels[1].traits.packed, u32(0)
+    shape = unpacked(leaf) if packed else leaf
+    for which in set_bits(leaf.live & near_triangles(bundle.beam, shape, packed)):
+        rays, limits = rays_of(bundle.beam), (maximum(query.t_min, 0.0), query.committed.t)
+        found = hit_with_rays(shape, which, bundle.members & bundle.inside, rays, limits)
         if found.lanes:
             front = mask_bits(is_front(found.area, rays.z_scale))
             offered |= _take_triangle(query, bundle, leaf, which, found, front)

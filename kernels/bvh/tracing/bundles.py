@@ -13,7 +13,6 @@ from ...language import (
     as_kind,
     bits_mask,
     boolean,
-    concatenate,
     count_bits,
     f32,
     f32x4,
@@ -27,10 +26,8 @@ from ...language import (
     mask_bits,
     multiply_add,
     outlined,
-    permute,
     select,
     set_bits,
-    transpose_back,
     u32,
     u32x8,
     u64,
@@ -39,6 +36,7 @@ from ...language import (
 )
 from ..format.layout import EMPTY, LEAF, LINK_UNIT, Header, InstanceLeaf
 from ..format.nodes import children_of, follow, used_slots
+from .beams import extremes, shear_rays
 from .bundle_leaves import take_box, take_triangles, would_overflow
 from .candidates import bottom_level, is_top_level, place
 from .query import QUEUED, Query, assign
@@ -60,17 +58,7 @@ from .walks import ROOMY_DEPTH, Bundle, Level
 from .watertight import rays_axes
 
 _FEWEST = 3  # rays that are worth a bundle
-_FINEST = 1.5  # the least size of a node's largest child, in widths of the bundle
-
-
-@inline
-def _extremes(rows: Rows, lanes: u32) -> tuple[f32x4, f32x4]:
-    """The lowest and the highest x, y and z."""
-    filled = [select(bits_mask(lanes), row, permute(row, u32x8(lowest_bit(lanes)))) for row in rows]
-    points = transpose_back([*filled, filled[2]])
-    pairs = [concatenate(points[index], points[index + 4]) for index in unrolled(4)]
-    low, high = min(*pairs), max(*pairs)
-    return min(low[:4], low[4:]), max(high[:4], high[4:])
+_FINEST = 1.0  # the least size of a node's largest child, in widths of the bundle
 
 
 @inline
@@ -90,17 +78,15 @@ def _same_signs(direction: Rows, lanes: u32) -> boolean:
 @inline
 def _bound_rays(
     level: Level, header: Header, tag: int, origin: Rows, direction: Rows, lanes: u32
-) -> tuple[f32x4, f32x4]:
-    """Gives the extremes of the origins."""
-    first, last = _extremes(origin, lanes)
-    low, high = _extremes(direction, lanes)
+) -> None:
+    first, last = extremes(origin, lanes)
+    low, high = extremes(direction, lanes)
     backward = is_backward(low)
     near = slab_terms(select(backward, first, last), select(backward, low, high))
     far = slab_terms(select(backward, last, first), select(backward, high, low))
     set_level(level, header, tag, near, far)
     level.traits.width = _FINEST * _length(last - first)
     level.traits.spread = _FINEST * _length(high - low)
-    return first, last
 
 
 def _only_instance(top: Header) -> u32:
@@ -160,21 +146,16 @@ def _enter(query: Query, bundle: Bundle, instance: InstanceLeaf) -> boolean:
     one_axis, axes = rays_axes(direction, lanes)
     if not one_axis & _same_signs(direction, lanes):
         return False
-    first, last = _bound_rays(bundle.levels[1], bottom, INSIDE, origin, direction, lanes)
+    _bound_rays(bundle.levels[1], bottom, INSIDE, origin, direction, lanes)
     place(bundle.placement, instance, bottom, bundle.flags)
     for axis in unrolled(3):
         bundle.origin[axis], bundle.direction[axis] = origin[axis], direction[axis]
-        for index, term in enumerate(terms[axis]):
-            bundle.slabs[3 * axis + index] = term
-    bundle.z_scale = z_scale = 1.0 / bundle.direction[axes[2]]
-    for axis in unrolled(3):
-        bundle.axes[axis] = axes[axis]
-    for axis in unrolled(2):
-        bundle.shear[axis] = -bundle.direction[axes[axis]] * z_scale
-    low, high = _extremes([bundle.shear[axis] for axis in (0, 1, 1)], lanes)
-    bundle.centre = centre = first + (last - first) * 0.5
-    bundle.origin_radius = max(last - centre, centre - first)
-    bundle.centre_shear, bundle.shear_radius = (low + high) * 0.5, (high - low) * 0.5
+    if bundle.placement.has_boxes:
+        for axis in unrolled(3):
+            for index, term in enumerate(terms[axis]):
+                bundle.slabs[3 * axis + index] = term
+    else:
+        shear_rays(bundle, axes, lanes)
     bundle.inside, bundle.depth = lanes, push(bundle, bundle.depth, INSIDE, bottom.root)
     return True
 

@@ -106,6 +106,19 @@ class Walk(Position):
     links: Ptr[u32] = array(STACK_SIZE)
 
 
+class Beam(Struct):
+    """The rays of a bundle, along their axes, and how close beside one in the middle they run."""
+
+    shift: Ptr[f32x8] = array(3)  # as in a walk
+    shear: Ptr[f32x8] = array(2)
+    z_scale: f32x8
+    middle: Ptr[f32] = array(4)  # its shift in x and y, then its shear
+    spread: Ptr[f32] = array(4)  # of those
+    middle_depth: f32  # its shift in z
+    axes: Ptr[u32] = array(3)
+    unused: Ptr[u32] = array(4)
+
+
 class Bundle(Struct):
     """Rays that run close beside one another."""
 
@@ -113,19 +126,14 @@ class Bundle(Struct):
     placement: Placement
     origin: Ptr[f32x8] = array(3)  # in the instance
     direction: Ptr[f32x8] = array(3)
-    slabs: Ptr[f32x8] = array(9)  # of each axis: scale, near shift, far shift
-    shear: Ptr[f32x8] = array(2)
-    z_scale: f32x8
-    centre: f32x4  # the origin of a ray in the middle,
-    centre_shear: f32x4  # its shear,
-    origin_radius: f32x4  # and how far from both the others are
-    shear_radius: f32x4
-    axes: Ptr[u32] = array(3)
+    slabs: Ptr[f32x8] = array(9)  # for boxes, of each axis: scale, near shift, far shift
+    beam: Beam
     flags: u32
     members: u32
     inside: u32  # the members that meet the instance
     depth: u32
     keeps_candidates: u32
+    unused: Ptr[u32] = array(3)
     keys: Ptr[i32] = array(BUNDLE_STACK_SIZE)
     links: Ptr[u32] = array(BUNDLE_STACK_SIZE)
 

@@ -54,7 +54,6 @@ from ..format.triangles import Corners, coordinates, corners_of
 
 # Edge functions outside this range go to float64, where they neither vanish nor overflow.
 _SMALLEST, _LARGEST = 2.0**-120, 2.0**120
-_WIDER, _ROUNDING = 1.001, 2.0**-20  # cover what projecting a vertex rounds
 
 
 class ShearedRay(NamedTuple):
@@ -135,7 +134,7 @@ def _pick_corners(low: Rows, high: Rows, corners: u32x8) -> Corners:
 
 
 @inline
-def _corners(leaf: TriangleLeaf, packed: u32, ray: ShearedRay) -> Corners:
+def corners_in(leaf: TriangleLeaf, packed: u32, ray: ShearedRay) -> Corners:
     """Of a leaf that is not dense."""
     if packed and leaf.base & SHARED:
         corners = u32x8(load(u16x8, corners_of(leaf)))
@@ -187,22 +186,7 @@ def _settle_exactly(points: Ptr[f32x8]) -> u32:
 def sheared_corners(leaf: TriangleLeaf, packed: u32, ray: ShearedRay) -> Corners:
     if packed and is_dense(leaf):
         return _dense_corners(DenseLeaf.at(leaf), ray)
-    return _corners(leaf, packed, ray)
-
-
-@inline
-def near_triangles(
-    leaf: TriangleLeaf, packed: u32, middle: ShearedRay, origin_radius: Rows, shear_radius: Rows
-) -> u32:
-    """Leaves out those that lie wholly to one side of all rays within some radii of the middle."""
-    a, b, c = _corners(leaf, packed, middle)
-    depth, beside = max(abs(a[2]), abs(b[2]), abs(c[2])), u32(0)
-    for axis in unrolled(2):
-        start = (origin_radius[axis] + origin_radius[2]) * _WIDER
-        radius = multiply_add(depth, shear_radius[axis] * _WIDER + _ROUNDING, start + _SMALLEST)
-        lowest, highest = min(a[axis], b[axis], c[axis]), max(a[axis], b[axis], c[axis])
-        beside |= mask_bits(max(lowest, -highest) > radius)
-    return ~beside
+    return corners_in(leaf, packed, ray)
 
 
 @inline
