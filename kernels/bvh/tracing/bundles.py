@@ -7,8 +7,8 @@ ray takes a copy of the stack, and goes on from there by itself.
 
 from ...language import (
     Address,
-    Ptr,
     Rows,
+    across,
     any_lane,
     as_kind,
     bits_mask,
@@ -18,12 +18,11 @@ from ...language import (
     f32x4,
     highest_lane,
     i32,
-    i32x8,
     inline,
     load,
-    local,
     lowest_bit,
     mask_bits,
+    minimum,
     multiply_add,
     outlined,
     select,
@@ -34,7 +33,7 @@ from ...language import (
     unlikely,
     unrolled,
 )
-from ..format.layout import EMPTY, LEAF, LINK_UNIT, Header, InstanceLeaf
+from ..format.layout import EMPTY, LEAF, LINK_UNIT, WIDTH, Header, InstanceLeaf
 from ..format.nodes import children_of, follow, used_slots
 from .beams import extremes, shear_rays
 from .bundle_leaves import take_box, take_triangles, would_overflow
@@ -168,32 +167,23 @@ def _reach(query: Query, lanes: u32) -> f32:
 @inline
 def _descend(bundle: Bundle, level: Level, key: i32, link: u32, reach: f32) -> tuple[i32, u32]:
     """Gives the nearest leaf below a link, or EMPTY, or a node that is too fine for the bundle."""
-    spilled = local(i32x8)
+    traits = level.traits
     while not link & LEAF:
-        node = Address(level.traits.header) + u64(link) * LINK_UNIT
+        node, depth = Address(traits.header) + u64(link) * LINK_UNIT, bundle.depth
         planes = node_planes(level, node)
         entered, distances = entered_children(level, planes, 0.0, reach, True)
-        chosen = mask_bits(entered)
-        if not chosen:
+        if not any_lane(entered):
             return key, u32(EMPTY)
-        spilled[0] = keys = keys_for(level, distances)
-        slot, depth = lowest_bit(chosen), bundle.depth
+        keys = select(entered, keys_for(level, distances), END)
+        nearest = across(minimum, as_kind(keys, "u"))
         x, y, z = [abs(planes[3 + axis] - planes[axis]) for axis in unrolled(3)]
-        width = multiply_add(
-            as_kind(Ptr[i32](spilled)[slot], "f"), level.traits.spread, level.traits.width
-        )
-        is_coarse = any_lane((x + y + z >= width) & used_slots(node))
-        if unlikely(~is_coarse | (depth > ROOMY_DEPTH)):
+        width = multiply_add(as_kind(nearest, "f"), traits.spread, traits.width)
+        if unlikely(~any_lane((x + y + z >= width) & used_slots(node)) | (depth > ROOMY_DEPTH)):
             break
-        if chosen & (chosen - 1):
-            bundle.depth = depth = (
-                push_keys(bundle, depth, sort_keys(select(entered, keys, END)), load(u32x8, node))
-                - 1
-            )
-            key, link = bundle.keys[depth], bundle.links[depth]
-            fetch_ahead(follow(level.traits.header, bundle.links[depth - 1]))
-        else:
-            key, link = Ptr[i32](spilled)[slot], children_of(node)[slot]
+        # The way down does not wait for the others to be sorted.
+        key, link = i32(nearest[0]), children_of(node)[nearest[0] % WIDTH]
+        bundle.depth = depth = push_keys(bundle, depth, sort_keys(keys), load(u32x8, node)) - 1
+        fetch_ahead(follow(traits.header, bundle.links[depth - 1]))
     return key, link
 
 
