@@ -132,15 +132,16 @@ def _stops_at_box(query: Query, walk: Walk) -> boolean:
 def serve_lines(lines: Lines, fibers: u32) -> None:
     """Until the rays of one of these fibers have all stopped, at a candidate or at their end."""
     while not fibers & idle_fibers(lines):
-        _visit_nodes(lines, lines.at_node)
-        _look_ahead(lines, lines.at_node)
+        waiting = lines.walking & ~(lines.at_node | lines.at_hits)
         instances, triangles, boxes = [
-            _line(lines, kind) & lines.walking & ~lines.at_hits
-            for kind in (AT_INSTANCE, AT_TRIANGLES, AT_BOX)
+            _line(lines, kind) & waiting for kind in (AT_INSTANCE, AT_TRIANGLES, AT_BOX)
         ]
+        _visit_nodes(lines, lines.at_node)
         entered = _serve(lines, instances, _enters_instance)
-        stopped = _serve(lines, lines.at_hits | _test_triangles(lines, triangles), take_hits)
+        hitting = _test_triangles(lines, triangles) if triangles else triangles
+        stopped = _serve(lines, hitting | lines.at_hits, take_hits)
         stopped |= _serve(lines, boxes, _stops_at_box)
-        _look_ahead(lines, (instances | triangles | boxes | lines.at_hits) & ~(entered | stopped))
-        lines.walking &= ~(stopped | _line(lines, STOPPED))
-        lines.at_node, lines.at_hits = _line(lines, AT_NODE) & lines.walking | entered, 0
+        moved = lines.walking & ~(entered | stopped)
+        _look_ahead(lines, moved)
+        lines.walking = moved & ~_line(lines, STOPPED) | entered
+        lines.at_node, lines.at_hits = moved & _line(lines, AT_NODE) | entered, 0
