@@ -29,7 +29,7 @@ STACK_SIZE = 256 << 20
 STACK_RESERVE = 16 << 20  # more than any one shader takes
 LEAST_STACK_SIZE = 24 << 20  # where the job has few addresses
 # Subgroups that trace rays may run several at once on a thread, each in a part of its stack.
-FIBERS, FIBER_STACK_SIZE = 8, 2 << 20
+FIBERS, FIBER_STACK_SIZE = 8, 2560 << 10  # all fit in the least stack
 
 MAX_FRAMEBUFFER_EXTENT = 1 << 14  # so that an edge function fits 32 bits across a tile
 MAX_ATTACHMENTS = 8
