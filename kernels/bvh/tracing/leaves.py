@@ -106,6 +106,7 @@ def _keep_hits(walk: Walk, hits: TriangleHits) -> None:
 
 @cold
 def _test_with_care(walk: Walk) -> u32:
+    """The whole test again, for a ray that runs too close to an edge for float32."""
     leaf, ray = TriangleLeaf.at(walk.place), _sheared_ray(walk)
     corners = sheared_corners(leaf, walk.levels[1].traits.packed, ray)
     _keep_hits(walk, intersect(corners, leaf.live, ray, walk.t_min, walk.t_max))
@@ -125,7 +126,7 @@ def pass_triangles(walk: Walk, passing: Passing) -> boolean:
 
 
 @inline
-def find_hits(walk: Walk, passing: Passing) -> boolean:
+def locate_hits(walk: Walk, passing: Passing) -> boolean:
     """The second half. Leaves the ray's hits in `walk.found`, and gives whether there are any."""
     weights, depths = [
         [rows[at] for at in unrolled(3)] for rows in (passing.weights, passing.depths)
@@ -143,9 +144,10 @@ def find_hits(walk: Walk, passing: Passing) -> boolean:
 
 
 @inline
-def test_triangles(walk: Walk) -> boolean:
+def hit_triangles(walk: Walk) -> boolean:
+    """Both halves."""
     passing = local(Passing)
-    return pass_triangles(walk, passing) and find_hits(walk, passing)
+    return pass_triangles(walk, passing) and locate_hits(walk, passing)
 
 
 @inline

@@ -4,7 +4,7 @@ All rays that are at a node take their step, then all that are at a leaf, and so
 depends on what a step finds: that only decides which line the ray joins. Its next node or leaf is
 asked for as it joins, and has come by its turn.
 
-A line is a set of rays: a u64 with a byte for each fiber, and in that a bit for each lane.
+A line is a set of rays: a u64 with a byte for each of eight fibers, and a bit for each lane.
 """
 
 from collections.abc import Callable
@@ -32,7 +32,7 @@ from ...language import (
     u64x8,
 )
 from ...limits import FIBERS, LANES
-from .leaves import enter_instance, find_hits, pass_triangles, take_hits, visit_box
+from .leaves import enter_instance, locate_hits, pass_triangles, take_hits, visit_box
 from .query import Query, walk_addresses
 from .steps import look_ahead, pop_leaf, visit_two_nodes
 from .walks import AT_BOX, AT_INSTANCE, AT_NODE, AT_TRIANGLES, STOPPED, Passing, Walk
@@ -118,7 +118,7 @@ def _test_triangles(lines: Lines, rays: u64) -> u64:
         end += u64(pop_leaf(walk) and pass_triangles(walk, end))
     hitting = u64(0)
     while passing != end:
-        hitting |= u64(find_hits(lines.walks[passing.ray], passing)) << passing.ray
+        hitting |= u64(locate_hits(lines.walks[passing.ray], passing)) << passing.ray
         passing += 1
     return hitting
 

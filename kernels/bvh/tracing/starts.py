@@ -106,10 +106,12 @@ def _deal_level(walks: list[Walk], index: int, rays: Rays, header: Header) -> No
         plane_offsets(header, 2 * axis + u32x8(is_backward(rays.direction[axis])))
         for axis in unrolled(3)
     ]
-    for field, rows in zip(
-        ("near_scale", "near_shift", "far_shift", "near_planes", "far_planes"),
-        (*zip(*rays.terms, strict=True), *zip(*offsets, strict=True)),
-        strict=True,
+    for field, rows in (
+        ("near_scale", [terms.scale for terms in rays.terms]),
+        ("near_shift", [terms.near_shift for terms in rays.terms]),
+        ("far_shift", [terms.far_shift for terms in rays.terms]),
+        ("near_planes", [pair[0] for pair in offsets]),
+        ("far_planes", [pair[1] for pair in offsets]),
     ):
         _deal(levels, Level.offset_of(field), rows)
     traits.width = traits.spread = 0.0

@@ -1,4 +1,4 @@
-"""The steps of one ray at nodes, and how it finds its next."""
+"""What one ray does at a node, and how it finds its next step."""
 
 from ...language import (
     boolean,

@@ -27,7 +27,7 @@ from ..format.boxes import half_area
 from ..format.layout import BOXES, EMPTY, INSTANCES, LEAF, Header
 from ..format.nodes import node_at, read_planes, used_slots
 from .candidates import bottom_level, is_skipped
-from .leaves import aim, meets_box, object_ray, test_triangles
+from .leaves import aim, hit_triangles, meets_box, object_ray
 from .stacks import END, INSIDE, keep_within, push
 from .steps import look_ahead, visit_node
 from .walks import AT_NODE, ROOMY_DEPTH, Walk
@@ -84,7 +84,7 @@ def _leaf_steps(walk: Walk, header: Header, leaf: Address, t_max: Ptr[f32]) -> u
         meets, t = meets_box(walk, leaf)
         t_max[0] = select(meets, min(t, t_max[0]), t_max[0])
     else:
-        for lane in set_bits(walk.hits if test_triangles(walk) else u32(0)):
+        for lane in set_bits(walk.hits if hit_triangles(walk) else u32(0)):
             t_max[0] = min(walk.found.t[lane], t_max[0])
     return 0
 

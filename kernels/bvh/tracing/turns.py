@@ -6,7 +6,7 @@ steps of several rays at once.
 """
 
 from ...language import bit_length, boolean, exported, inline, select, set_bits, u32
-from .leaves import enter_instance, take_hits, test_triangles, visit_box
+from .leaves import enter_instance, hit_triangles, take_hits, visit_box
 from .query import Query
 from .steps import look_ahead, pop_leaf, visit_node
 from .walks import AT_BOX, AT_HITS, AT_INSTANCE, AT_NODE, STOPPED, Walk
@@ -24,7 +24,7 @@ def _stops_at_leaf(query: Query, walk: Walk) -> boolean:
             return False
         if walk.step == AT_BOX:
             return visit_box(query, walk)
-        if not test_triangles(walk):
+        if not hit_triangles(walk):
             return False
     return take_hits(query, walk)
 

@@ -1,6 +1,6 @@
 """Where a ray, or a bundle of rays, has got to in a top level and the bottom level below it.
 
-None of it points into itself across calls, so a query may be moved between them.
+No pointer into it is used across calls, so a query may be moved between them.
 """
 
 from ...language import Address, Ptr, Struct, array, f32, f32x4, f32x8, i32, u32, u32x4, u64
@@ -85,7 +85,7 @@ class Position(Struct):
 class Walk(Position):
     """One ray. What most steps need lies together."""
 
-    t_min: f32
+    t_min: f32  # these four are dealt out as one, as are the four of `shift`
     t_max: f32
     lane: u32
     flags: u32

@@ -22,7 +22,7 @@ pytest.importorskip("embreex", reason="Embree's wheel is for x86-64 only")
 from benchmarks import embree
 
 
-@pytest.mark.parametrize("name", ["small", "instanced", "thin"])
+@pytest.mark.parametrize("name", ["small", "instanced", "thin", "turned"])
 @pytest.mark.parametrize("flags", [FAST_TRACE, FAST_BUILD])
 def test_hits_agree_with_embree(gpu, name, flags):
     scene = scenes.SCENES[name]()
