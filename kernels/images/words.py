@@ -54,17 +54,32 @@ def _in_each_four(first: Value, picks: Sequence[int], second: Value) -> Value:
     return shuffle(first, lanes, second)
 
 
+def _transposed(rows: Rows) -> list[Value]:
+    """Each 16 bytes of four vectors, as a matrix of its own."""
+    pairs = [
+        (_in_each_four(rows[0], half, rows[1]), _in_each_four(rows[2], half, rows[3]))
+        for half in ((0, 4, 1, 5), (2, 6, 3, 7))
+    ]
+    parts = (0, 1, 4, 5), (2, 3, 6, 7)
+    return [_in_each_four(first, part, second) for first, second in pairs for part in parts]
+
+
+def _load_wide_pairs(places: Rows) -> list[Value]:
+    """Eight words at each of 16 places, by half as many loads as in parts of 16 bytes."""
+    upper, lower = (
+        _transposed([stacked([load(u32x8, each) for each in eight[at::4]]) for at in range(4)])
+        for eight in (places[:8], places[8:])
+    )
+    halves = [[lane for lane in range(32) if lane & 4 == bit] for bit in (0, 4)]
+    return [shuffle(one, lanes, other) for lanes in halves for one, other in zip(upper, lower, strict=True)]
+
+
 def _load_part(places: Rows, at: int, size: int) -> list[Value]:
     words = u32.lanes(len(places))
     if size == 16:
-        rows = [stacked([load(u32x4, each, at) for each in places[row::4]]) for row in range(4)]
-        return [
-            _in_each_four(
-                _in_each_four(rows[0], half, rows[1]), part, _in_each_four(rows[2], half, rows[3])
-            )
-            for half in ((0, 4, 1, 5), (2, 6, 3, 7))
-            for part in ((0, 1, 4, 5), (2, 3, 6, 7))
-        ]
+        return _transposed(
+            [stacked([load(u32x4, each, at) for each in places[row::4]]) for row in range(4)]
+        )
     if size == 8:
         halves = [[each for lane, each in enumerate(places) if lane & 2 == bit] for bit in (0, 2)]
         first, second = (
@@ -78,6 +93,8 @@ def _load_part(places: Rows, at: int, size: int) -> list[Value]:
 
 
 def _load_from(places: Rows, size: int) -> list[Value]:
+    if (size, len(places)) == (32, 16):
+        return _load_wide_pairs(places)
     words, at = list[Value](), 0
     while at < size:
         part = next(each for each in (16, 8, 4, 3, 2, 1) if each <= size - at)

@@ -34,7 +34,7 @@ from ...language import (
 )
 from ..lookups import AVERAGE, CLAMP_TO_BORDER, CUBE, GATHER, MINIMUM, NO_LOD
 from ..texels import decode_channels, decode_for_filter, filter_scales, read_compressed
-from ..views import EQUAL, GREATER, LESS, level_extent, level_start, texel_offsets
+from ..views import EQUAL, GREATER, LESS, level_start, texel_offsets
 from ..words import load_pairs, load_stacked, reloaded, stacked
 from .cubes import cross_edges
 from .footprints import Place, Source
@@ -68,7 +68,8 @@ def first_level(source: Source) -> Level:
 
 def nth_level(source: Source, number: Value) -> Level:
     view = source.view
-    return Level(level_start(view, number), level_extent(view, number, source.mode.kind == 3))
+    extent = [maximum(view.extent[axis] >> number, 1) for axis in range(source.mode.axes)]
+    return Level(level_start(view, number), [*extent, *first_level(source).extent[len(extent) :]])
 
 
 def _is_rough(source: Source) -> bool:
