@@ -18,9 +18,10 @@ from ..language import (
     u64,
 )
 from ..language.groups import unused
+from .compressed import read_compressed
 from .formats import Format
 from .lookups import BUFFER, WRITE, Mode, Texel, from_arguments
-from .texels import completed, decode_channels, encode_texel, read_compressed
+from .texels import completed, decode_channels, encode_texel
 from .views import (
     Sampler,
     TexelBuffer,
@@ -68,9 +69,9 @@ def _fetch(base: Address, offsets: u32x8, inside: Mask8, point: Rows, format_: F
     offsets = select(inside, offsets, 0)
     if format_.channels:
         words = load_likely_row(base, offsets, format_.size)
-        channels: Rows = decode_channels(format_, words, offsets)
+        channels: Rows = decode_channels(format_, words)
     else:
-        channels = read_compressed(format_, base, offsets, *point[:2])
+        channels = read_compressed(format_, base, [offsets], [point])
     return completed(format_, [select(inside, each, 0) for each in channels])
 
 

@@ -2,13 +2,19 @@
 
 from ctypes import c_float
 
-from ..language import Value, as_kind, f32x8, i32x8, maximum, multiply_add, permute, select
+from ..language import Value, as_kind, f32x8, maximum, multiply_add, permute, select
 from .bptc import decode_bptc
 from .formats import Format
+from .words import stacked
 
 
 def _number(bits: Value) -> Value:
-    return f32x8(i32x8(bits))
+    return bits.ty.of("f", 32)(bits.ty.of("i", 32)(bits))
+
+
+def _chosen(table: Value, codes: Value) -> Value:
+    """Of eight weights, for any number of lanes."""
+    return stacked([permute(table, codes[at : at + 8]) for at in range(0, codes.ty.count, 8)])
 
 
 def normalized(value: Value, top: int) -> Value:
@@ -24,7 +30,7 @@ def _between(start: Value, end: Value, weight: Value) -> Value:
 def _colour(ends: Value, codes: Value, within: Value, may_be_clear: bool) -> list[Value]:
     first, second, code = ends & 0xFFFF, ends >> 16, (codes >> (2 * within)) & 3
     halves = (first <= second) & may_be_clear
-    weight = permute(f32x8(0, 1, 1 / 3, 2 / 3, 0, 1, 0.5, 0), select(halves, code + 4, code))
+    weight = _chosen(f32x8(0, 1, 1 / 3, 2 / 3, 0, 1, 0.5, 0), select(halves, code + 4, code))
     clear, channels = halves & (code == 3), []
     for shift, top in ((11, 31), (5, 63), (0, 31)):
         start, end = (_number((each >> shift) & top) for each in (first, second))
@@ -38,9 +44,9 @@ def _single_channel(low: Value, high: Value, within: Value, signed: bool) -> Val
     rows = select(within < 8, low >> 16 | high << 16, high >> 8)  # 24 bits hold two rows' codes
     code, sevenths = (rows >> 3 * (within & 7)) & 7, ends[0] > ends[1]
     weights = [f32x8(0, 1, *(step / steps for step in range(1, 7))) for steps in (7, 5)]
-    weight = select(sevenths, *(permute(each, code) for each in weights))
+    weight = select(sevenths, *(_chosen(each, code) for each in weights))
     value = normalized(_between(start, end, weight), 127 if signed else 255)
-    extreme = select(code == 7, f32x8(1), -1.0 if signed else 0.0)
+    extreme = select(code == 7, value.ty(1), -1.0 if signed else 0.0)
     return select(~sevenths & (code >= 6), extreme, value)
 
 

@@ -5,21 +5,16 @@ from ctypes import c_float
 from .. import elementary
 from ..language import (
     INFINITY,
-    Address,
-    Ptr,
     Rows,
     Value,
     as_kind,
     clamp,
-    exported,
     f16,
-    f32x8,
     f64x8,
     floor,
     has_feature,
     i32x8,
     is_nan,
-    local,
     maximum,
     minimum,
     multiply_add,
@@ -28,9 +23,7 @@ from ..language import (
     u32x8,
 )
 from . import srgb
-from .blocks import decode_block
-from .formats import FORMATS, Format
-from .words import load_words
+from .formats import Format
 
 _FLOAT_ONE = 0x3F800000
 _SHARED_EXPONENT = "E5B9G9R9"
@@ -121,13 +114,8 @@ def _fields(format_: Format, words: Rows) -> list[Value]:
     return [(words[at // 32] >> at % 32) & (2**bits - 1) for _, at, bits in format_.channels]
 
 
-def decode_channels(format_: Format, words: Rows, within: Value) -> list[Value]:
-    """The components that the format has. `within` is the texel's place in its block."""
-    if not format_.channels:
-        values = decode_block(format_, list(words), within)
-        if format_.numeric == "SRGB":
-            values[:3] = [srgb.linear_from_code(floor(value * 255 + 0.5)) for value in values[:3]]
-        return values
+def decode_channels(format_: Format, words: Rows) -> list[Value]:
+    """The components that a plain format has."""
     if format_.layout == "R64":
         return list(words)
     fields = _fields(format_, words)
@@ -149,7 +137,7 @@ def filter_scales(format_: Format) -> list[int]:
 def decode_for_filter(format_: Format, words: Rows) -> list[Value]:
     """Leaves out the division that can as well be done once, after filtering."""
     if format_.numeric not in ("UNORM", "SRGB"):
-        return decode_channels(format_, words, u32x8(0))
+        return decode_channels(format_, words)
     codes = [_as_float(field) for field in _fields(format_, words)]
     if format_.numeric == "SRGB":
         codes[:3] = map(srgb.roughly_linear_from_code, codes[:3])
@@ -181,20 +169,3 @@ def encode_texel(format_: Format, components: Rows) -> list[Value]:
             _encode(_numeric(format_, component), components[component], bits) << at % 32
         )
     return words
-
-
-@exported
-def _decompress(
-    channels: Ptr[f32x8], base: Address, offsets: u32x8, within: u32x8, number: int
-) -> None:
-    format_ = list(FORMATS.values())[number]
-    words = load_words(base, offsets, format_.size)
-    for index, value in enumerate(decode_channels(format_, words, within)):
-        channels[index] = value
-
-
-def read_compressed(format_: Format, base: Value, offsets: Value, x: Value, y: Value) -> Rows:
-    """By a call, since decoding a block takes much code."""
-    channels = local(f32x8, 4)
-    _decompress(channels, base, offsets, (y & 3) * 4 + (x & 3), list(FORMATS).index(format_.name))
-    return [channels[index] for index in range(len(format_.components))]

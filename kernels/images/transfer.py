@@ -161,7 +161,7 @@ def _averaged(source: View, offsets: u32x8, first: Rows, format_: Format) -> Row
     total, share = [f32x8(0)] * len(format_.components), 1 / f32(source.samples)
     for sample in range(source.samples):
         words = load_words(source.base + sample * pitch, offsets, format_.size)
-        pairs = zip(texels.decode_channels(format_, words, offsets), total, strict=True)
+        pairs = zip(texels.decode_channels(format_, words), total, strict=True)
         total = [multiply_add(as_kind(value, "f"), share, so_far) for value, so_far in pairs]
     return texels.encode_texel(format_, texels.completed(format_, total))
 

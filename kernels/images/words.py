@@ -71,7 +71,11 @@ def _load_wide_pairs(places: Rows) -> list[Value]:
         for eight in (places[:8], places[8:])
     )
     halves = [[lane for lane in range(32) if lane & 4 == bit] for bit in (0, 4)]
-    return [shuffle(one, lanes, other) for lanes in halves for one, other in zip(upper, lower, strict=True)]
+    return [
+        shuffle(one, lanes, other)
+        for lanes in halves
+        for one, other in zip(upper, lower, strict=True)
+    ]
 
 
 def _load_part(places: Rows, at: int, size: int) -> list[Value]:
@@ -92,7 +96,7 @@ def _load_part(places: Rows, at: int, size: int) -> list[Value]:
     return [words(*[load(_RUNS[size].element, each, at) for each in places])]
 
 
-def _load_from(places: Rows, size: int) -> list[Value]:
+def load_places(places: Rows, size: int) -> list[Value]:
     if (size, len(places)) == (32, 16):
         return _load_wide_pairs(places)
     words, at = list[Value](), 0
@@ -104,7 +108,7 @@ def _load_from(places: Rows, size: int) -> list[Value]:
 
 
 def load_words(base: Value, offsets: Value, size: int) -> list[Value]:
-    return _load_from([base + offsets[lane] for lane in range(8)], size)
+    return load_places([base + offsets[lane] for lane in range(8)], size)
 
 
 def _lie_in_a_row(offsets: Value, size: int) -> Value:
@@ -139,7 +143,7 @@ def load_stacked(
     if looks_ahead:
         _prefetch_ahead(base, spilled[0])
     places = [base + each[lane] for each in spilled for lane in range(8)]
-    return _load_from(places, max(size, 4) if may_overread else size)
+    return load_places(places, max(size, 4) if may_overread else size)
 
 
 def load_pairs(base: Value, offsets: Rows, size: int, looks_ahead: bool) -> tuple[Rows, Rows]:

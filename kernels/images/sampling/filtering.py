@@ -32,8 +32,9 @@ from ...language import (
     unlikely,
     unrolled,
 )
+from ..compressed import read_compressed
 from ..lookups import AVERAGE, CLAMP_TO_BORDER, CUBE, GATHER, MINIMUM, NO_LOD
-from ..texels import decode_channels, decode_for_filter, filter_scales, read_compressed
+from ..texels import decode_channels, decode_for_filter, filter_scales
 from ..views import EQUAL, GREATER, LESS, level_start, texel_offsets
 from ..words import load_pairs, load_stacked, reloaded, stacked
 from .cubes import cross_edges
@@ -72,18 +73,16 @@ def nth_level(source: Source, number: Value) -> Level:
     return Level(level_start(view, number), [*extent, *first_level(source).extent[len(extent) :]])
 
 
-def _is_rough(source: Source) -> bool:
+def _is_filtered(source: Source) -> bool:
     mode = source.mode
     filters = mode.magnifies_linearly or mode.minifies_linearly
-    return bool(
-        filters and source.format.channels and not mode.compares and mode.operation != GATHER
-    )
+    return bool(filters and not mode.compares and mode.operation != GATHER)
 
 
 def scales(source: Source) -> list[int]:
     """What 1.0 comes to in each channel, until the end of a lookup."""
     count = len(source.format.components)
-    return filter_scales(source.format) if _is_rough(source) else [1] * count
+    return filter_scales(source.format) if _is_filtered(source) else [1] * count
 
 
 def _border(source: Source) -> list[Value]:
@@ -130,9 +129,9 @@ def _offsets(source: Source, level: Level, corners: Sequence[Rows]) -> list[Valu
 
 
 def _decoded(source: Source, words: Rows) -> Rows:
-    if _is_rough(source):
+    if _is_filtered(source):
         return decode_for_filter(source.format, words)
-    return decode_channels(source.format, words, u32x8(0))
+    return decode_channels(source.format, words)
 
 
 def _as_seen(source: Source, level: Level, corners: Sequence[Rows], channels: Rows) -> Rows:
@@ -158,11 +157,7 @@ def read_stack(source: Source, level: Level, corners: Sequence[Rows]) -> Rows:
         )
     else:
         points = [_nearest_inside(source, level, each) for each in corners]
-        texels = [
-            read_compressed(format_, base, offset, x, y)
-            for offset, (x, y, _) in zip(offsets, points, strict=True)
-        ]
-        channels = [stacked(each) for each in zip(*texels, strict=True)]
+        channels = read_compressed(format_, base, offsets, points, _is_filtered(source))
     return _as_seen(source, level, corners, channels)
 
 
@@ -258,7 +253,7 @@ def filter_level(source: Source, level: Level, place: Place, linear: Mask8) -> R
     mode, sides = source.mode, find_sides(source, level, place, linear)
     filters = mode.magnifies_linearly or mode.minifies_linearly
     # A pass that maps pixels to texels reads one for each. With levels, few lookups are so lucky.
-    may_be_centred = mode.lod == NO_LOD and len(sides) > 1
+    may_be_centred = mode.lod == NO_LOD and len(sides) > 1 and source.format.channels
     if filters and (not may_be_centred or any_lane(max(*[side.fraction for side in sides]) > 0)):
         return _mix_corners(source, read_corners(source, level, place, sides), sides)
     return read_stack(source, level, [_corner(place, sides, 0)])

@@ -122,7 +122,7 @@ def _blend(
     def limited(colour: Rows) -> Rows:
         return colour if lowest is None else [clamp(each, lowest, 1.0) for each in colour]
 
-    target = completed(writer.format, decode_channels(writer.format, old, u32x8(0)))
+    target = completed(writer.format, decode_channels(writer.format, old))
     terms = _Terms(
         limited(outputs_of(fragments, block, 4 * location, 4)),
         [as_kind(each, "f") for each in target],

@@ -47,9 +47,7 @@ def fetch_attribute(
     inside = offsets + format_.size <= stream.size
     addresses = select(inside, offsets + u64(stream.address), u64(table(bytes(16), u8)))
     words = _words([Address(addresses[lane]) for lane in unrolled(8)], format_.size)
-    for component, value in enumerate(
-        completed(format_, decode_channels(format_, words, u32x8(0)))
-    ):
+    for component, value in enumerate(completed(format_, decode_channels(format_, words))):
         rows[component] = value
 
 
