@@ -8,6 +8,7 @@ import pytest
 from pumice.tools.client.glsl import compile_source
 from pumice.tools.client.programs import Compute
 from support.processes import run_python
+from support.shaders import array_blocks, compute_shader, run_shader
 
 SOURCE = """#version 460
 layout(local_size_x = %d, local_size_y = %d, local_size_z = %d) in;
@@ -51,3 +52,11 @@ def test_a_workgroup_that_finds_no_memory_for_its_barriers_says_so():
     assert re.search(
         r"device lost in vkCmdDispatch: GLCompute .* has no memory left for 32\d+", said
     )
+
+
+@pytest.mark.parametrize("size", [8, 64], ids=["one subgroup", "several"])
+def test_shared_memory_with_an_initializer_starts_at_zero_in_each_workgroup(bare, size):
+    declarations = "#extension GL_EXT_null_initializer : require\nshared uint total = {};"
+    body = "atomicAdd(total, 1); barrier(); a[i] = total;"
+    code = compute_shader(body, declarations + array_blocks("uint"), size)
+    assert (run_shader(bare, code, np.zeros(1000 * size, "u4"), groups=1000)[0] == size).all()
