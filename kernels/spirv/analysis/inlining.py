@@ -210,7 +210,7 @@ class Expansion:
         if not op.startswith("ExtInst"):
             return False
         name = module.strings[words[2]]
-        if name == "NonSemantic.Shader.DebugInfo.100" and words[3] == _DEBUG_LINE:
+        if name.startswith("NonSemantic.Shader.DebugInfo.") and words[3] == _DEBUG_LINE:
             file = module.strings.get(module.debug_info[words[4]][2], "")
             self.line = f"{file}:{module.number(words[5])}"
         return is_debug_set(name)

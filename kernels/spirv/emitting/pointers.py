@@ -14,7 +14,7 @@ from .lanes import is_wide, lane_numbers, resized
 
 NO_LIMIT = 0xFFFFFFFF
 DYNAMIC_SET = 1 << 24
-_WIDEST_RAMP = 1 << 24  # bytes
+_WIDEST_RAMP = _FARTHEST_DISPLACEMENT = 1 << 24  # bytes
 
 
 class Ramp(NamedTuple):
@@ -63,7 +63,8 @@ class Pointer(NamedTuple):
     def element(self, index: Leaf, ramp: Ramp | None) -> "Pointer":
         shape = self.shape
         stride = shape.step(self.matrix)
-        if index.constant is not None and 0 <= index.constant < shape.count:
+        is_within = index.constant is not None and 0 <= index.constant < shape.count
+        if is_within and index.constant * stride < _FARTHEST_DISPLACEMENT:
             displacement = self.displacement + index.constant * stride
             return self._replace(shape=shape.element, displacement=displacement)
         if self.clamps and shape.count and not ramp:
