@@ -7,10 +7,11 @@ from ..language import (
     Value,
     atomic_add,
     boolean,
-    cold,
     compare_exchange,
+    exported,
     inline,
     load,
+    lowest_bit,
     mask_bits,
     outlined,
     pointer,
@@ -19,6 +20,7 @@ from ..language import (
     table,
     u8,
     u32,
+    u32x8,
     u64,
     u64x8,
     with_lane,
@@ -30,7 +32,7 @@ def text(message: str) -> Value:
     return table(message.encode() + b"\0", u8)
 
 
-@cold
+@exported
 def record_fault(
     report: Report, message: Address, x: u32, y: u32, z: u32, first: u64, second: u64
 ) -> None:
@@ -38,6 +40,15 @@ def record_fault(
     if compare_exchange(pointer(report.faulted), 0, 1) == 0:
         report.message, report.values[0], report.values[1] = message, first, second
         report.invocation[0], report.invocation[1], report.invocation[2] = x, y, z
+
+
+@exported
+def record_first_lane(
+    report: Report, message: Address, lanes: u32, x: u32x8, y: u32x8, z: u32x8
+) -> None:
+    """A fault with no values. Nearly every shader has one, so this much is built in."""
+    lane = lowest_bit(lanes)
+    record_fault(report, message, x[lane], y[lane], z[lane], 0, 0)
 
 
 @inline

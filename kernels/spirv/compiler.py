@@ -87,6 +87,7 @@ def is_sure_to_translate(code: bytes, options: Options) -> bool:
             stage.starts_work = False
             stage.emit_shader(emitter.Module("stand-in", frozenset()))
             stage.traits()
+            stage.release()
             return True
     return False
 

@@ -119,7 +119,9 @@ class Graph:
     def release(self) -> None:
         """Blocks refer to one another, so the garbage collector would have to find all this."""
         for block in self.blocks:
-            block.body, block.phis = [], []
+            if block.loop:
+                vars(block.loop).clear()
+            vars(block).clear()
 
     def used_ids(self) -> set[int]:
         used = {id_ for instruction in self.instructions() for id_ in instruction.ids}
@@ -182,6 +184,7 @@ def _join_straight_runs(blocks: list[Block]) -> list[Block]:
                     Instruction("CopyObject", phi.shape, phi.result, [phi.inputs[last]])
                 )
             block.body += target.body
+            target.body, target.dominator = [], block  # so that it is freed at once
             taken.add(last := target)
         if last is not block:
             _take_place_of(last, block)

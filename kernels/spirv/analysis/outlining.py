@@ -40,31 +40,29 @@ def _callees(code: list[Raw]) -> list[int]:
     return [words[2] for op, words in code if op == "FunctionCall"]
 
 
-def _reached_from(module: Module, entry: int) -> dict[int, list[Raw]]:
-    """The code of each function that may run, callees before their callers."""
-    bodies: dict[int, list[Raw]] = {}
-    depths: dict[int, int] = {}  # of the calls under each
-    callers: set[int] = set()
+class _CallTree:
+    def __init__(self, module: Module, entry: int) -> None:
+        self.module = module
+        self.bodies: dict[int, list[Raw]] = {}  # of all that may run, callees before their callers
+        self.depths: dict[int, int] = {}  # of the calls under each
+        self.callers: set[int] = set()
+        allow_depth(self._visit(entry), "calls")
 
-    def visit(function: int) -> int:
-        if function in callers:
+    def _visit(self, function: int) -> int:
+        if function in self.callers:
             raise ShaderError("a function calls itself, which SPIR-V forbids")
-        if function not in bodies:
-            allow_depth(len(callers), "calls")
-            code, depth = _code(module, function), 0
-            callers.add(function)
-            for callee in _callees(code):
-                depth = max(depth, visit(callee) + 1)
-            callers.remove(function)
-            bodies[function], depths[function] = code, depth
-        return depths[function]
-
-    allow_depth(visit(entry), "calls")
-    return bodies
+        if function not in self.bodies:
+            allow_depth(len(self.callers), "calls")
+            code = _code(self.module, function)
+            self.callers.add(function)
+            depth = max((self._visit(callee) + 1 for callee in _callees(code)), default=0)
+            self.callers.remove(function)
+            self.bodies[function], self.depths[function] = code, depth
+        return self.depths[function]
 
 
 def staying_functions(module: Module, entry: int) -> set[int]:
-    bodies = _reached_from(module, entry)
+    bodies = _CallTree(module, entry).bodies
     calls = Counter(callee for code in bodies.values() for callee in _callees(code))
     staying, outermost, sizes = set[int](), set[int](), dict[int, int]()
     for function, code in bodies.items():

@@ -2,7 +2,7 @@
 
 from collections.abc import Collection
 
-from ...interface.faults import record_fault, text
+from ...interface.faults import record_fault, record_first_lane, text
 from ...interface.root import Options, Report, Root
 from ...language import (
     Address,
@@ -10,6 +10,7 @@ from ...language import (
     any_lane,
     emitter,
     local,
+    mask_bits,
     minimum,
     select,
     u32,
@@ -335,7 +336,10 @@ class Stage:
             self.fail(lanes, self.describe(message), *values)
 
     def fail(self, lanes: Mask, description: Leaf, *values: Leaf) -> None:
-        details = [u64(narrowed(value, lanes)) for value in (*values, u64(0), u64(0))[:2]]
-        invocation = [narrowed(part, lanes) for part in self.invocation()]
-        record_fault(self.root.report, description, *invocation, *details)
+        if values:
+            details = [u64(narrowed(value, lanes)) for value in (*values, u64(0))[:2]]
+            invocation = [narrowed(part, lanes) for part in self.invocation()]
+            record_fault(self.report, description, *invocation, *details)
+        else:
+            record_first_lane(self.report, description, mask_bits(lanes), *self.invocation())
         current().jump(self.stop)
