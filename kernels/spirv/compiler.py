@@ -54,8 +54,13 @@ def _read(code: bytes) -> Module:
     return Module(code)
 
 
+@lru_cache(_KEPT_MODULES)
+def _specialized(code: bytes, values: tuple[tuple[int, bytes], ...]) -> Module:
+    return _read(code).specialized(dict(values))
+
+
 def _entry_point(code: bytes, options: Options) -> tuple[Module, EntryPoint]:
-    module = _read(code).specialized(dict(options.specialization))
+    module = _specialized(code, options.specialization).own_copy()
     allow_depth(module.depth, "arrays and structs")  # another thread may have read it
     if (options.model, options.entry_point) not in module.entry_points:
         raise ShaderError(f"it has no {options.model} entry point named {options.entry_point!r}")

@@ -107,11 +107,17 @@ class Module:
             else:
                 self._read(op, words)
 
-    def specialized(self, values: Mapping[int, bytes]) -> "Module":
+    def own_copy(self) -> "Module":
+        """One that declarations and functions can be added to."""
         module = copy(self)
-        module.specialization, module.functions = values, {}
         module.shapes, module.constants = self.shapes.copy(), self.constants.copy()
         module.variables, module.refusals = self.variables.copy(), self.refusals.copy()
+        module.functions = {}
+        return module
+
+    def specialized(self, values: Mapping[int, bytes]) -> "Module":
+        module = self.own_copy()
+        module.specialization = values
         for op, words in self.unspecialized:
             module._read(op, words)
         return module
