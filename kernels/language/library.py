@@ -76,7 +76,10 @@ def module_text(name: str, emit: Callable[[Module], None]) -> str:
     module = Module(name, target().features)
     emit(module)
     text = str(module)
-    return str(module) if define_conversions(module, text) else text
+    if define_conversions(module, text):
+        text = str(module)
+    module.functions.clear()  # they refer to it, so their lines would wait for the collector
+    return text
 
 
 def compile_module(name: str, emit: Callable[[Module], None], level: int) -> bytes:

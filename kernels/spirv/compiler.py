@@ -9,7 +9,6 @@ from typing import NamedTuple
 
 from ..interface.root import Options
 from ..jit.compiler import dump
-from ..language import emitter
 from ..language.library import module_text
 from ..settings import SettingError
 from .analysis.program import Program
@@ -90,7 +89,7 @@ def is_sure_to_translate(code: bytes, options: Options) -> bool:
         if (variables := variables_if_plain(module, entry.function)) is not None:
             stage = kind(Program.touching(module, entry.function, variables), entry, options)
             stage.starts_work = False
-            stage.emit_shader(emitter.Module("stand-in", frozenset()))
+            module_text("stand-in", stage.emit_shader)
             stage.traits()
             stage.release()
             return True
