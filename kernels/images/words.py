@@ -33,7 +33,7 @@ from ..language import (
     u32,
     u32x4,
     u32x8,
-    u64,
+    f64,
     unrolled,
 )
 
@@ -84,10 +84,10 @@ def _load_part(places: Rows, at: int, size: int) -> list[Value]:
         return _transposed(
             [stacked([load(u32x4, each, at) for each in places[row::4]]) for row in range(4)]
         )
-    if size == 8:
+    if size == 8:  # as doubles, which x86 loads straight into either half of a register
         halves = [[each for lane, each in enumerate(places) if lane & 2 == bit] for bit in (0, 2)]
         first, second = (
-            bit_cast(u64.lanes(len(half))(*[load(u64, each, at) for each in half]), words)
+            bit_cast(f64.lanes(len(half))(*[load(f64, each, at) for each in half]), words)
             for half in halves
         )
         return [_in_each_four(first, picks, second) for picks in ((0, 2, 4, 6), (1, 3, 5, 7))]

@@ -39,9 +39,9 @@ def store(base: Place, offset: Operand, value: Value) -> None:
 
 def spill(value: Value) -> Any:
     """A pointer to a copy on the stack, which LLVM does not turn back into registers."""
-    place = local(value.ty)
-    current().lines.append(f"store volatile {value}, {place}")
-    return Value(pointer_to(value.ty.element), place.ir)
+    name = current().allocate(value.ty.ir, 16)  # any more, and the function must align its stack
+    current().lines.append(f"store volatile {value}, ptr {name}, align 16")
+    return Value(pointer_to(value.ty.element), name)
 
 
 def fill_bytes(target: Place, byte: Operand, size: Operand) -> None:
