@@ -28,7 +28,7 @@ from .lookups import (
     ZERO_LOD,
     Mode,
 )
-from .views import EQUAL, LESS
+from .views import EQUAL, GREATER, LESS
 
 Variant = tuple[Exported, tuple[Hashable, ...]]  # a kernel, and its compile-time arguments
 
@@ -126,7 +126,8 @@ def planar_routines() -> int:
 def _common_modes() -> Iterator[tuple[str, Mode]]:
     """Each with the names of its formats."""
     bytes_, depths = "R8G8B8A8_UNORM R8G8B8A8_SRGB ", "D16_UNORM D32_SFLOAT "
-    colours = bytes_ + "R16G16B16A16_SFLOAT R32G32B32A32_SFLOAT "
+    halves, planes = "R16G16B16A16_SFLOAT ", "R8_UNORM R8G8_UNORM "
+    colours = bytes_ + halves + "R32G32B32A32_SFLOAT "
     targets = colours + "B8G8R8A8_UNORM B8G8R8A8_SRGB "
     others = "R8_UNORM R8_UINT R16G16_SFLOAT R16G16B16A16_UINT R32_UINT R32G32B32A32_UINT "
     for address_mode in (REPEAT, CLAMP_TO_EDGE):
@@ -136,9 +137,11 @@ def _common_modes() -> Iterator[tuple[str, Mode]]:
         yield colours + depths, nearest
         yield colours + depths + others, linear
         yield colours, trilinear
-        yield bytes_, trilinear._replace(lod=EXPLICIT)
+        yield bytes_ + halves, trilinear._replace(lod=EXPLICIT)
         yield from ((bytes_, each._replace(anisotropic=True)) for each in (linear, trilinear))
-    yield colours, linear._replace(offsets=True)
+    yield from ((planes, each) for each in (nearest, linear))
+    yield "R32_SFLOAT", linear._replace(kind=1)  # a table
+    yield colours + depths, linear._replace(offsets=True)
     yield colours, linear._replace(unnormalized=True)  # a blit
     yield depths, nearest._replace(operation=GATHER)
     for mode in (linear, trilinear, trilinear._replace(lod=EXPLICIT)):
@@ -146,6 +149,8 @@ def _common_modes() -> Iterator[tuple[str, Mode]]:
     for comparison, arrayed, offsets in product((LESS, LESS | EQUAL), (0, 1), (0, 1)):
         shadow = linear._replace(compares=True, comparison=comparison)
         yield depths, shadow._replace(arrayed=arrayed, offsets=offsets)
+    for comparison in (GREATER, GREATER | EQUAL):  # for reversed depth
+        yield depths, linear._replace(compares=True, comparison=comparison)
     for operation in (FETCH, WRITE):
         yield targets + depths + others + "X8_D24_UNORM_PACK32", Mode(operation)
         yield colours + depths, Mode(operation, arrayed=True)

@@ -290,3 +290,24 @@ def test_a_swizzle_reaches_fetches_and_gathers(gpu):
     for component in range(4):
         found = look_up(gpu, sampled, f"textureGather(image, p.xy, {component})", middle)
         np.testing.assert_allclose(found[0], seen[[1, 1, 0, 0], [0, 1, 1, 0], component], rtol=1e-6)
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        "BC1_RGBA_SRGB_BLOCK",
+        "BC2_UNORM_BLOCK",
+        "BC3_UNORM_BLOCK",
+        "BC5_SNORM_BLOCK",
+        "BC7_SRGB_BLOCK",
+    ],
+)
+@pytest.mark.parametrize("mode", [REPEAT, MIRROR])
+def test_compressed_texels_are_filtered_as_they_are_fetched(gpu, name, mode):
+    picture = Picture(gpu, name, (16, 8)).write(RANDOM(2).integers(256, size=128, dtype="u1"))
+    sampled, points = picture.sampled(**addressed(mode)), scattered()
+    every = np.indices((8, 16))[::-1].reshape(2, -1).T
+    values = look_up(gpu, sampled, "texelFetch(image, ivec2(p.xy), 0)", every).reshape(8, 16, 4)
+    found = look_up(gpu, sampled, "textureLod(image, p.xy, 0.0)", points)
+    np.testing.assert_allclose(found, bilinear(values, points, mode), atol=4e-3)
+    assert values.std() > 0.1
