@@ -20,7 +20,7 @@ from ..language import (
 from ..language.groups import unused
 from .compressed import read_compressed
 from .formats import Format
-from .lookups import BUFFER, WRITE, Mode, Texel, from_arguments
+from .lookups import BUFFER, WRITE, First, Mode, Texel, from_arguments
 from .texels import completed, decode_channels, encode_texel
 from .views import (
     Sampler,
@@ -82,14 +82,11 @@ def access_texels(
     key: u64,
     lanes: u32,
     rest: Ptr[f32x8],
-    a: f32x8,
-    b: f32x8,
-    c: f32x8,
-    d: f32x8,
+    first: First,
     format_: Format,
     mode: Mode,
 ) -> Texel:
-    operands = from_arguments(mode, rest, a, b, c, d)
+    operands = from_arguments(mode, rest, first)
     point = [as_kind(each, "u") for each in operands.point]
     if mode.kind == BUFFER:
         buffer, point = TexelBuffer.at(sampler), [point[0], u32x8(0)]

@@ -31,9 +31,9 @@ REPEAT, MIRRORED_REPEAT, CLAMP_TO_EDGE, CLAMP_TO_BORDER, MIRROR_CLAMP_TO_EDGE = 
 AVERAGE, MINIMUM, MAXIMUM = range(3)
 
 _FIELD_BITS = 3
-_IN_REGISTERS = 4  # operands; as many as every CPU passes that way
 _OFFSET_BITS = 10
 
+First: Any = Group(f32x8, 4)  # operands; as many as every CPU passes in registers
 Texel: Any = Group(u32x8, 4)  # the bits of each component
 
 
@@ -127,49 +127,34 @@ def offset_along(operands: Operands, axis: int) -> Value:
 def as_arguments(operands: Operands) -> list[Value]:
     """The last arguments of `serve`: a pointer to the later operands, and the first ones."""
     listed = [f32x8(as_kind(each, "f")) for group in operands for each in group]
-    first, later = listed[:_IN_REGISTERS], listed[_IN_REGISTERS:]
+    first, later = listed[: First.length], listed[First.length :]
     rest = local(f32x8, len(later)) if later else unused(Ptr[f32x8])
     for index, each in enumerate(later):
         rest[index] = each
-    return [rest, *first, *[unused(f32x8)] * (_IN_REGISTERS - len(first))]
+    return [rest, First.pack(first)]
 
 
-def from_arguments(mode: Mode, rest: Value, *first: Value) -> Operands:
+def from_arguments(mode: Mode, rest: Value, first: Value) -> Operands:
     """Each as the float of the same bits."""
     counts = _operand_counts(mode)
-    listed = iter([*first, *(rest[at] for at in range(sum(counts.values()) - len(first)))])
+    later = range(sum(counts.values()) - First.length)
+    listed = iter([*First.unpack(first), *(rest[at] for at in later)])
     return Operands(**{name: list(islice(listed, count)) for name, count in counts.items()})
 
 
 @exported
 def _serve_slowly(
-    view: View,
-    sampler: Sampler,
-    key: u64,
-    detail: u32,
-    rest: Ptr[f32x8],
-    a: f32x8,
-    b: f32x8,
-    c: f32x8,
-    d: f32x8,
+    view: View, sampler: Sampler, key: u64, detail: u32, rest: Ptr[f32x8], first: First
 ) -> Texel:
     """A null view reads as zero."""
     if found := routine_for(view.routines, key) if view.routines else Address(0):
-        return call_pointer(found, Texel, view, sampler, key, detail, rest, a, b, c, d)
+        return call_pointer(found, Texel, view, sampler, key, detail, rest, first)
     return Texel.pack([u32x8(0)] * 4)
 
 
 @exported
 def serve(
-    view: View,
-    sampler: Sampler,
-    key: u64,
-    detail: u32,
-    rest: Ptr[f32x8],
-    a: f32x8,
-    b: f32x8,
-    c: f32x8,
-    d: f32x8,
+    view: View, sampler: Sampler, key: u64, detail: u32, rest: Ptr[f32x8], first: First
 ) -> Texel:
     """Jumps to the routine, which has the same parameters.
 
@@ -179,7 +164,7 @@ def serve(
     chosen = _serve_slowly.pointer()
     if view.routines:
         chosen = routine_at_hand(view.routines, key, chosen)
-    return call_pointer(chosen, Texel, view, sampler, key, detail, rest, a, b, c, d)
+    return call_pointer(chosen, Texel, view, sampler, key, detail, rest, first)
 
 
 def look_up(

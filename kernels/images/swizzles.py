@@ -1,28 +1,20 @@
 """The routine of a view that rearranges its components, so that no other routine has to."""
 
 from ..language import Ptr, exported, f32x8, local, select, u32, u32x8, u64, unrolled
-from .lookups import FETCH, GATHER, SAMPLE, Texel, operation_in, serve
+from .lookups import FETCH, GATHER, SAMPLE, First, Texel, operation_in, serve
 from .views import ONE, ZERO, Sampler, View
 
 
 @exported
 def serve_swizzled(
-    view: View,
-    sampler: Sampler,
-    key: u64,
-    detail: u32,
-    rest: Ptr[f32x8],
-    a: f32x8,
-    b: f32x8,
-    c: f32x8,
-    d: f32x8,
+    view: View, sampler: Sampler, key: u64, detail: u32, rest: Ptr[f32x8], first: First
 ) -> Texel:
     plain, operation = View.at(view.inner), operation_in(key)
     if operation == GATHER:
         detail = u32(view.swizzle[detail & 3])
         if detail >= ZERO:
             return Texel.pack([u32x8(select(detail == ONE, view.one, 0))] * 4)
-    found = serve(plain, sampler, key, detail, rest, a, b, c, d)
+    found = serve(plain, sampler, key, detail, rest, first)
     if operation != SAMPLE and operation != FETCH:
         return found
     words = local(u32x8, ONE + 1)

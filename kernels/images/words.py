@@ -16,6 +16,7 @@ from ..language import (
     bit_cast,
     concatenate,
     copy_bytes,
+    f64,
     inline,
     lane_indices,
     load,
@@ -33,7 +34,6 @@ from ..language import (
     u32,
     u32x4,
     u32x8,
-    f64,
     unrolled,
 )
 

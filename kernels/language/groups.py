@@ -1,4 +1,4 @@
-"""Several values as one, so that a native function can return them all in registers."""
+"""Several values as one, so that a native function can take or return them all in registers."""
 
 from collections.abc import Sequence
 
@@ -7,7 +7,7 @@ from .values import Value, coerce, emit
 
 
 class Group(Type):
-    """A result type: `length` values of the type `member`."""
+    """`length` values of the type `member`."""
 
     def __init__(self, member: Type, length: int) -> None:
         super().__init__("g", member.size * length * 8)
@@ -15,8 +15,9 @@ class Group(Type):
         self.ir = "{" + ", ".join([member.ir] * length) + "}"
 
     def pack(self, values: Sequence[Value]) -> Value:
+        """Any members after these stay unused."""
         group = unused(self)
-        for index, value in zip(range(self.length), values, strict=True):
+        for index, value in enumerate(values):
             group = emit(self, f"insertvalue {group}, {coerce(value, self.member)}, {index}")
         return group
 

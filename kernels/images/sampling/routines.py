@@ -34,22 +34,15 @@ from ..lookups import (
     QUERY_LOD,
     SAMPLE,
     TWO_LEVELS,
+    First,
     Mode,
     Texel,
     from_arguments,
 )
 from ..texels import completed
 from ..views import Sampler, View
-from .filtering import (
-    filter_level,
-    find_sides,
-    first_level,
-    halves,
-    mix,
-    nth_level,
-    read_corners,
-    scales,
-)
+from .corners import find_sides, first_level, nth_level, read_corners, scales
+from .filtering import filter_level, halves, mix
 from .footprints import (
     Footprint,
     Place,
@@ -150,14 +143,11 @@ def sample_image(
     key: u64,
     detail: u32,
     rest: Ptr[f32x8],
-    a: f32x8,
-    b: f32x8,
-    c: f32x8,
-    d: f32x8,
+    first: First,
     format_: Format,
     mode: Mode,
     may_overread: bool,
 ) -> Texel:
-    operands = from_arguments(mode, rest, a, b, c, d)
+    operands = from_arguments(mode, rest, first)
     source = Source(view, sampler, detail, operands, format_, mode, may_overread)
     return Texel.pack(_ANSWERS[mode.operation](source))

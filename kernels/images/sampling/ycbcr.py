@@ -13,7 +13,7 @@ from ...language import (
     u64,
     unrolled,
 )
-from ..lookups import Texel, serve
+from ..lookups import First, Texel, serve
 from ..views import Sampler, View
 
 
@@ -33,22 +33,14 @@ class Conversion(Struct):
 
 @exported
 def sample_planes(
-    view: View,
-    sampler: Sampler,
-    key: u64,
-    lanes: u32,
-    rest: Ptr[f32x8],
-    x: f32x8,
-    y: f32x8,
-    c: f32x8,
-    d: f32x8,
+    view: View, sampler: Sampler, key: u64, lanes: u32, rest: Ptr[f32x8], first: First
 ) -> Texel:
-    conversion = Conversion.at(view.inner)
+    conversion, operands = Conversion.at(view.inner), First.unpack(first)
     colour = [f32x8(conversion.constants[component]) for component in unrolled(4)]
     for index in range(conversion.count):
         plane = conversion.planes[index]
-        point = x + plane.shift[0], y + plane.shift[1]
-        texel = Texel.unpack(serve(plane.image, sampler, key, lanes, rest, *point, c, d))
+        moved = First.pack([*[operands[at] + plane.shift[at] for at in (0, 1)], *operands[2:]])
+        texel = Texel.unpack(serve(plane.image, sampler, key, lanes, rest, moved))
         for channel in unrolled(2):
             value, weights = as_kind(texel[channel], "f"), plane.weights + 4 * channel
             colour = [multiply_add(value, weights[at], each) for at, each in enumerate(colour)]
