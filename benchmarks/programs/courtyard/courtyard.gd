@@ -68,6 +68,7 @@ func add_fountain():
 	var fountain = GPUParticles3D.new()
 	fountain.amount = 300
 	fountain.use_fixed_seed = true
+	fountain.seed = 1
 	fountain.process_material = motion
 	fountain.draw_pass_1 = drop
 	add_child(fountain)
