@@ -138,3 +138,17 @@ def test_a_crowded_stack_loses_no_candidate(bare):
     total = (np.arange(900) + 1000 * np.arange(600)[:, None]).sum() % 2**32
     rays = make_rays((0, 0, 9), [(x, 0, -1) for x in np.linspace(-0.01, 0.01, 8)])
     assert candidates(top, rays, TOGETHER) == [[900 * 600, total]] * 8
+
+
+@pytest.mark.parametrize("place", [0, 3000])
+def test_rays_from_different_depths_hit_together_what_they_hit_alone(bare, place):
+    """They aim at vertices, where a beam that is too narrow would lose a triangle."""
+    random, vertices = np.random.default_rng(7), soup(300, size=0.2).vertices + np.float32(place)
+    bottom, aims = built(bare, Triangles(vertices)), np.repeat(vertices, 8, 0)
+    directions = np.repeat(random.normal(size=vertices.shape), 8, 0)
+    directions += random.normal(size=aims.shape) * 1e-4
+    rays = make_rays(aims - directions * random.uniform(0.01, 0.05, (len(aims), 1)), directions)
+    order = random.permutation(len(rays))
+    together, alone = trace(bottom, rays)[order], trace(bottom, rays[order])
+    assert together.tolist() == alone.tolist()
+    assert (alone["primitive"] != MISS).mean() > 0.5
