@@ -25,6 +25,8 @@ from .structs import address, items, read_bytes
 _Function = TypeVar("_Function", bound=Callable[..., object])
 functions: dict[str, Callable[..., object]] = {}
 homes: dict[str, str] = {}  # the module that registers each
+_before: dict[str, Callable[..., None]] = {}
+_after: dict[str, Callable[..., None]] = {}
 
 
 def entry(function: _Function) -> _Function:
@@ -40,6 +42,29 @@ def also(function: Callable[..., object], *names: str) -> None:
         caller = caller.f_back
     functions.update(dict.fromkeys(names, function))
     homes.update(dict.fromkeys(names, caller.f_globals["__name__"]))
+
+
+def _hooking(
+    hooks: dict[str, Callable[..., None]], names: tuple[str, ...]
+) -> Callable[[Callable[..., None]], Callable[..., None]]:
+    def register(hook: Callable[..., None]) -> Callable[..., None]:
+        hooks.update(dict.fromkeys(names, hook))
+        return hook
+
+    return register
+
+
+def before(*names: str) -> Callable[[Callable[..., None]], Callable[..., None]]:
+    """Lets a function see these commands' arguments, in the forms that it asks for.
+
+    It must be registered before a command's first call. Commands with no hook pay nothing.
+    """
+    return _hooking(_before, names)
+
+
+def after(*names: str) -> Callable[[Callable[..., None]], Callable[..., None]]:
+    """The same, once a command has succeeded. What that has created is the last argument."""
+    return _hooking(_after, names)
 
 
 def destroys(*names: str) -> None:
@@ -117,6 +142,9 @@ _HELPERS = {
     "objects": _objects,
     "places": _places,
     "fail": _fail,
+    "before": _before,
+    "after": _after,
+    "unfinished": (vk.TIMEOUT, vk.NOT_READY, vk.EVENT_RESET),
 }
 _CALL = """def call({parameters}):
     try:
@@ -126,8 +154,8 @@ _CALL = """def call({parameters}):
 """
 
 
-def _source(command: Command, function: Callable[..., object]) -> str:
-    """A wrapper without loops, since every call of every program goes through one."""
+def _arguments(command: Command, function: Callable[..., object]) -> tuple[str, str]:
+    """The expressions for a function's arguments, and the place for the handle that it creates."""
     code, arguments, created = function.__code__, [], ""
     types = ffi.typeof(f"PFN_{command.original}").args
     for index, (kind, position, count_position, name) in enumerate(command.parameters):
@@ -143,11 +171,26 @@ def _source(command: Command, function: Callable[..., object]) -> str:
             arguments.append(
                 _PASSING[kind].format(f"p{position}", f"p{count_position}", name, size)
             )
-    call = f"function({', '.join(arguments)})"
-    body = f"return {call} or nothing"
-    if created:
-        body = f"{created} = 0; {created} = {call}.handle; return nothing"
-    return _CALL.format(parameters=", ".join(f"p{index}" for index in range(len(types))), body=body)
+    return ", ".join(arguments), created
+
+
+def _source(command: Command, function: Callable[..., object]) -> str:
+    """A wrapper without loops, since every call of every program goes through one."""
+    name, (arguments, created) = command.original, _arguments(command, function)
+    call = f"function({arguments})"
+    steps = [f"{created} = 0", f"{created} = {call}.handle"] if created else []
+    result = "None" if created else call
+    if hook := _before.get(name):
+        steps.insert(0, f"before[{name!r}]({_arguments(command, hook)[0]})")
+    if hook := _after.get(name):
+        given = _arguments(command, hook)[0] + (created and f", find({created})")
+        steps += [f"result = {result}", f"result in unfinished or after[{name!r}]({given})"]
+        result = "result"
+    count = len(ffi.typeof(f"PFN_{name}").args)
+    return _CALL.format(
+        parameters=", ".join(f"p{index}" for index in range(count)),
+        body="; ".join([*steps, f"return {result} or nothing"]),
+    )
 
 
 @cache
