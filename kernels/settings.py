@@ -66,6 +66,17 @@ def _path(name: str) -> str:
     return os.path.abspath(value) if value else ""
 
 
+def _patterns(name: str) -> list[str]:
+    """The lines of a file, less the empty ones and comments."""
+    if not (path := _path(name)):
+        return []
+    try:
+        with open(path, encoding="utf-8-sig", errors="replace") as file:
+            return [line for line in map(str.strip, file) if line and not line.startswith("#")]
+    except OSError as error:
+        raise SettingError(f"{name} is {path!r}, which cannot be read: {error.strerror}") from None
+
+
 def _cache_folder() -> str:
     """Empty for a user who has no home."""
     bases = os.environ.get("XDG_CACHE_HOME", ""), os.path.expanduser("~/.cache")
@@ -79,7 +90,9 @@ class Settings:
         self.log = _choice("PUMICE_LOG", LOG_LEVELS, "warning")
         self.cache = _cache_folder()
         self.cpu = _choice("PUMICE_CPU", CPU_TARGETS, "host")
-        self.check = _switch("PUMICE_CHECK")
+        self.races = _switch("PUMICE_RACES")
+        self.check = _switch("PUMICE_CHECK") or self.races
+        self.suppressed = _patterns("PUMICE_SUPPRESS")
         self.verdict = _path("PUMICE_VERDICT")  # a file by which `pumice run` learns of faults
         self.device_type = _choice("PUMICE_DEVICE_TYPE", ("cpu", "integrated", "discrete"), "cpu")
         self.vendor_id = _vendor_id()  # 0: the driver's own

@@ -142,6 +142,7 @@ class Request:
             bounds,
             settings().check,
             self.view_is_device,
+            settings().races,
         )
         digest = self.module.digest if self.module else _digest(inputs.spirv)
         self.key = cache.make_key(digest, repr(self.options).encode())

@@ -44,6 +44,7 @@ def make_view(format_: Format, base: int, extent: Sequence[int], samples: int = 
         levels=1,
         samples=samples,
         texel_size=format_.size,
+        block_side=format_.block,
         one=one_of(format_),
     )
 

@@ -47,6 +47,7 @@ class View(Struct):
     one: u32  # the bits of 1 or of 1.0
     buffer_length: u32  # see TexelBuffer
     is_volume: u8
+    block_side: u8  # in texels; above 1 if it is compressed
     swizzle: Ptr[u8] = array(4)
     starts: Ptr[u32] = array(MAX_LEVELS + 1)  # of each level, from `base`
 

@@ -38,6 +38,7 @@ class Report(Struct):
     structures: Ranges  # the first byte of each live one
     nothing: u64  # what null descriptors point at
     sound_top: u64  # the top level that was last found sound
+    marks: Address  # where accesses are marked, if races are looked for
 
 
 class Root(Struct):
@@ -73,3 +74,4 @@ class Options(NamedTuple):
     bounds: int = NO_BOUNDS
     checked: bool = False
     view_is_device: bool = False  # ViewIndex reads as DeviceIndex
+    finds_races: bool = False  # only if it is checked

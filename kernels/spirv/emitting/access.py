@@ -7,7 +7,7 @@
 """
 
 import operator
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import reduce
 from typing import TYPE_CHECKING
 
@@ -46,7 +46,7 @@ from ..errors import ShaderError
 from ..reading.trees import Leaf, Mask, Tree, leaves_of
 from ..reading.types import Shape
 from .lanes import is_wide, lane_numbers, narrowed, only_if, resized, widened
-from .pointers import Pointer
+from .pointers import SHARED_MEMORY, Pointer
 from .private import load_private, store_private
 from .spread import (
     read_anywhere,
@@ -140,6 +140,24 @@ class _Run:
             address = pointer.base + resized(self.lane_offsets(), u64)
             stage.check(~self.allowed(translator.mask), message, address, pointer.limit)
 
+    def note(
+        self, translator: "Translator", written: Sequence[Leaf] = (), atomic: bool = False
+    ) -> None:
+        """Tells the search for races."""
+        memory, stage = self.pointer.memory, translator.stage
+        if not (translator.options.finds_races and memory):
+            return
+        from .marking import IS_ATOMIC, WRITES, note_access, note_uniform_read
+
+        how = bool(written) * WRITES | atomic * IS_ATOMIC
+        if self.is_uniform and not how and memory != SHARED_MEMORY:
+            fits = self._fitting()[-1]
+            size = u64(self.size) if fits is None else select(fits, u64(self.size), 0)
+            note_uniform_read(stage, memory, self.start(), size)
+        else:
+            words = written or [self.type(0)] * len(self.shapes)
+            note_access(stage, memory, how, self.addresses(), words, self.allowed(translator.mask))
+
     def allowed(self, mask: Mask) -> Mask:
         """Of some lanes, those whose run lies wholly within its buffer."""
         limit = self.pointer.limit
@@ -178,6 +196,7 @@ class _Run:
 
     def load(self, translator: "Translator") -> list[Leaf]:
         pointer, mask, count = self.pointer, translator.mask, self.size // self.unit.size
+        self.note(translator)
         if self.is_uniform:
             return self._load_scalars()
         if self._must_split():
@@ -215,6 +234,7 @@ class _Run:
 
     def store(self, translator: "Translator", values: list[Leaf], mask: Mask) -> None:
         pointer = self.pointer
+        self.note(translator, values)
         if self.is_uniform:
             self._store_scalars(values, mask)
         elif self._must_split():
@@ -269,11 +289,12 @@ def _runs(translator: "Translator", pointer: Pointer) -> Iterator[_Run]:
             yield _Run(translator, pointer, start + index * size, [shapes[index]])
 
 
-def scalar_access(translator: "Translator", pointer: Pointer) -> tuple[Leaf, Mask]:
+def scalar_access(translator: "Translator", pointer: Pointer, writes: bool) -> tuple[Leaf, Mask]:
     """For atomics: each lane's address, and the lanes that may use theirs."""
     if pointer.per_lane:
         raise ShaderError("an atomic instruction acts on an invocation's own memory")
     (run,) = _runs(translator, pointer)
+    run.note(translator, [run.type(0)] * writes, atomic=True)
     return run.addresses(), run.allowed(translator.mask)
 
 

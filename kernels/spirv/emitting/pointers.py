@@ -15,6 +15,9 @@ from .lanes import is_wide, lane_numbers, resized
 NO_LIMIT = 0xFFFFFFFF
 DYNAMIC_SET = 1 << 24
 _WIDEST_RAMP = _FARTHEST_DISPLACEMENT = 1 << 24  # bytes
+# What a pointer points into, as far as races go.
+OTHER_MEMORY, UNIFORM_MEMORY, STORAGE_MEMORY, SHARED_MEMORY = range(4)
+_MEMORIES = {"StorageBuffer": STORAGE_MEMORY, "Workgroup": SHARED_MEMORY}
 
 
 class Ramp(NamedTuple):
@@ -41,6 +44,7 @@ class Pointer(NamedTuple):
     constant: bool = False  # nothing writes it while the shader runs
     coherent: bool = False  # each access must really reach memory, in its turn
     clamps: bool = False  # keeps indices within their arrays, since it points into the stack
+    memory: int = OTHER_MEMORY
 
     displacement: int = 0  # kept apart, so that neighbouring members share an address
 
@@ -138,10 +142,13 @@ def map_values(function: Callable[[Any], object], value: Any, kind: type = Value
 
 def pointer_from_data(shape: Shape, data: Tree, bounded: bool) -> Pointer:
     if shape.storage == "PhysicalStorageBuffer":
-        return Pointer(shape.element, as_vector(data)[0], u32(0), physical=True)
+        return Pointer(
+            shape.element, as_vector(data)[0], u32(0), physical=True, memory=STORAGE_MEMORY
+        )
     target = shape.element.packed() if shape.storage == "Workgroup" else shape.element
     base, offset, limit = as_vector(data)
-    return Pointer(target, base, offset, limit=limit if bounded else None)
+    memory = _MEMORIES.get(shape.storage, OTHER_MEMORY)
+    return Pointer(target, base, offset, limit=limit if bounded else None, memory=memory)
 
 
 def pointer_as_data(pointer: Pointer) -> Tree:

@@ -30,11 +30,25 @@ _OPERATIONS = {
 }
 
 
+_ORDERING = 0x1E  # the memory semantics that acquire or release
+
+
+def _pace(translator: Translator) -> None:
+    """An atomic that orders other accesses makes the search for races on shared memory pause."""
+    from ...interface.shadows import pass_atomic, pass_fence
+
+    if (translator.leaf(translator.instruction.ids[2]).constant or 0) & _ORDERING:
+        translator.stage.pace(pass_fence)
+    translator.stage.pace(pass_atomic)
+
+
 def _perform(translator: Translator, target: int, act: Callable[..., Leaf], *ids: int) -> Leaf:
     pointer = memory_pointer(translator, target)
     type_ = pointer.shape.leaf
     operands = [translator.leaf(id_) for id_ in ids]
-    addresses, mask = scalar_access(translator, pointer)
+    if translator.stage.shadowed:
+        _pace(translator)
+    addresses, mask = scalar_access(translator, pointer, writes=act is not atomic_load)
 
     def in_lane(lane: Leaf) -> Leaf:
         values = [operand[lane] if is_wide(operand) else operand for operand in operands]

@@ -30,7 +30,11 @@ def _nothing(_: Translator, __: Instruction) -> None:
 
 
 @handles("Undef")
-def _undefined(_: Translator, instruction: Instruction) -> Tree:
+def _undefined(translator: Translator, instruction: Instruction) -> Tree:
+    if translator.options.finds_races:
+        from ..emitting.marking import poison
+
+        return instruction.shape.build(poison)
     return instruction.shape.build(lambda type_: type_(0))
 
 

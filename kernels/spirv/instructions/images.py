@@ -12,7 +12,7 @@ from ...language import Address, as_kind, f32, mask_bits, select, u32, u64, u64x
 from ...language.groups import unused
 from ..analysis.graph import Instruction
 from ..emitting.lanes import as_word, for_each_distinct, narrowed, resized, widened
-from ..emitting.pointers import Pointer
+from ..emitting.pointers import STORAGE_MEMORY, Pointer
 from ..emitting.translator import Translator, handles
 from ..errors import ShaderError
 from ..reading.grammar import image_operands
@@ -160,6 +160,10 @@ def _sample(
             detail = u32(0) if mode.compares else _integer(narrowed(first[0], mask))
         else:
             detail = mask_bits(mask)
+        if translator.options.finds_races and mode.operation != lookups.QUERY_LOD:
+            from .image_marks import note_lookups
+
+            note_lookups(translator, mode, view, sampler, operands, mask)
         ask = partial(look_up, view, sampler, sampler.key | mode.key, detail)
         if given.offsets:
             each = [operands._replace(offsets=_offset_operand(offset)) for offset in given.offsets]
@@ -205,6 +209,16 @@ def _access(
     )
 
 
+def _note(
+    translator: Translator, image: ImageKind, view: Leaf, point: Vector, given: Given, mask: Mask
+) -> None:
+    if translator.options.finds_races:
+        from .image_marks import note_texels
+
+        either = _integer(given.lod if given.sample is None else given.sample)
+        note_texels(translator, image, view, point, either, mask)
+
+
 @handles("ImageFetch", "ImageRead")
 def _fetch(
     translator: Translator, instruction: Instruction, view: Leaf, point: Tree, *rest: Tree
@@ -212,7 +226,8 @@ def _fetch(
     image, given = _image_kind(translator, instruction), _operands(instruction, rest)
     place = _texel_point(translator, image, point, given.offset)
 
-    def fetch(keys: Vector, _: Mask) -> list[Leaf]:
+    def fetch(keys: Vector, mask: Mask) -> list[Leaf]:
+        _note(translator, image, keys[0], place, given, mask)
         return _access(lookups.FETCH, image, keys[0], unused(u32), place, given)
 
     return _from_words(
@@ -239,6 +254,7 @@ def _write(
 
     def write(keys: Vector, mask: Mask) -> list[Leaf]:
         lanes = mask_bits(translator.stage.effective(mask))
+        _note(translator, image, keys[0], place, given, mask)
         _access(lookups.WRITE, image, keys[0], lanes, place, given, texel)
         return []
 
@@ -266,7 +282,7 @@ def _texel_pointer(
 
     view = load_through(translator, instruction, variable)
     address, limit = for_each_distinct(as_vector(view), translator.mask, [u64, u32], locate)
-    return Pointer(instruction.shape.element, address, u32(0), limit=limit)
+    return Pointer(instruction.shape.element, address, u32(0), limit=limit, memory=STORAGE_MEMORY)
 
 
 @handles("ImageQuerySize", "ImageQuerySizeLod", "ImageQueryLevels", "ImageQuerySamples")

@@ -171,10 +171,14 @@ def _pointer_difference(translator: Translator, instruction: Instruction, *ids: 
 
 
 @handles("MemoryBarrier")
-def _memory_barrier(_: Translator, __: Instruction, scope: Leaf, semantics: Leaf) -> None:
+def _memory_barrier(translator: Translator, _: Instruction, scope: Leaf, semantics: Leaf) -> None:
     """One thread runs a whole workgroup, so only wider scopes need a fence."""
     if SCOPES[scope.constant] not in ("Workgroup", "Subgroup"):
         fence("acq_rel")
+    if translator.stage.shadowed:
+        from ...interface.shadows import pass_fence
+
+        translator.stage.pace(pass_fence)
 
 
 @handles("ControlBarrier")

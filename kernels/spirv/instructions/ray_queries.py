@@ -109,6 +109,11 @@ def checked_ray(translator: Translator, structure: Leaf, flags: Leaf, *ids: int)
         "was destroyed or never built"
     )
     stage.check(broken != 0, message, broken, structure)
+    if translator.options.finds_races:
+        from ...interface.marks import STRUCTURE_READ
+        from ..emitting.marking import mark
+
+        mark(stage, STRUCTURE_READ, structure, 1, translator.mask)
     return ray
 
 

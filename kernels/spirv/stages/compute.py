@@ -28,8 +28,8 @@ from ...language.values import call, received
 from ...limits import FIBER_STACK_SIZE, LANES, MAX_INVOCATIONS, MAX_SHARED_BYTES
 from ..analysis.program import Program
 from ..emitting import coroutines
-from ..emitting.lanes import lane_numbers
-from ..emitting.pointers import Pointer
+from ..emitting.lanes import lane_numbers, only_if
+from ..emitting.pointers import SHARED_MEMORY, Pointer
 from ..emitting.translator import Translator
 from ..errors import ShaderError
 from ..reading.module import EntryPoint
@@ -66,6 +66,11 @@ class ComputeStage(Stage):
         # Padding between variables does not count toward the limit.
         if self.shared_bytes > MAX_SHARED_BYTES + 8 * len(self.shared_offsets):
             raise ShaderError(f"it needs {self.shared_bytes} bytes of shared memory")
+        self.shadow_bytes = 0  # that come before the variables
+        if options.finds_races and self.shared_bytes:
+            from ...interface.shadows import shadow_size
+
+            self.shadow_bytes = shadow_size(self.shared_bytes)
         self.packed = self._packed_groups()
         if self.packed > 1:
             self.uniform_built_ins -= {"WorkgroupId"}
@@ -116,7 +121,8 @@ class ComputeStage(Stage):
                 _run_packs(self, *received())
             else:
                 run = run_suspending_workgroups if self.suspends else run_workgroups
-                shader, shared = Value(Address, '@"subgroup"'), local(u8, self.shared_bytes + 64)
+                shader = Value(Address, '@"subgroup"')
+                shared = local(u8, self.shadow_bytes + self.shared_bytes + 64)
                 run(*received(), shader, self.subgroups, shared, self._zeroed_bytes())
             function.end("ret void")
 
@@ -139,14 +145,31 @@ class ComputeStage(Stage):
 
     def begin(self, translator: Translator) -> None:
         for id_, shape in self.variables("Workgroup").items():
-            start = u64(self.shared + self.shared_offsets[id_])
-            self.pointers[id_] = Pointer(shape.packed(), start, u32(0), clamps=True)
+            start = u64(self.shared + (self.shadow_bytes + self.shared_offsets[id_]))
+            self.pointers[id_] = Pointer(
+                shape.packed(), start, u32(0), clamps=True, memory=SHARED_MEMORY
+            )
+        if self.shadow_bytes:
+            self._begin_shadow()
+
+    def _begin_shadow(self) -> None:
+        from ..emitting.marking import Shadowed, fill_with_poison
+
+        start = self.shared + self.shadow_bytes
+        self.shadowed = Shadowed(self.shared, self.subgroup, start, self.shared_bytes)
+        if self._zeroed_bytes() == self.shadow_bytes:
+            with only_if(self.subgroup == 0):
+                fill_with_poison(start, self.shared_bytes)
 
     def _zeroed_bytes(self) -> int:
         zeroes = any(self.module.variables[id_].initializer for id_ in self.shared_offsets)
-        return self.shared_bytes if zeroes else 0
+        return self.shadow_bytes + (self.shared_bytes if zeroes else 0)
 
     def barrier(self) -> None:
+        if self.shadowed:
+            from ...interface.shadows import pass_barrier
+
+            self.pace(pass_barrier)
         if self.suspends:
             self.coroutine.suspend()
 

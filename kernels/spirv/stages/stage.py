@@ -1,6 +1,7 @@
 """What all shader stages share: descriptors, push constants, subgroup built-ins and faults."""
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection
+from typing import TYPE_CHECKING
 
 from ...interface.faults import record_fault, record_first_lane, text
 from ...interface.root import Options, Report, Root
@@ -32,6 +33,8 @@ from ..emitting.flow import Flow
 from ..emitting.lanes import lane_numbers, narrowed, only_if, resized
 from ..emitting.pointers import (
     DYNAMIC_SET,
+    STORAGE_MEMORY,
+    UNIFORM_MEMORY,
     AnyPointer,
     DescriptorPointer,
     Pointer,
@@ -48,6 +51,9 @@ from ..reading.module import EntryPoint
 from ..reading.tables import BUILT_INS
 from ..reading.trees import Leaf, Mask, Tree
 from ..reading.types import Shape, is_coherent
+
+if TYPE_CHECKING:
+    from ..emitting.marking import Shadowed
 
 __all__ = ["Stage", "per_lane"]
 
@@ -86,6 +92,7 @@ class Stage:
         self.calls: Calls
         self.root: Root
         self.crew = Address(0)  # that the subgroup runs in, if any
+        self.shadowed: Shadowed | None = None  # if races on shared memory are looked for
         self.stop = ""  # the label that ends the shader
 
     def built_in_of(self, id_: int) -> str | None:
@@ -115,6 +122,7 @@ class Stage:
         }
         divergence = Divergence(self.program, graph, [*own, *varying], steady)
         self.translator = Translator(self, graph, divergence)
+        self.leave_undefined(self.translator.frame, graph.frame_bytes)
         return self.translator
 
     def emit_body(self, root: Place, mask: Mask) -> None:
@@ -191,7 +199,23 @@ class Stage:
         pointer = per_lane(shape, local(u32x8, shape.size // 4 + 1))
         if initializer:
             store_value(translator, pointer, translator.data(initializer))
+        else:
+            self.leave_undefined(pointer.base, shape.size)
         return pointer
+
+    def leave_undefined(self, memory: Leaf, size: int) -> None:
+        """So many bytes of each lane's own. Where races are looked for, they hold poison."""
+        if self.options.finds_races and size:
+            from ..emitting.marking import fill_with_poison
+
+            fill_with_poison(memory, size * LANES)
+
+    def pace(self, passing: Callable[..., None]) -> None:
+        """Tells the shadow of shared memory, if there is one, of a barrier or the like."""
+        if self.shadowed:
+            from ...interface.shadows import Shadow
+
+            passing(Shadow.at(self.shadowed.shadow), self.shadowed.subgroup)
 
     def global_pointer(self, translator: Translator, id_: int) -> AnyPointer:
         if id_ in self.pointers:
@@ -272,7 +296,8 @@ class Stage:
         start, size = pointer.range or self._buffer_range(translator, pointer)
         limit = resized(size, u32) if translator.bounded else None
         opened = Pointer(pointer.shape, start, u32(0), limit=limit, coherent=pointer.coherent)
-        return opened._replace(constant=pointer.constant)
+        memory = UNIFORM_MEMORY if pointer.constant else STORAGE_MEMORY
+        return opened._replace(constant=pointer.constant, memory=memory)
 
     def built_in(self, translator: Translator, name: str) -> Tree:
         if name == "SubgroupSize":
