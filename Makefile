@@ -16,6 +16,7 @@ demo: .venv/demo
 
 test: .venv/test
 	$(BIN)/pytest -n auto
+	PUMICE_RACES=1 $(BIN)/pytest -n auto tests/icd/races
 ifeq ($(shell uname -m),x86_64)
 	PUMICE_CPU=x86-64 $(BIN)/pytest -n auto $(WITHOUT_AVX)
 endif

@@ -14,7 +14,7 @@ from .runtime.dispatch import homes
 
 _FOLDER = os.path.dirname(__file__)
 RECORD = os.path.join(_FOLDER, "homes.marshal")
-_WITHOUT_COMMANDS = ("__pycache__", "reporting", "runtime")
+_WITHOUT_COMMANDS = ("__pycache__", "races", "reporting", "runtime")
 
 
 def _modules() -> Iterator[str]:

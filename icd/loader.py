@@ -42,7 +42,7 @@ def vkCreateDevice(physical_device: PhysicalDevice, info: VkDeviceCreateInfo) ->
     device = Device(physical_device, info)
     try:
         create_queues(device, info)
-        if settings().explain or settings().observed:
+        if settings().explain or settings().observed or settings().races:
             from .reporting.monitor import Monitor
 
             device.parts[Observer] = Monitor(device)

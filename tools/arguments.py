@@ -40,6 +40,8 @@ def _parser() -> argparse.ArgumentParser:
 
     add = command("run", "launching:run_program", "run a program against this driver alone")
     add("--check", action="store_true", help="stop at faults in shaders, and show their prints")
+    add("--races", action="store_true", help="check, and report accesses that are not ordered")
+    add("--suppress", metavar="FILE", help="leave out the races that match a line of it")
     add("--frames", metavar="DIR", help="save each presented picture there as PNG")
     add("--report", metavar="FILE", help="tell what it did, as HTML or, for .json, JSON")
     add("--structures", metavar="DIR", help="save each distinct structure there")

@@ -5,7 +5,7 @@ import sys
 
 from .errors import FAILED, UserError
 
-_SUPERVISED = ("PUMICE_CHECK", "PUMICE_REPORT")
+_SUPERVISED = ("PUMICE_CHECK", "PUMICE_RACES", "PUMICE_REPORT")
 
 
 def _is_plain_run(words: list[str]) -> bool:

@@ -38,6 +38,8 @@ def _manifest() -> str:
 def run_program(
     program: list[str],
     check: bool = False,
+    races: bool = False,
+    suppress: str | None = None,
     frames: str | None = None,
     report: str | None = None,
     structures: str | None = None,
@@ -50,11 +52,15 @@ def run_program(
     program = program[1:] if program[:1] == ["--"] else program
     if not program:
         raise UserError("name a program, as in: pumice run -- vulkaninfo --summary")
+    if suppress and not os.path.isfile(suppress):
+        raise UserError(f"--suppress takes a file of patterns, but there is no file {suppress}")
     given = settings()
     if not report and given.report and not os.path.isdir(given.journals):
         report = given.report
     flags = {
         "PUMICE_CHECK": int(check),
+        "PUMICE_RACES": int(races),
+        "PUMICE_SUPPRESS": suppress and os.path.abspath(suppress),
         "PUMICE_FRAMES": _folder(frames),
         "PUMICE_REPORT": report and os.path.abspath(report),
         "PUMICE_STRUCTURES": _folder(structures) or given.structures,
@@ -65,7 +71,7 @@ def run_program(
     for ignored_by_python in (_signal.SIGPIPE, _signal.SIGXFSZ):
         _signal.signal(ignored_by_python, _signal.SIG_DFL)
     try:
-        if report or check or given.check:
+        if report or check or races or given.check:
             from .supervising import supervise
 
             return supervise(program, environment, report)

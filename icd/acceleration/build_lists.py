@@ -149,7 +149,10 @@ class BuildList(Run):
     def source(self, geometry: int) -> Source:
         return Source.view(self.sources.buffer_info()[0] + geometry * Source.SIZE)
 
-    def _indirect_parts(self) -> "array[int]":
+    def ranges(self) -> "array[int]":
+        """A Part for each geometry."""
+        if not self.indirect:
+            return self.parts
         parts = array("B")
         for index, (start, stride) in enumerate(self.indirect):
             for place in (start + at * stride for at in range(self.order(index).geometry_count)):
@@ -176,7 +179,7 @@ class BuildList(Run):
                 rule = "micromap-11632" if isinstance(micromap, Micromap) else "micromap-11701"
                 self._check_backing([micromap], rule)
         device, count, on_host = self.device, len(self.targets), self.on_host
-        parts = self._indirect_parts() if self.indirect else self.parts
+        parts = self.ranges()
         size = Builds.SIZE + count * Job.SIZE + self.geometry_count * Geometry.SIZE
         room = array("B", b"\0") * size
         builds = Builds.view(room.buffer_info()[0])

@@ -13,7 +13,7 @@ from ...shim.structs import (
     VkMicromapBuildSizesInfoEXT,
 )
 from ..devices.device import Device
-from ..execution.commands import CommandBuffer, Execution
+from ..execution.commands import CommandBuffer, Execution, Run
 from ..execution.deferred import DeferredOperation, run_or_defer
 from ..execution.observers import observed
 from ..resources.pages import is_mapped
@@ -79,7 +79,7 @@ def data_of(
     raise Misuse("VkAccelerationStructureGeometryKHR-micromap-11568", message)
 
 
-class MicromapBuild:
+class MicromapBuild(Run):
     """One element of pInfos. It needs no scratch memory."""
 
     def __init__(
@@ -95,6 +95,7 @@ class MicromapBuild:
             "count": measure(usage, self.is_khr)[0],
             "flags": ALLOW_COMPACTION if compacts else 0,
         }
+        self.inputs: list[tuple[int, int]] = []  # the starts and ends of what it last read
         build.measure_micromap.load()
         build.build_micromap.load()
 
@@ -143,6 +144,7 @@ class MicromapBuild:
         size = job.count and (job.count - 1) * job.stride + build.Triangle.SIZE
         rules = "micromap-11554", "pInfos-10897", "pInfos-07554"
         self._check_memory("its triangle array", job.triangles, size, rules)
+        triangles = job.triangles, job.triangles + size
         if (index := build.measure_micromap(address_of(job))) < job.count:
             wrong = build.Triangle.view(job.triangles + index * job.stride)
             rules = (
@@ -159,13 +161,14 @@ class MicromapBuild:
             "its data", start, size, ("micromap-11553", "pInfos-10896", "pInfos-07553")
         )
         target.check_room(job.size, "")
+        self.inputs = [triangles, (start, start + size)]
         build.build_micromap(team, address_of(job))
         announce("built", target)
 
     def record(self, commands: CommandBuffer) -> None:
-        commands.record(self.command, self._replay)
+        commands.start(self.command, self)
 
-    def _replay(self, _: Execution) -> None:
+    def execute(self, execution: Execution) -> None:
         self.run(workers())
 
 

@@ -22,13 +22,15 @@ from ..runtime.parts import Parts
 
 _Arguments = TypeVarTuple("_Arguments")
 _COUNTERS = 12
+NOTE = "the search for races"  # in place of a name, for what the program has not recorded
 
 
 class Command(NamedTuple):
     name: str  # to blame if it fails
     action: Callable[..., None]  # takes the Execution, and then the arguments
     arguments: tuple[object, ...]
-    subject: DeviceChild | None = None  # the pipeline that it runs, for those who watch commands
+    subject: DeviceChild | None = None  # its pipeline or image, for those who watch commands
+    run: "Run | None" = None  # that it carries out
 
 
 class Run:
@@ -96,7 +98,7 @@ class CommandBuffer(Dispatchable):
 
     def start(self, name: str, run: _Run, subject: DeviceChild | None = None) -> _Run:
         """Records a run, for the command of that name and those like it that follow."""
-        self.commands.append(Command(name, run.execute, (), subject))
+        self.commands.append(Command(name, run.execute, (), subject, run))
         self.run = None if self.one_by_one else run
         if self.is_open_to_kernels:
             self.close_to_kernels()

@@ -1,10 +1,14 @@
 """The place where reports, time limits and crash messages come between a device and its work."""
 
 from collections.abc import Callable, Iterable, Sequence
+from typing import TYPE_CHECKING
 
 from ..devices.device import Device
 from ..runtime.parts import Part
 from .commands import Command
+
+if TYPE_CHECKING:
+    from .queues import Batch, Queue
 
 Work = Callable[[int], int | None]  # takes the address of a team, and may give a result
 
@@ -14,6 +18,10 @@ class Observer(Part[Device]):
 
     def prepare(self) -> None:
         """Called before a queue starts, where a failure can still be reported."""
+
+    def submitted(self, queue: "Queue", batches: "list[Batch]") -> "list[Batch]":
+        """Gives what the queue is to run in their place."""
+        return batches
 
     def replay(self, run: Callable[[Iterable[Command]], None], commands: Sequence[Command]) -> None:
         run(commands)

@@ -29,6 +29,7 @@ from .sync import Counter, Fence, Semaphore
 class Point(NamedTuple):
     counter: Counter
     value: int  # it is reached when the counter is at least this
+    stages: int = vk.PIPELINE_STAGE_ALL_COMMANDS_BIT  # that wait for it, or that it waits for
 
 
 class Batch(NamedTuple):
@@ -69,7 +70,7 @@ class Queue(Dispatchable):
         if fence:
             last = batches.pop() if batches else Batch()
             batches.append(last._replace(signals=[*last.signals, Point(fence, 1)]))
-        self.pending.extend(batches)
+        self.pending.extend(self.device.parts[Observer].submitted(self, batches))
         self._ring()
 
     def _ring(self) -> None:
@@ -118,7 +119,7 @@ class Queue(Dispatchable):
         device = self.device
         try:
             if batch.waits:
-                device.wait(lambda: all(item.value >= value for item, value in batch.waits))
+                device.wait(lambda: all(item.value >= value for item, value, _ in batch.waits))
             device.parts[Observer].replay(self.replay, batch.commands)
         except BaseException as error:
             self._lose_device(error)
@@ -126,7 +127,7 @@ class Queue(Dispatchable):
         if device.lost:
             return
         with device.changed:
-            for item, value in batch.signals:
+            for item, value, _ in batch.signals:
                 item.value = max(item.value, value)
             self.pending.popleft()
             device.changed.notify_all()
@@ -153,8 +154,20 @@ def _signal_points(handles: list[int], values: Sequence[int]) -> list[Point]:
     return [Point(each, each.to_signal(values, index)) for index, each in enumerate(semaphores)]
 
 
+def _at_stages(points: Sequence[Point], masks: Iterable[int]) -> list[Point]:
+    return [
+        Point(counter, value, mask) for (counter, value, _), mask in zip(points, masks, strict=True)
+    ]
+
+
 def _batch(info: VkSubmitInfo) -> Batch:
-    return between_semaphores(info, _commands(items(info.pCommandBuffers, info.commandBufferCount)))
+    batch = between_semaphores(
+        info, _commands(items(info.pCommandBuffers, info.commandBufferCount))
+    )
+    if batch.waits and info.pWaitDstStageMask:
+        masks = items(info.pWaitDstStageMask, len(batch.waits))
+        return batch._replace(waits=_at_stages(batch.waits, masks))
+    return batch
 
 
 def between_semaphores(info: VkSubmitInfo | VkBindSparseInfo, commands: list[Command]) -> Batch:
@@ -176,10 +189,14 @@ def _batch2(info: VkSubmitInfo2) -> Batch:
     commands = _commands([each.commandBuffer for each in buffers])
     waits = items(info.pWaitSemaphoreInfos, info.waitSemaphoreInfoCount)
     signals = items(info.pSignalSemaphoreInfos, info.signalSemaphoreInfoCount)
+    waited = wait_points([each.semaphore for each in waits], [each.value for each in waits])
+    signalled = _signal_points(
+        [each.semaphore for each in signals], [each.value for each in signals]
+    )
     return Batch(
-        wait_points([each.semaphore for each in waits], [each.value for each in waits]),
+        _at_stages(waited, (each.stageMask for each in waits)),
         commands,
-        _signal_points([each.semaphore for each in signals], [each.value for each in signals]),
+        _at_stages(signalled, (each.stageMask for each in signals)),
     )
 
 

@@ -40,7 +40,7 @@ class _Loan(Part[Execution]):
         self.workspaces.give_back(self.memory)
 
 
-class _Draws(Run):
+class Draws(Run):
     pipeline: Drawer  # of the last one
 
     def __init__(self, barriers: int) -> None:
@@ -82,8 +82,8 @@ class _Draws(Run):
 def _record(commands: CommandBuffer, name: str, *command: int) -> None:
     state, run = commands.parts[DrawState], commands.run
     bindings = commands.parts[BindPoints].at[Drawer.bind_point]
-    if type(run) is not _Draws or run.barriers != commands.barriers:
-        run = _Draws(commands.barriers)
+    if type(run) is not Draws or run.barriers != commands.barriers:
+        run = Draws(commands.barriers)
         run.rebind(commands, state)
         commands.start(name, run, run.pipeline)
         commands.preparations.add(commands.device.parts[Workspaces].reserve)

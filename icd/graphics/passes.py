@@ -164,7 +164,7 @@ class PassInstance:
         rendering.begin(commands, clears)
 
 
-class _Begun(Part[CommandBuffer]):
+class Begun(Part[CommandBuffer]):
     instance: PassInstance | None = None
 
 
@@ -200,13 +200,13 @@ def vkGetRenderAreaGranularity(_: Device, render_pass: RenderPass, granularity: 
 
 @entry
 def vkCmdBeginRenderPass(commands: CommandBuffer, info: VkRenderPassBeginInfo, _: object) -> None:
-    commands.parts[_Begun].instance = instance = PassInstance(info)
+    commands.parts[Begun].instance = instance = PassInstance(info)
     instance.begin_subpass(commands)
 
 
 @entry
 def vkCmdNextSubpass(commands: CommandBuffer, *_: object) -> None:
-    if not (instance := commands.parts[_Begun].instance):
+    if not (instance := commands.parts[Begun].instance):
         raise Misuse("vkCmdNextSubpass-renderpass", "no render pass has begun", commands)
     vkCmdEndRendering(commands)
     instance.begin_subpass(commands)

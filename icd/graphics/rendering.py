@@ -98,6 +98,15 @@ class Rendering:
         if stencil:
             targets.stencil = stencil.view
 
+    def planes_in(self, aspects: int, colour: int) -> list[Plane]:
+        has_colour = aspects & vk.IMAGE_ASPECT_COLOR_BIT and colour < len(self.colours)
+        planes = (
+            self.colours[colour] if has_colour else None,
+            self.depth if aspects & vk.IMAGE_ASPECT_DEPTH_BIT else None,
+            self.stencil if aspects & vk.IMAGE_ASPECT_STENCIL_BIT else None,
+        )
+        return list(filter(None, planes))
+
     def clearing(
         self, plane: Plane, value: bytes, area: Sequence[int], layers: Sequence[int]
     ) -> Iterator[Work]:
@@ -228,14 +237,7 @@ def _clear(execution: Execution, attachments: list[_Cleared], boxes: list[_Box])
     """A secondary command buffer learns its attachments only when it runs."""
     rendering = under_way(execution.parts[Current].rendering)
     for aspects, index, value in attachments:
-        planes = [
-            rendering.colours[index]
-            if aspects & vk.IMAGE_ASPECT_COLOR_BIT and index < len(rendering.colours)
-            else None,
-            rendering.depth if aspects & vk.IMAGE_ASPECT_DEPTH_BIT else None,
-            rendering.stencil if aspects & vk.IMAGE_ASPECT_STENCIL_BIT else None,
-        ]
-        for plane in filter(None, planes):
+        for plane in rendering.planes_in(aspects, index):
             for area, layers in boxes:
                 for work in rendering.clearing(
                     plane, value, area, rendering.views if rendering.view_mask else layers

@@ -90,6 +90,7 @@ _NVIDIA_STATES = """CoverageModulationMode CoverageModulationTable CoverageModul
 CoverageReductionMode CoverageToColorEnable CoverageToColorLocation ShadingRateImageEnable
 RepresentativeFragmentTestEnable ViewportSwizzle ViewportWScalingEnable"""
 _INDEX_SIZES = {vk.INDEX_TYPE_UINT8: 1, vk.INDEX_TYPE_UINT16: 2, vk.INDEX_TYPE_UINT32: 4}
+attribute_sizes: dict[int, int] = {}  # by the routine that fetches them
 
 
 class DrawState(Part[CommandBuffer]):
@@ -134,8 +135,10 @@ def set_attributes(
     for each in attributes:
         if each.binding >= MAX_LOCATIONS:
             raise Misuse("", f"vertex binding {each.binding} is past the limit of {MAX_LOCATIONS}")
+        (format_,) = FORMAT_PLANES[each.format]
+        attribute_sizes[fetch := fetch_attribute.address(format_)] = format_.size
         draw.attributes[each.location] = Attribute.new(
-            fetch=fetch_attribute.address(*FORMAT_PLANES[each.format]),
+            fetch=fetch,
             binding=each.binding,
             offset=each.offset,
             per_instance=each.binding in divisors,

@@ -165,7 +165,8 @@ def vkQueuePresentKHR(queue: Queue, info: VkPresentInfoKHR) -> int:
     commands: list[Command] = []
     for swapchain, index in zip(swapchains, items(info.pImageIndices, count), strict=True):
         swapchain.check_acquired(index)
-        commands.append(Command("vkQueuePresentKHR", swapchain.present, (index,)))
+        image = swapchain.images[index]
+        commands.append(Command("vkQueuePresentKHR", swapchain.present, (index,), image))
     with queue.device.changed:
         for swapchain in swapchains:
             swapchain.queued += 1

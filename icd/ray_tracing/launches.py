@@ -34,9 +34,10 @@ class Region(NamedTuple):
 class Arguments(NamedTuple):
     tables: Sequence[Region]
     size: Sequence[int]
+    source: tuple[int, int] = (0, 0)  # the address and size of an indirect command
 
 
-class _Launching(Run):
+class Launching(Run):
     def __init__(self, commands: CommandBuffer, arguments: Callable[[], Arguments]) -> None:
         self.model, self.arguments = Launch.new(), arguments
         self.bound = fill_root(commands, RayTracingPipeline, self.model.root)
@@ -45,7 +46,7 @@ class _Launching(Run):
         launch.max_depth, launch.ray_flags = pipeline.max_depth, pipeline.ray_flags
 
     def execute(self, execution: Execution) -> None:
-        launch, (regions, size) = duplicate(self.model), self.arguments()
+        launch, (regions, size, _) = duplicate(self.model), self.arguments()
         if math.prod(size) > MAX_LAUNCH:
             raise Misuse("vkCmdTraceRaysKHR-width-03641", f"a launch of {tuple(size)} is too large")
         if math.prod(size):
@@ -70,7 +71,7 @@ def _checked(device: Device, name: str, region: Region) -> Region:
 
 
 def _record(commands: CommandBuffer, name: str, arguments: Callable[[], Arguments]) -> None:
-    launching = _Launching(commands, arguments)
+    launching = Launching(commands, arguments)
     commands.start(name, launching, launching.bound.pipeline)
     commands.preparations.add(launching.bound.pipeline.prepare)
 
@@ -112,7 +113,7 @@ def vkCmdTraceRaysIndirectKHR(
     _record(
         commands,
         "vkCmdTraceRaysIndirectKHR",
-        lambda: Arguments(regions, _read(commands.device, "=3I", start)),
+        lambda: Arguments(regions, _read(commands.device, "=3I", start), (start, 12)),
     )
 
 
@@ -121,6 +122,6 @@ def vkCmdTraceRaysIndirect2KHR(commands: CommandBuffer, start: int) -> None:
     def arguments() -> Arguments:
         words = _read(commands.device, "=11Q3I", start)
         others = [Region(words[at], words[at + 2], words[at + 1]) for at in (2, 5, 8)]
-        return Arguments([Region(words[0], 0, words[1]), *others], words[11:])
+        return Arguments([Region(words[0], 0, words[1]), *others], words[11:], (start, 100))
 
     _record(commands, "vkCmdTraceRaysIndirect2KHR", arguments)

@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING
 from ...kernels.settings import settings
 from ...shim.endings import count_commands
 from ..devices.device import Device
-from ..execution.commands import Command
+from ..execution.commands import NOTE, Command
 from ..execution.observers import Observer, Work
+from ..execution.queues import Batch, Queue
 from . import compiling
 
 if TYPE_CHECKING:
@@ -24,7 +25,13 @@ class Monitor(Observer):
         self.explains = settings().explain
         self.recorder: Recorder | None = None
         self.watchdog: Watchdog | None = None
-        compiling.start()
+        if self.explains or settings().observed:
+            compiling.start()
+        self.annotated: Callable[[Queue, Batch], Batch] = lambda _, batch: batch
+        if settings().races:
+            from ..races.watching import annotated
+
+            self.annotated = annotated
         if settings().report or settings().structures:
             from .recorder import shared_recorder
 
@@ -33,6 +40,9 @@ class Monitor(Observer):
             from . import watchdog
 
             self.watchdog = watchdog.Watchdog(device)
+
+    def submitted(self, queue: Queue, batches: list[Batch]) -> list[Batch]:
+        return [self.annotated(queue, batch) for batch in batches]
 
     def replay(self, run: Callable[[Iterable[Command]], None], commands: Sequence[Command]) -> None:
         if self.explains:
@@ -54,6 +64,9 @@ class Monitor(Observer):
 
         recorder, watchdog, watch = self.recorder, self.watchdog, self.device.parts[Watch]
         for command in commands:
+            if command.name is NOTE:
+                yield command
+                continue
             # Queues share one tally of rays, so their shaders take turns.
             with watch.lock if command.subject and watch.tallies else _AT_ONCE:
                 begun = recorder and recorder.begin(command.name, pipeline_of(command))

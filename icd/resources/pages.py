@@ -5,6 +5,7 @@ import errno
 import mmap
 import os
 from collections.abc import Callable
+from contextlib import suppress
 
 from ...kernels.process.allowance import allows_file
 from ...kernels.process.locks import new_lock
@@ -92,6 +93,7 @@ class Pages:
     """Memory that the application owns."""
 
     has_slack = False  # after its end
+    is_fresh = False  # whether nobody has given it any content
     is_shared = False  # only then can it appear at a second address
 
     def __init__(self, address: int) -> None:
@@ -102,9 +104,13 @@ class Pages:
     def release(self) -> None:
         pass
 
+    def fill_lazily(self, block: bytes) -> bool:
+        """Repeats whole pages of bytes all over it, if that can be done without using memory."""
+        return False
+
 
 class _HeapPages(Pages):
-    has_slack = True
+    has_slack = is_fresh = True
 
     def __init__(self, size: int) -> None:
         super().__init__(_allocated(lambda: _libc.aligned_alloc(ALIGNMENT, _padded(size))))
@@ -135,11 +141,25 @@ class _Mapping(Pages):
 class OwnPages(_Mapping):
     """Private pages can be huge, and a forked child gets a copy. Shared ones need no file."""
 
+    is_fresh = True
+
     def __init__(self, size: int, replay_at: int | None, is_shared: bool) -> None:
         super().__init__(size, _SHARED if is_shared else _PRIVATE, replay_at)
         self.is_shared, self.process = is_shared, os.getpid()
         if size >= _HUGE_PAGE:
             _libc.madvise(self.address, self.size, mmap.MADV_HUGEPAGE)
+
+    def fill_lazily(self, block: bytes) -> bool:
+        """Maps one file again and again. A page is copied when it is first written."""
+        if self.is_shared or self.size < 4 * _HUGE_PAGE or not allows_file(_HUGE_PAGE):
+            return False
+        with suppress(OSError), open(os.memfd_create("pumice"), "wb") as file:
+            file.write(block * (_HUGE_PAGE // len(block)))
+            file.flush()
+            flags, end = mmap.MAP_PRIVATE | _FIXED, self.address + self.size
+            starts = range(self.address, end, _HUGE_PAGE)
+            return all(_map(min(end - at, _HUGE_PAGE), flags, at, file.fileno()) for at in starts)
+        return False
 
     def share(self) -> None:
         """Puts shared pages in the place of private ones. What is written meanwhile may be lost."""

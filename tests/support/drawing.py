@@ -104,7 +104,7 @@ class Options:
     record: Callable | None = None  # takes the commands, and draws
 
 
-def _members(program, code, formats, options):
+def pipeline_members(program, code, formats, options):
     viewports = list(options.viewports)
     attributes = [(at, 0, vk.FORMAT_R32G32B32A32_SFLOAT, 16 * at) for at in (0, 1)]
     return {
@@ -207,7 +207,7 @@ def draw(gpu, rows, body="", **chosen):
     sources = {"vert": VERTEX, "frag": FRAGMENT % (options.declarations, body), **options.shaders}
     code = {STAGES[stage]: compile_source(source, stage) for stage, source in sources.items()}
     if not options.bind:
-        members = _members(program, code, [colour.format, depth.format], options)
+        members = pipeline_members(program, code, [colour.format, depth.format], options)
         program.pipeline = (options.make or make_pipeline)(gpu, members)
     wanted = options.statistics
     pool = gpu.create(

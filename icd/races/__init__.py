@@ -1,0 +1,1 @@
+"""Finds accesses to the same bytes that a program has not ordered."""

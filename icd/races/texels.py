@@ -1,0 +1,53 @@
+"""Where the texels lie that commands name."""
+
+from collections.abc import Iterable, Sequence
+
+from ...kernels.images.views import View
+from ...shim.structs import VkImageSubresourceLayers, VkImageSubresourceRange
+from ..resources.images import Image, Level
+from .footprints import Span, rows
+
+
+def layer_spans(image: Image, levels: Iterable[Level], first: int, count: int) -> tuple[Span, ...]:
+    """A 3D image has one layer, which holds all its slices."""
+    first, count = (0, 1) if image.is_volume else (first, count)
+    starts = ((image.address + each.start, each.layer_pitch) for each in levels)
+    return tuple((at + first * pitch, at + (first + count) * pitch) for at, pitch in starts)
+
+
+def subresource_spans(image: Image, part: VkImageSubresourceRange) -> tuple[Span, ...]:
+    planes = image.planes if image.is_planar else image.planes_in(part.aspectMask)
+    levels = (each for plane in planes for each in plane[part.baseMipLevel :][: part.levelCount])
+    return layer_spans(image, levels, part.baseArrayLayer, image.layer_count(part))
+
+
+def levels_of(image: Image, layers: VkImageSubresourceLayers) -> list[Level]:
+    return [plane[layers.mipLevel] for plane in image.planes_in(layers.aspectMask)]
+
+
+def in_blocks(level: Level, extent: Sequence[int]) -> tuple[int, int]:
+    return -(-extent[0] // level.format.block), -(-extent[1] // level.format.block)
+
+
+def box_spans(
+    image: Image, level: Level, offset: Sequence[int], blocks: Sequence[int], first_layer: int
+) -> list[Span]:
+    """The third of the `blocks` counts layers or slices."""
+    (x, y), size = in_blocks(level, offset), level.format.size
+    first = (offset[2] + first_layer) * level.samples
+    start = image.address + level.start + first * level.slice_pitch + y * level.row_pitch + x * size
+    slices = blocks[2] * level.samples, level.slice_pitch
+    return rows(start, blocks[0] * size, (blocks[1], level.row_pitch), slices)
+
+
+def area_spans(view: View, area: Sequence[int], layers: Iterable[int]) -> list[Span]:
+    """Of a rectangle in the first level of a view."""
+    (x, y, width, height), size = area, view.texel_size
+    row, spans = view.extent[0] * size, []
+    width, height = min(width, view.extent[0] - x), min(height, view.extent[1] - y)
+    plane = row * view.extent[1]
+    for layer in layers:
+        if layer < view.extent[2]:
+            start = view.base + layer * view.samples * plane + y * row + x * size
+            spans += rows(start, width * size, (height, row), (view.samples, plane))
+    return spans

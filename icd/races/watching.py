@@ -1,0 +1,6 @@
+"""Starts the search for races. Each module puts its hooks on commands when it is imported."""
+
+from . import attachments, barriers, passes, poison, structures, transfers
+from .submissions import annotated
+
+__all__ = ["annotated", "attachments", "barriers", "passes", "poison", "structures", "transfers"]
