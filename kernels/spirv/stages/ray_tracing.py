@@ -12,6 +12,7 @@ from ...limits import FIBER_STACK_SIZE, HIT_ATTRIBUTE_BYTES, LANES
 from ...ray_tracing.frames import ATTRIBUTE_WORDS, Call, ShaderTraits, Trace
 from ...ray_tracing.rays import execute_callables, find_hits, report_intersection, shade_hits
 from ..analysis.graph import Instruction
+from ..analysis.lifetimes import CHAINS
 from ..emitting.pointers import Pointer
 from ..emitting.translator import Translator, handles
 from ..errors import ShaderError
@@ -101,7 +102,20 @@ class RayStage(Stage):
     def _check_size(self, id_: int, what: str, given: Leaf) -> None:
         if id_ in self.program.used:
             size = self.module.variables[id_].pointer.element.packed().size
-            self.check(given < size, f"its {what} has {size} bytes, but it was given {{}}", given)
+            needed = _BARYCENTRIC_BYTES if self._takes_only_barycentrics(id_) else size
+            self.check(given < needed, f"its {what} has {size} bytes, but it was given {{}}", given)
+
+    def _takes_only_barycentrics(self, id_: int) -> bool:
+        """Many programs declare a hit attribute of three floats, and read the first two."""
+        pointer, constants = self.module.variables[id_].pointer, self.module.constants
+        shape = pointer.element
+        if pointer.storage != "HitAttribute" or shape.kind != "Vector" or shape.element.size != 4:
+            return False
+        return all(
+            each.op in CHAINS and each.ids[-1] in constants and self.module.number(each.ids[-1]) < 2
+            for each in self.program.instructions()
+            if id_ in each.ids
+        )
 
     def invocation(self) -> list[Leaf]:
         return vector(self.call.ids)

@@ -164,7 +164,7 @@ SIZES = """
     shape = Boxes(np.array([[-1, -1, 0, 1, 1, 1]], "f4")) if geometry == "box" else Triangles(np.array([[-1, -1, 0], [1, -1, 0], [0, 1, 0]], "f4"))
     generation = shader("rgen", '''layout(binding = 0) uniform accelerationStructureEXT scene; layout(location = 0) rayPayloadEXT vec2 value;
         void main() { traceRayEXT(scene, gl_RayFlagsNoOpaqueEXT, 255, 0, 0, 0, vec3(0, 0, 5), 0, vec3(0, 0, -1), 9, 0); }''')
-    group = {stage: shader(stage, f"layout(location = 0) rayPayloadInEXT {payload} value; hitAttributeEXT {attribute} at; void main() {{ value.x = at.x; }}")}
+    group = {stage: shader(stage, f"layout(location = 0) rayPayloadInEXT {payload} value; hitAttributeEXT {attribute[:4]} at; void main() {{ value.x = at.{attribute[-1]}; }}")}
     if geometry == "box":
         group["rint"] = shader("rint", "hitAttributeEXT vec3 at; void main() { at = vec3(1); reportIntersectionEXT(4, 0); }")
     RayPipeline(gpu, [top_level(gpu, build(gpu, [shape]))], generation, hits=[group]).run(1)
@@ -175,11 +175,12 @@ SIZES = """
 @pytest.mark.parametrize(
     ("geometry", "payload", "attribute", "fault"),
     [
-        ("triangle", "vec2", "vec2", ""),
-        ("box", "vec2", "vec3", ""),
-        ("triangle", "vec4", "vec2", "its payload has 16 bytes, but it was given 8"),
-        ("triangle", "vec2", "vec3", "its hit attribute has 12 bytes, but it was given 8"),
-        ("box", "vec2", "vec4", "its hit attribute has 16 bytes, but it was given 12"),
+        ("triangle", "vec2", "vec2.y", ""),
+        ("triangle", "vec2", "vec3.y", ""),
+        ("box", "vec2", "vec3.z", ""),
+        ("triangle", "vec4", "vec2.x", "its payload has 16 bytes, but it was given 8"),
+        ("triangle", "vec2", "vec3.z", "its hit attribute has 12 bytes, but it was given 8"),
+        ("box", "vec2", "vec4.w", "its hit attribute has 16 bytes, but it was given 12"),
     ],
 )
 def test_a_shader_may_take_no_more_than_it_is_given(stage, geometry, payload, attribute, fault):
