@@ -7,7 +7,6 @@ from contextlib import suppress
 
 from ...kernels.jit import activity
 from ...kernels.jit.activity import Activity
-from ...kernels.process import threads
 from ...kernels.process.lifetime import after_fork
 from ...kernels.process.locks import new_lock
 from ...kernels.process.memos import cache
@@ -37,6 +36,8 @@ class _Compiles:
         self.is_attended = False
 
     def on_activity(self, what: Activity, seconds: float | None) -> None:
+        from ...kernels.process import threads  # slow to import, for a run that only asks
+
         if what.is_kernel and (threads.is_own() or threads.current_thread() in host_commands):
             with self.lock:
                 was_busy = bool(self.kernels)
@@ -49,6 +50,8 @@ class _Compiles:
             if seconds is None:
                 self.under_way.setdefault(name, []).append(time.monotonic() - earlier)
                 if settings().explain and not self.is_attended:
+                    from ...kernels.process import threads
+
                     with suppress(MemoryError):  # it only tells of progress
                         threads.detach(threads.start("watcher", self._attend, threads.SMALL_STACK))
                         self.is_attended = True

@@ -1,11 +1,9 @@
 """Runs a device's commands under whichever kinds of observation are switched on."""
 
 from collections.abc import Callable, Generator, Iterable, Sequence
-from contextlib import closing, nullcontext
 from typing import TYPE_CHECKING
 
 from ...kernels.settings import settings
-from ...shim.endings import count_commands
 from ..devices.device import Device
 from ..execution.commands import NOTE, Command
 from ..execution.observers import Observer, Work
@@ -15,8 +13,6 @@ from . import compiling
 if TYPE_CHECKING:
     from .recorder import Recorder
     from .watchdog import Watchdog
-
-_AT_ONCE = nullcontext()
 
 
 class Monitor(Observer):
@@ -45,10 +41,14 @@ class Monitor(Observer):
         return [self.annotated(queue, batch) for batch in batches]
 
     def replay(self, run: Callable[[Iterable[Command]], None], commands: Sequence[Command]) -> None:
+        from ...shim.endings import count_commands  # `prepare` has paid for the import
+
         if self.explains:
             count_commands(1)
         try:
             if self.recorder or self.watchdog:
+                from contextlib import closing
+
                 with closing(self._observed(commands)) as observed:
                     run(observed)
             else:
@@ -59,6 +59,8 @@ class Monitor(Observer):
 
     def _observed(self, commands: Sequence[Command]) -> Generator[Command, None, None]:
         """Each command runs while this is suspended."""
+        from contextlib import nullcontext
+
         from ..pipelines.pipeline import pipeline_of
         from ..pipelines.watch import Watch
 
@@ -68,7 +70,7 @@ class Monitor(Observer):
                 yield command
                 continue
             # Queues share one tally of rays, so their shaders take turns.
-            with watch.lock if command.subject and watch.tallies else _AT_ONCE:
+            with watch.lock if command.subject and watch.tallies else nullcontext():
                 begun = recorder and recorder.begin(command.name, pipeline_of(command))
                 if watchdog:
                     watchdog.begin(command)

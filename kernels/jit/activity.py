@@ -1,8 +1,7 @@
 """Tells whoever listens what is being compiled."""
 
 import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from typing import NamedTuple
 
 
@@ -16,13 +15,14 @@ class Activity(NamedTuple):
 observers: list[Callable[[Activity, float | None], None]] = []
 
 
-@contextmanager
-def compiling(activity: Activity) -> Iterator[None]:
-    started, told = time.monotonic(), observers[:]
-    for observer in told:
-        observer(activity, None)
-    try:
-        yield
-    finally:
-        for observer in told:
-            observer(activity, time.monotonic() - started)
+class compiling:  # a class, since `contextmanager` is slow to import
+    def __init__(self, activity: Activity) -> None:
+        self.activity, self.told, self.started = activity, observers[:], time.monotonic()
+
+    def __enter__(self) -> None:
+        for observer in self.told:
+            observer(self.activity, None)
+
+    def __exit__(self, *_: object) -> None:
+        for observer in self.told:
+            observer(self.activity, time.monotonic() - self.started)
