@@ -1,6 +1,7 @@
 """The limits that kernels are built around, and that the device reports."""
 
 LANES = 8  # invocations that run at once, one in each SIMD lane
+SUBGROUP_SIZES = (LANES, 16, 32, 64)
 
 FORMAT_VERSION = 2  # of the structures that this release writes
 MAX_GEOMETRIES = (1 << 24) - 1

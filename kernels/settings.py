@@ -4,6 +4,8 @@ import os
 from collections.abc import Sequence
 from contextlib import suppress
 
+from .limits import LANES, SUBGROUP_SIZES
+
 LOG_LEVELS = ("quiet", "error", "warning", "info")
 CPU_TARGETS = ("host", "native", "x86-64", "x86-64-v2", "x86-64-v3", "x86-64-v4")
 MAX_THREADS = 1024
@@ -95,6 +97,8 @@ class Settings:
         self.suppressed = _patterns("PUMICE_SUPPRESS")
         self.verdict = _path("PUMICE_VERDICT")  # a file by which `pumice run` learns of faults
         self.device_type = _choice("PUMICE_DEVICE_TYPE", ("cpu", "integrated", "discrete"), "cpu")
+        sizes = [str(size) for size in SUBGROUP_SIZES]
+        self.subgroup_size = int(_choice("PUMICE_SUBGROUP_SIZE", sizes, str(LANES)))
         self.vendor_id = _vendor_id()  # 0: the driver's own
         self.dump = os.environ.get("PUMICE_DUMP", "")
         self.frames = os.environ.get("PUMICE_FRAMES", "")

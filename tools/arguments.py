@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from ..icd.devices.properties import VERSION
+from ..kernels.limits import SUBGROUP_SIZES
 from ..kernels.settings import seconds, settings
 
 
@@ -42,6 +43,7 @@ def _parser() -> argparse.ArgumentParser:
     add("--check", action="store_true", help="stop at faults in shaders, and show their prints")
     add("--races", action="store_true", help="check, and report accesses that are not ordered")
     add("--suppress", metavar="FILE", help="leave out the races that match a line of it")
+    add("--subgroup-size", type=int, choices=SUBGROUP_SIZES, help="the default; 8 without it")
     add("--frames", metavar="DIR", help="save each presented picture there as PNG")
     add("--report", metavar="FILE", help="tell what it did, as HTML or, for .json, JSON")
     add("--structures", metavar="DIR", help="save each distinct structure there")

@@ -44,6 +44,7 @@ def run_program(
     report: str | None = None,
     structures: str | None = None,
     timeout: float | None = None,
+    subgroup_size: int | None = None,
 ) -> int:
     """Becomes the program, so that its exit code and signals are its own.
 
@@ -65,6 +66,7 @@ def run_program(
         "PUMICE_REPORT": report and os.path.abspath(report),
         "PUMICE_STRUCTURES": _folder(structures) or given.structures,
         "PUMICE_TIMEOUT": timeout,
+        "PUMICE_SUBGROUP_SIZE": subgroup_size,
     }
     environment = _DEFAULTS | dict(os.environ) | driver_variables(_manifest())
     environment |= {name: str(value) for name, value in flags.items() if value}

@@ -6,6 +6,7 @@ from typing import NamedTuple, Self
 
 from ...kernels.interface.root import EXACT_BOUNDS, NO_BOUNDS, ROUGH_BOUNDS, Binding, Options
 from ...kernels.jit import cache
+from ...kernels.limits import SUBGROUP_SIZES
 from ...kernels.process.memos import cached_property
 from ...kernels.settings import settings
 from ...shim import vk
@@ -13,6 +14,7 @@ from ...shim.structs import (
     Chained,
     VkPipelineRobustnessCreateInfo,
     VkPipelineShaderStageCreateInfo,
+    VkPipelineShaderStageRequiredSubgroupSizeCreateInfo,
     VkShaderCreateInfoEXT,
     VkShaderModuleCreateInfo,
     VkSpecializationInfo,
@@ -20,7 +22,7 @@ from ...shim.structs import (
 from ..descriptors.layouts import PipelineLayout
 from ..devices.device import Device, DeviceChild
 from ..runtime.dispatch import destroys, entry
-from ..runtime.errors import VulkanError
+from ..runtime.errors import Misuse, VulkanError
 from ..runtime.objects import Object, optional
 from ..runtime.structs import extension, items, read_bytes, required_extension, text
 from .caches import PipelineCache
@@ -80,12 +82,22 @@ def _constants(given: VkSpecializationInfo) -> tuple[tuple[int, bytes], ...]:
     return tuple(sorted(values.items()))  # their order and places are no input
 
 
+def _required_size(stage: Chained) -> int:
+    """Of subgroups, or 0."""
+    if not (required := extension(stage, VkPipelineShaderStageRequiredSubgroupSizeCreateInfo)):
+        return 0
+    if (size := required.requiredSubgroupSize) not in SUBGROUP_SIZES:
+        raise Misuse("", f"requiredSubgroupSize is {size}; it must be one of {SUBGROUP_SIZES}")
+    return size
+
+
 class Inputs(NamedTuple):
     """All that the application says of a stage's code."""
 
     spirv: bytes
     entry_point: str
     constants: tuple[tuple[int, bytes], ...]
+    subgroup_size: int  # 0 for the default
     bindings: tuple[tuple[tuple[int, int], Binding], ...]
 
     @classmethod
@@ -95,7 +107,8 @@ class Inputs(NamedTuple):
         spirv: bytes,
         layout: PipelineLayout,
     ) -> Self:
-        return cls(spirv, text(stage.pName), _constants(stage.pSpecializationInfo), layout.bindings)
+        constants = _constants(stage.pSpecializationInfo)
+        return cls(spirv, text(stage.pName), constants, _required_size(stage), layout.bindings)
 
 
 class Request:
@@ -143,6 +156,7 @@ class Request:
             settings().check,
             self.view_is_device,
             settings().races,
+            inputs.subgroup_size or settings().subgroup_size,
         )
         digest = self.module.digest if self.module else _digest(inputs.spirv)
         self.key = cache.make_key(digest, repr(self.options).encode())

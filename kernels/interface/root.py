@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from ..language import Address, Ptr, Struct, array, u8, u32, u64
-from ..limits import MAX_SETS, PUSH_CONSTANT_BYTES
+from ..limits import LANES, MAX_SETS, PUSH_CONSTANT_BYTES
 
 NO_BOUNDS, ROUGH_BOUNDS, EXACT_BOUNDS = range(3)  # robustBufferAccess is rough, its successor exact
 ENTRY = "shader:main"  # the symbol of every compiled shader
@@ -75,3 +75,4 @@ class Options(NamedTuple):
     checked: bool = False
     view_is_device: bool = False  # ViewIndex reads as DeviceIndex
     finds_races: bool = False  # only if it is checked
+    subgroup_size: int = LANES

@@ -37,10 +37,10 @@ class Word(Struct):
 
 
 class Pace(Struct):
-    """Of one subgroup."""
+    """Of one slice of eight invocations."""
 
     barriers: u32
-    turn: u32
+    turn: u32  # of its subgroup, if it is the first slice there
     has_fenced: u32  # in this round
 
 
@@ -52,7 +52,7 @@ class Shadow(Struct):
 
 
 class Visit(Struct):
-    """A subgroup's access to one scalar."""
+    """A slice's access to one scalar."""
 
     offsets: Ptr[u64] = array(LANES)
     values: Ptr[u32] = array(LANES)
@@ -60,7 +60,8 @@ class Visit(Struct):
     limit: u64  # the bytes of shared memory
     size: u32
     how: u32
-    subgroup: u32
+    slice: u32
+    slices: u32  # in a subgroup
 
 
 def shadow_size(shared_bytes: int) -> int:
@@ -69,8 +70,8 @@ def shadow_size(shared_bytes: int) -> int:
 
 
 @inline
-def _clashes(earlier: Touch, later: Touch) -> boolean:
-    is_beside = earlier.invocation // LANES == later.invocation // LANES
+def _clashes(earlier: Touch, later: Touch, subgroup_size: u32) -> boolean:
+    is_beside = u32(earlier.invocation ^ later.invocation) < subgroup_size
     return (
         (earlier.round == later.round)
         & (earlier.invocation != later.invocation)
@@ -83,7 +84,8 @@ def _clashes(earlier: Touch, later: Touch) -> boolean:
 @inline
 def _check(marks: Marks, visit: Visit, offset: u64, earlier: Touch, later: Touch) -> None:
     race = marks.shared_race
-    if _clashes(earlier, later) and compare_exchange(pointer(race.place), 0, visit.place) == 0:
+    clashes = _clashes(earlier, later, visit.slices * LANES)
+    if clashes and compare_exchange(pointer(race.place), 0, visit.place) == 0:
         race.offset, race.earlier, race.later = (
             u32(offset),
             u32(earlier.invocation),
@@ -111,29 +113,30 @@ def _touch(marks: Marks, visit: Visit, offset: u64, value: u32, word: Word, now:
 @exported
 def visit_shared(marks: Marks, shadow: Shadow, visit: Visit, lanes: u32) -> None:
     now = local(Touch)
-    pace, words = shadow.paces[visit.subgroup], Ptr[Word](Ptr[Shadow](shadow) + 1)
-    now.round, now.turn, now.how = pace.barriers + 1, pace.turn, u8(visit.how)
+    pace, words = shadow.paces[visit.slice], Ptr[Word](Ptr[Shadow](shadow) + 1)
+    now.round, now.how = pace.barriers + 1, u8(visit.how)
+    now.turn = shadow.paces[visit.slice & -visit.slices].turn
     for lane in set_bits(lanes if shadow.truce != now.round else u32(0)):
         offset = visit.offsets[lane]
         if offset < visit.limit:
-            now.invocation = u16(visit.subgroup * LANES + lane)
+            now.invocation = u16(visit.slice * LANES + lane)
             now.bytes = u8((1 << min(visit.size, 4)) - 1 << u32(offset % 4))
             _touch(marks, visit, offset, visit.values[lane], words[offset // 4], now)
 
 
-def pass_barrier(shadow: Shadow, subgroup: u32) -> None:
-    pace = shadow.paces[subgroup]
+def pass_barrier(shadow: Shadow, slice_: u32, slices: int) -> None:
+    pace = shadow.paces[slice_]
     pace.barriers, pace.has_fenced = pace.barriers + 1, 0
 
 
-def pass_fence(shadow: Shadow, subgroup: u32) -> None:
+def pass_fence(shadow: Shadow, slice_: u32, slices: int) -> None:
     """A fence, or a barrier of the subgroup alone."""
-    pace = shadow.paces[subgroup]
-    pace.turn, pace.has_fenced = pace.turn + 1, 1
+    shadow.paces[slice_ & -slices].turn += 1
+    shadow.paces[slice_].has_fenced = 1
 
 
 @inline
-def pass_atomic(shadow: Shadow, subgroup: u32) -> None:
-    pace = shadow.paces[subgroup]
+def pass_atomic(shadow: Shadow, slice_: u32, slices: int) -> None:
+    pace = shadow.paces[slice_]
     if pace.has_fenced:
         shadow.truce = pace.barriers + 1

@@ -162,8 +162,8 @@ def lane_indices(type_: Type) -> Value:
 
 
 def mask_bits(mask: Value) -> Value:
-    """A vector of truth values as the low bits of a u32."""
-    return u32(bit_cast(mask, number("u", mask.ty.count)))
+    """A vector of truth values as the low bits of a u32, or of a u64 if it has over 32."""
+    return number("u", max(mask.ty.count, 32))(bit_cast(mask, number("u", mask.ty.count)))
 
 
 def bits_mask(bits: Operand, count: int = 8) -> Value:
@@ -231,7 +231,8 @@ def permute(vector: Value, indices: Value) -> Value:
             for half in (picks[:16], picks[16:])
         )
         return bit_cast(concatenate(*halves), vector.ty)
-    return vector.ty(*(vector[indices[lane]] for lane in range(count)))
+    picked = [vector[indices[lane]] for lane in range(indices.ty.count)]
+    return vector.ty.lanes(len(picked))(*picked)
 
 
 def permute_pair(low: Value, high: Value, indices: Value) -> Value:

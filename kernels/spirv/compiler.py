@@ -78,8 +78,9 @@ def _stage_kind(model: str) -> type[Stage]:
 
 def stage_for(code: bytes, options: Options) -> Stage:
     module, entry = _entry_point(code, options)
-    program = Program(module, entry.function, keeps_reads=options.checked)
-    return _stage_kind(options.model)(program, entry, options)
+    kind = _stage_kind(options.model)
+    program = Program(module, entry.function, options.checked, kind.meeting_ops(options))
+    return kind(program, entry, options)
 
 
 def is_sure_to_translate(code: bytes, options: Options) -> bool:

@@ -138,10 +138,16 @@ class Compute(Program):
         resources: Sequence[Any],
         constants: Mapping[int, int] | None = None,
         cache: int = 0,
+        subgroup_size: int = 0,
         **members: Any,
     ) -> None:
         super().__init__(gpu, resources)
         stage = self.stage(vk.SHADER_STAGE_COMPUTE_BIT, code, constants)
+        if subgroup_size:
+            stage["pNext"] = new(
+                "VkPipelineShaderStageRequiredSubgroupSizeCreateInfo",
+                requiredSubgroupSize=subgroup_size,
+            )
         info = new("VkComputePipelineCreateInfo", stage=stage, layout=self.layout, **members)
         handle = gpu.api.get(
             "vkCreateComputePipelines", "uint64_t", gpu.device, cache, 1, info, NULL

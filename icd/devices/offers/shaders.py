@@ -1,6 +1,13 @@
 """What shaders can do in every stage."""
 
-from ....kernels.limits import LANES, MAX_INVOCATIONS, MAX_SHARED_BYTES, MAX_VECTOR_COMPONENTS
+from ....kernels.limits import (
+    LANES,
+    MAX_INVOCATIONS,
+    MAX_SHARED_BYTES,
+    MAX_VECTOR_COMPONENTS,
+    SUBGROUP_SIZES,
+)
+from ....kernels.settings import settings
 from ....shim import vk
 from .area import Area, Property, each
 
@@ -20,7 +27,9 @@ def _properties() -> dict[str, Property]:
         "maxComputeWorkGroupSize": [MAX_INVOCATIONS] * 3,
         "maxComputeWorkgroupSubgroups": MAX_INVOCATIONS // LANES,
         "maxVectorComponents": MAX_VECTOR_COMPONENTS,
-        **each(LANES, "subgroupSize minSubgroupSize maxSubgroupSize"),
+        "subgroupSize": settings().subgroup_size,
+        "minSubgroupSize": min(SUBGROUP_SIZES),
+        "maxSubgroupSize": max(SUBGROUP_SIZES),
         **each(_STAGES, "supportedStages subgroupSupportedStages requiredSubgroupSizeStages"),
         **each(0x6FF, "supportedOperations subgroupSupportedOperations"),  # basic to quad, rotate
         **each(

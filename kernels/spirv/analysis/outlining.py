@@ -61,7 +61,8 @@ class _CallTree:
         return self.depths[function]
 
 
-def staying_functions(module: Module, entry: int) -> set[int]:
+def staying_functions(module: Module, entry: int, suspending: tuple[str, ...]) -> set[int]:
+    """Instructions whose names start with one of `suspending` count as outermost too."""
     bodies = _CallTree(module, entry).bodies
     calls = Counter(callee for code in bodies.values() for callee in _callees(code))
     staying, outermost, sizes = set[int](), set[int](), dict[int, int]()
@@ -70,7 +71,10 @@ def staying_functions(module: Module, entry: int) -> set[int]:
         size = sizes[function] = len(code) + sum(
             sizes[each] for each in callees if each not in staying
         )
-        if outermost.intersection(callees) or any(raw.op in _OUTERMOST for raw in code):
+        ops = {raw.op for raw in code}
+        if outermost.intersection(callees) or any(
+            op in _OUTERMOST or op.startswith(suspending) for op in ops
+        ):
             outermost.add(function)
         elif (
             size >= _SMALLEST

@@ -22,15 +22,24 @@ _GIVEN = ("Input", "Uniform", "UniformConstant", "StorageBuffer")
 class Program:
     """`shapes` has the type of every id; those that rewriting makes are above the module's."""
 
-    def __init__(self, module: Module, function: int, keeps_reads: bool = False) -> None:
-        """With `keeps_reads`, memory is read even if nothing needs the result."""
+    def __init__(
+        self,
+        module: Module,
+        function: int,
+        keeps_reads: bool = False,
+        suspending: tuple[str, ...] = (),
+    ) -> None:
+        """With `keeps_reads`, memory is read even if nothing needs the result.
+
+        Beside barriers, the instructions whose names start with one of `suspending` may wait.
+        """
         self.module, self.keeps_reads = module, keeps_reads
         self.shapes: dict[int, Shape] = {id_: shape for id_, (shape, _) in module.constants.items()}
         self.shapes |= {id_: variable.pointer for id_, variable in module.variables.items()}
         self.globals = {*self.shapes, *module.strings, *module.code}
         self.new_id = itertools.count(1 << 32).__next__
         self.size = 0
-        self.staying = staying_functions(module, function)
+        self.staying = staying_functions(module, function, suspending)
         self.functions: dict[int, Graph] = {}
         self.main = main = Graph()
         Expansion(self, main, function, []).run(main.blocks[0], None, None)

@@ -208,11 +208,18 @@ class Flow:
         gate = self.gates[loop] = _Gate(mask, loop.divergent)
         if loop.divergent:
             gate.arrived.set(mask)
-        _go_on_at(gate.label)
+        meetings = self.translator.stage.meetings
+        top, sites = (current().label(), meetings.sites) if meetings else (gate.label, 0)
+        _go_on_at(top)
         lanes = gate.arrived.get() if loop.divergent else mask
         gate.arrived.set(False)
         yield from self._run_block(block, lanes, "")
         gate.branch(done)
+        if meetings:
+            current().start(gate.label)
+            if meetings.sites > sites:  # no slice may start a round while another is in the last
+                meetings.meet(mask, [])
+            current().jump(top)
         current().start(done)
         yield from self._enter_each(loop.after, tail)
 

@@ -35,7 +35,7 @@ def widened(leaf: Leaf) -> Leaf:
 
 def narrowed(leaf: Leaf, mask: Mask) -> Leaf:
     """The value in the first active lane."""
-    return leaf[lowest_bit(mask_bits(mask) | 1 << (LANES - 1))] if is_wide(leaf) else leaf
+    return leaf[lowest_bit(mask_bits(mask) | 1 << leaf.ty.count - 1)] if is_wide(leaf) else leaf
 
 
 def resized(leaf: Leaf, element: Type) -> Leaf:
@@ -97,6 +97,15 @@ def for_each_distinct(
 
 def lane_numbers() -> Leaf:
     return u32.lanes(LANES)(*range(LANES))
+
+
+def as_ballot(bits: Leaf) -> Vector:
+    return [
+        resized(bits, u32),
+        resized(bits >> 32, u32) if bits.ty.bits > 32 else u32(0),
+        u32(0),
+        u32(0),
+    ]
 
 
 def as_word(leaf: Leaf, signed: bool) -> Leaf:

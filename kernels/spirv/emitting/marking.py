@@ -40,7 +40,8 @@ class Shadowed(NamedTuple):
     """A workgroup's shared memory, which lies after its Shadow."""
 
     shadow: Value
-    subgroup: Value
+    slice: Value  # of eight invocations
+    slices: int  # in a subgroup
     start: Value
     size: int
 
@@ -76,7 +77,7 @@ def note_access(
     elif shared := stage.shadowed:
         visit, found = local(shadows.Visit), marks.Marks.at(stage.root.report.marks)
         visit.place, visit.limit = u64(stage.describe("")), shared.size
-        visit.size, visit.how, visit.subgroup = size, how, shared.subgroup
+        visit.size, visit.how, visit.slice, visit.slices = size, how, shared.slice, shared.slices
         for index, word in enumerate(words):
             store(visit.offsets, 0, addresses - u64(shared.start) + index * size)
             folded = word ^ word >> 32 if size == 8 else word

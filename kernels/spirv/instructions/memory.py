@@ -170,11 +170,18 @@ def _pointer_difference(translator: Translator, instruction: Instruction, *ids: 
     return resized(elements, instruction.shape.leaf)
 
 
+def _wait_for_subgroup(translator: Translator) -> None:
+    if meetings := translator.stage.meetings:
+        meetings.meet(translator.mask, [])
+
+
 @handles("MemoryBarrier")
 def _memory_barrier(translator: Translator, _: Instruction, scope: Leaf, semantics: Leaf) -> None:
     """One thread runs a whole workgroup, so only wider scopes need a fence."""
     if SCOPES[scope.constant] not in ("Workgroup", "Subgroup"):
         fence("acq_rel")
+    elif SCOPES[scope.constant] == "Subgroup":
+        _wait_for_subgroup(translator)
     if translator.stage.shadowed:
         from ...interface.shadows import pass_fence
 
@@ -185,6 +192,8 @@ def _memory_barrier(translator: Translator, _: Instruction, scope: Leaf, semanti
 def _control_barrier(
     translator: Translator, instruction: Instruction, scope: Leaf, *memory: Leaf
 ) -> None:
+    if SCOPES[scope.constant] == "Subgroup" != SCOPES[memory[0].constant]:
+        _wait_for_subgroup(translator)
     _memory_barrier(translator, instruction, *memory)
     if SCOPES[scope.constant] != "Subgroup":
         translator.stage.barrier()

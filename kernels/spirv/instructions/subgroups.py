@@ -1,4 +1,4 @@
-"""Subgroup instructions and clocks. A subgroup is the lanes of one vector."""
+"""Subgroup instructions and clocks. A subgroup is one vector's lanes, or several that meet."""
 
 import operator
 from collections.abc import Callable
@@ -9,7 +9,9 @@ from ...language import (
     INFINITY,
     any_lane,
     bit_length,
+    boolean,
     count_bits,
+    lowest_bit,
     mask_bits,
     maximum,
     minimum,
@@ -17,19 +19,18 @@ from ...language import (
     select,
     shuffle,
     u32,
+    u64,
 )
-from ...limits import LANES
 from ..analysis.graph import Instruction
-from ..emitting.lanes import is_wide, lane_numbers, narrowed, resized, widened
+from ..emitting.lanes import as_ballot, is_wide, lane_numbers, narrowed, resized, widened
 from ..emitting.translator import Translator, handles
 from ..reading.tables import GROUP_OPERATIONS
-from ..reading.trees import Leaf, Tree, Vector, leaves_of, zip_leaves
+from ..reading.trees import Leaf, Mask, Tree, Vector, leaves_of, zip_leaves
 from .arithmetic import as_signed
 from .composites import regroup_bits
 from .glsl import float_maximum, float_minimum
 
 _PREFIX = "GroupNonUniform"
-_EVERYONE = (1 << LANES) - 1
 
 # Each operation with its identity, given the width in bits.
 _OPERATIONS: dict[str, tuple[Callable[..., Leaf], Callable[[int], float]]] = {
@@ -60,82 +61,120 @@ def _group(*names: str) -> list[str]:
     return [_PREFIX + name for name in names]
 
 
+def _gathered(translator: Translator, value: Tree) -> tuple[Mask, Tree]:
+    """The active lanes of the whole subgroup, and its values."""
+    meetings = translator.stage.meetings
+    return meetings.gathered(translator.mask, value) if meetings else (translator.mask, value)
+
+
+def _own_lanes(translator: Translator) -> Leaf:
+    return lane_numbers() + translator.stage.first_lane()
+
+
+def _from_lanes(value: Tree, lanes: Leaf) -> Tree:
+    lanes = widened(lanes)
+    return zip_leaves(lambda leaf: permute(leaf, lanes) if is_wide(leaf) else leaf, value)
+
+
+def _voters(translator: Translator, condition: Leaf) -> Leaf:
+    """A bit for each active lane of the subgroup in which the condition holds."""
+    meetings, voters = translator.stage.meetings, translator.mask & condition
+    return mask_bits(meetings.meet(voters, [])[0] if meetings else voters)
+
+
+def _bits_of(translator: Translator, ballot: Vector) -> Leaf:
+    size = translator.options.subgroup_size
+    if size > 32:
+        return resized(ballot[0], u64) | resized(ballot[1], u64) << 32
+    return ballot[0] & (1 << size) - 1
+
+
 @handles(*_group("Elect"))
 def _elect(translator: Translator, _: Instruction, scope: Leaf) -> Leaf:
-    return lane_numbers() == narrowed(lane_numbers(), translator.mask)
+    return _own_lanes(translator) == u32(lowest_bit(_voters(translator, boolean(True))))
 
 
 @handles(*_group("Any"))
 def _any(translator: Translator, _: Instruction, scope: Leaf, condition: Leaf) -> Leaf:
-    return any_lane(translator.mask & condition)
+    return _voters(translator, condition) != 0
 
 
 @handles(*_group("All"))
 def _all(translator: Translator, _: Instruction, scope: Leaf, condition: Leaf) -> Leaf:
-    return ~any_lane(translator.mask & ~condition)
+    return _voters(translator, ~condition) == 0
 
 
 @handles(*_group("AllEqual"))
-def _all_equal(translator: Translator, instruction: Instruction, scope: Leaf, value: Tree) -> Leaf:
-    same = (leaf == narrowed(leaf, translator.mask) for leaf in leaves_of(value))
-    return _all(translator, instruction, scope, reduce(operator.and_, same))
+def _all_equal(translator: Translator, _: Instruction, scope: Leaf, value: Tree) -> Leaf:
+    mask, value = _gathered(translator, value)
+    same = (leaf == narrowed(leaf, mask) for leaf in leaves_of(value))
+    return ~any_lane(mask & ~reduce(operator.and_, same))
 
 
 @handles(*_group("BroadcastFirst"))
 def _broadcast_first(translator: Translator, _: Instruction, scope: Leaf, value: Tree) -> Tree:
-    return zip_leaves(lambda leaf: narrowed(leaf, translator.mask), value)
+    mask, value = _gathered(translator, value)
+    return zip_leaves(lambda leaf: narrowed(leaf, mask), value)
 
 
 @handles(*_group("Broadcast"))
 def _broadcast(
     translator: Translator, _: Instruction, scope: Leaf, value: Tree, lane: Leaf
 ) -> Tree:
-    lane = narrowed(lane, translator.mask) & (LANES - 1)
+    mask, value = _gathered(translator, value)
+    lane = narrowed(lane, translator.mask) & (mask.ty.count - 1)
     return zip_leaves(lambda leaf: leaf[lane] if is_wide(leaf) else leaf, value)
 
 
 @handles(*_group(*_SOURCES))
 def _shuffle(
-    _: Translator, instruction: Instruction, scope: Leaf, value: Tree, operand: Leaf
+    translator: Translator, instruction: Instruction, scope: Leaf, value: Tree, operand: Leaf
 ) -> Tree:
-    source = _SOURCES[instruction.op.removeprefix(_PREFIX)]
-    lanes = widened(source(lane_numbers(), resized(operand, u32)))
-    return zip_leaves(lambda leaf: permute(leaf, lanes) if is_wide(leaf) else leaf, value)
+    name = instruction.op.removeprefix(_PREFIX)
+    if not name.startswith("Quad"):  # a quad lies within one vector
+        value = _gathered(translator, value)[1]
+    return _from_lanes(value, _SOURCES[name](_own_lanes(translator), resized(operand, u32)))
 
 
 @handles(*_group("RotateKHR"))
 def _rotate(
-    _: Translator, __: Instruction, scope: Leaf, value: Tree, by: Leaf, *cluster: Leaf
+    translator: Translator, _: Instruction, scope: Leaf, value: Tree, by: Leaf, *cluster: Leaf
 ) -> Tree:
-    within = (min(cluster[0].constant, LANES) if cluster else LANES) - 1
-    lanes = (lane_numbers() + resized(by, u32)) & within | lane_numbers() & ~within
-    return zip_leaves(lambda leaf: permute(leaf, lanes) if is_wide(leaf) else leaf, value)
+    own = _own_lanes(translator)
+    within = (cluster[0].constant if cluster else translator.options.subgroup_size) - 1
+    lanes = (own + resized(by, u32)) & within | own & ~within
+    return _from_lanes(_gathered(translator, value)[1], lanes)
 
 
 @handles(*_group("Ballot"))
 def _ballot(translator: Translator, _: Instruction, scope: Leaf, condition: Leaf) -> Vector:
-    return [mask_bits(translator.mask & condition), u32(0), u32(0), u32(0)]
+    return as_ballot(_voters(translator, condition))
 
 
 @handles(*_group("InverseBallot", "BallotBitExtract"))
 def _ballot_bit(
-    _: Translator, __: Instruction, scope: Leaf, ballot: Vector, index: Leaf | None = None
+    translator: Translator, _: Instruction, scope: Leaf, ballot: Vector, index: Leaf | None = None
 ) -> Leaf:
-    index = lane_numbers() if index is None else resized(index, u32) & 31
-    return (ballot[0] >> index) & 1 != 0
+    bits = _bits_of(translator, ballot)
+    index = resized(_own_lanes(translator) if index is None else index, bits.ty)
+    return (bits >> (index & bits.ty.bits - 1)) & 1 != 0
 
 
 @handles(*_group("BallotBitCount"))
-def _ballot_count(_: Translator, instruction: Instruction, scope: Leaf, ballot: Vector) -> Leaf:
-    kind, counted = GROUP_OPERATIONS[instruction.literals[0]], u32(_EVERYONE)
+def _ballot_count(
+    translator: Translator, instruction: Instruction, scope: Leaf, ballot: Vector
+) -> Leaf:
+    kind, bits = GROUP_OPERATIONS[instruction.literals[0]], _bits_of(translator, ballot)
     if kind != "Reduce":
-        counted = ((2 if kind == "InclusiveScan" else 1) << lane_numbers()) - 1
-    return resized(count_bits(ballot[0] & counted), instruction.shape.leaf)
+        bits &= translator.stage.own_bit() * (2 if kind == "InclusiveScan" else 1) - 1
+    return resized(count_bits(bits), instruction.shape.leaf)
 
 
 @handles(*_group("BallotFindLSB", "BallotFindMSB"))
-def _ballot_find(_: Translator, instruction: Instruction, scope: Leaf, ballot: Vector) -> Leaf:
-    bits = ballot[0] & _EVERYONE
+def _ballot_find(
+    translator: Translator, instruction: Instruction, scope: Leaf, ballot: Vector
+) -> Leaf:
+    bits = _bits_of(translator, ballot)
     found = bit_length(bits & -bits if instruction.op.endswith("LSB") else bits) - 1
     return resized(found, instruction.shape.leaf)
 
@@ -149,21 +188,24 @@ def _combine(
     cluster: Leaf | None = None,
 ) -> Tree:
     combine, identity = _OPERATIONS[instruction.op.removeprefix(_PREFIX)]
-    kind = GROUP_OPERATIONS[instruction.literals[0]]
+    kind, meetings = GROUP_OPERATIONS[instruction.literals[0]], translator.stage.meetings
+    mask, value = _gathered(translator, value)
+    width = mask.ty.count
 
-    def apply(leaf: Leaf) -> Leaf:
-        neutral = leaf.ty.lanes(LANES)(identity(leaf.ty.bits))
-        leaf = select(translator.mask, leaf, neutral)
+    def apply(leaf: Leaf) -> Tree:
+        neutral = leaf.ty.lanes(width)(identity(leaf.ty.bits))
+        leaf = select(mask, leaf, neutral)
 
         def shifted(vector: Leaf, by: int) -> Leaf:
-            return shuffle(vector, [at - by if at >= by else LANES for at in range(LANES)], neutral)
+            return shuffle(vector, [at - by if at >= by else width for at in range(width)], neutral)
 
-        for step in (1 << bit for bit in range(LANES.bit_length() - 1)):
+        for step in (1 << bit for bit in range(width.bit_length() - 1)):
             if kind in ("InclusiveScan", "ExclusiveScan"):
                 leaf = combine(shifted(leaf, step), leaf)
             elif kind == "Reduce" or (cluster is not None and step < cluster.constant):
-                leaf = combine(leaf, shuffle(leaf, [at ^ step for at in range(LANES)]))
-        return shifted(leaf, 1) if kind == "ExclusiveScan" else leaf
+                leaf = combine(leaf, shuffle(leaf, [at ^ step for at in range(width)]))
+        leaf = shifted(leaf, 1) if kind == "ExclusiveScan" else leaf
+        return meetings.own_part(leaf) if meetings else leaf
 
     return zip_leaves(apply, value)
 

@@ -1,7 +1,7 @@
-"""Compute shaders. A thread runs a workgroup one subgroup at a time.
+"""Compute shaders. A thread runs a workgroup one slice of eight invocations at a time.
 
-A shader with barriers becomes a coroutine, and its subgroups take turns. Where nothing can
-tell, several tiny workgroups run as one subgroup.
+A shader with barriers or wide subgroups becomes a coroutine, and its slices take turns. Where
+nothing can tell, several tiny workgroups run as one slice.
 """
 
 import math
@@ -29,16 +29,19 @@ from ...limits import FIBER_STACK_SIZE, LANES, MAX_INVOCATIONS, MAX_SHARED_BYTES
 from ..analysis.program import Program
 from ..emitting import coroutines
 from ..emitting.lanes import lane_numbers, only_if
+from ..emitting.meetings import Meetings
 from ..emitting.pointers import SHARED_MEMORY, Pointer
 from ..emitting.translator import Translator
 from ..errors import ShaderError
 from ..reading.module import EntryPoint
+from ..reading.tables import SCOPES
 from ..reading.trees import Leaf, Mask, Tree, bits_of
 from .stage import Stage
-from .workgroups import run_suspending_workgroups, run_workgroups
+from .workgroups import run_meeting_workgroups, run_suspending_workgroups, run_workgroups
 
+_SUBGROUP_OPS, _BARRIERS = ("Group", "Subgroup"), ("ControlBarrier", "MemoryBarrier")
 # These show which invocations share a subgroup, or let one workgroup wait for another.
-_COOPERATIVE = ("Group", "Subgroup", "Atomic", "ControlBarrier", "MemoryBarrier", "ReadClock")
+_COOPERATIVE = (*_SUBGROUP_OPS, *_BARRIERS, "Atomic", "ReadClock")
 _DERIVATIVE_MODES = frozenset(("DerivativeGroupQuadsKHR", "DerivativeGroupLinearKHR"))
 
 
@@ -56,9 +59,11 @@ class ComputeStage(Stage):
         self.in_squares = "DerivativeGroupQuadsKHR" in self.entry.modes
         if self.in_squares and (self.size[0] | self.size[1]) & 1:
             raise ShaderError(f"a workgroup of {self.size} cannot be cut into squares of four")
-        self.subgroups = -(-self.invocations // LANES)
+        self.slices = -(-self.invocations // LANES)
+        self.slices_per_subgroup = options.subgroup_size // LANES
         self.ops = {instruction.op for instruction in self.program.instructions()}
-        self.suspends = self.subgroups > 1 and "ControlBarrier" in self.ops
+        self.meets = self.slices > 1 and self._has_meetings()
+        self.suspends = self.meets or (self.slices > 1 and "ControlBarrier" in self.ops)
         self.shared_offsets, self.shared_bytes = {}, 0
         for id_, shape in self.variables("Workgroup").items():
             self.shared_offsets[id_] = self.shared_bytes
@@ -75,8 +80,19 @@ class ComputeStage(Stage):
         if self.packed > 1:
             self.uniform_built_ins -= {"WorkgroupId"}
 
+    @staticmethod
+    def meeting_ops(options: Options) -> tuple[str, ...]:
+        return (*_SUBGROUP_OPS, *_BARRIERS) if options.subgroup_size > LANES else ()
+
+    def _has_meetings(self) -> bool:
+        return self.slices_per_subgroup > 1 and any(
+            each.op.startswith(_SUBGROUP_OPS)
+            or (each.op in _BARRIERS and SCOPES[self.module.number(each.ids[0])] == "Subgroup")
+            for each in self.program.instructions()
+        )
+
     def _packed_groups(self) -> int:
-        """How many workgroups one subgroup holds."""
+        """How many workgroups one slice holds."""
         names = {self.built_in_of(id_) or "" for id_ in self.variables("Input")}
         alone = (
             self.shared_offsets
@@ -101,11 +117,18 @@ class ComputeStage(Stage):
         group = [u32x8 if self.packed > 1 else u32] * 3
         parameters = [Ptr[Dispatch], *group, u32, Address, Ptr[Address], Address]
         result, attributes = (Address, coroutines.ATTRIBUTE) if self.suspends else (None, "")
-        with module.define("subgroup", result, parameters, "internal", attributes) as function:
-            self.dispatch, *self.group, self.subgroup, self.shared, frame, self.crew = received()
+        with module.define("slice", result, parameters, "internal", attributes) as function:
+            self.dispatch, *self.group, self.slice, self.shared, frame, crew_or_seat = received()
             if self.suspends:
                 self.coroutine = coroutines.Coroutine(frame, self.dispatch.root.report)
+            if self.meets:
+                place, size = self.slice % self.slices_per_subgroup, self.options.subgroup_size
+                self.meetings = Meetings(self.coroutine, crew_or_seat, place, size)
+            else:
+                self.crew = crew_or_seat
             self.emit_body(self.dispatch, self._lanes())
+            if self.meetings:
+                self.meetings.end()
             if self.suspends:
                 self.coroutine.finish()
             function.end("ret void")
@@ -116,18 +139,32 @@ class ComputeStage(Stage):
             if joins_crew:
                 from .compute_crews import run_crew
 
-                run_crew(self.subgroups, self.start_subgroup, *received())
+                run_crew(self.slices, self.start_slice, *received())
             elif self.packed > 1:
                 _run_packs(self, *received())
             else:
-                run = run_suspending_workgroups if self.suspends else run_workgroups
-                shader = Value(Address, '@"subgroup"')
-                shared = local(u8, self.shadow_bytes + self.shared_bytes + 64)
-                run(*received(), shader, self.subgroups, shared, self._zeroed_bytes())
+                self._run_workgroups(*received())
             function.end("ret void")
 
+    def _run_workgroups(self, dispatch: Value, task: Value) -> None:
+        shared = local(u8, self.shadow_bytes + self.shared_bytes + 64)
+        given = (
+            dispatch,
+            task,
+            Value(Address, '@"slice"'),
+            self.slices,
+            shared,
+            self._zeroed_bytes(),
+        )
+        if self.meets:
+            run_meeting_workgroups(*given, self.slices_per_subgroup)
+        elif self.suspends:
+            run_suspending_workgroups(*given)
+        else:
+            run_workgroups(*given)
+
     def _traces_apart(self) -> bool:
-        """Whether it traces rays, in subgroups that have nothing to do with one another."""
+        """Whether it traces rays, in slices that have nothing to do with one another."""
         are_tied = self.suspends or self.shared_offsets or self.packed > 1
         return "RayQueryProceedKHR" in self.ops and not are_tied
 
@@ -137,11 +174,11 @@ class ComputeStage(Stage):
             return exists & (lane_numbers() < self.packed * self.invocations)
         if self.invocations % LANES == 0:
             return Mask8(True)
-        return lane_numbers() + self.subgroup * LANES < self.invocations
+        return lane_numbers() + self.slice * LANES < self.invocations
 
-    def start_subgroup(self, *arguments: Any, crew: Leaf | None = None) -> None:
+    def start_slice(self, *arguments: Any, crew: Leaf | None = None) -> None:
         given = *arguments, Address(0) if crew is None else crew
-        call('@"subgroup"', None, *given, declare=False)
+        call('@"slice"', None, *given, declare=False)
 
     def begin(self, translator: Translator) -> None:
         for id_, shape in self.variables("Workgroup").items():
@@ -156,9 +193,11 @@ class ComputeStage(Stage):
         from ..emitting.marking import Shadowed, fill_with_poison
 
         start = self.shared + self.shadow_bytes
-        self.shadowed = Shadowed(self.shared, self.subgroup, start, self.shared_bytes)
+        self.shadowed = Shadowed(
+            self.shared, self.slice, self.slices_per_subgroup, start, self.shared_bytes
+        )
         if self._zeroed_bytes() == self.shadow_bytes:
-            with only_if(self.subgroup == 0):
+            with only_if(self.slice == 0):
                 fill_with_poison(start, self.shared_bytes)
 
     def _zeroed_bytes(self) -> int:
@@ -170,8 +209,14 @@ class ComputeStage(Stage):
             from ...interface.shadows import pass_barrier
 
             self.pace(pass_barrier)
-        if self.suspends:
+        if self.meetings:
+            self.meetings.wait_at_barrier()
+        elif self.suspends:
             self.coroutine.suspend()
+
+    def first_lane(self) -> Leaf:
+        is_wide = self.slices_per_subgroup > 1
+        return self.slice % self.slices_per_subgroup * LANES if is_wide else u32(0)
 
     def steady_components(self, name: str) -> Collection[int]:
         if name not in ("GlobalInvocationId", "LocalInvocationId") or self.in_squares:
@@ -182,14 +227,14 @@ class ComputeStage(Stage):
         return [axis for axis in range(3) if self.size[axis] == 1 or before[axis] % LANES == 0]
 
     def _ids(self, origin: Sequence[Operand]) -> list[Leaf]:
-        """Where rows hold whole subgroups, x is a ramp."""
+        """Where rows hold whole slices, x is a ramp."""
         if self.in_squares:
             return [start + own for start, own in zip(origin, self._ids_in_squares(), strict=True)]
         (width, height, _), steady = self.size, self.steady_components("LocalInvocationId")
         in_rows = (
             self.packed == 1 and width > 1 and (width % LANES == 0 or width == self.invocations)
         )
-        first, ids = self.subgroup * LANES, []
+        first, ids = self.slice * LANES, []
         for axis, before in enumerate((1, width, width * height)):
             index = first if axis in steady or (in_rows and not axis) else lane_numbers() + first
             ids.append(origin[axis] + index // before % self.size[axis])
@@ -198,7 +243,7 @@ class ComputeStage(Stage):
     def _ids_in_squares(self) -> list[Leaf]:
         """For derivatives, four lanes are a square, as in a fragment shader."""
         index, (across, down) = (
-            lane_numbers() + self.subgroup * LANES,
+            lane_numbers() + self.slice * LANES,
             (each // 2 for each in self.size[:2]),
         )
         square = index >> 2
@@ -223,7 +268,7 @@ class ComputeStage(Stage):
             case "LocalInvocationIndex" if self.packed > 1:
                 return lane_numbers() % self.invocations
             case "LocalInvocationIndex":
-                return self.ramp(translator, self.subgroup * LANES)
+                return self.ramp(translator, self.slice * LANES)
             case "WorkgroupId":
                 return list(self.group)
             case "NumWorkgroups":
@@ -231,9 +276,9 @@ class ComputeStage(Stage):
             case "WorkgroupSize":
                 return [u32(size) for size in self.size]
             case "SubgroupId":
-                return self.subgroup
+                return self.slice // self.slices_per_subgroup
             case "NumSubgroups":
-                return u32(self.subgroups)
+                return u32(-(-self.slices // self.slices_per_subgroup))
         return super().built_in(translator, name)
 
 
@@ -253,4 +298,4 @@ def _run_packs(stage: ComputeStage, dispatch: Dispatch, task: u32) -> None:
             x, y = x % width, y + x // width
             y, z = y % height, z + y // height
         group = [at + dispatch.base[axis] for axis, at in enumerate((x, y, z))]
-        stage.start_subgroup(dispatch, *group, u32(0), Address(0), Address(0))
+        stage.start_slice(dispatch, *group, u32(0), Address(0), Address(0))

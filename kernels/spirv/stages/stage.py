@@ -30,7 +30,7 @@ from ..analysis.waiting import may_wait
 from ..emitting.access import load_constant, read_words, store_value
 from ..emitting.calls import Calls
 from ..emitting.flow import Flow
-from ..emitting.lanes import lane_numbers, narrowed, only_if, resized
+from ..emitting.lanes import as_ballot, lane_numbers, narrowed, only_if, resized
 from ..emitting.pointers import (
     DYNAMIC_SET,
     STORAGE_MEMORY,
@@ -54,6 +54,7 @@ from ..reading.types import Shape, is_coherent
 
 if TYPE_CHECKING:
     from ..emitting.marking import Shadowed
+    from ..emitting.meetings import Meetings
 
 __all__ = ["Stage", "per_lane"]
 
@@ -93,7 +94,13 @@ class Stage:
         self.root: Root
         self.crew = Address(0)  # that the subgroup runs in, if any
         self.shadowed: Shadowed | None = None  # if races on shared memory are looked for
+        self.meetings: Meetings | None = None  # if a subgroup's lanes fill several vectors
         self.stop = ""  # the label that ends the shader
+
+    @staticmethod
+    def meeting_ops(options: Options) -> tuple[str, ...]:
+        """How the names start of the instructions at which the slices of a subgroup meet."""
+        return ()
 
     def built_in_of(self, id_: int) -> str | None:
         number = self.module.decorations[id_].get("BuiltIn")
@@ -215,7 +222,7 @@ class Stage:
         if self.shadowed:
             from ...interface.shadows import Shadow
 
-            passing(Shadow.at(self.shadowed.shadow), self.shadowed.subgroup)
+            passing(Shadow.at(self.shadowed.shadow), self.shadowed.slice, self.shadowed.slices)
 
     def global_pointer(self, translator: Translator, id_: int) -> AnyPointer:
         if id_ in self.pointers:
@@ -301,12 +308,12 @@ class Stage:
 
     def built_in(self, translator: Translator, name: str) -> Tree:
         if name == "SubgroupSize":
-            return u32(LANES)
+            return u32(self.options.subgroup_size)
         if name == "DeviceIndex":
             return u32(0)
         if name == "SubgroupLocalInvocationId":
-            return self.ramp(translator, u32(0))
-        own, everyone = 1 << lane_numbers(), (1 << LANES) - 1
+            return self.ramp(translator, self.first_lane())
+        own, everyone = self.own_bit(), (1 << self.options.subgroup_size) - 1
         masks = {
             "SubgroupEqMask": lambda: own,
             "SubgroupGeMask": lambda: -own & everyone,
@@ -318,7 +325,16 @@ class Stage:
             raise ShaderError(
                 f"the built-in {name} is not supported in a {self.options.model} shader"
             )
-        return [masks[name](), u32(0), u32(0), u32(0)]
+        return as_ballot(masks[name]())
+
+    def first_lane(self) -> Leaf:
+        """The place in its subgroup of the vector's first lane."""
+        return u32(0)
+
+    def own_bit(self) -> Leaf:
+        """That of each lane in a ballot."""
+        place = lane_numbers() + self.first_lane()
+        return 1 << resized(place, u64 if self.options.subgroup_size > 32 else u32)
 
     @staticmethod
     def ramp(translator: Translator, start: Leaf) -> Leaf:

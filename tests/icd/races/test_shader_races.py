@@ -182,6 +182,14 @@ def test_shared_memory(bare, body, count):
     assert ["shared memory at offset" in each for each in found] == [True] * count
 
 
+@pytest.mark.parametrize(("partner", "count"), [(31, 0), (32, 1)])
+def test_the_barrier_of_a_wide_subgroup_orders_that_subgroup_alone(bare, partner, count):
+    body = f"s[i] = i; subgroupBarrier(); a[i] = s[i ^ {partner}];"
+    code = compute_shader(body, array_blocks("uint") + "shared uint s[64];")
+    program = Compute(bare, code, [bare.buffer(256)], subgroup_size=32)
+    assert len(races(bare, launch(program))) == count
+
+
 @pytest.mark.parametrize("size", [100, 1 << 17, 20 << 20])
 def test_fresh_memory_holds_poison(bare, size):
     assert (bare.buffer(size).read("u4") == POISON).all()
