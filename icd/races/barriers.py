@@ -52,9 +52,10 @@ def pass_barriers(
     barriers: Sequence[Barrier],
     source: Place = None,
     transitions: Iterable[Span] = (),
+    transition_stages: int = 0,
 ) -> None:
     """Layout transitions come after the first half of each barrier, and before the second."""
-    finder, middle = track.finder, Middle()
+    finder, middle = track.finder, Middle(transition_stages)
     dependencies = [each.between(source or track, track) for each in barriers]
     changed = [
         *transitions,

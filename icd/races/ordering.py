@@ -49,8 +49,9 @@ def wait(token: Place, place: Place, stages: int) -> Dependency:
 class Middle:
     """Of a barrier, where its layout transitions happen. They alone go on from its exit."""
 
-    def __init__(self) -> None:
-        self.exit = object()
+    def __init__(self, stages: int = 0) -> None:
+        """Later barriers take the transitions for work of these `stages`."""
+        self.exit, self.stages = object(), stages
 
 
 class Step:
@@ -72,10 +73,10 @@ class Access:
         )  # the stages after it
         self.available: set[Span] = set(EVERYWHERE if use is LAYOUT_CHANGE else ())
         self.visible: dict[Scope, set[Span]] = {}
-        self.home = middle or queue
+        self.home, self.stages = middle or queue, use.stages | (middle.stages if middle else 0)
 
     def _is_before(self, scope: Scope) -> bool:
-        own = self.use.stages if scope.place == self.queue else 0
+        own = self.stages if scope.place == self.queue else 0
         return bool((own | self.reach.get(scope.place, 0)) & with_earlier(scope.stages))
 
     def _is_flushed_by(self, scope: Scope) -> bool:
@@ -95,7 +96,8 @@ class Access:
 
     def _unordered(self, later: "Access", piece: Piece) -> Piece | None:
         use = later.use
-        if not self.reach.get(later.home, 0) & use.stages:
+        # What is before all commands of a queue is before its layout transitions too.
+        if not (self.reach.get(later.home, 0) | self.reach.get(later.queue, 0)) & use.stages:
             return piece
         if not self.use.writes:
             return None

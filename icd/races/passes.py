@@ -47,6 +47,9 @@ _READS = (
 )
 _IMPLICIT_START = Barrier(0, stages("ALL_COMMANDS"), 0, _READS | _WRITES)
 _IMPLICIT_END = Barrier(stages("ALL_COMMANDS"), 0, _WRITES, 0)
+# No stage follows the implicit dependency, yet programs order the last transitions by a barrier
+# after the stores, and GPUs let them.
+_STORING = stages("COLOR_ATTACHMENT_OUTPUT", "LATE_FRAGMENT_TESTS")
 
 
 class Life(NamedTuple):
@@ -186,7 +189,7 @@ class _Walk(Part[CommandBuffer]):
             if life.layouts and life.layouts[last := max(life.layouts)] != life.final:
                 changed += self.spans(aspect)
                 barriers += self._implicit(_IMPLICIT_END, last, _EXTERNAL, aspect)
-        note(commands, name, pass_barriers, barriers, None, changed)
+        note(commands, name, pass_barriers, barriers, None, changed, _STORING)
 
 
 @after("vkCmdBeginRenderPass", "vkCmdBeginRenderPass2")

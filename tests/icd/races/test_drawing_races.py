@@ -9,7 +9,7 @@ from pumice.tools.client.glsl import compile_source
 from pumice.tools.client.programs import Bound, Program
 from support.drawing import FRAGMENT, SIZE, VERTEX, WHOLE, Options, make_pipeline, pipeline_members
 from support.images import COLOUR, DEPTH, GENERAL, SAMPLED, Picture
-from support.racing import assert_mended, fill, masks, races
+from support.racing import assert_mended, barrier, fill, masks, races
 
 OUTPUT, FILLED = "COLOR_ATTACHMENT_OUTPUT", "CLEAR:TRANSFER_WRITE"
 DRAWN = f"{OUTPUT}:COLOR_ATTACHMENT_WRITE"
@@ -114,6 +114,50 @@ def test_an_attachment_that_is_not_loaded_holds_poison(bare):
     expected = np.zeros(SIZE[::-1], "u4")
     expected[1:5, 2:5] = 0x7FF8_7FF8
     assert (picture.read("u4", 1) == expected).all()
+
+
+def test_a_barrier_after_the_stores_orders_a_final_layout(bare):
+    picture, drawn_to = colour(bare), vk.IMAGE_LAYOUT_COLOR_ATTACHMENT_OPTIMAL
+    attachment = {"format": picture.format, "samples": 1, "loadOp": CLEAR, "finalLayout": GENERAL}
+    render_pass = bare.create(
+        "RenderPass", pAttachments=[attachment], pSubpasses=[{"pColorAttachments": [(0, drawn_to)]}]
+    )
+    framebuffer = bare.create(
+        "Framebuffer",
+        renderPass=render_pass,
+        pAttachments=[picture.view],
+        width=4,
+        height=4,
+        layers=1,
+    )
+    begin = new(
+        "VkRenderPassBeginInfo",
+        renderPass=render_pass,
+        framebuffer=framebuffer,
+        renderArea=((0, 0), (4, 4)),
+        pClearValues=[{}],
+    )
+    steps = [lambda commands: bare.api.vkCmdBeginRenderPass(commands, begin, 0)]
+    steps += [bare.api.vkCmdEndRenderPass]
+    declared = "layout(binding = 0) uniform sampler2D image;"
+    sample = Drawing(bare, "result = texture(image, vec2(0));", declared, [picture.sampled()])
+    between = barrier(bare, DRAWN, "FRAGMENT_SHADER:SHADER_SAMPLED_READ")
+    assert races(bare, *steps, between, rendering(colour(bare), sample)) == []
+    assert len(races(bare, *steps, rendering(colour(bare), sample))) == 1
+
+
+def test_clearing_attachments_writes_them(bare):
+    picture = colour(bare)
+    cleared, box = (
+        new("VkClearAttachment", aspectMask=1),
+        new("VkClearRect", rect=((0, 0), (2, 2)), layerCount=1),
+    )
+
+    def clear(commands):
+        bare.api.vkCmdClearAttachments(commands, 1, cleared, 1, box)
+
+    untouched = rendering(picture, clear, load=vk.ATTACHMENT_LOAD_OP_NONE)
+    assert "vkCmdClearAttachments writes" in races(bare, rendering(picture), untouched)[0]
 
 
 @pytest.mark.parametrize("missing", [None, 0, 1, 2])
