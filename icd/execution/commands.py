@@ -6,6 +6,7 @@ Recording copies a command's arguments into Python objects, and resolves all bou
 from collections.abc import Callable
 from typing import NamedTuple, TypeVar, TypeVarTuple
 
+from ...kernels.interface.counters import COUNTERS
 from ...kernels.limits import PUSH_CONSTANT_BYTES
 from ...kernels.settings import settings
 from ...shim.structs import (
@@ -21,7 +22,6 @@ from ..runtime.objects import Dispatchable, required
 from ..runtime.parts import Parts
 
 _Arguments = TypeVarTuple("_Arguments")
-_COUNTERS = 12
 NOTE = "the search for races"  # in place of a name, for what the program has not recorded
 
 
@@ -53,8 +53,9 @@ class Execution:
     def __init__(self, device: Device) -> None:
         self.device, self.parts = device, Parts(self)
         self.views = 1  # of the render pass under way
-        self.counters = [0] * _COUNTERS  # that queries read
+        self.counters = [0] * COUNTERS  # that queries read
         self.queries: dict[tuple[int, int], list[int]] = {}  # those under way, with their starts
+        self.skips = False  # whether conditional rendering discards commands
 
 
 class CommandBuffer(Dispatchable):

@@ -4,6 +4,8 @@ import sys
 import time
 from collections.abc import Sequence
 
+from ...kernels.interface import counters
+from ...kernels.limits import MAX_STREAMS
 from ...shim import vk
 from ...shim.structs import Bytes, VkQueryPoolCreateInfo
 from ..devices.device import Device, DeviceChild
@@ -14,7 +16,13 @@ from ..runtime.structs import address, memory_at
 from .commands import CommandBuffer, Execution
 
 Result = int | list[int]
-_SAMPLES_PASSED = 11  # follows the pipeline statistics
+# What each type of query reads. The others have one value, which is not counted.
+_COUNTED = {
+    vk.QUERY_TYPE_OCCLUSION: [counters.SAMPLES_PASSED],
+    vk.QUERY_TYPE_MESH_PRIMITIVES_GENERATED_EXT: [counters.MESH_PRIMITIVES],
+    vk.QUERY_TYPE_PRIMITIVES_GENERATED_EXT: [counters.GENERATED],
+    vk.QUERY_TYPE_TRANSFORM_FEEDBACK_STREAM_EXT: [counters.CAPTURED, counters.OFFERED],
+}
 
 
 class QueryPool(DeviceChild):
@@ -23,10 +31,10 @@ class QueryPool(DeviceChild):
         self.type = info.queryType
         # None until available. Pipeline statistics have several numbers each.
         self.values: list[Result | None] = [None] * info.queryCount
-        self.counters = [_SAMPLES_PASSED]  # the places of those that it reads, in an Execution
+        self.counters = _COUNTED.get(self.type, [0])  # their places in an Execution
         if self.type == vk.QUERY_TYPE_PIPELINE_STATISTICS:
             self.counters = [
-                bit for bit in range(_SAMPLES_PASSED) if info.pipelineStatistics >> bit & 1
+                bit for bit in range(counters.STATISTICS) if info.pipelineStatistics >> bit & 1
             ]
 
     def check_range(self, first: int, count: int, vuid: str = "") -> None:
@@ -120,24 +128,29 @@ def _begin(execution: Execution, pool: QueryPool, query: int) -> None:
     execution.queries[pool.handle, query] = list(execution.counters)
 
 
-def _end(execution: Execution, pool: QueryPool, query: int) -> None:
+def _end(execution: Execution, pool: QueryPool, query: int, stream: int) -> None:
     if (pool.handle, query) not in execution.queries:
         raise Misuse("vkCmdEndQuery-None-01923", f"query {query} of {pool} has not begun", pool)
     start = execution.queries.pop((pool.handle, query))
-    write_for_views(
-        execution, pool, query, [execution.counters[at] - start[at] for at in pool.counters]
-    )
+    places = [first + stream for first in pool.counters]
+    write_for_views(execution, pool, query, [execution.counters[at] - start[at] for at in places])
 
 
 @entry
-def vkCmdBeginQuery(commands: CommandBuffer, pool: QueryPool, query: int, flags: int) -> None:
+def vkCmdBeginQuery(commands: CommandBuffer, pool: QueryPool, query: int, *_: int) -> None:
     pool.check_range(query, 1)
     commands.record("vkCmdBeginQuery", _begin, pool, query)
 
 
 @entry
-def vkCmdEndQuery(commands: CommandBuffer, pool: QueryPool, query: int) -> None:
-    commands.record("vkCmdEndQuery", _end, pool, query)
+def vkCmdEndQuery(commands: CommandBuffer, pool: QueryPool, query: int, stream: int = 0) -> None:
+    if stream >= (MAX_STREAMS if min(pool.counters, default=0) >= counters.GENERATED else 1):
+        raise Misuse("", f"{pool} counts no vertex stream {stream}", pool)
+    commands.record("vkCmdEndQuery", _end, pool, query, stream)
+
+
+also(vkCmdBeginQuery, "vkCmdBeginQueryIndexedEXT")
+also(vkCmdEndQuery, "vkCmdEndQueryIndexedEXT")
 
 
 def _write_timestamp(execution: Execution, pool: QueryPool, query: int) -> None:

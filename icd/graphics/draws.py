@@ -65,11 +65,15 @@ class Draws(Run):
         from ...kernels.raster.draws import run_draws
         from ...kernels.raster.workspace import workspace_in
 
-        if not (rendering := execution.parts[Current].rendering):
+        current = execution.parts[Current]
+        if execution.skips:
+            return
+        if not (rendering := current.rendering):
             raise Misuse("vkCmdDraw-renderpass", "a draw lies outside any render pass")
         work, counts = workspace_in(execution.parts[_Loan].memory), bool(execution.queries)
         start, size = self.draws.buffer_info()
         work.shared.targets, work.shared.counts = address_of(rendering.targets), counts
+        work.shared.feedback = address_of(current.feedback) if current.feedback else 0
         if counts:
             work.shared.counters[:] = execution.counters
         self.pipeline.watch.run(
@@ -79,7 +83,7 @@ class Draws(Run):
             execution.counters[:] = work.shared.counters
 
 
-def _record(commands: CommandBuffer, name: str, *command: int) -> None:
+def record_draw(commands: CommandBuffer, name: str, *command: int) -> None:
     state, run = commands.parts[DrawState], commands.run
     bindings = commands.parts[BindPoints].at[Drawer.bind_point]
     if type(run) is not Draws or run.barriers != commands.barriers:
@@ -98,12 +102,14 @@ def _record(commands: CommandBuffer, name: str, *command: int) -> None:
 def vkCmdDraw(
     commands: CommandBuffer, count: int, instances: int, first: int, first_instance: int
 ) -> None:
-    _record(commands, "vkCmdDraw", 0, 0, 0, 1, False, count, instances, first, 0, first_instance)
+    record_draw(
+        commands, "vkCmdDraw", 0, 0, 0, 1, False, count, instances, first, 0, first_instance
+    )
 
 
 @entry
 def vkCmdDrawIndexed(commands: CommandBuffer, *numbers: int) -> None:
-    _record(commands, "vkCmdDrawIndexed", 0, 0, 0, 1, True, *numbers)
+    record_draw(commands, "vkCmdDrawIndexed", 0, 0, 0, 1, True, *numbers)
 
 
 def _define_indirect(name: str, is_indexed: bool) -> None:
@@ -119,7 +125,7 @@ def _define_indirect(name: str, is_indexed: bool) -> None:
     ) -> None:
         if count:
             start = buffer.at(offset, (count - 1) * stride + size)
-            _record(commands, name, start, counter, stride, count, is_indexed, *[0] * 5)
+            record_draw(commands, name, start, counter, stride, count, is_indexed, *[0] * 5)
 
     def with_counter(
         commands: CommandBuffer,

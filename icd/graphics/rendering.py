@@ -9,7 +9,7 @@ from ...kernels.images.transfer import Box, encode_texel, fill_box
 from ...kernels.images.views import View
 from ...kernels.language import duplicate
 from ...kernels.limits import MAX_ATTACHMENTS, MAX_SAMPLES
-from ...kernels.raster.state import FORMAT_NUMBERS, Targets
+from ...kernels.raster.state import FORMAT_NUMBERS, Feedback, Targets
 from ...shim import vk
 from ...shim._bridge import ffi
 from ...shim.structs import (
@@ -142,6 +142,7 @@ class Current(Part[Execution]):
     """The rendering that a queue is in."""
 
     rendering: Rendering | None = None
+    feedback: Feedback | None = None  # while that is active
 
 
 def _make_current(execution: Execution, rendering: Rendering | None) -> None:
@@ -236,7 +237,7 @@ class _Box(NamedTuple):
 def _clear(execution: Execution, attachments: list[_Cleared], boxes: list[_Box]) -> None:
     """A secondary command buffer learns its attachments only when it runs."""
     rendering = under_way(execution.parts[Current].rendering)
-    for aspects, index, value in attachments:
+    for aspects, index, value in () if execution.skips else attachments:
         for plane in rendering.planes_in(aspects, index):
             for area, layers in boxes:
                 for work in rendering.clearing(

@@ -38,6 +38,7 @@ _PLAIN = {
     "PATCH_CONTROL_POINTS_EXT": "patch_size",
     "TESSELLATION_DOMAIN_ORIGIN_EXT": "lower_left_origin",
     "RASTERIZER_DISCARD_ENABLE": "discards_all",
+    "RASTERIZATION_STREAM_EXT": "drawn_stream",
     "DEPTH_CLAMP_ENABLE_EXT": "clamps_depth",
     "DEPTH_CLIP_ENABLE_EXT": "clips_depth",
     "PROVOKING_VERTEX_MODE_EXT": "provokes_last",
@@ -185,7 +186,6 @@ for _state, _field in (_PLAIN | _BY_FACE).items():
 
 _only_off("stippled lines", "vkCmdSetLineStippleEnableEXT")
 _only_off("VK_EXT_sample_locations", "vkCmdSetSampleLocationsEnableEXT")
-_only_off("VK_EXT_transform_feedback", "vkCmdSetRasterizationStreamEXT")
 _only_off("VK_EXT_depth_clip_control", "vkCmdSetDepthClipNegativeOneToOneEXT")
 lacks("NVIDIA's rasterization state", *(f"vkCmdSet{name}NV" for name in _NVIDIA_STATES.split()))
 lacks("advanced blending", "vkCmdSetColorBlendAdvancedEXT")
@@ -260,7 +260,9 @@ def vkCmdSetVertexInputEXT(
     )
 
 
-def _bind(stream: Stream, buffer: Buffer | None, offset: int, size: int = vk.WHOLE_SIZE) -> None:
+def bind_stream(
+    stream: Stream, buffer: Buffer | None, offset: int, size: int = vk.WHOLE_SIZE
+) -> None:
     stream.address, stream.size = (
         (buffer.at(offset), buffer.rest(offset, size)) if buffer else (0, 0)
     )
@@ -277,7 +279,7 @@ def vkCmdBindVertexBuffers(
 ) -> None:
     draw = commands.parts[DrawState].draw
     for index, (buffer, offset) in enumerate(zip(buffers, offsets, strict=True)):
-        _bind(draw.streams[first + index], buffer, offset, *sizes[index : index + 1])
+        bind_stream(draw.streams[first + index], buffer, offset, *sizes[index : index + 1])
     if strides:
         draw.strides[first : first + len(strides)] = strides
 
@@ -294,7 +296,7 @@ def vkCmdBindIndexBuffer2(
             "vkCmdBindIndexBuffer-indexType-08786", f"index type {type_} cannot be drawn with"
         )
     draw = commands.parts[DrawState].draw
-    _bind(draw.indices, buffer, offset, size)
+    bind_stream(draw.indices, buffer, offset, size)
     draw.index_size = _INDEX_SIZES[type_]
 
 

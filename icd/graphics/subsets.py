@@ -19,6 +19,7 @@ from ...shim.structs import (
     VkPipelineRasterizationLineStateCreateInfo,
     VkPipelineRasterizationProvokingVertexStateCreateInfoEXT,
     VkPipelineRasterizationStateCreateInfo,
+    VkPipelineRasterizationStateStreamCreateInfoEXT,
     VkPipelineTessellationDomainOriginStateCreateInfo,
     VkPipelineTessellationStateCreateInfo,
     VkPipelineVertexInputDivisorStateCreateInfo,
@@ -100,6 +101,8 @@ def read_rasterization(draw: Draw, given: VkPipelineRasterizationStateCreateInfo
         given.depthBiasClamp,
         given.depthBiasSlopeFactor,
     )
+    if stream := extension(given, VkPipelineRasterizationStateStreamCreateInfoEXT):
+        draw.drawn_stream = stream.rasterizationStream
     if clipping := extension(given, VkPipelineRasterizationDepthClipStateCreateInfoEXT):
         draw.clips_depth = clipping.depthClipEnable
     if provoking := extension(given, VkPipelineRasterizationProvokingVertexStateCreateInfoEXT):

@@ -3,6 +3,7 @@
 import struct
 from array import array
 
+from ...kernels.interface.counters import COMPUTE_INVOCATIONS
 from ...kernels.interface.dispatches import Progress, Step, run_dispatches
 from ...kernels.interface.root import Dispatch, Root
 from ...kernels.language import address_of
@@ -23,7 +24,6 @@ from .compute import ComputePipeline
 
 _TASKS_PER_THREAD = 128  # enough to even out uneven work, and few enough to cost nothing
 _COMPUTE = vk.PIPELINE_BIND_POINT_COMPUTE
-_INVOCATIONS = vk.QUERY_PIPELINE_STATISTIC_COMPUTE_SHADER_INVOCATIONS_BIT.bit_length() - 1
 _PUSH_START = Dispatch.offset_of("root") + Root.offset_of("push_constants")
 _PUSH_END, _BASE = _PUSH_START + PUSH_CONSTANT_BYTES, Dispatch.offset_of("base")
 _write_groups = struct.Struct("=6I").pack_into  # the base and the counts
@@ -66,9 +66,9 @@ class Dispatches(Run):
         entries, done, pipeline = self.entries(), Progress.new(), self.pipeline
         places = [each.buffer_info()[0] for each in (self.steps, entries)] + [address_of(done)]
         count, tasks = len(self.steps) // Step.SIZE, _TASKS_PER_THREAD * thread_count()
-        while done.steps < count and not execution.device.lost:
+        while done.steps < count and not (execution.skips or execution.device.lost):
             pipeline.watch.run(run_dispatches.native, workers(), *places, count, tasks)
-        execution.counters[_INVOCATIONS] += done.invocations
+        execution.counters[COMPUTE_INVOCATIONS] += done.invocations
 
 
 def _record(commands: CommandBuffer, name: str, groups: tuple[int, ...], indirect: int = 0) -> None:

@@ -17,6 +17,7 @@ from .scopes import use
 from .tracks import Track
 
 _INDIRECT = use("DRAW_INDIRECT", "INDIRECT_COMMAND_READ")
+_BYTE_COUNT = use("DRAW_INDIRECT", "TRANSFORM_FEEDBACK_COUNTER_READ")
 _INDICES = use("INDEX_INPUT", "INDEX_READ")
 _ATTRIBUTES = use("VERTEX_ATTRIBUTE_INPUT", "VERTEX_ATTRIBUTE_READ")
 _TABLES = use("RAY_TRACING_SHADER", "SHADER_BINDING_TABLE_READ")
@@ -45,6 +46,10 @@ def _calls(track: Track, draw: Draw) -> Iterator[Call]:
         track.touch(_INDIRECT, rows(draw.commands, words.size, steps), "indirect arguments")
         places = (draw.commands + index * draw.command_stride for index in range(count))
         listed = [words.unpack_from(MEMORY, place) for place in places]
+    elif draw.counter:
+        track.touch(_BYTE_COUNT, rows(draw.counter, 4), "a counter of transform feedback")
+        size = struct.unpack_from("=I", MEMORY, draw.counter)[0] - draw.numbers[0]
+        listed = [(max(size, 0) // draw.command_stride, *listed[0][1:])]
     for count, instances, first, *rest in listed:
         if count and instances:
             offset = rest[0] if draw.is_indexed else 0

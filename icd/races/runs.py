@@ -3,15 +3,18 @@
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
+from ...kernels.language import duplicate
 from ..acceleration.build_lists import BuildList
 from ..acceleration.copies import Deserialization, Serialization, StructureCopy
 from ..acceleration.micromaps import MicromapBuild
 from ..execution.commands import Command, Execution, Run
 from ..graphics.draws import Draws
+from ..graphics.rendering import Current
 from ..pipelines.dispatches import Dispatches
 from ..pipelines.pipeline import pipeline_of
 from ..ray_tracing.launches import Launching
 from . import launches, structures
+from .feedback import touch_captured
 from .shaders import run_marking
 from .tracks import Followed, Track
 
@@ -33,9 +36,15 @@ def _run(
 ) -> None:
     track = execution.parts[Followed].track
     track.begin(command.name)
+    if execution.skips and isinstance(run, Draws | Dispatches):
+        return
     if pipeline := pipeline_of(command):
+        feedback = execution.parts[Current].feedback
+        before = feedback and duplicate(feedback)
         follow(track, run)
         run_marking(execution, track, pipeline, run.execute)
+        if before and feedback:
+            touch_captured(track, before, feedback)
     else:
         run.execute(execution)
         follow(track, run)

@@ -31,7 +31,13 @@ _BEFORE_RASTER = (
     "GEOMETRY_SHADER",
 )
 _GRAPHICS = (
-    *("DRAW_INDIRECT", "INDEX_INPUT", "VERTEX_ATTRIBUTE_INPUT", *_BEFORE_RASTER),
+    *(
+        "DRAW_INDIRECT",
+        "INDEX_INPUT",
+        "VERTEX_ATTRIBUTE_INPUT",
+        *_BEFORE_RASTER,
+        "TRANSFORM_FEEDBACK",
+    ),
     *("EARLY_FRAGMENT_TESTS", "FRAGMENT_SHADER", "LATE_FRAGMENT_TESTS", "COLOR_ATTACHMENT_OUTPUT"),
 )
 _PIPELINES = [  # each in its logical order
@@ -46,7 +52,7 @@ _TOP, _BOTTOM = stages("TOP_OF_PIPE"), stages("BOTTOM_OF_PIPE")
 EVERY_STAGE = (PRESENTATION - 1) & ~stages("HOST")
 _GROUPS = {
     stages("ALL_COMMANDS"): EVERY_STAGE,
-    stages("ALL_GRAPHICS"): stages(*_GRAPHICS),
+    stages("ALL_GRAPHICS"): stages(*_GRAPHICS, "CONDITIONAL_RENDERING"),
     stages("VERTEX_INPUT"): stages("INDEX_INPUT", "VERTEX_ATTRIBUTE_INPUT"),
     stages("PRE_RASTERIZATION_SHADERS"): stages(*_BEFORE_RASTER),
     stages("ALL_TRANSFER"): stages(

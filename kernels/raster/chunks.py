@@ -1,6 +1,7 @@
 """A chunk is some consecutive primitives of a draw. One thread turns it into packets."""
 
 from .. import libc
+from ..interface.counters import COUNTERS, OFFERED
 from ..interface.faults import record_fault, text
 from ..language import (
     Address,
@@ -21,18 +22,12 @@ from ..language import (
 from ..language.routines import Routines
 from ..limits import MAX_ATTACHMENTS
 from .frames import MAX_ROWS
-from .state import Call, Draw, Targets
+from .state import Call, Draw, Feedback, Targets
 
 ARENA_BYTES = 32 << 20  # only touched pages cost memory
 SLACK = MAX_ROWS * f32x8.size  # a stage may read rows that the one before it does not write
 _LEAST_BYTES = 8192
 _ALIGNMENT = 64
-
-# What queries count: the pipeline statistics in Vulkan's order, and then samples.
-INPUT_VERTICES, INPUT_PRIMITIVES, VERTEX_INVOCATIONS, GEOMETRY_INVOCATIONS = range(4)
-GEOMETRY_PRIMITIVES, CLIPPING_INVOCATIONS, CLIPPING_PRIMITIVES, FRAGMENT_INVOCATIONS = range(4, 8)
-CONTROL_PATCHES, EVALUATION_INVOCATIONS, COMPUTE_INVOCATIONS, SAMPLES_PASSED = range(8, 12)
-COUNTERS = 12
 
 
 class Shared(Struct):
@@ -41,6 +36,7 @@ class Shared(Struct):
     targets: Ptr[Targets]
     depth_routines: Ptr[Routines]
     colour_routines: Ptr[Routines]
+    feedback: Ptr[Feedback]  # null unless that is active
     counts: u32  # whether a query is under way
     arena: Address
     apart: libc.Opaque  # keeps what changes out of the cache line of what is only read
@@ -79,7 +75,9 @@ class Chunk(Struct):
     writers: Ptr[Address] = array(MAX_ATTACHMENTS)
     attachments: u32  # a bit for each writer
     sample_mask: u32  # as coverage
-    counters: Ptr[u64] = array(COUNTERS)
+    captures: Address  # a list of what transform feedback is to write
+    capture_link: Ptr[Address]
+    counters: Ptr[u64] = array(OFFERED)  # the later ones are counted in order
 
 
 class Primitives(Struct):

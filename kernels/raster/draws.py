@@ -3,6 +3,7 @@
 One thread fills a tile, in the order of the primitives, so the picture is always the same.
 """
 
+from ..interface.counters import FRAGMENT_INVOCATIONS, INPUT_VERTICES, OFFERED, SAMPLES_PASSED
 from ..language import (
     Ptr,
     Rows,
@@ -29,21 +30,12 @@ from ..language import (
     unrolled,
 )
 from ..threads.team import Team, parallel
-from .chunks import (
-    ARENA_BYTES,
-    COUNTERS,
-    FRAGMENT_INVOCATIONS,
-    INPUT_VERTICES,
-    SAMPLES_PASSED,
-    Chunk,
-    Cursor,
-    Shared,
-    release,
-)
+from .chunks import ARENA_BYTES, Chunk, Cursor, Shared, release
 from .frames import Fragments
 from .pixels.coverage import TILE_SIZE, reaching_tile
 from .pixels.tiles import draw_chunk
 from .primitives.assembly import open_run, skip
+from .primitives.feedback import place_captures, write_captures
 from .primitives.vertices import CHUNK_PRIMITIVES, shade_chunk
 from .routines import choose_steps
 from .state import Call, Draw
@@ -74,12 +66,18 @@ def _shade(work: Workspace, index: u32) -> None:
     chunk = work.chunks[index]
     chunk.room, chunk.spilled, chunk.first, chunk.link = 0, 0, 0, pointer(chunk.first)
     chunk.bounds[0], chunk.bounds[1], chunk.bounds[2], chunk.bounds[3] = _FAR, _FAR, 0, 0
-    fill_bytes(chunk.counters, 0, COUNTERS * u64.size)
+    chunk.captures, chunk.capture_link = 0, pointer(chunk.captures)
+    fill_bytes(chunk.counters, 0, OFFERED * u64.size)
     shade_chunk(chunk)
     if chunk.first:
         choose_steps(chunk)
     for side, extreme in enumerate((lowest_lane, lowest_lane, highest_lane, highest_lane)):
         work.bounds[side * _CHUNKS + index] = extreme(chunk.bounds[side])
+
+
+@kernel
+def _capture(work: Workspace, index: u32) -> None:
+    write_captures(work.chunks[index])
 
 
 @kernel
@@ -119,11 +117,15 @@ def _run_batch(team: Team, work: Workspace) -> None:
     if work.count:
         parallel(team, _shade.pointer(), work, work.count)
         if not work.chunks[0].draw.root.report.faulted:
+            if shared.feedback:
+                for index in range(work.count):
+                    place_captures(work.chunks[index])
+                parallel(team, _capture.pointer(), work, work.count)
             parallel(team, _fill.pointer(), work, _find_tiles(work))
     if shared.used > ARENA_BYTES or shared.counts:
         for index in range(work.count):
             release(work.chunks[index])
-            for counter in range(COUNTERS):
+            for counter in range(OFFERED):
                 shared.counters[counter] += work.chunks[index].counters[counter]
     work.count, work.weight, shared.used = 0, 0, 0
 
@@ -159,6 +161,9 @@ def _read_command(draw: Draw, index: u32, call: Call) -> None:
     call.count, call.instance_count, call.first = numbers[0], numbers[1], numbers[2]
     call.vertex_offset, call.first_instance = numbers[3] * has_offset, numbers[3 + has_offset]
     call.draw_index = index
+    if draw.counter and not draw.commands:
+        skipped = numbers[0]
+        call.count = (max(draw.counter[0], skipped) - skipped) // draw.command_stride
 
 
 @exported
@@ -167,7 +172,9 @@ def run_draws(team: Team, work: Workspace, draws: Ptr[Draw], count: u32) -> None
     call = local(Call)
     for index in range(count):
         draw = draws[index]
-        commands = min(draw.counter[0], draw.command_count) if draw.counter else draw.command_count
+        commands = draw.command_count
+        if draw.commands and draw.counter:
+            commands = min(draw.counter[0], commands)
         for command in range(commands):
             _read_command(draw, command, call)
             if call.instance_count:

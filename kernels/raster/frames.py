@@ -20,13 +20,13 @@ from ..language import (
     u64,
     u64x8,
 )
-from ..limits import MAX_ATTACHMENTS, MAX_DISTANCES, MAX_LOCATIONS, MAX_SAMPLES
+from ..limits import MAX_ATTACHMENTS, MAX_DISTANCES, MAX_SAMPLES, MAX_VERTEX_WORDS
 from .state import Call, Draw, Targets
 
 POSITION, POINT_SIZE, LAYER, VIEWPORT, PRIMITIVE_ID, CLIP_DISTANCES = 0, 4, 5, 6, 7, 8
 CULL_DISTANCES = CLIP_DISTANCES + MAX_DISTANCES
 VARYINGS = CULL_DISTANCES + MAX_DISTANCES  # then four for each location
-MAX_ROWS = VARYINGS + 4 * MAX_LOCATIONS
+MAX_ROWS = MAX_VERTEX_WORDS
 
 # A patch is the words of each of its vertices in turn. Those of the patch itself come first, as if
 # it were one more, with the levels in place of the position.
@@ -61,7 +61,7 @@ class Invocations(Struct):
     coordinates: Ptr[f32x8] = array(3)
     # For a geometry shader:
     emitted: Ptr[f32x8]  # the rows of its first vertices, then of its second
-    places: Ptr[u32x8]  # of each of those within its strip
+    places: Ptr[u32x8]  # of each of those within its strip, and in the top byte its stream
     counts: u32x8
     strip: u32x8  # vertices since the strip began
 

@@ -7,8 +7,14 @@ from typing import NamedTuple
 from ..images.formats import FORMATS
 from ..images.views import View
 from ..interface.root import Root
-from ..language import Address, Ptr, Struct, array, f32, i32, u32, u64
-from ..limits import MAX_ATTACHMENTS, MAX_LOCATIONS, MAX_VIEWPORTS
+from ..language import Address, Ptr, Struct, array, f32, i32, u8, u16, u32, u64
+from ..limits import (
+    MAX_ATTACHMENTS,
+    MAX_FEEDBACK_BUFFERS,
+    MAX_LOCATIONS,
+    MAX_VERTEX_WORDS,
+    MAX_VIEWPORTS,
+)
 
 POINTS, LINES, LINE_STRIP, TRIANGLES, TRIANGLE_STRIP, TRIANGLE_FAN = range(6)
 ADJACENT_LINES, ADJACENT_LINE_STRIP, ADJACENT_TRIANGLES, ADJACENT_TRIANGLE_STRIP = range(6, 10)
@@ -16,6 +22,7 @@ PATCHES = 10
 FILLED, OUTLINED, DOTTED = range(3)  # polygon modes
 BRESENHAM = 2
 FORMAT_NUMBERS = {name: number for number, name in enumerate(FORMATS)}
+PLACES_APART = 1 << 12
 CLIPS_UNLESS_CLAMPED = 2  # for `clips_depth`, beside false and true
 
 # The flags of a stage that makes vertices.
@@ -59,6 +66,15 @@ class Traits(Struct):
     domain: u32
     spacing: u32
     winding: u32
+    other_streams: u32  # a bit for each that it emits to, but for the first
+    # For transform feedback: of each buffer, and the `capture_place` of each row, or 0.
+    strides: Ptr[u16] = array(MAX_FEEDBACK_BUFFERS)
+    streams: Ptr[u8] = array(MAX_FEEDBACK_BUFFERS)
+    places: Ptr[u16] = array(MAX_VERTEX_WORDS)
+
+
+def capture_place(buffer: int, offset: int) -> int:
+    return (buffer + 1) * PLACES_APART + offset
 
 
 class Step(Struct):
@@ -82,10 +98,16 @@ class Program(Struct):
 
 
 class Stream(Struct):
-    """A range of a vertex or index buffer."""
+    """A range of a buffer."""
 
     address: Address
     size: u64
+
+
+class Feedback(Struct):
+    buffers: Ptr[Stream] = array(MAX_FEEDBACK_BUFFERS)
+    written: Ptr[u64] = array(MAX_FEEDBACK_BUFFERS)  # bytes
+    full: u32  # a bit for each vertex stream that has run out of room
 
 
 class Attribute(Struct):
@@ -115,7 +137,7 @@ class Draw(Struct):
     root: Root
     program: Ptr[Program]
     commands: Address  # null for a direct draw
-    counter: Ptr[u32]  # may lower their count
+    counter: Ptr[u32]  # may lower their count; in a direct draw, it has the bytes of its vertices
     command_stride: u32
     command_count: u32
     is_indexed: u32
@@ -134,6 +156,7 @@ class Draw(Struct):
     patch_size: u32
     lower_left_origin: u32
     discards_all: u32
+    drawn_stream: u32
     clamps_depth: u32
     clips_depth: u32
     provokes_last: u32

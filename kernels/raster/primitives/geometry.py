@@ -1,5 +1,6 @@
 """Runs a geometry shader, for eight invocations at a time, and assembles what it emits."""
 
+from ...interface.counters import GEOMETRY_INVOCATIONS, GEOMETRY_PRIMITIVES
 from ...language import (
     Address,
     Mask8,
@@ -23,24 +24,18 @@ from ...language import (
     u64,
 )
 from ...limits import MAX_GEOMETRY_VERTICES
-from ..chunks import (
-    GEOMETRY_INVOCATIONS,
-    GEOMETRY_PRIMITIVES,
-    Chunk,
-    Primitives,
-    allocate,
-    first_lanes,
-)
+from ..chunks import Chunk, Primitives, allocate, first_lanes
 from ..frames import MAX_ROWS, Invocations
 from ..state import Draw, Program
 from .assembly import strip_corner
-from .setup import set_up
+from .feedback import deliver
 
 MAX_INPUT_VERTICES = 6
+_STREAM_SHIFT = 24
 
 
 @exported
-def emit_vertex(draw: Draw, frame: Invocations, mask: Mask8) -> None:
+def emit_vertex(draw: Draw, frame: Invocations, mask: Mask8, stream: u32) -> None:
     """Copies a geometry shader's outputs to the next vertex of each lane."""
     traits, outputs = draw.program.geometry.traits, Ptr[f32x8](frame.outputs)
     counts = frame.counts
@@ -51,7 +46,9 @@ def emit_vertex(draw: Draw, frame: Invocations, mask: Mask8) -> None:
         alike, target = left & (counts == vertex), frame.emitted + vertex * traits.rows
         for row in range(traits.rows):
             target[row] = select(alike, outputs[row], target[row])
-        frame.places[vertex] = select(alike, frame.strip, frame.places[vertex])
+        frame.places[vertex] = select(
+            alike, frame.strip | stream << _STREAM_SHIFT, frame.places[vertex]
+        )
         left = left & ~alike
     frame.counts, frame.strip = counts + u32x8(mask), frame.strip + u32x8(mask)
 
@@ -76,17 +73,16 @@ def _gather_inputs(
 
 
 @inline
-def _assemble(chunk: Chunk, frame: Invocations, made: Primitives) -> None:
-    draw, size = chunk.draw, made.size
-    stride = draw.program.geometry.traits.rows * f32x8.size
-    used = highest_lane(frame.counts) * stride
-    vertices = allocate(chunk, used)
-    copy_bytes(vertices, frame.emitted, used)
+def _assemble(
+    draw: Draw, frame: Invocations, vertices: Address, stream: u32, made: Primitives
+) -> None:
+    """Only points go to several streams, so the vertices of a strip follow one another."""
+    size, stride = made.size, draw.program.geometry.traits.rows * f32x8.size
     made.count = 0
     for lane in set_bits(frame.lanes):
         for vertex in range(frame.counts[lane]):
-            place = frame.places[vertex][lane]
-            if place >= size - 1:
+            place = frame.places[vertex][lane] ^ stream << _STREAM_SHIFT
+            if size - 1 <= place < MAX_GEOMETRY_VERTICES:
                 index = place - (size - 1)
                 for corner in range(size):
                     within = strip_corner(draw, index, corner) if size == 3 else index + corner
@@ -116,6 +112,10 @@ def run_geometry(chunk: Chunk, given: Primitives) -> None:
         _gather_inputs(draw.program, frame, given, first, min(total - first, 8))
         frame.lanes, frame.counts, frame.strip = first_lanes(total - first), 0, 0
         call_pointer(geometry.entry, None, draw, chunk.call, frame)
-        _assemble(chunk, frame, made)
-        chunk.counters[GEOMETRY_PRIMITIVES] += made.count
-        set_up(chunk, made)
+        used = highest_lane(frame.counts) * (geometry.traits.rows * f32x8.size)
+        vertices = allocate(chunk, used)
+        copy_bytes(vertices, frame.emitted, used)
+        for stream in set_bits(geometry.traits.other_streams | 1):
+            _assemble(draw, frame, vertices, stream, made)
+            chunk.counters[GEOMETRY_PRIMITIVES] += made.count
+            deliver(chunk, made, stream)

@@ -1,5 +1,6 @@
 """Runs the two tessellation shaders, and the tessellator between them, for each patch."""
 
+from ...interface.counters import CONTROL_PATCHES, EVALUATION_INVOCATIONS
 from ...language import (
     Address,
     Ptr,
@@ -16,14 +17,7 @@ from ...language import (
     u64,
 )
 from ...limits import MAX_PATCH_SIZE
-from ..chunks import (
-    CONTROL_PATCHES,
-    EVALUATION_INVOCATIONS,
-    Chunk,
-    Primitives,
-    allocate_vertices,
-    first_lanes,
-)
+from ..chunks import Chunk, Primitives, allocate_vertices, first_lanes
 from ..frames import INNER_LEVELS, MAX_ROWS, OUTER_LEVELS, Invocations
 from ..state import CLOCKWISE, ISOLINE_DOMAIN, POINT_MODE, TRIANGLE_DOMAIN, Draw
 from .tessellator import MAX_PIECES, WHOLE, Mesh, tessellate

@@ -3,6 +3,7 @@
 import operator
 from functools import reduce
 
+from ...interface.counters import CLIPPING_INVOCATIONS, CLIPPING_PRIMITIVES
 from ...language import (
     Mask8,
     Ptr,
@@ -29,7 +30,7 @@ from ...language import (
     unrolled,
 )
 from ...limits import MAX_VIEWPORTS
-from ..chunks import CLIPPING_INVOCATIONS, CLIPPING_PRIMITIVES, Chunk, Primitives, first_lanes
+from ..chunks import Chunk, Primitives, first_lanes
 from ..frames import CULL_DISTANCES, LAYER, POSITION, PRIMITIVE_ID, VIEWPORT, Packet
 from ..state import FILLED, WRITES_LAYER, WRITES_PRIMITIVE_ID, WRITES_VIEWPORT
 from .clipping import NEAREST_W
@@ -131,9 +132,15 @@ def _project_triangles(setup: Setup) -> tuple[Mask8, Mask8]:
 
 
 @inline
-def _take_group(group: Packet, given: Primitives, first: u32, size: u32) -> None:
-    """Leaves out adjacent vertices. Spare lanes repeat the last primitive."""
-    start, step = u32(given.size == 4), 1 + u32(given.size == 6)
+def drawn_corners(size: u32) -> tuple[u32, u32, u32]:
+    """Less a primitive's adjacent vertices: how many are left, the first, and the step."""
+    return select(size > 3, size // 2, size), u32(size == 4), 1 + u32(size == 6)
+
+
+@inline
+def _take_group(group: Packet, given: Primitives, first: u32) -> None:
+    """Spare lanes repeat the last primitive."""
+    size, start, step = drawn_corners(given.size)
     second, third = step * min(size - 1, 1), step * (size - 1)
     for lane in range(8):
         index = min(first + lane, given.count - 1)
@@ -149,16 +156,12 @@ def set_up(chunk: Chunk, given: Primitives) -> None:
     if draw.discards_all:
         chunk.counters[CLIPPING_PRIMITIVES] += given.count
         return
-    group, traits, size = (
-        setup.group,
-        draw.program.last,
-        select(given.size > 3, given.size // 2, given.size),
-    )
+    group, traits, size = setup.group, draw.program.last, drawn_corners(given.size)[0]
     setup.chunk, setup.count = chunk, 0
     group.viewports, group.slices, group.flags = 0, chunk.call.view_index, polygon_flags(draw)
     _choose_viewports(setup, u32(size == 3))
     for first in range(0, given.count, 8):
-        _take_group(group, given, first, size)
+        _take_group(group, given, first)
         lanes = first_lanes(given.count - first)
         if traits.flags | traits.cull_count:
             lanes &= _apply_built_ins(setup, size)

@@ -1,5 +1,6 @@
 """Shades each distinct vertex of a chunk once, and passes its primitives on."""
 
+from ...interface.counters import INPUT_PRIMITIVES, VERTEX_INVOCATIONS
 from ...language import (
     Address,
     Ptr,
@@ -18,20 +19,12 @@ from ...language import (
     u64,
 )
 from ...limits import MAX_LOCATIONS
-from ..chunks import (
-    INPUT_PRIMITIVES,
-    VERTEX_INVOCATIONS,
-    Chunk,
-    Primitives,
-    allocate_vertices,
-    first_lanes,
-    vertex_address,
-)
+from ..chunks import Chunk, Primitives, allocate_vertices, first_lanes, vertex_address
 from ..frames import Invocations
 from ..state import PATCHES
 from .assembly import advance, available_indices, corner_position, index_at, size_and_step
 from .attributes import fetch_attributes
-from .setup import set_up
+from .feedback import deliver
 
 CHUNK_PRIMITIVES = 256
 _MAX_CORNERS = 6 * CHUNK_PRIMITIVES
@@ -89,7 +82,7 @@ def pass_on(chunk: Chunk, primitives: Primitives) -> None:
     if chunk.draw.program.run_geometry:
         call_pointer(chunk.draw.program.run_geometry, None, chunk, primitives)
     else:
-        set_up(chunk, primitives)
+        deliver(chunk, primitives, u32(0))
 
 
 @inline

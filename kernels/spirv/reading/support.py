@@ -77,12 +77,12 @@ CAPABILITIES = Support(
         "FragmentBarycentricKHR", "ShaderInvocationReorderNV", "ShaderInvocationReorderEXT",
         "RayTracingOpacityMicromapKHR", "RayTracingOpacityMicromapExecutionModeKHR",
         "ComputeDerivativeGroupQuadsKHR", "ComputeDerivativeGroupLinearKHR", "SubgroupBallotKHR",
-        "SubgroupVoteKHR",
+        "SubgroupVoteKHR", "GeometryStreams", "TransformFeedback",
         *(f"GroupNonUniform{kind}" for kind in _GROUP_KINDS),
     ),
     ignored={
         "Compilers declare these for a whole module. What one allows is refused where it is used": (
-            "GeometryStreams", "TransformFeedback", "MeshShadingEXT",
+            "MeshShadingEXT",
             "MeshShadingNV", "SparseResidency", "FragmentShadingRateKHR", "FragmentDensityEXT",
             "FragmentFullyCoveredEXT", "StencilExportEXT",
             "SampleMaskPostDepthCoverage", "FragmentShaderSampleInterlockEXT",
@@ -107,7 +107,7 @@ DECORATIONS = Support(
         "SpecId", "Block", "RowMajor", "ArrayStride", "MatrixStride", "Offset", "BuiltIn",
         "Location", "Component", "Binding", "DescriptorSet", "NoPerspective", "Flat", "Centroid",
         "Sample", "FPRoundingMode", "NoContraction", "Coherent", "Volatile", "Index", "Patch",
-        "PerVertexKHR", "FPFastMathMode",
+        "PerVertexKHR", "FPFastMathMode", "Stream", "XfbBuffer", "XfbStride",
     ),
     ignored={
         "They promise something that the compiler does not rely on": (
@@ -124,7 +124,6 @@ DECORATIONS = Support(
         "They are notes for tools": (
             "CounterBuffer", "UserSemantic", "UserTypeGOOGLE", "LinkageAttributes",
         ),
-        "There is only one stream, and no transform feedback": ("Stream",),
         "Its instruction says as much": (
             "HitObjectShaderRecordBufferNV", "HitObjectShaderRecordBufferEXT",
         ),
@@ -138,7 +137,7 @@ EXECUTION_MODES = Support(
         "InputPoints", "InputLines", "InputLinesAdjacency", "InputTrianglesAdjacency",
         "OutputPoints", "OutputLineStrip", "OutputTriangleStrip", "Triangles", "Quads", "Isolines",
         "PointMode", "SpacingEqual", "SpacingFractionalEven", "SpacingFractionalOdd",
-        "VertexOrderCw", "VertexOrderCcw", "FPFastMathDefault", "DerivativeGroupQuadsKHR",
+        "VertexOrderCw", "VertexOrderCcw", "FPFastMathDefault", "DerivativeGroupQuadsKHR", "Xfb",
     ),
     ignored={
         "They ask for what always holds": (

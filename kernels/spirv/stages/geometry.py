@@ -1,7 +1,7 @@
 """Geometry shaders, and the instructions that only they have."""
 
 from ...language import select
-from ...limits import MAX_GEOMETRY_INVOCATIONS, MAX_GEOMETRY_VERTICES
+from ...limits import MAX_GEOMETRY_INVOCATIONS, MAX_GEOMETRY_VERTICES, MAX_STREAMS
 from ...raster.primitives.geometry import MAX_INPUT_VERTICES, emit_vertex
 from ...raster.state import Traits
 from ..analysis.graph import Instruction
@@ -14,10 +14,13 @@ _PRIMITIVE_SIZES = {"OutputPoints": 1, "OutputLineStrip": 2, "OutputTriangleStri
 
 
 class GeometryStage(MakingStage):
+    streams = 0  # a bit for each that it emits to
+
     def describe_traits(self, traits: Traits) -> None:
         super().describe_traits(traits)
         traits.vertices = self.mode_number("OutputVertices", MAX_GEOMETRY_VERTICES)
         traits.invocations = self.mode_number("Invocations", MAX_GEOMETRY_INVOCATIONS) or 1
+        traits.other_streams = self.streams & ~1
         traits.primitive_size = self.mode_among(_PRIMITIVE_SIZES)
         if not traits.primitive_size:
             raise ShaderError("no execution mode says what kind of primitive it emits")
@@ -39,13 +42,16 @@ def _stage(translator: Translator) -> GeometryStage:
     return translator.stage
 
 
-@handles("EmitVertex")
-def _emit_vertex(translator: Translator, _: Instruction) -> None:
-    stage = _stage(translator)
-    emit_vertex(stage.draw, stage.frame, translator.mask)
+@handles("EmitVertex", "EmitStreamVertex", raw=True)
+def _emit_vertex(translator: Translator, _: Instruction, *given: int) -> None:
+    stage, stream = _stage(translator), translator.module.number(*given) if given else 0
+    if stream >= MAX_STREAMS:
+        raise ShaderError(f"vertex stream {stream} is past the limit of {MAX_STREAMS}")
+    stage.streams |= 1 << stream
+    emit_vertex(stage.draw, stage.frame, translator.mask, stream)
 
 
-@handles("EndPrimitive")
-def _end_primitive(translator: Translator, _: Instruction) -> None:
+@handles("EndPrimitive", "EndStreamPrimitive", raw=True)
+def _end_primitive(translator: Translator, _: Instruction, *__: int) -> None:
     frame = _stage(translator).frame
     frame.strip = select(translator.mask, 0, frame.strip)

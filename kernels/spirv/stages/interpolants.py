@@ -18,7 +18,7 @@ from ...raster.pixels.interpolation import (
 )
 from ..emitting.lanes import lane_numbers
 from ..reading.trees import Leaf
-from .locations import BUILT_IN_ROWS, Slot
+from .locations import Slot, row_of
 
 WEIGHTS = {"BaryCoord": True, "BaryCoordNoPersp": False}  # whether they are in perspective
 OWN_TEXEL = "x, y and slice"  # is asked for as a built-in is
@@ -65,7 +65,7 @@ class Interpolants:
             u, v = self._weights(slot, WEIGHTS[slot.built_in])
             is_point = self._of_triangle("flags") & frames.IS_POINT != 0
             return select(is_point, float(index == 0), (1 - u - v, u, v)[index])
-        row = index + (BUILT_IN_ROWS[slot.built_in][0] if slot.built_in else frames.VARYINGS)
+        row = row_of(slot._replace(word=index))
 
         def at(vertex: Leaf) -> Leaf:
             return f32(load(f16, vertex + 8 * row)) if slot.shape.leaf is f16 else vertex[8 * row]

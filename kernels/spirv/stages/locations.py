@@ -32,6 +32,10 @@ class Slot(NamedTuple):
     decorations: dict[str, int]
 
 
+def row_of(slot: Slot) -> int:
+    return slot.word + (BUILT_IN_ROWS[slot.built_in][0] if slot.built_in else frames.VARYINGS)
+
+
 def _locations(shape: Shape) -> int:
     if shape.kind == "Struct":
         return sum(map(_locations, shape.members))

@@ -15,6 +15,7 @@ from ..instructions.memory import memory_pointer
 from ..reading.tables import BUILT_INS
 from ..reading.trees import Leaf, Tree
 from ..reading.types import Shape
+from .captures import describe_captures
 from .drawing import DrawingStage
 from .locations import BUILT_IN_ROWS, laid_out
 
@@ -94,6 +95,10 @@ class MakingStage(DrawingStage):
             counts.get("CullDistance", 0),
         )
         traits.flags = sum(flag for name, flag in _FLAGS.items() if name in counts)
+        for id_ in self.entry.interface if "Xfb" in self.entry.modes else ():
+            pointer = self.module.variables[id_].pointer
+            if pointer.storage == "Output":
+                describe_captures(traits, pointer.element, self.module.decorations[id_])
 
     def mode_among(self, values: dict[str, int]) -> int:
         """The value for whichever of some execution modes the shader has, or 0."""
