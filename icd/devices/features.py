@@ -1,6 +1,6 @@
 """What the driver offers. These tables answer the queries, and check device creation."""
 
-from .offers import drawing, feedback, images, rays, resources, shaders, structures
+from .offers import drawing, feedback, images, meshes, rays, resources, shaders, structures
 
 API_VERSION = 1 << 22 | 4 << 12 | 360
 VERSIONS = ("1.0", "1.1", "1.2", "1.3", "1.4")
@@ -21,7 +21,9 @@ INSTANCE_EXTENSIONS = (
     *_names("VK_EXT_", "debug_utils headless_surface surface_maintenance1 swapchain_colorspace"),
 )
 
-AREAS = [each.AREA for each in (structures, rays, resources, images, shaders, drawing, feedback)]
+AREAS = [
+    each.AREA for each in (structures, rays, resources, images, shaders, drawing, feedback, meshes)
+]
 
 DEVICE_EXTENSIONS = tuple(name for area in AREAS for name in _names("VK_", area.extensions))
 OFFERED = frozenset((*VERSIONS, *INSTANCE_EXTENSIONS, *DEVICE_EXTENSIONS))

@@ -30,22 +30,23 @@ def vkCmdBindVertexBuffers3KHR(
         vkCmdBindVertexBuffers(commands, binding, [buffer], [0], (), strides)
 
 
-def _define_indirect(name: str) -> None:
+def _define_indirect(name: str, ending: str = "") -> None:
     """In terms of the commands of this name, and of this name and Count."""
 
     def with_count(commands: CommandBuffer, info: VkDrawIndirect2InfoKHR) -> None:
         buffer = BufferRange(commands.device, info.addressRange)
-        functions[name](commands, buffer, 0, info.drawCount, info.addressRange.stride)
+        functions[name + ending](commands, buffer, 0, info.drawCount, info.addressRange.stride)
 
     def with_counter(commands: CommandBuffer, info: VkDrawIndirectCount2InfoKHR) -> None:
         buffer = BufferRange(commands.device, info.addressRange)
         counter = BufferRange(commands.device, info.countAddressRange)
         most, stride = info.maxDrawCount, info.addressRange.stride
-        functions[name + "Count"](commands, buffer, 0, counter, 0, most, stride)
+        functions[f"{name}Count{ending}"](commands, buffer, 0, counter, 0, most, stride)
 
-    also(with_count, name + "2KHR")
-    also(with_counter, name + "Count2KHR")
+    also(with_count, f"{name}2{ending or 'KHR'}")
+    also(with_counter, f"{name}Count2{ending or 'KHR'}")
 
 
 _define_indirect("vkCmdDrawIndirect")
 _define_indirect("vkCmdDrawIndexedIndirect")
+_define_indirect("vkCmdDrawMeshTasksIndirect", "EXT")

@@ -24,6 +24,7 @@ from .rendering import Current
 from .state import DrawState
 from .workspaces import Workspaces
 
+_FIRST_STAGES = {vk.SHADER_STAGE_VERTEX_BIT, vk.SHADER_STAGE_MESH_BIT_EXT}
 _PUSH_START = Draw.offset_of("root") + Root.offset_of("push_constants")
 _PUSH_END, _COMMAND = _PUSH_START + PUSH_CONSTANT_BYTES, Draw.offset_of("commands")
 _write_command = struct.Struct("=2Q6IiI").pack_into  # the fields of a Draw from `commands` on
@@ -50,8 +51,9 @@ class Draws(Run):
 
     def rebind(self, commands: CommandBuffer, state: DrawState) -> None:
         bindings = commands.parts[BindPoints].at[Drawer.bind_point]
-        if not bindings.pipeline and (vertex := state.objects.get(vk.SHADER_STAGE_VERTEX_BIT)):
-            bindings.pipeline = vertex.linked_with(state.objects.values())
+        if not bindings.pipeline:
+            for stage in state.objects.keys() & _FIRST_STAGES:
+                bindings.pipeline = state.objects[stage].linked_with(state.objects.values())
         bound = fill_root(commands, Drawer, state.draw.root)
         self.pipeline, self.sets = bound.pipeline, dict(bindings.sets)
         self.kept.append(bound)
@@ -112,8 +114,14 @@ def vkCmdDrawIndexed(commands: CommandBuffer, *numbers: int) -> None:
     record_draw(commands, "vkCmdDrawIndexed", 0, 0, 0, 1, True, *numbers)
 
 
-def _define_indirect(name: str, is_indexed: bool) -> None:
-    size = 20 if is_indexed else 16
+@entry
+def vkCmdDrawMeshTasksEXT(commands: CommandBuffer, x: int, y: int, z: int) -> None:
+    record_draw(commands, "vkCmdDrawMeshTasksEXT", 0, 0, 0, 1, False, x, y, z, 0, 0)
+
+
+def _define_indirect(stem: str, size: int, ending: str = "") -> None:
+    """A command has so many bytes."""
+    name, is_indexed = stem + ending, "Indexed" in stem
 
     def with_count(
         commands: CommandBuffer,
@@ -142,8 +150,9 @@ def _define_indirect(name: str, is_indexed: bool) -> None:
         with_count(commands, buffer, offset, most, stride, counts.at(at, 4))
 
     also(with_count, name)
-    also(with_counter, name + "Count")
+    also(with_counter, f"{stem}Count{ending}")
 
 
-_define_indirect("vkCmdDrawIndirect", is_indexed=False)
-_define_indirect("vkCmdDrawIndexedIndirect", is_indexed=True)
+_define_indirect("vkCmdDrawIndirect", 16)
+_define_indirect("vkCmdDrawIndexedIndirect", 20)
+_define_indirect("vkCmdDrawMeshTasksIndirect", 12, "EXT")

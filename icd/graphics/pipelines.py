@@ -98,7 +98,7 @@ class GraphicsPipeline(Drawer):
         if not self.is_library:
             self._check_complete()
             self.linked = Linked(self.shaders, self.sample_shading)
-        static = subsets.fields_of(ALL_SUBSETS) - self.dynamic
+        static = subsets.fields_of(self._possible_subsets) - self.dynamic
         self.static = [(span, self.bytes[span]) for span in spans_of(static)]
         super().__init__(device, info, requests)
 
@@ -114,6 +114,11 @@ class GraphicsPipeline(Drawer):
     @property
     def _rasterizes(self) -> bool:
         return "discards_all" in self.dynamic or not self.draw.discards_all
+
+    @property
+    def _possible_subsets(self) -> int:
+        has_meshes = any(each.options.model == "Mesh" for each in self.shaders)
+        return ALL_SUBSETS & ~VERTEX_INPUT if has_meshes else ALL_SUBSETS
 
     def _claim(self, more: int) -> None:
         if twice := self.subsets & more:
@@ -136,7 +141,7 @@ class GraphicsPipeline(Drawer):
     def _read_state(self, info: VkGraphicsPipelineCreateInfo, own: int) -> None:
         draw, dynamic = self.draw, self.dynamic
         dynamic |= _dynamic_fields(info) & subsets.fields_of(own)
-        if own & VERTEX_INPUT:
+        if own & VERTEX_INPUT & self._possible_subsets:
             subsets.read_vertex_input(draw, info, dynamic)
         if own & PRE_RASTERIZATION:
             tessellates = any(each.options.model == "TessellationControl" for each in self.shaders)
@@ -163,7 +168,7 @@ class GraphicsPipeline(Drawer):
 
     def _check_complete(self) -> None:
         needed = ALL_SUBSETS if self._rasterizes else VERTEX_INPUT | PRE_RASTERIZATION
-        if missing := needed & ~self.subsets:
+        if missing := needed & self._possible_subsets & ~self.subsets:
             message = f"the pipeline is no library, but lacks {subsets.subset_names(missing)} state"
             rule = (
                 "08901"

@@ -16,8 +16,11 @@ _STEPS = {
     "TessellationControl": "control",
     "TessellationEvaluation": "evaluation",
     "Geometry": "geometry",
+    "Task": "task",
+    "Mesh": "mesh",
     "Fragment": "fragment",
 }
+_LAST_FIRST = ("Mesh", "Geometry", "TessellationEvaluation", "Vertex")
 
 
 class Drawer(Pipeline):
@@ -32,8 +35,8 @@ class Linked:
 
     def __init__(self, stages: Iterable[Shader], sample_shading: float = 0) -> None:
         shaders = {shader.options.model: shader for shader in stages}
-        if "Vertex" not in shaders:
-            raise Misuse("", "drawing needs a vertex shader")
+        if ("Vertex" in shaders) == ("Mesh" in shaders):
+            raise Misuse("", "drawing needs a vertex shader or a mesh shader, and not both")
         if ("TessellationControl" in shaders) != ("TessellationEvaluation" in shaders):
             raise Misuse("", "tessellation needs both a control and an evaluation shader")
         self.shaders, self.is_ready = shaders, False
@@ -53,8 +56,7 @@ class Linked:
         evaluation.flags |= control.flags & POINT_MODE
         for mode in ("vertices", "domain", "spacing", "winding"):
             setattr(evaluation, mode, getattr(control, mode) or getattr(evaluation, mode))
-        last = steps.get("Geometry") or steps.get("TessellationEvaluation") or steps["Vertex"]
-        program.last = last.traits
+        program.last = next(steps[model] for model in _LAST_FIRST if model in steps).traits
         return program
 
     def want(self) -> None:
@@ -77,6 +79,11 @@ class Linked:
             from ...kernels.raster.primitives.geometry import run_geometry
 
             program.run_geometry = run_geometry.address()
+        if "Mesh" in self.shaders:
+            from ...kernels.raster.primitives.meshes import shade_meshes
+            from ...kernels.raster.tasks import add_meshes
+
+            program.add_meshes, program.shade_meshes = add_meshes.address(), shade_meshes.address()
         # All at once, since another thread may have come first, and be drawing with it by now.
         memory_at(self.address, Program.SIZE)[:] = memory_at(address_of(program), Program.SIZE)
         self.is_ready = True

@@ -10,6 +10,7 @@ from ...kernels.jit import cache
 from ...kernels.jit.digests import sources_digest
 from ...shim import vk
 from ...shim.structs import Bytes, Pointer, VkPipelineLayoutCreateInfo, VkShaderCreateInfoEXT
+from ..descriptors.binding import DRAWING_STAGES
 from ..descriptors.layouts import PipelineLayout
 from ..descriptors.sets import BindPoints
 from ..devices.device import Device
@@ -55,7 +56,7 @@ class ShaderEXT(Drawer):
         Pipeline.__init__(self, device, info, [request])
 
     def linked_with(self, objects: Iterable["ShaderEXT"]) -> "ShaderEXT":
-        """What stands for this vertex shader and the other stages, as a pipeline would."""
+        """What stands for this vertex or mesh shader and the other stages, as a pipeline would."""
         shaders = tuple(each.shader for each in objects)
         if shaders not in self.links:
             whole = copy.copy(self)
@@ -115,7 +116,7 @@ def vkCmdBindShadersEXT(
     for stage, shader in zip(stages, shaders or [None] * len(stages), strict=True):
         if stage == vk.SHADER_STAGE_COMPUTE_BIT:
             commands.parts[BindPoints].at[vk.PIPELINE_BIND_POINT_COMPUTE].pipeline = shader
-        elif stage & vk.SHADER_STAGE_ALL_GRAPHICS:
+        elif stage & DRAWING_STAGES:
             commands.parts[BindPoints].at[
                 Drawer.bind_point
             ].pipeline = None  # until the next draw links them

@@ -35,6 +35,8 @@ _MODELS = {
     vk.SHADER_STAGE_TESSELLATION_CONTROL_BIT: "TessellationControl",
     vk.SHADER_STAGE_TESSELLATION_EVALUATION_BIT: "TessellationEvaluation",
     vk.SHADER_STAGE_GEOMETRY_BIT: "Geometry",
+    vk.SHADER_STAGE_TASK_BIT_EXT: "Task",
+    vk.SHADER_STAGE_MESH_BIT_EXT: "Mesh",
     vk.SHADER_STAGE_FRAGMENT_BIT: "Fragment",
     vk.SHADER_STAGE_COMPUTE_BIT: "GLCompute",
     vk.SHADER_STAGE_RAYGEN_BIT_KHR: "RayGeneration",

@@ -35,10 +35,11 @@ def follow_launch(track: Track, run: Launching) -> None:
     track.touch(_TABLES, tables, "a shader binding table")
 
 
-def _calls(track: Track, draw: Draw) -> Iterator[Call]:
+def _calls(track: Track, draw: Draw, of_meshes: bool) -> Iterator[Call]:
     listed = [tuple(draw.numbers)]
     if draw.commands:
-        count, words = draw.command_count, struct.Struct("=5I" if draw.is_indexed else "=4I")
+        count = draw.command_count
+        words = struct.Struct("=3I" if of_meshes else "=5I" if draw.is_indexed else "=4I")
         if draw.counter:
             count = min(count, struct.unpack_from("=I", MEMORY, draw.counter)[0])
             track.touch(_INDIRECT, rows(draw.counter, 4), "a draw count")
@@ -58,7 +59,7 @@ def _calls(track: Track, draw: Draw) -> Iterator[Call]:
                 instance_count=instances,
                 first=first,
                 vertex_offset=offset,
-                first_instance=rest[-1],
+                first_instance=rest[-1] if rest else 0,
             )
 
 
@@ -81,7 +82,7 @@ def follow_draw(track: Track, run: Draws) -> None:
     attributes = [
         each for at, each in enumerate(draw.attributes) if wanted >> at & 1 and each.fetch
     ]
-    for call in _calls(track, draw):
+    for call in _calls(track, draw, bool(program.mesh.entry)):
         vertices, pieces = _vertices(track, draw, call), []
         for each in attributes:
             stream, which = draw.streams[each.binding], vertices

@@ -23,6 +23,8 @@ _STAGES = {
     "TessellationControl": "TESSELLATION_CONTROL_SHADER",
     "TessellationEvaluation": "TESSELLATION_EVALUATION_SHADER",
     "Geometry": "GEOMETRY_SHADER",
+    "Task": "TASK_SHADER",
+    "Mesh": "MESH_SHADER",
     "Fragment": "FRAGMENT_SHADER",
     "GLCompute": "COMPUTE_SHADER",
 }

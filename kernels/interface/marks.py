@@ -31,6 +31,7 @@ KINDS = 16
 MODELS = (
     *("Vertex", "TessellationControl", "TessellationEvaluation", "Geometry", "Fragment"),
     *("GLCompute", "RayGeneration", "Intersection", "AnyHit", "ClosestHit", "Miss", "Callable"),
+    *("Task", "Mesh"),
 )
 
 

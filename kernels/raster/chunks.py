@@ -1,4 +1,4 @@
-"""A chunk is some consecutive primitives of a draw. One thread turns it into packets."""
+"""A chunk is some consecutive primitives or meshes of a draw. One thread makes its packets."""
 
 from .. import libc
 from ..interface.counters import COUNTERS, OFFERED
@@ -56,11 +56,20 @@ class Cursor(Struct):
     vertices: u64  # in all runs so far
 
 
+class Meshes(Struct):
+    """The workgroups of a draw, or of one of its tasks."""
+
+    counts: Ptr[u32] = array(3)
+    first: u32  # of those in a chunk
+    payload: Address
+
+
 class Chunk(Struct):
     shared: Ptr[Shared]
     draw: Ptr[Draw]
     call: Call
     cursor: Cursor
+    meshes: Meshes  # in place of the cursor
     count: u32
     free: Address
     room: u64

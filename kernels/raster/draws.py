@@ -1,133 +1,15 @@
-"""Runs a list of draws in batches: the team turns chunks into triangles, and then fills tiles.
+"""Runs a list of draws: reads their commands, and cuts them into chunks."""
 
-One thread fills a tile, in the order of the primitives, so the picture is always the same.
-"""
-
-from ..interface.counters import FRAGMENT_INVOCATIONS, INPUT_VERTICES, OFFERED, SAMPLES_PASSED
-from ..language import (
-    Ptr,
-    Rows,
-    Struct,
-    array,
-    atomic_add,
-    exported,
-    fill_bytes,
-    highest_lane,
-    i32,
-    i32x8,
-    inline,
-    kernel,
-    load,
-    local,
-    lowest_lane,
-    outlined,
-    pointer,
-    round_up,
-    select,
-    set_bits,
-    u32,
-    u64,
-    unrolled,
-)
-from ..threads.team import Team, parallel
-from .chunks import ARENA_BYTES, Chunk, Cursor, Shared, release
-from .frames import Fragments
-from .pixels.coverage import TILE_SIZE, reaching_tile
-from .pixels.tiles import draw_chunk
+from ..interface.counters import INPUT_VERTICES
+from ..language import Ptr, call_pointer, exported, inline, local, select, set_bits, u32, u64
+from ..threads.team import Team
+from .batches import Workspace, close_chunk, open_chunk, run_batch
+from .chunks import Cursor
 from .primitives.assembly import open_run, skip
-from .primitives.feedback import place_captures, write_captures
-from .primitives.vertices import CHUNK_PRIMITIVES, shade_chunk
-from .routines import choose_steps
+from .primitives.vertices import CHUNK_PRIMITIVES
 from .state import Call, Draw
 
-_CHUNKS = 512  # in a batch, at most
 _CHUNK_PATCHES, _CHUNK_GEOMETRIES = 4, 64  # fewer, since these stages multiply them
-_FAR = 1 << 30
-
-
-class Workspace(Struct):
-    bounds: Ptr[i32] = array(4 * _CHUNKS)  # the left side of each chunk, then the top of each...
-    tiles: Ptr[i32] = array(4)  # the first across and down, and how many
-    count: u32  # of chunks
-    weight: u32  # about as many primitives as they hold
-    capacity: u32  # the weight of a full batch
-    shared: Shared
-    chunks: Ptr[Chunk] = array(_CHUNKS)
-
-
-@inline
-def _sides(work: Workspace, first: u32) -> Rows:
-    """Of eight chunks."""
-    return [load(i32x8, work.bounds + (side * _CHUNKS + first)) for side in unrolled(4)]
-
-
-@kernel
-def _shade(work: Workspace, index: u32) -> None:
-    chunk = work.chunks[index]
-    chunk.room, chunk.spilled, chunk.first, chunk.link = 0, 0, 0, pointer(chunk.first)
-    chunk.bounds[0], chunk.bounds[1], chunk.bounds[2], chunk.bounds[3] = _FAR, _FAR, 0, 0
-    chunk.captures, chunk.capture_link = 0, pointer(chunk.captures)
-    fill_bytes(chunk.counters, 0, OFFERED * u64.size)
-    shade_chunk(chunk)
-    if chunk.first:
-        choose_steps(chunk)
-    for side, extreme in enumerate((lowest_lane, lowest_lane, highest_lane, highest_lane)):
-        work.bounds[side * _CHUNKS + index] = extreme(chunk.bounds[side])
-
-
-@kernel
-def _capture(work: Workspace, index: u32) -> None:
-    write_captures(work.chunks[index])
-
-
-@kernel
-def _fill(work: Workspace, tile: u32) -> None:
-    shared, fragments = work.shared, local(Fragments)
-    fragments.targets, fragments.shaded, fragments.passed = shared.targets, 0, 0
-    left = (work.tiles[0] + i32(tile) % work.tiles[2]) * TILE_SIZE
-    top = (work.tiles[1] + i32(tile) // work.tiles[2]) * TILE_SIZE
-    for first in range(0, work.count, 8):
-        for lane in set_bits(reaching_tile(_sides(work, first), left, top)):
-            draw_chunk(work.chunks[first + lane], fragments, left, top)
-    if shared.counts:
-        atomic_add(shared.counters + FRAGMENT_INVOCATIONS, fragments.shaded)
-        atomic_add(shared.counters + SAMPLES_PASSED, fragments.passed)
-
-
-@inline
-def _find_tiles(work: Workspace) -> u32:
-    """Gives how many tiles the batch reaches."""
-    for side, nothing in enumerate((_FAR, _FAR, 0, 0)):
-        for spare in range(work.count, round_up(work.count, 8)):
-            work.bounds[side * _CHUNKS + spare] = nothing
-    for axis in unrolled(2):
-        low, high = i32x8(_FAR), i32x8(0)
-        for first in range(0, work.count, 8):
-            sides = _sides(work, first)
-            low, high = min(low, sides[axis]), max(high, sides[axis + 2])
-        work.tiles[axis] = lowest_lane(low) // TILE_SIZE
-        end = (highest_lane(high) + TILE_SIZE - 1) // TILE_SIZE
-        work.tiles[axis + 2] = max(end - work.tiles[axis], 0)
-    return work.tiles[2] * work.tiles[3]
-
-
-@outlined
-def _run_batch(team: Team, work: Workspace) -> None:
-    shared = work.shared
-    if work.count:
-        parallel(team, _shade.pointer(), work, work.count)
-        if not work.chunks[0].draw.root.report.faulted:
-            if shared.feedback:
-                for index in range(work.count):
-                    place_captures(work.chunks[index])
-                parallel(team, _capture.pointer(), work, work.count)
-            parallel(team, _fill.pointer(), work, _find_tiles(work))
-    if shared.used > ARENA_BYTES or shared.counts:
-        for index in range(work.count):
-            release(work.chunks[index])
-            for counter in range(OFFERED):
-                shared.counters[counter] += work.chunks[index].counters[counter]
-    work.count, work.weight, shared.used = 0, 0, 0
 
 
 @inline
@@ -140,13 +22,10 @@ def _add_call(team: Team, work: Workspace, draw: Draw, call: Call) -> None:
     if not cursor.total and cursor.end == call.count:
         return
     while cursor.instance < call.instance_count and not draw.root.report.faulted:
-        chunk = work.chunks[work.count]
-        chunk.shared, chunk.draw, chunk.call, chunk.cursor = work.shared, draw, call, cursor
+        chunk = open_chunk(work, draw, call)
+        chunk.cursor = cursor
         chunk.count = skip(draw, call, cursor, most)
-        work.count += 1
-        work.weight += chunk.count * (CHUNK_PRIMITIVES // most)
-        if work.count == _CHUNKS or work.weight >= work.capacity:
-            _run_batch(team, work)
+        close_chunk(team, work, chunk.count * (CHUNK_PRIMITIVES // most))
     work.shared.counters[INPUT_VERTICES] += cursor.vertices
 
 
@@ -159,7 +38,8 @@ def _read_command(draw: Draw, index: u32, call: Call) -> None:
             draw.is_indexed,
         )
     call.count, call.instance_count, call.first = numbers[0], numbers[1], numbers[2]
-    call.vertex_offset, call.first_instance = numbers[3] * has_offset, numbers[3 + has_offset]
+    if not draw.program.add_meshes:
+        call.vertex_offset, call.first_instance = numbers[3] * has_offset, numbers[3 + has_offset]
     call.draw_index = index
     if draw.counter and not draw.commands:
         skipped = numbers[0]
@@ -180,5 +60,8 @@ def run_draws(team: Team, work: Workspace, draws: Ptr[Draw], count: u32) -> None
             if call.instance_count:
                 for view in set_bits(work.shared.targets.view_mask):
                     call.view_index = view
-                    _add_call(team, work, draw, call)
-    _run_batch(team, work)
+                    if draw.program.add_meshes:
+                        call_pointer(draw.program.add_meshes, None, team, work, draw, call)
+                    else:
+                        _add_call(team, work, draw, call)
+    run_batch(team, work)

@@ -3,6 +3,7 @@
 Eight vertices lie together as rows of eight words, so word r of a vertex is at [8 * r].
 """
 
+from ..interface.root import Dispatch
 from ..language import (
     Address,
     Ptr,
@@ -31,6 +32,8 @@ MAX_ROWS = MAX_VERTEX_WORDS
 # A patch is the words of each of its vertices in turn. Those of the patch itself come first, as if
 # it were one more, with the levels in place of the position.
 OUTER_LEVELS, INNER_LEVELS = 0, 4
+# A mesh is the words of each of its vertices in turn, and so are its primitives. Those have these:
+INDICES, IS_CULLED = POSITION, POINT_SIZE
 
 SECOND_SOURCE = MAX_ATTACHMENTS  # where the colour with index 1 is kept, as if it were a location
 SAMPLE_POSITIONS = ((0.375, 0.125), (0.875, 0.375), (0.125, 0.625), (0.625, 0.875))
@@ -64,6 +67,16 @@ class Invocations(Struct):
     places: Ptr[u32x8]  # of each of those within its strip, and in the top byte its stream
     counts: u32x8
     strip: u32x8  # vertices since the strip began
+
+
+class Meshing(Dispatch):
+    """The workgroups of a task or mesh shader."""
+
+    call: Ptr[Call]
+    payload: Address
+    vertices: Address
+    primitives: Address
+    made: Ptr[u32] = array(3)  # a task's workgroups, or how many vertices and primitives
 
 
 class Packet(Struct):

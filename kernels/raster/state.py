@@ -27,6 +27,7 @@ CLIPS_UNLESS_CLAMPED = 2  # for `clips_depth`, beside false and true
 
 # The flags of a stage that makes vertices.
 WRITES_LAYER, WRITES_VIEWPORT, WRITES_PRIMITIVE_ID, POINT_MODE = 1, 2, 4, 8
+WRITES_CULLING = 16
 # Those of a fragment shader.
 TESTS_FIRST, WRITES_DEPTH, PER_SAMPLE, DISCARDS, HAS_EFFECTS, READS_IMAGES = 1, 2, 4, 8, 16, 32
 NEEDS_HELPERS, PACKS_LANES = 64, 128
@@ -61,11 +62,14 @@ class Traits(Struct):
     clip_count: u32
     cull_count: u32
     vertices: u32  # in the patch that it makes, or the most that it emits
-    invocations: u32  # for each primitive
+    invocations: u32  # for each primitive, or in a workgroup
     primitive_size: u32  # the vertices in each primitive that it emits
     domain: u32
     spacing: u32
     winding: u32
+    primitives: u32  # the most that a mesh has
+    payload_bytes: u32
+    of_primitive: Ptr[u32] = array(-(-MAX_VERTEX_WORDS // 32))  # a bit for each such row
     other_streams: u32  # a bit for each that it emits to, but for the first
     # For transform feedback: of each buffer, and the `capture_place` of each row, or 0.
     strides: Ptr[u16] = array(MAX_FEEDBACK_BUFFERS)
@@ -89,11 +93,15 @@ class Program(Struct):
     control: Step
     evaluation: Step  # with the modes of both tessellation shaders
     geometry: Step
+    task: Step
+    mesh: Step
     fragment: Step
     last: Traits  # of the last stage that makes vertices
     # The kernels around the optional stages, which are only loaded for programs that have them.
     run_patches: Address
     run_geometry: Address
+    add_meshes: Address
+    shade_meshes: Address
     sample_shading: f32  # the least share of a pixel's samples that are shaded apart
 
 
@@ -192,7 +200,7 @@ class Draw(Struct):
 
 
 class Call(Struct):
-    """One command of a draw, in one view."""
+    """One command of a draw, in one view. The first three of a mesh draw count its workgroups."""
 
     count: u32
     instance_count: u32

@@ -5,8 +5,8 @@ import mmap
 
 from ..language import address_of, round_up
 from ..process.threads import thread_count
+from .batches import Workspace
 from .chunks import ARENA_BYTES, SLACK
-from .draws import Workspace
 from .primitives.vertices import CHUNK_PRIMITIVES
 from .routines import routine_lists
 

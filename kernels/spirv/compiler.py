@@ -25,6 +25,8 @@ _STAGES = {
     "TessellationControl": ("tessellation", "ControlStage"),
     "TessellationEvaluation": ("tessellation", "EvaluationStage"),
     "Geometry": ("geometry", "GeometryStage"),
+    "Task": ("mesh", "TaskStage"),
+    "Mesh": ("mesh", "MeshStage"),
     "Fragment": ("fragment", "FragmentStage"),
 }
 _RAY_STAGE = ("ray_tracing", "RayStage")

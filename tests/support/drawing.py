@@ -44,7 +44,7 @@ WHOLE = vertices([(-1, -1), (3, -1), (-1, 3)])
 
 LESS = {"depthTestEnable": True, "depthWriteEnable": True, "depthCompareOp": vk.COMPARE_OP_LESS}
 PIXELS = SIZE[0] * SIZE[1]
-STAGES = {"vert": 1, "tesc": 2, "tese": 4, "geom": 8, "frag": 16}
+STAGES = {"vert": 1, "tesc": 2, "tese": 4, "geom": 8, "frag": 16, "task": 64, "mesh": 128}
 EXTENSIONS = {
     "VK_EXT_shader_object": "ShaderObjectFeaturesEXT",
     "VK_KHR_fragment_shader_barycentric": "FragmentShaderBarycentricFeaturesKHR",
@@ -52,6 +52,7 @@ EXTENSIONS = {
     "VK_KHR_pipeline_library": "",
     "VK_EXT_graphics_pipeline_library": "GraphicsPipelineLibraryFeaturesEXT",
     "VK_EXT_conservative_rasterization": "",
+    "VK_EXT_mesh_shader": "MeshShaderFeaturesEXT",
     "VK_EXT_transform_feedback": "TransformFeedbackFeaturesEXT",
     "VK_EXT_primitives_generated_query": "PrimitivesGeneratedQueryFeaturesEXT",
     "VK_EXT_conditional_rendering": "ConditionalRenderingFeaturesEXT",
@@ -208,6 +209,7 @@ def draw(gpu, rows, body="", **chosen):
     resolved = Picture(gpu, name, SIZE, COLOUR) if options.samples > 1 else colour
     depth = options.depth or Picture(gpu, "D32_SFLOAT_S8_UINT", SIZE, DEPTH, **shape)
     sources = {"vert": VERTEX, "frag": FRAGMENT % (options.declarations, body), **options.shaders}
+    sources = {stage: text for stage, text in sources.items() if text}
     code = {STAGES[stage]: compile_source(source, stage) for stage, source in sources.items()}
     if not options.bind:
         members = pipeline_members(program, code, [colour.format, depth.format], options)

@@ -12,7 +12,8 @@ _SMALLEST = 50  # instructions; a call costs about as much as these
 _GROWTH = 800  # instructions that expanding the calls of one function may add
 # These suspend or end an invocation, which only its outermost function can do.
 _OUTERMOST = frozenset(
-    "ControlBarrier Kill TerminateInvocation IgnoreIntersectionKHR TerminateRayKHR".split()
+    """ControlBarrier Kill TerminateInvocation IgnoreIntersectionKHR TerminateRayKHR
+    EmitMeshTasksEXT""".split()
 )
 _FREE = frozenset("Line NoLine Variable LoopMerge SelectionMerge Branch".split())
 

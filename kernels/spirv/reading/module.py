@@ -361,6 +361,8 @@ class Module:
                 function.parameters[words[1]] = self.shapes[words[0]]
             else:
                 block.append(raw)
-                if op in TERMINATORS:
+                if op == "EmitMeshTasksEXT":  # the one terminator that also acts on values
+                    block.append(Raw("Unreachable", []))
+                if block[-1].op in TERMINATORS:
                     block = []  # only debug information can follow
         return function

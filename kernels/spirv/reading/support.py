@@ -77,12 +77,11 @@ CAPABILITIES = Support(
         "FragmentBarycentricKHR", "ShaderInvocationReorderNV", "ShaderInvocationReorderEXT",
         "RayTracingOpacityMicromapKHR", "RayTracingOpacityMicromapExecutionModeKHR",
         "ComputeDerivativeGroupQuadsKHR", "ComputeDerivativeGroupLinearKHR", "SubgroupBallotKHR",
-        "SubgroupVoteKHR", "GeometryStreams", "TransformFeedback",
+        "SubgroupVoteKHR", "GeometryStreams", "TransformFeedback", "MeshShadingEXT",
         *(f"GroupNonUniform{kind}" for kind in _GROUP_KINDS),
     ),
     ignored={
         "Compilers declare these for a whole module. What one allows is refused where it is used": (
-            "MeshShadingEXT",
             "MeshShadingNV", "SparseResidency", "FragmentShadingRateKHR", "FragmentDensityEXT",
             "FragmentFullyCoveredEXT", "StencilExportEXT",
             "SampleMaskPostDepthCoverage", "FragmentShaderSampleInterlockEXT",
@@ -107,7 +106,7 @@ DECORATIONS = Support(
         "SpecId", "Block", "RowMajor", "ArrayStride", "MatrixStride", "Offset", "BuiltIn",
         "Location", "Component", "Binding", "DescriptorSet", "NoPerspective", "Flat", "Centroid",
         "Sample", "FPRoundingMode", "NoContraction", "Coherent", "Volatile", "Index", "Patch",
-        "PerVertexKHR", "FPFastMathMode", "Stream", "XfbBuffer", "XfbStride",
+        "PerVertexKHR", "FPFastMathMode", "Stream", "XfbBuffer", "XfbStride", "PerPrimitiveEXT",
     ),
     ignored={
         "They promise something that the compiler does not rely on": (
@@ -138,6 +137,7 @@ EXECUTION_MODES = Support(
         "OutputPoints", "OutputLineStrip", "OutputTriangleStrip", "Triangles", "Quads", "Isolines",
         "PointMode", "SpacingEqual", "SpacingFractionalEven", "SpacingFractionalOdd",
         "VertexOrderCw", "VertexOrderCcw", "FPFastMathDefault", "DerivativeGroupQuadsKHR", "Xfb",
+        "OutputLinesEXT", "OutputTrianglesEXT", "OutputPrimitivesEXT",
     ),
     ignored={
         "They ask for what always holds": (

@@ -49,6 +49,7 @@ class ComputeStage(Stage):
     uniform_built_ins = Stage.uniform_built_ins | {
         *("NumWorkgroups", "WorkgroupSize", "WorkgroupId", "NumSubgroups", "SubgroupId")
     }
+    runs_alone = False  # whether the driver calls it for one workgroup at a time
 
     def __init__(self, program: Program, entry: EntryPoint, options: Options) -> None:
         super().__init__(program, entry, options)
@@ -95,7 +96,8 @@ class ComputeStage(Stage):
         """How many workgroups one slice holds."""
         names = {self.built_in_of(id_) or "" for id_ in self.variables("Input")}
         alone = (
-            self.shared_offsets
+            self.runs_alone
+            or self.shared_offsets
             or self.module.has_coherent_memory
             or not _DERIVATIVE_MODES.isdisjoint(self.entry.modes)
             or names.isdisjoint(("WorkgroupId", "GlobalInvocationId"))
@@ -165,7 +167,7 @@ class ComputeStage(Stage):
 
     def _traces_apart(self) -> bool:
         """Whether it traces rays, in slices that have nothing to do with one another."""
-        are_tied = self.suspends or self.shared_offsets or self.packed > 1
+        are_tied = self.runs_alone or self.suspends or self.shared_offsets or self.packed > 1
         return "RayQueryProceedKHR" in self.ops and not are_tied
 
     def _lanes(self) -> Mask:

@@ -18,7 +18,7 @@ from ...raster.pixels.interpolation import (
 )
 from ..emitting.lanes import lane_numbers
 from ..reading.trees import Leaf
-from .locations import Slot, row_of
+from .locations import PER_PRIMITIVE, Slot, row_of
 
 WEIGHTS = {"BaryCoord": True, "BaryCoordNoPersp": False}  # whether they are in perspective
 OWN_TEXEL = "x, y and slice"  # is asked for as a built-in is
@@ -72,7 +72,10 @@ class Interpolants:
 
         if corner is not None:
             return at(self.vertices[min(corner, 2)])
-        if "Flat" in slot.decorations or slot.shape.leaf.kind != "f":
+        if (
+            not slot.decorations.keys().isdisjoint(("Flat", PER_PRIMITIVE))
+            or slot.shape.leaf.kind != "f"
+        ):
             return at(self.provoking)
         weights = self._weights(slot, "NoPerspective" not in slot.decorations)
         return interpolate([f32x8(at(vertex)) for vertex in self.vertices], weights)

@@ -10,6 +10,8 @@ from ..reading.grammar import name_in
 from ..reading.tables import BUILT_INS
 from ..reading.types import Shape
 
+INDEX_BUILT_INS = [f"Primitive{kind}Indices" for kind in ("Point", "Line", "Triangle")]
+PER_PRIMITIVE = "PerPrimitiveEXT"
 # The first row of each built-in that a vertex or a patch holds, and how many it may take.
 BUILT_IN_ROWS = {
     "Position": (frames.POSITION, 4),
@@ -21,6 +23,9 @@ BUILT_IN_ROWS = {
     "CullDistance": (frames.CULL_DISTANCES, MAX_DISTANCES),
     "TessLevelOuter": (frames.OUTER_LEVELS, 4),
     "TessLevelInner": (frames.INNER_LEVELS, 2),
+    "PrimitiveShadingRate": (frames.INDICES + 3, 1),  # which blocks declare, but may not set
+    "CullPrimitive": (frames.IS_CULLED, 1),
+    **dict.fromkeys(INDEX_BUILT_INS, (frames.INDICES, 3)),
 }
 _WORD = 4
 

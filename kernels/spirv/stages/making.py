@@ -25,11 +25,13 @@ _FLAGS = {
     "Layer": state.WRITES_LAYER,
     "ViewportIndex": state.WRITES_VIEWPORT,
     "PrimitiveId": state.WRITES_PRIMITIVE_ID,
+    "CullPrimitive": state.WRITES_CULLING,
 }
 
 
 class MakingStage(DrawingStage):
     contracts = False  # so that two shaders with the same formula give the same position
+    outer_arrays = 0  # around each output
     frame: Invocations
 
     def emit_shader(self, module: Module) -> None:
@@ -76,14 +78,17 @@ class MakingStage(DrawingStage):
         written = set(map(self.built_in_of, outputs))
         for instruction in self.program.instructions():
             if instruction.ids and instruction.ids[0] in outputs:
-                members = outputs[instruction.ids[0]].decorations
-                if members and "AccessChain" in instruction.op and len(instruction.ids) > 1:
-                    members = [members[self.module.number(instruction.ids[1])]]
+                shape, picks = outputs[instruction.ids[0]], instruction.ids[1 + self.outer_arrays :]
+                members = (shape.element if self.outer_arrays else shape).decorations
+                if members and "AccessChain" in instruction.op and picks:
+                    members = [members[self.module.number(picks[0])]]
                 written |= {BUILT_INS.get(member.get("BuiltIn", -1)) for member in members}
         return written
 
     def describe_traits(self, traits: Traits) -> None:
         written, counts = self._written_built_ins(), dict[str | None, int]()
+        if "PrimitiveShadingRate" in written:
+            raise ShaderError("the built-in PrimitiveShadingRate is not supported")
         for id_ in self.variables("Output"):
             for slot in self.slots_of(id_):
                 if slot.built_in is None or slot.built_in in written:
