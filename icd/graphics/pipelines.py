@@ -95,6 +95,8 @@ class GraphicsPipeline(Drawer):
         requests = _requests(device, info, own)
         self.shaders += [each.compile(cache, flags) for each in requests]
         self._read_state(info, own)
+        if flags & vk.PIPELINE_CREATE_DEPTH_STENCIL_ATTACHMENT_FEEDBACK_LOOP_BIT_EXT:
+            self.draw.fed_back = vk.IMAGE_ASPECT_DEPTH_BIT
         if not self.is_library:
             self._check_complete()
             self.linked = Linked(self.shaders, self.sample_shading)

@@ -6,11 +6,20 @@ from typing import TYPE_CHECKING
 from ...kernels.language import address_of
 from ...kernels.limits import MAX_LOCATIONS
 from ...kernels.process.memos import cache
-from ...kernels.raster.state import CLIPS_UNLESS_CLAMPED, Attribute, Draw, Equation, Stream
+from ...kernels.raster.state import (
+    ADVANCED,
+    CLIPS_UNLESS_CLAMPED,
+    Attribute,
+    Draw,
+    Equation,
+    Stream,
+)
 from ...shim import vk
 from ...shim.structs import (
     Pointer,
+    VkColorBlendAdvancedEXT,
     VkColorBlendEquationEXT,
+    VkPipelineColorBlendAdvancedStateCreateInfoEXT,
     VkPipelineColorBlendAttachmentState,
     VkRect2D,
     VkVertexInputAttributeDescription,
@@ -41,6 +50,7 @@ _PLAIN = {
     "RASTERIZATION_STREAM_EXT": "drawn_stream",
     "DEPTH_CLAMP_ENABLE_EXT": "clamps_depth",
     "DEPTH_CLIP_ENABLE_EXT": "clips_depth",
+    "DEPTH_CLIP_NEGATIVE_ONE_TO_ONE_EXT": "has_signed_depth",
     "PROVOKING_VERTEX_MODE_EXT": "provokes_last",
     "POLYGON_MODE_EXT": "polygon_mode",
     "CULL_MODE": "cull_mode",
@@ -48,6 +58,8 @@ _PLAIN = {
     "CONSERVATIVE_RASTERIZATION_MODE_EXT": "conservative",
     "LINE_RASTERIZATION_MODE_EXT": "line_mode",
     "LINE_WIDTH": "line_width",
+    "LINE_STIPPLE_ENABLE_EXT": "stipples",
+    "LINE_STIPPLE": "stipple",
     "DEPTH_BIAS_ENABLE": "biases_depth",
     "DEPTH_BIAS": "depth_bias",
     "RASTERIZATION_SAMPLES_EXT": "samples",
@@ -59,6 +71,7 @@ _PLAIN = {
     "DEPTH_BOUNDS_TEST_ENABLE": "tests_bounds",
     "DEPTH_BOUNDS": "depth_bounds",
     "STENCIL_TEST_ENABLE": "tests_stencil",
+    "ATTACHMENT_FEEDBACK_LOOP_ENABLE_EXT": "fed_back",
     "LOGIC_OP_ENABLE_EXT": "uses_logic",
     "LOGIC_OP_EXT": "logic_operation",
 }
@@ -81,6 +94,7 @@ _OTHERS = {
     "COLOR_WRITE_ENABLE_EXT": "keeps_colours",
     "COLOR_WRITE_MASK_EXT": "colour_masks",
     "COLOR_BLEND_EQUATION_EXT": "equations",
+    "COLOR_BLEND_ADVANCED_EXT": "equations",
 }
 FIELDS: dict[int, str] = {
     getattr(vk, f"DYNAMIC_STATE_{name}"): field
@@ -95,8 +109,9 @@ attribute_sizes: dict[int, int] = {}  # by the routine that fetches them
 
 
 class DrawState(Part[CommandBuffer]):
-    def __init__(self, _: CommandBuffer) -> None:
+    def __init__(self, commands: CommandBuffer) -> None:
         self.draw = Draw.new(index_size=4, clips_depth=CLIPS_UNLESS_CLAMPED, samples=1)
+        self.draw.sizes_corners = "maintenance5" in commands.device.features
         self.bytes = memory_at(address_of(self.draw), Draw.SIZE)
         self.objects: dict[int, ShaderEXT] = {}  # by stage
 
@@ -157,6 +172,21 @@ def equation_of(given: VkColorBlendEquationEXT | VkPipelineColorBlendAttachmentS
     return Equation._make(each & 0xFF for each in (*colour, *alpha)).packed()
 
 
+def advanced_equation(
+    operation: int,
+    given: VkColorBlendAdvancedEXT | VkPipelineColorBlendAdvancedStateCreateInfoEXT | None,
+    clamps: int = 0,
+) -> int:
+    if not vk.BLEND_OP_ZERO_EXT <= operation <= vk.BLEND_OP_BLUE_EXT:
+        raise Misuse("", f"{operation} is no advanced blend operation")
+    source, target = (given.srcPremultiplied, given.dstPremultiplied) if given else (1, 1)
+    number, overlap = (
+        ADVANCED + operation - vk.BLEND_OP_ZERO_EXT,
+        given.blendOverlap if given else 0,
+    )
+    return Equation(bool(source), bool(target), number, overlap & 3, bool(clamps), 0).packed()
+
+
 def _define_setter(state: str, field: str) -> None:
     def set_plainly(commands: CommandBuffer, *values: float) -> None:
         setattr(commands.parts[DrawState].draw, field, values if len(values) > 1 else values[0])
@@ -184,12 +214,9 @@ def _only_off(feature: str, name: str) -> None:
 for _state, _field in (_PLAIN | _BY_FACE).items():
     _define_setter(_state, _field)
 
-_only_off("stippled lines", "vkCmdSetLineStippleEnableEXT")
 _only_off("VK_EXT_sample_locations", "vkCmdSetSampleLocationsEnableEXT")
-_only_off("VK_EXT_depth_clip_control", "vkCmdSetDepthClipNegativeOneToOneEXT")
 lacks("NVIDIA's rasterization state", *(f"vkCmdSet{name}NV" for name in _NVIDIA_STATES.split()))
-lacks("advanced blending", "vkCmdSetColorBlendAdvancedEXT")
-needs_nothing("vkCmdSetLineStipple", "vkCmdSetExtraPrimitiveOverestimationSizeEXT")  # which is 0
+needs_nothing("vkCmdSetExtraPrimitiveOverestimationSizeEXT")  # which is 0
 
 
 @entry
@@ -244,6 +271,14 @@ def vkCmdSetColorBlendEquationEXT(
     commands.parts[DrawState].draw.equations[first : first + len(equations)] = [
         *map(equation_of, equations)
     ]
+
+
+@entry
+def vkCmdSetColorBlendAdvancedEXT(
+    commands: CommandBuffer, first: int, given: list[VkColorBlendAdvancedEXT]
+) -> None:
+    equations = [advanced_equation(each.advancedBlendOp, each, each.clampResults) for each in given]
+    commands.parts[DrawState].draw.equations[first : first + len(given)] = equations
 
 
 @entry

@@ -10,6 +10,7 @@ from ...kernels.raster.state import Draw
 from ...shim import vk
 from ...shim.structs import (
     VkGraphicsPipelineCreateInfo,
+    VkPipelineColorBlendAdvancedStateCreateInfoEXT,
     VkPipelineColorBlendStateCreateInfo,
     VkPipelineColorWriteCreateInfoEXT,
     VkPipelineDepthStencilStateCreateInfo,
@@ -24,9 +25,17 @@ from ...shim.structs import (
     VkPipelineTessellationStateCreateInfo,
     VkPipelineVertexInputDivisorStateCreateInfo,
     VkPipelineVertexInputStateCreateInfo,
+    VkPipelineViewportDepthClipControlCreateInfoEXT,
 )
 from ..runtime.structs import extension, items
-from .state import equation_of, set_attributes, set_colour_writes, set_scissors, set_viewports
+from .state import (
+    advanced_equation,
+    equation_of,
+    set_attributes,
+    set_colour_writes,
+    set_scissors,
+    set_viewports,
+)
 
 VERTEX_INPUT = vk.GRAPHICS_PIPELINE_LIBRARY_VERTEX_INPUT_INTERFACE_BIT_EXT
 PRE_RASTERIZATION = vk.GRAPHICS_PIPELINE_LIBRARY_PRE_RASTERIZATION_SHADERS_BIT_EXT
@@ -67,6 +76,8 @@ def read_vertex_input(draw: Draw, info: VkGraphicsPipelineCreateInfo, dynamic: S
 
 def read_viewports(draw: Draw, info: VkGraphicsPipelineCreateInfo, dynamic: Set[str]) -> None:
     views = info.pViewportState
+    if views and (control := extension(views, VkPipelineViewportDepthClipControlCreateInfoEXT)):
+        draw.has_signed_depth = control.negativeOneToOne
     if "viewports" not in dynamic and views:
         set_viewports(draw, 0, items(views.pViewports, views.viewportCount))
     if "scissors" not in dynamic and views:
@@ -108,7 +119,8 @@ def read_rasterization(draw: Draw, given: VkPipelineRasterizationStateCreateInfo
     if provoking := extension(given, VkPipelineRasterizationProvokingVertexStateCreateInfoEXT):
         draw.provokes_last = provoking.provokingVertexMode
     if lines := extension(given, VkPipelineRasterizationLineStateCreateInfo):
-        draw.line_mode = lines.lineRasterizationMode
+        draw.line_mode, draw.stipples = lines.lineRasterizationMode, lines.stippledLineEnable
+        draw.stipple = lines.lineStippleFactor, lines.lineStipplePattern
     if cover := extension(given, VkPipelineRasterizationConservativeStateCreateInfoEXT):
         draw.conservative = cover.conservativeRasterizationMode
 
@@ -136,7 +148,11 @@ def read_blending(
     if not dynamic >= {"blends", "equations", "colour_masks"}:
         for index, each in enumerate(items(given.pAttachments, given.attachmentCount)):
             draw.blends[index], draw.colour_masks[index] = each.blendEnable, each.colorWriteMask
-            draw.equations[index] = equation_of(each)
+            if vk.BLEND_OP_ZERO_EXT <= each.colorBlendOp <= vk.BLEND_OP_BLUE_EXT:
+                advanced = extension(given, VkPipelineColorBlendAdvancedStateCreateInfoEXT)
+                draw.equations[index] = advanced_equation(each.colorBlendOp, advanced)
+            else:
+                draw.equations[index] = equation_of(each)
 
 
 def read_tests(draw: Draw, given: VkPipelineDepthStencilStateCreateInfo) -> None:

@@ -133,7 +133,7 @@ def run_batch(team: Team, work: Workspace) -> None:
 @inline
 def open_chunk(work: Workspace, draw: Draw, call: Call) -> Chunk:
     chunk = work.chunks[work.count]
-    chunk.shared, chunk.draw, chunk.call = work.shared, draw, call
+    chunk.shared, chunk.draw, chunk.call, chunk.line_end = work.shared, draw, call, 0
     return chunk
 
 

@@ -11,6 +11,7 @@ from ..language import (
     atomic_add,
     cold,
     exported,
+    f32,
     f32x8,
     i32x8,
     inline,
@@ -26,6 +27,7 @@ from .state import Call, Draw, Feedback, Targets
 
 ARENA_BYTES = 32 << 20  # only touched pages cost memory
 SLACK = MAX_ROWS * f32x8.size  # a stage may read rows that the one before it does not write
+AMID_STRIP = 1  # for `line_end`, if the chunk before ended a line where this one starts
 _LEAST_BYTES = 8192
 _ALIGNMENT = 64
 
@@ -83,7 +85,10 @@ class Chunk(Struct):
     late_tests: Address
     writers: Ptr[Address] = array(MAX_ATTACHMENTS)
     attachments: u32  # a bit for each writer
-    sample_mask: u32  # as coverage
+    sample_mask: u64  # as coverage
+    # The stipple's counter after the last line, and where that line's last vertex lies.
+    stipple: f32
+    line_end: u64
     captures: Address  # a list of what transform feedback is to write
     capture_link: Ptr[Address]
     counters: Ptr[u64] = array(OFFERED)  # the later ones are counted in order

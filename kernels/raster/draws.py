@@ -1,13 +1,13 @@
 """Runs a list of draws: reads their commands, and cuts them into chunks."""
 
 from ..interface.counters import INPUT_VERTICES
-from ..language import Ptr, call_pointer, exported, inline, local, select, set_bits, u32, u64
+from ..language import Ptr, call_pointer, exported, f32, inline, local, select, set_bits, u32, u64
 from ..threads.team import Team
 from .batches import Workspace, close_chunk, open_chunk, run_batch
-from .chunks import Cursor
+from .chunks import AMID_STRIP, Cursor
 from .primitives.assembly import open_run, skip
 from .primitives.vertices import CHUNK_PRIMITIVES
-from .state import Call, Draw
+from .state import ADJACENT_LINE_STRIP, LINE_STRIP, Call, Draw
 
 _CHUNK_PATCHES, _CHUNK_GEOMETRIES = 4, 64  # fewer, since these stages multiply them
 
@@ -21,11 +21,18 @@ def _add_call(team: Team, work: Workspace, draw: Draw, call: Call) -> None:
     open_run(draw, call, cursor, 0)
     if not cursor.total and cursor.end == call.count:
         return
+    is_strip = (draw.topology == LINE_STRIP) | (draw.topology == ADJACENT_LINE_STRIP)
+    carries, stipple = is_strip & (draw.stipples != 0) & (most == CHUNK_PRIMITIVES), f32(0)
     while cursor.instance < call.instance_count and not draw.root.report.faulted:
         chunk = open_chunk(work, draw, call)
         chunk.cursor = cursor
+        if carries and cursor.index:
+            chunk.stipple, chunk.line_end = stipple, AMID_STRIP
         chunk.count = skip(draw, call, cursor, most)
         close_chunk(team, work, chunk.count * (CHUNK_PRIMITIVES // most))
+        if carries and cursor.index:  # the next chunk needs this one's counter
+            run_batch(team, work)
+            stipple = chunk.stipple
     work.shared.counters[INPUT_VERTICES] += cursor.vertices
 
 

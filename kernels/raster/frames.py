@@ -36,18 +36,26 @@ OUTER_LEVELS, INNER_LEVELS = 0, 4
 INDICES, IS_CULLED = POSITION, POINT_SIZE
 
 SECOND_SOURCE = MAX_ATTACHMENTS  # where the colour with index 1 is kept, as if it were a location
-SAMPLE_POSITIONS = ((0.375, 0.125), (0.875, 0.375), (0.125, 0.625), (0.625, 0.875))
-EVERY_SAMPLE = 0x01010101  # coverage has eight bits for each sample
+# By the count of samples: x and y of each, in sixteenths of a pixel.
+SAMPLE_POSITIONS = {
+    1: (8, 8),
+    2: (12, 12, 4, 4),
+    4: (6, 2, 14, 6, 2, 10, 10, 14),
+    8: (9, 5, 7, 11, 13, 9, 5, 3, 3, 13, 1, 7, 11, 15, 15, 1),
+}
+EVERY_SAMPLE = 0x0101010101010101  # coverage has eight bits for each sample
 # A block is two squares of pixels, side by side.
 LANE_X, LANE_Y = (0, 1, 0, 1, 2, 3, 2, 3), (0, 0, 1, 1, 0, 0, 1, 1)
 MAX_BLOCKS = 64
 ROW_WORDS = 8 * (MAX_BLOCKS + 2)  # a word for each fragment of a list, and room for a last store
 # A fragment shader's outputs are such rows: four for each colour, and then these.
 DEPTH_ROW = 4 * (SECOND_SOURCE + 1)
-KEPT_ROW = DEPTH_ROW + 1  # a bit for each sample that it does not discard; 0 for a helper
+STENCIL_ROW = DEPTH_ROW + 1
+KEPT_ROW = STENCIL_ROW + 1  # a bit for each sample that it does not discard; 0 for a helper
 
 # A triangle's flags.
 IS_BACK, IS_POINT, COVERS_PIXELS, IS_CONSERVATIVE, IS_BIASED = 1, 2, 4, 8, 16
+IS_MARKED = 32  # as part of a stippled or smooth line
 
 
 class Invocations(Struct):
@@ -79,11 +87,23 @@ class Meshing(Dispatch):
     made: Ptr[u32] = array(3)  # a task's workgroups, or how many vertices and primitives
 
 
+class Line(Struct):
+    """In pixels."""
+
+    start: Ptr[f32] = array(2)
+    along: Ptr[f32] = array(2)  # a unit vector; under Bresenham's rules, that of the major axis
+    length: f32
+    half_width: f32
+    stipple: f32  # the counter at its start
+    padding: f32
+
+
 class Packet(Struct):
     """Eight triangles. Points, lines and clipped primitives become several."""
 
     next: Address
-    padding: Ptr[u64] = array(3)
+    lines: Ptr[Line]  # for each triangle that IS_MARKED
+    padding: Ptr[u64] = array(2)
     bounds: Ptr[i32x8] = array(4)  # in pixels: left, top, and just past right and bottom
     # Each edge has a function that is 0 or more inside. Its steps are per subpixel.
     x_steps: Ptr[i32x8] = array(3)
@@ -109,10 +129,10 @@ class Block(Struct):
     at_edge: u16  # whether it reaches out of the render area
     x: i32
     y: i32
-    inside: u32  # the samples that the triangle covers
-    covered: u32  # those that are being shaded
-    coverage: u32  # those that have passed all tests so far
     first: u32  # of its words in a row
+    inside: u64  # the samples that the triangle covers
+    covered: u64  # those that are being shaded
+    coverage: u64  # those that have passed all tests so far
     to_row: u8x8  # the lane of each of those words
     from_row: u8x8  # the word of each lane
 

@@ -10,11 +10,21 @@ from ..language.routines import routine_for, routine_list
 from ..limits import MAX_ATTACHMENTS
 from ..process.memos import cache
 from .chunks import Chunk
-from .pixels.blending import LOGIC, OVER, PREMULTIPLIED_OVER, REPLACE, colour_key, write_colours
+from .pixels.blending import OVER, PREMULTIPLIED_OVER, REPLACE, colour_key, write_colours
 from .pixels.depth import ALWAYS, depth_key, test_depth_and_stencil
 from .primitives.attributes import fetch_attribute
-from .state import DISCARDS, FORMAT_NUMBERS, HAS_EFFECTS, READS_IMAGES, TESTS_FIRST, WRITES_DEPTH
+from .state import (
+    DISCARDS,
+    FORMAT_NUMBERS,
+    HAS_EFFECTS,
+    LOGIC,
+    READS_IMAGES,
+    TESTS_FIRST,
+    WRITES_DEPTH,
+    WRITES_STENCIL,
+)
 
+_SETS_TESTED, _COLOUR_ASPECT = WRITES_DEPTH | WRITES_STENCIL, 1
 _COMMON_ATTRIBUTES = (
     "R32_SFLOAT",
     "R32G32_SFLOAT",
@@ -99,7 +109,8 @@ def _choose_tests(chunk: Chunk) -> None:
     draw, flags = chunk.draw, chunk.draw.program.fragment.traits.flags
     chunk.early_tests, chunk.late_tests = 0, 0
     # An input attachment may be the very depth or stencil that the tests write.
-    late = flags & (WRITES_DEPTH | DISCARDS | HAS_EFFECTS | READS_IMAGES) | draw.alpha_to_coverage
+    late = flags & (_SETS_TESTED | DISCARDS | HAS_EFFECTS | READS_IMAGES)
+    late |= draw.alpha_to_coverage | draw.fed_back & ~_COLOUR_ASPECT
     if flags & TESTS_FIRST or not late:
         chunk.early_tests = _tests(chunk, 1)
         return
@@ -122,9 +133,9 @@ def choose_steps(chunk: Chunk) -> None:
     _choose_tests(chunk)
     fragment = draw.program.fragment
     matters = (
-        fragment.traits.flags & (WRITES_DEPTH | DISCARDS | HAS_EFFECTS) | draw.alpha_to_coverage
+        fragment.traits.flags & (_SETS_TESTED | DISCARDS | HAS_EFFECTS) | draw.alpha_to_coverage
     )
     chunk.shader = fragment.entry if matters | chunk.attachments | shared.counts else Address(0)
     chunk.sample_mask = 0
     for sample in range(min(draw.samples, shared.targets.samples)):
-        chunk.sample_mask |= ((draw.sample_mask >> sample) & 1) * 255 << 8 * sample
+        chunk.sample_mask |= u64((draw.sample_mask >> sample) & 1) * 255 << u64(8 * sample)

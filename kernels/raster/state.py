@@ -20,8 +20,9 @@ POINTS, LINES, LINE_STRIP, TRIANGLES, TRIANGLE_STRIP, TRIANGLE_FAN = range(6)
 ADJACENT_LINES, ADJACENT_LINE_STRIP, ADJACENT_TRIANGLES, ADJACENT_TRIANGLE_STRIP = range(6, 10)
 PATCHES = 10
 FILLED, OUTLINED, DOTTED = range(3)  # polygon modes
-BRESENHAM = 2
+BRESENHAM, SMOOTH = 2, 3  # line modes
 FORMAT_NUMBERS = {name: number for number, name in enumerate(FORMATS)}
+LOGIC, ADVANCED = 16, 32  # in place of a blend operation, with the number of another kind added
 PLACES_APART = 1 << 12
 CLIPS_UNLESS_CLAMPED = 2  # for `clips_depth`, beside false and true
 
@@ -30,7 +31,7 @@ WRITES_LAYER, WRITES_VIEWPORT, WRITES_PRIMITIVE_ID, POINT_MODE = 1, 2, 4, 8
 WRITES_CULLING = 16
 # Those of a fragment shader.
 TESTS_FIRST, WRITES_DEPTH, PER_SAMPLE, DISCARDS, HAS_EFFECTS, READS_IMAGES = 1, 2, 4, 8, 16, 32
-NEEDS_HELPERS, PACKS_LANES = 64, 128
+NEEDS_HELPERS, PACKS_LANES, WRITES_STENCIL, INTERLOCKS = 64, 128, 256, 512
 
 # Tessellation modes. 0 is one that a shader leaves to the other.
 TRIANGLE_DOMAIN, QUAD_DOMAIN, ISOLINE_DOMAIN = 1, 2, 3
@@ -39,7 +40,10 @@ CLOCKWISE, COUNTERCLOCKWISE = 1, 2
 
 
 class Equation(NamedTuple):
-    """Of blending: factors and an operation for the colour, and then for alpha."""
+    """Of blending: factors and an operation for the colour, and then for alpha.
+
+    With an advanced operation, the other fields are the rest of a VkColorBlendAdvancedEXT.
+    """
 
     source: int
     target: int
@@ -150,6 +154,7 @@ class Draw(Struct):
     command_count: u32
     is_indexed: u32
     numbers: Ptr[u32] = array(5)  # of a direct draw, as in an indexed command
+    sizes_corners: u32  # whether PointSize counts for a polygon that is drawn as points
     index_size: u32
     indices: Stream
     streams: Ptr[Stream] = array(MAX_LOCATIONS)
@@ -167,6 +172,7 @@ class Draw(Struct):
     drawn_stream: u32
     clamps_depth: u32
     clips_depth: u32
+    has_signed_depth: u32  # in clip coordinates
     provokes_last: u32
     polygon_mode: u32
     cull_mode: u32
@@ -174,6 +180,8 @@ class Draw(Struct):
     conservative: u32
     line_mode: u32
     line_width: f32
+    stipples: u32
+    stipple: Ptr[u32] = array(2)  # factor, pattern
     biases_depth: u32
     depth_bias: Ptr[f32] = array(3)  # constant, clamp, slope
     tests_depth: u32
@@ -190,6 +198,7 @@ class Draw(Struct):
     sample_mask: u32
     alpha_to_coverage: u32
     alpha_to_one: u32
+    fed_back: u32  # the aspects of attachments that shaders may sample
     uses_logic: u32
     logic_operation: u32
     blend_constants: Ptr[f32] = array(4)

@@ -23,7 +23,8 @@ from .sizes import MAX_LAYERS, SAMPLE_COUNTS
 _DYNAMIC_STATES = """TessellationDomainOrigin DepthClampEnable PolygonMode RasterizationSamples
 SampleMask AlphaToCoverageEnable AlphaToOneEnable LogicOpEnable ColorBlendEnable ColorBlendEquation
 ColorWriteMask ConservativeRasterizationMode ExtraPrimitiveOverestimationSize DepthClipEnable
-ProvokingVertexMode LineRasterizationMode"""
+ProvokingVertexMode LineRasterizationMode LineStippleEnable DepthClipNegativeOneToOne
+ColorBlendAdvanced"""
 
 
 def _properties() -> dict[str, Property]:
@@ -38,7 +39,10 @@ def _properties() -> dict[str, Property]:
             maxTessellationEvaluationOutputComponents maxGeometryInputComponents
             maxGeometryOutputComponents""",
         ),
-        **each(MAX_ATTACHMENTS, "maxColorAttachments maxFragmentOutputAttachments"),
+        **each(
+            MAX_ATTACHMENTS,
+            "maxColorAttachments maxFragmentOutputAttachments advancedBlendMaxColorAttachments",
+        ),
         **each(MAX_DISTANCES, "maxClipDistances maxCullDistances maxCombinedClipAndCullDistances"),
         **each(MAX_FRAMEBUFFER_EXTENT, "maxFramebufferWidth maxFramebufferHeight"),
         **each(
@@ -61,7 +65,10 @@ def _properties() -> dict[str, Property]:
             dynamicPrimitiveTopologyUnrestricted dynamicRenderingLocalReadDepthStencilAttachments
             dynamicRenderingLocalReadMultisampledAttachments
             earlyFragmentMultisampleCoverageAfterSampleCounting graphicsPipelineLibraryFastLinking
-            graphicsPipelineLibraryIndependentInterpolationDecoration""",
+            graphicsPipelineLibraryIndependentInterpolationDecoration polygonModePointSize
+            advancedBlendIndependentBlend advancedBlendNonPremultipliedSrcColor
+            advancedBlendNonPremultipliedDstColor advancedBlendCorrelatedOverlap
+            advancedBlendAllOperations nativeUnalignedPerformance""",
         ),
         "maxSampleMaskWords": 1,
         "maxViewports": MAX_VIEWPORTS,
@@ -106,7 +113,11 @@ AREA = Area(
     EXT_primitive_topology_list_restart KHR_line_rasterization EXT_line_rasterization
     KHR_vertex_attribute_divisor EXT_vertex_attribute_divisor KHR_index_type_uint8
     EXT_index_type_uint8 KHR_load_store_op_none EXT_load_store_op_none
-    KHR_dynamic_rendering_local_read EXT_color_write_enable EXT_graphics_pipeline_library""",
+    KHR_dynamic_rendering_local_read EXT_color_write_enable EXT_graphics_pipeline_library
+    EXT_depth_clip_control EXT_blend_operation_advanced EXT_attachment_feedback_loop_layout
+    EXT_attachment_feedback_loop_dynamic_state EXT_shader_stencil_export
+    EXT_fragment_shader_interlock EXT_dynamic_rendering_unused_attachments
+    EXT_legacy_vertex_attributes""",
     """dynamicRendering imagelessFramebuffer multiview separateDepthStencilLayouts
     extendedDynamicState extendedDynamicState2 drawIndirectCount drawIndirectFirstInstance
     multiDrawIndirect fullDrawIndexUint32 shaderDrawParameters independentBlend largePoints
@@ -120,7 +131,11 @@ AREA = Area(
     provokingVertexLast depthClipEnable primitiveTopologyListRestart
     primitiveTopologyPatchListRestart rectangularLines bresenhamLines indexTypeUint8
     vertexAttributeInstanceRateDivisor vertexAttributeInstanceRateZeroDivisor
-    dynamicRenderingLocalRead colorWriteEnable graphicsPipelineLibrary"""
+    dynamicRenderingLocalRead colorWriteEnable graphicsPipelineLibrary depthClipControl
+    smoothLines stippledRectangularLines stippledBresenhamLines stippledSmoothLines
+    advancedBlendCoherentOperations attachmentFeedbackLoopLayout attachmentFeedbackLoopDynamicState
+    fragmentShaderSampleInterlock fragmentShaderPixelInterlock dynamicRenderingUnusedAttachments
+    legacyVertexAttributes"""
     + "".join(f" extendedDynamicState3{state}" for state in _DYNAMIC_STATES.split()),
     _properties,
 )

@@ -28,6 +28,7 @@ def _properties() -> dict[str, Property]:
         "maxComputeWorkgroupSubgroups": MAX_INVOCATIONS // LANES,
         "maxVectorComponents": MAX_VECTOR_COMPONENTS,
         "subgroupSize": settings().subgroup_size,
+        **each(True, "quadOperationsInAllStages subgroupQuadOperationsInAllStages"),
         "minSubgroupSize": min(SUBGROUP_SIZES),
         "maxSubgroupSize": max(SUBGROUP_SIZES),
         **each(_STAGES, "supportedStages subgroupSupportedStages requiredSubgroupSizeStages"),
@@ -57,7 +58,8 @@ AREA = Area(
     KHR_shader_relaxed_extended_instruction KHR_shader_maximal_reconvergence
     KHR_shader_subgroup_uniform_control_flow EXT_shader_subgroup_ballot
     EXT_shader_subgroup_vote EXT_shader_replicated_composites EXT_shader_atomic_float2
-    EXT_shader_long_vector GOOGLE_decorate_string GOOGLE_hlsl_functionality1 GOOGLE_user_type""",
+    EXT_shader_long_vector GOOGLE_decorate_string GOOGLE_hlsl_functionality1 GOOGLE_user_type
+    KHR_shader_quad_control""",
     """shaderFloat16 shaderFloat64 shaderInt8 shaderInt16 shaderInt64 shaderIntegerDotProduct
     storageBuffer8BitAccess storageBuffer16BitAccess storagePushConstant8
     storagePushConstant16 uniformAndStorageBuffer8BitAccess uniformAndStorageBuffer16BitAccess
@@ -78,6 +80,6 @@ AREA = Area(
     shaderBufferFloat32AtomicMinMax shaderBufferFloat64AtomicMinMax shaderSharedFloat16Atomics
     shaderSharedFloat16AtomicAdd shaderSharedFloat16AtomicMinMax
     shaderSharedFloat32AtomicMinMax shaderSharedFloat64AtomicMinMax
-    shaderImageFloat32AtomicMinMax longVector""",
+    shaderImageFloat32AtomicMinMax longVector shaderQuadControl""",
     _properties,
 )

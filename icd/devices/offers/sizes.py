@@ -2,10 +2,9 @@
 
 import os
 
-from ....kernels.limits import MAX_LEVELS, MAX_SIZE
+from ....kernels.limits import MAX_LEVELS, MAX_SAMPLES, MAX_SIZE
 from ....kernels.process.allowance import addresses_left, memory_left
 from ....kernels.process.memos import cache
-from ....shim import vk
 
 ALIGNMENT = 256  # of every allocation, buffer and image
 SPARSE_BLOCK = 1 << 16  # whole pages on any Linux, and few mappings for a large resource
@@ -14,7 +13,7 @@ MAX_INLINE_BYTES = 4096
 MAX_EXTENT = 1 << (MAX_LEVELS - 1)
 MAX_LAYERS = 2048
 MAX_LAUNCH = 1 << 30  # invocations of a ray generation shader
-SAMPLE_COUNTS = vk.SAMPLE_COUNT_1_BIT | vk.SAMPLE_COUNT_4_BIT
+SAMPLE_COUNTS = 2 * MAX_SAMPLES - 1  # each power of two
 
 
 @cache

@@ -21,12 +21,11 @@ from ...language import (
     u32x8,
 )
 from ..frames import SECOND_SOURCE, Block, Fragments
-from ..state import Equation
+from ..state import ADVANCED, LOGIC, Equation
 from .attachments import block_start, open_window, surface_of, words_in, write_window
 from .lanes import outputs_of
 
 _ADD, _SUBTRACT, _REVERSE_SUBTRACT, _MIN, _MAX = range(5)
-LOGIC = 16  # in place of an operation, with a VkLogicOp added
 _ZERO, _ONE, _SOURCE_ALPHA, _ALPHA_SATURATE = 0, 1, 6, 14
 _LOWEST = {"UNORM": 0.0, "SRGB": 0.0, "SNORM": -1.0}
 
@@ -45,6 +44,10 @@ class _Writer(NamedTuple):
     write_mask: int
     format: Format
 
+    @property
+    def is_logical(self) -> bool:
+        return LOGIC <= self.equation.operation < ADVANCED
+
 
 def _writer(key: int) -> _Writer:
     equation, format_ = (
@@ -52,7 +55,7 @@ def _writer(key: int) -> _Writer:
         [*FORMATS.values()][key >> 52],
     )
     is_plain = format_.is_integer or format_.numeric in ("UNORM", "SNORM")
-    applies = is_plain if equation.operation >= LOGIC else not format_.is_integer
+    applies = is_plain if LOGIC <= equation.operation < ADVANCED else not format_.is_integer
     return _Writer(equation if applies else REPLACE, key >> 48 & 15, format_)
 
 
@@ -110,7 +113,7 @@ def _encoded(format_: Format, colour: Rows) -> list[Value]:
 
 def _unblended(writer: _Writer, fragments: Fragments, block: Block, location: Value) -> list[Value]:
     """The new words, if they are alike for all samples."""
-    blends = writer.equation != REPLACE and writer.equation.operation < LOGIC
+    blends = writer.equation != REPLACE and not writer.is_logical
     return [] if blends else _encoded(writer.format, outputs_of(fragments, block, 4 * location, 4))
 
 
@@ -129,13 +132,20 @@ def _blend(
         limited([f32x8(fragments.draw.blend_constants[component]) for component in range(4)]),
         limited(outputs_of(fragments, block, 4 * SECOND_SOURCE, 4)),
     )
+    if writer.equation.operation >= ADVANCED:
+        from .advanced import blend_advanced
+
+        return _encoded(writer.format, blend_advanced(writer.equation, terms.source, terms.target))
     return _encoded(writer.format, [_blended(writer.equation, terms, at) for at in range(4)])
 
 
 def _merged(writer: _Writer, new: list[Value], old: list[Value]) -> list[Value]:
     """Applies the logic operation and the write mask."""
-    if (operation := writer.equation.operation) >= LOGIC:
-        new = [_combined(operation - LOGIC, *pair) for pair in zip(new, old, strict=True)]
+    if writer.is_logical:
+        new = [
+            _combined(writer.equation.operation - LOGIC, *pair)
+            for pair in zip(new, old, strict=True)
+        ]
     channels = writer.format.channels
     kept = sum(
         (1 << bits) - 1 << at
@@ -160,7 +170,7 @@ def write_colours(fragments: Fragments, view: View, location: u32, key: int) -> 
                 _unblended(writer, fragments, block, location),
             )
             while left:
-                if lanes := left & 255:
+                if lanes := u32(left) & 255:
                     window = open_window(surface, block, start, lanes)
                     old = words_in(window)
                     new = words if words else _blend(writer, fragments, block, location, old)

@@ -8,7 +8,6 @@ from ...language import (
     Rows,
     Struct,
     array,
-    boolean,
     clamp,
     f64x8,
     floor,
@@ -17,13 +16,15 @@ from ...language import (
     inline,
     mask_bits,
     u32,
+    u64,
     unlikely,
     unrolled,
 )
 from ...limits import MAX_SAMPLES, SUBPIXEL_BITS
 from ..chunks import Chunk
-from ..frames import EVERY_SAMPLE, LANE_X, LANE_Y, MAX_BLOCKS, SAMPLE_POSITIONS, Fragments, Packet
+from ..frames import EVERY_SAMPLE, LANE_X, LANE_Y, MAX_BLOCKS, Fragments, Packet
 from .fragments import shade_blocks
+from .interpolation import sample_place
 
 TILE_SIZE = 64
 _SUBPIXELS = 1 << SUBPIXEL_BITS
@@ -46,7 +47,7 @@ def reaching_tile(bounds: Rows, left: i32, top: i32) -> u32:
 
 
 @inline
-def cut_packet(cut: Cut, packet: Packet, left: i32, top: i32, multisampled: boolean) -> u32:
+def cut_packet(cut: Cut, packet: Packet, left: i32, top: i32, fragments: Fragments) -> u32:
     """Gives a bit for each triangle of which no single edge shuts out the whole box."""
     lows = max(packet.bounds[0], left), max(packet.bounds[1], top)
     highs = min(packet.bounds[2], left + TILE_SIZE), min(packet.bounds[3], top + TILE_SIZE)
@@ -59,11 +60,12 @@ def cut_packet(cut: Cut, packet: Packet, left: i32, top: i32, multisampled: bool
         start = whole + f64x8(x) * f64x8(x_step) + f64x8(y) * f64x8(y_step)
         cut.starts[edge] = start = i32x8(clamp(start, -_FAR, _FAR))
         reach = max(x_step, 0) * (highs[0] - x - 1) + max(y_step, 0) * (highs[1] - y - 1)
-        if multisampled:
+        if fragments.draw.samples > 1:
             reach += (abs(x_step) + abs(y_step) >> 1) + 1
             rest = i32x8(packet.edges[edge] - whole * _SUBPIXELS)
-            for sample, place in enumerate(SAMPLE_POSITIONS):
-                across, down = [int((part - 0.5) * _SUBPIXELS) for part in place]
+            for sample in range(clamp(fragments.draw.samples, 4, MAX_SAMPLES)):
+                place = sample_place(fragments, sample)
+                across, down = [i32((part - 0.5) * _SUBPIXELS) for part in place]
                 cut.samples[3 * sample + edge] = (
                     rest + x_step * across + y_step * down
                 ) >> SUBPIXEL_BITS
@@ -72,19 +74,19 @@ def cut_packet(cut: Cut, packet: Packet, left: i32, top: i32, multisampled: bool
 
 
 @inline
-def _coverage(cut: Cut, lane: u32, values: Rows, outside: i32x8, multisampled: bool) -> u32:
-    if not multisampled:
-        return mask_bits(values[0] | values[1] | values[2] | outside >= 0) * EVERY_SAMPLE
-    coverage = u32(0)
-    for sample in unrolled(MAX_SAMPLES):
+def _coverage(cut: Cut, lane: u32, values: Rows, outside: i32x8, samples: int) -> u64:
+    if samples == 1:
+        return u64(mask_bits(values[0] | values[1] | values[2] | outside >= 0)) * EVERY_SAMPLE
+    coverage = u64(0)
+    for sample in unrolled(samples):
         a, b, c = [values[edge] + cut.samples[3 * sample + edge][lane] for edge in unrolled(3)]
-        coverage |= mask_bits(a | b | c | outside >= 0) << 8 * sample
+        coverage |= u64(mask_bits(a | b | c | outside >= 0)) << 8 * sample
     return coverage
 
 
 @inline
 def list_blocks(
-    chunk: Chunk, fragments: Fragments, packet: Packet, cut: Cut, lane: u32, multisampled: bool
+    chunk: Chunk, fragments: Fragments, packet: Packet, cut: Cut, lane: u32, samples: int
 ) -> None:
     """Lists what one triangle covers, and shades the list whenever it fills."""
     left, top, right, bottom = [cut.bounds[side][lane] for side in unrolled(4)]
@@ -107,7 +109,7 @@ def list_blocks(
             outside = beside | (columns - left) | (right - 1 - columns)
             block, inside = (
                 fragments.blocks[count],
-                _coverage(cut, lane, values, outside, multisampled),
+                _coverage(cut, lane, values, outside, samples),
             )
             block.packet, block.lane, block.x, block.y, block.inside = packet, lane, x, y, inside
             count, columns = count + u32(inside != 0), columns + 4

@@ -22,11 +22,13 @@ from ...language import (
     select,
     u32,
     u32x8,
+    u64,
 )
-from ..frames import DEPTH_ROW, IS_BACK, Block, Fragments
+from ..frames import DEPTH_ROW, IS_BACK, STENCIL_ROW, Block, Fragments
+from ..state import TESTS_FIRST, WRITES_STENCIL
 from .attachments import Surface, block_start, open_window, surface_of, words_in, write_window
 from .interpolation import DEPTH, plane_values, sample_place
-from .lanes import outputs_of
+from .lanes import at_sample, outputs_of
 
 ALWAYS = 7
 _COMPARISONS = (None, operator.lt, operator.eq, operator.le, operator.gt, operator.ne, operator.ge)
@@ -65,7 +67,7 @@ def _quantized(depth: f32x8, bits: int) -> i32x8:
 
 
 @kernel
-def _stencil_result(operation: u32, old: u32x8, reference: u32) -> u32x8:
+def _stencil_result(operation: u32, old: u32x8, reference: u32x8) -> u32x8:
     results = (old, 0, reference, min(old + 1, 255), max(old, 1) - 1, ~old, old + 1, old - 1)
     chosen = old
     for code, result in enumerate(results):
@@ -81,7 +83,10 @@ def test_stencil(fragments: Fragments, block: Block, sample: u32, lanes: u32, ne
         surface, block, block_start(surface, block) + sample * surface.sample_pitch, lanes
     )
     face, (old,) = u32(block.packet.flags[block.lane] & IS_BACK != 0), words_in(window)
-    operations, reference = draw.stencil_operations + 4 * face, draw.references[face] & 255
+    operations, reference = draw.stencil_operations + 4 * face, u32x8(draw.references[face])
+    if draw.program.fragment.traits.flags & (WRITES_STENCIL | TESTS_FIRST) == WRITES_STENCIL:
+        reference = as_kind(outputs_of(fragments, block, STENCIL_ROW)[0], "u")
+    reference &= 255
     compared, written = draw.compare_masks[face], draw.write_masks[face]
     passed = compare(operations[3], reference & compared, old & compared)
     if written and operations[0] | operations[1] | operations[2]:
@@ -128,11 +133,11 @@ def test_depth_and_stencil(fragments: Fragments, key: int) -> None:
     surface = surface_of(fragments.targets.depth, 2 if tests.bits == 16 else 4)
     for index in range(fragments.count):
         block = fragments.blocks[index]
-        left, passed, sample = block.coverage, u32(0), u32(0)
+        left, passed, sample = block.coverage, u64(0), u32(0)
         while left:
-            if left & 255:
-                passed |= (
-                    _test_sample(tests, fragments, surface, block, sample, left & 255) << 8 * sample
+            if lanes := u32(left) & 255:
+                passed |= at_sample(
+                    _test_sample(tests, fragments, surface, block, sample, lanes), sample
                 )
             left, sample = left >> 8, sample + 1
         block.coverage = passed

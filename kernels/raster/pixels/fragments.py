@@ -15,14 +15,16 @@ from ...language import (
     store,
     u16,
     u32,
+    u64,
     unrolled,
 )
 from ...limits import MAX_SAMPLES
 from ..chunks import Chunk
 from ..frames import CLIP_DISTANCES, KEPT_ROW, ROW_WORDS, SECOND_SOURCE, Fragments
-from ..state import DISCARDS, PER_SAMPLE, TESTS_FIRST
+from ..state import DISCARDS, PER_SAMPLE, SMOOTH, TESTS_FIRST
 from .interpolation import interpolate, sample_place, vertices_of, weights_at
-from .lanes import assign_lanes, covered_pixels, outputs_of
+from .lanes import assign_lanes, at_sample, covered_pixels, outputs_of
+from .lines import apply_stipple, fade_edges
 
 
 @cold
@@ -35,15 +37,17 @@ def _apply_clip_distances(fragments: Fragments) -> None:
             weights = weights_at(block, sample_place(fragments, sample), True)
             for row in range(CLIP_DISTANCES, CLIP_DISTANCES + draw.program.last.clip_count):
                 distances = interpolate([vertex[8 * row] for vertex in vertices], weights)
-                block.inside &= ~(mask_bits(distances < 0) << 8 * sample)
+                block.inside &= ~at_sample(mask_bits(distances < 0), sample)
 
 
 @outlined
 def _apply_discards(fragments: Fragments) -> None:
     for index in range(fragments.live_count):
-        block, samples = fragments.live[index], unrolled(MAX_SAMPLES)
+        block, coverage = fragments.live[index], u64(0)
         kept = as_kind(outputs_of(fragments, block, KEPT_ROW)[0], "u")
-        block.coverage &= sum([mask_bits(kept & 1 << at != 0) << 8 * at for at in samples])
+        for sample in range(min(fragments.draw.samples, MAX_SAMPLES)):
+            coverage |= at_sample(mask_bits(kept >> sample & 1 != 0), sample)
+        block.coverage &= coverage
 
 
 @outlined
@@ -56,7 +60,7 @@ def _cover_by_alpha(fragments: Fragments) -> None:
             outputs_of(fragments, block, 3)[0] * f32(samples) - f32x8(1, 5, 7, 3, 1, 5, 7, 3) / 8
         )
         for sample in range(samples):
-            block.coverage &= ~(mask_bits(~(share > f32(sample))) << 8 * sample)
+            block.coverage &= ~at_sample(mask_bits(~(share > f32(sample))), sample)
 
 
 @outlined
@@ -75,12 +79,12 @@ def _count(fragments: Fragments, by_pixel: u32) -> u32:
     total = u32(0)
     for index in range(fragments.count):
         coverage = fragments.blocks[index].coverage
-        total += count_bits(covered_pixels(coverage) if by_pixel else coverage)
+        total += u32(count_bits(u64(covered_pixels(coverage)) if by_pixel else coverage))
     return total
 
 
 @inline
-def _start(fragments: Fragments, samples: u32) -> None:
+def _start(fragments: Fragments, samples: u64) -> None:
     left, top, width, height = [fragments.targets.area[at] for at in unrolled(4)]
     for index in range(fragments.count):
         block = fragments.blocks[index]
@@ -90,7 +94,7 @@ def _start(fragments: Fragments, samples: u32) -> None:
 
 
 @inline
-def _run(chunk: Chunk, fragments: Fragments, samples: u32) -> None:
+def _run(chunk: Chunk, fragments: Fragments, samples: u64) -> None:
     draw, targets, shader, counts = chunk.draw, fragments.targets, chunk.shader, chunk.shared.counts
     _start(fragments, samples)
     if chunk.early_tests:
@@ -106,6 +110,8 @@ def _run(chunk: Chunk, fragments: Fragments, samples: u32) -> None:
         call_pointer(shader, None, draw, fragments)
         if traits.flags & DISCARDS:
             _apply_discards(fragments)
+        if draw.line_mode == SMOOTH:
+            fade_edges(fragments)
         if draw.alpha_to_coverage and traits.locations & 1:
             _cover_by_alpha(fragments)
         if draw.alpha_to_one:
@@ -124,6 +130,8 @@ def shade_blocks(chunk: Chunk, fragments: Fragments) -> None:
     draw, program = chunk.draw, chunk.draw.program
     if program.last.clip_count:
         _apply_clip_distances(fragments)
+    if draw.stipples:
+        apply_stipple(fragments)
     apart = (
         program.fragment.traits.flags & PER_SAMPLE or program.sample_shading * f32(draw.samples) > 1
     )
@@ -132,5 +140,5 @@ def shade_blocks(chunk: Chunk, fragments: Fragments) -> None:
         samples = chunk.sample_mask
         if apart:
             fragments.place[0], fragments.place[1] = sample_place(fragments, sample)
-            samples &= 255 << 8 * sample
+            samples &= at_sample(u32(255), sample)
         _run(chunk, fragments, samples)

@@ -12,10 +12,11 @@ from ...language import (
     inline,
     load,
     multiply_add,
-    permute,
+    permute_pair,
     u32,
     unrolled,
 )
+from ...limits import MAX_SAMPLES
 from ..frames import LANE_X, LANE_Y, POSITION, Block, Fragments
 
 DEPTH, INVERSE_W, U, V = range(4)  # a packet's planes
@@ -23,9 +24,10 @@ DEPTH, INVERSE_W, U, V = range(4)  # a packet's planes
 
 def sample_place(fragments: Fragments, sample: u32) -> list[Value]:
     """Where a sample lies in its pixel. `sample` may differ between lanes."""
-    indices = [2 * (sample & 3) + axis for axis in (0, 1)]
+    indices = [2 * (sample & MAX_SAMPLES - 1) + axis for axis in (0, 1)]
     if sample.ty.count:
-        return [permute(load(f32x8, fragments.sample_places), index) for index in indices]
+        halves = [load(f32x8, fragments.sample_places + at) for at in (0, 8)]
+        return [permute_pair(halves[0], halves[1], index) for index in indices]
     return [fragments.sample_places[index] for index in indices]
 
 

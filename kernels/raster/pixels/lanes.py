@@ -14,6 +14,7 @@ from ...language import (
     u8x8,
     u32,
     u32x8,
+    u64,
 )
 from ...limits import MAX_SAMPLES
 from ..frames import KEPT_ROW, ROW_WORDS, Block, Fragments
@@ -33,9 +34,15 @@ def _orders() -> bytes:
 
 
 @inline
-def covered_pixels(coverage: u32) -> u32:
-    coverage |= coverage >> 16
-    return (coverage | coverage >> 8) & 255
+def covered_pixels(coverage: u64) -> u32:
+    folded = u32(coverage | coverage >> 32)
+    folded |= folded >> 16
+    return (folded | folded >> 8) & 255
+
+
+def at_sample(lanes: Value, sample: Operand) -> Value:
+    """As coverage."""
+    return u64(lanes) << u64(8 * sample)
 
 
 @inline

@@ -25,13 +25,16 @@ MAX_CORNERS = 12
 
 class Volume(Struct):
     guard: Ptr[f64] = array(2)
+    nearest: f64  # z / w
     has_depth: u32
 
 
 @inline
 def _distances(volume: Volume, point: f64x8) -> f64x8:
     x, y, z, w = [point[axis] for axis in unrolled(4)]
-    near, far = [select(volume.has_depth != 0, each, 1.0) for each in (z, w - z)]
+    near, far = [
+        select(volume.has_depth != 0, each, 1.0) for each in (z - volume.nearest * w, w - z)
+    ]
     wide, high = w * volume.guard[0], w * volume.guard[1]
     return f64x8(w - NEAREST_W, near, far, wide + x, wide - x, high + y, high - y, 0)
 

@@ -100,7 +100,7 @@ def depth_bias(chunk: Chunk, slope: f32x8, deepest: f32x8) -> f32x8:
 @inline
 def _bounds(draw: Draw, corners: Corners) -> Rows:
     # The samples of a pixel lie at least this far inside it.
-    margin = i32x8(select(draw.samples == 1, i32(SUBPIXELS // 2), SUBPIXELS // 8))
+    margin = i32x8(select(draw.samples == 1, i32(SUBPIXELS // 2), SUBPIXELS // 16))
     margin = select(corners.flags & IS_CONSERVATIVE != 0, -1, margin)
     axes = [(at[0], at[1], at[2]) for at in (corners.x, corners.y)]
     lows = [
@@ -168,6 +168,6 @@ def add_packet(chunk: Chunk, corners: Corners, live: Mask8, decides_facing: u32)
         chunk.bounds[side] = extreme(chunk.bounds[side], packet.bounds[side])
     _fit_edges(packet, corners, area > 0)
     _fit_planes(chunk, packet, corners, dx, dy, area)
-    packet.flags, packet.slices = flags, corners.slices
+    packet.flags, packet.slices, packet.lines = flags, corners.slices, corners.lines
     rest = Packet.offset_of("depth_range")
     copy_bytes(packet.depth_range, corners.depth_range, Packet.SIZE - rest)

@@ -34,8 +34,9 @@ from ..chunks import Chunk, Primitives, first_lanes
 from ..frames import CULL_DISTANCES, LAYER, POSITION, PRIMITIVE_ID, VIEWPORT, Packet
 from ..state import FILLED, WRITES_LAYER, WRITES_PRIMITIVE_ID, WRITES_VIEWPORT
 from .clipping import NEAREST_W
+from .fans import Setup, flush_shapes
 from .packets import SUBPIXELS, add_packet, clips_depth, polygon_flags, project
-from .shapes import Setup, add_shape, flush_shapes
+from .shapes import add_shape
 
 # Pixels from the viewport's centre. Within this band, an edge's function fits 32 bits in a tile.
 _GUARD_BAND = 16000.0
@@ -74,7 +75,8 @@ def _choose_viewports(setup: Setup, is_polygon: u32) -> None:
             screen.guard[axis] = select(whole, min(2 * _GUARD_BAND / abs(size), _GUARD_BAND), 1.0)
         group.bounds[axis], group.bounds[axis + 2] = low, high
     near, far = [f32x8(*[draw.viewports[6 * each + at] for each in numbers]) for at in (4, 5)]
-    screen.scale[2], screen.shift[2] = far - near, near
+    screen.shift[2] = select(draw.has_signed_depth != 0, (near + far) / 2, near)
+    screen.scale[2] = far - screen.shift[2]
     group.depth_range[0] = clamp(select(draw.clamps_depth != 0, min(near, far), 0.0), 0.0, 1.0)
     group.depth_range[1] = clamp(select(draw.clamps_depth != 0, max(near, far), 1.0), 0.0, 1.0)
 
@@ -112,11 +114,12 @@ def _apply_built_ins(setup: Setup, size: u32) -> u32:
 def _project_triangles(setup: Setup) -> tuple[Mask8, Mask8]:
     """Tells which lie wholly beyond one clip plane, and which within all."""
     group, screen, clips = setup.group, setup.screen, clips_depth(setup.chunk.draw)
+    nearest = -f32(setup.chunk.draw.has_signed_depth != 0)
     beyond, within = [Mask8(True)] * 6, Mask8(True)
     for corner in range(3):
         vertices = _vertices(group, corner)
         x, y, z, w = [_row(vertices, POSITION + axis, f32) for axis in unrolled(4)]
-        tests = [x < -w, x > w, y < -w, y > w, (z < 0) & clips, (z > w) & clips]
+        tests = [x < -w, x > w, y < -w, y > w, (z < nearest * w) & clips, (z > w) & clips]
         beyond = [beyond[plane] & tests[plane] for plane in unrolled(6)]
         within = within & (abs(x) <= screen.guard[0] * w) & (abs(y) <= screen.guard[1] * w)
         within = within & ~(tests[4] | tests[5]) & (w > NEAREST_W) & is_finite(w + z)

@@ -104,6 +104,14 @@ def _all(translator: Translator, _: Instruction, scope: Leaf, condition: Leaf) -
     return _voters(translator, ~condition) == 0
 
 
+@handles(*_group("QuadAnyKHR", "QuadAllKHR"))
+def _vote_in_quad(translator: Translator, instruction: Instruction, condition: Leaf) -> Leaf:
+    is_any = "Any" in instruction.op
+    voters = mask_bits(translator.mask & (condition if is_any else ~condition))
+    has_one = (voters >> (lane_numbers() & 4)) & 15 != 0
+    return has_one if is_any else ~has_one
+
+
 @handles(*_group("AllEqual"))
 def _all_equal(translator: Translator, _: Instruction, scope: Leaf, value: Tree) -> Leaf:
     mask, value = _gathered(translator, value)

@@ -78,15 +78,15 @@ CAPABILITIES = Support(
         "RayTracingOpacityMicromapKHR", "RayTracingOpacityMicromapExecutionModeKHR",
         "ComputeDerivativeGroupQuadsKHR", "ComputeDerivativeGroupLinearKHR", "SubgroupBallotKHR",
         "SubgroupVoteKHR", "GeometryStreams", "TransformFeedback", "MeshShadingEXT",
+        "StencilExportEXT", "FragmentShaderSampleInterlockEXT", "FragmentShaderPixelInterlockEXT",
+        "QuadControlKHR",
         *(f"GroupNonUniform{kind}" for kind in _GROUP_KINDS),
     ),
     ignored={
         "Compilers declare these for a whole module. What one allows is refused where it is used": (
             "MeshShadingNV", "SparseResidency", "FragmentShadingRateKHR", "FragmentDensityEXT",
-            "FragmentFullyCoveredEXT", "StencilExportEXT",
-            "SampleMaskPostDepthCoverage", "FragmentShaderSampleInterlockEXT",
-            "FragmentShaderPixelInterlockEXT", "FragmentShaderShadingRateInterlockEXT",
-            "QuadControlKHR", "Groups", "FMAKHR",
+            "FragmentFullyCoveredEXT",
+            "SampleMaskPostDepthCoverage", "FragmentShaderShadingRateInterlockEXT", "Groups", "FMAKHR",
             "GroupNonUniformPartitionedNV", "DenormFlushToZero", "RoundingModeRTZ",
             "UntypedPointersKHR", "CooperativeMatrixKHR", "CooperativeMatrixNV",
             "CooperativeVectorNV", "BFloat16TypeKHR", "Float8EXT", "ShaderSMBuiltinsNV",
@@ -106,7 +106,8 @@ DECORATIONS = Support(
         "SpecId", "Block", "RowMajor", "ArrayStride", "MatrixStride", "Offset", "BuiltIn",
         "Location", "Component", "Binding", "DescriptorSet", "NoPerspective", "Flat", "Centroid",
         "Sample", "FPRoundingMode", "NoContraction", "Coherent", "Volatile", "Index", "Patch",
-        "PerVertexKHR", "FPFastMathMode", "Stream", "XfbBuffer", "XfbStride", "PerPrimitiveEXT",
+        "PerVertexKHR", "FPFastMathMode", "Stream", "XfbBuffer", "XfbStride",
+        "PerPrimitiveEXT",
     ),
     ignored={
         "They promise something that the compiler does not rely on": (
@@ -137,16 +138,20 @@ EXECUTION_MODES = Support(
         "OutputPoints", "OutputLineStrip", "OutputTriangleStrip", "Triangles", "Quads", "Isolines",
         "PointMode", "SpacingEqual", "SpacingFractionalEven", "SpacingFractionalOdd",
         "VertexOrderCw", "VertexOrderCcw", "FPFastMathDefault", "DerivativeGroupQuadsKHR", "Xfb",
-        "OutputLinesEXT", "OutputTrianglesEXT", "OutputPrimitivesEXT",
+        "OutputLinesEXT", "OutputTrianglesEXT", "OutputPrimitivesEXT", "RequireFullQuadsKHR",
+        "PixelInterlockOrderedEXT", "PixelInterlockUnorderedEXT", "SampleInterlockOrderedEXT",
+        "SampleInterlockUnorderedEXT",
     ),
     ignored={
         "They ask for what always holds": (
             "OriginUpperLeft", "DenormPreserve", "SignedZeroInfNanPreserve", "RoundingModeRTE",
             "SubgroupUniformControlFlowKHR", "MaximallyReconvergesKHR", "DerivativeGroupLinearKHR",
+            "QuadDerivativesKHR",
         ),
         "A ray query heeds every micromap that it meets": ("OpacityMicromapIdKHR",),
-        "The compiler sees for itself whether depth is written": (
+        "The compiler sees for itself whether depth or stencil is written": (
             "DepthReplacing", "DepthGreater", "DepthLess", "DepthUnchanged",
+            "StencilRefReplacingEXT",
         ),
     },
 )

@@ -64,6 +64,7 @@ class FragmentStage(DrawingStage):
         self.written: set[str | int] = set()  # built-ins, and the locations of colours
         self.makers: dict[Hashable, Maker] = {}  # of each packed row, in order
         self.needs_helpers = any(part in op for op in self.ops for part in _NEED_HELPERS)
+        self.needs_helpers |= "RequireFullQuadsKHR" in self.entry.modes
         self.packs = self._gains_by_packing()
         parameters = [
             Ptr[state.Draw],
@@ -125,6 +126,8 @@ class FragmentStage(DrawingStage):
                 name, word = slot.built_in, slot.word
                 if name == "FragDepth":
                     self._output(frames.DEPTH_ROW)[0] = as_kind(leaf, "u")
+                elif name == "FragStencilRef":
+                    self._output(frames.STENCIL_ROW)[0] = leaf
                 elif name == "SampleMask" and not word:
                     self._output(frames.KEPT_ROW)[0] &= leaf
                 elif name is None and slot.decorations.get("Index"):
@@ -155,6 +158,8 @@ class FragmentStage(DrawingStage):
         traits.flags = (
             state.TESTS_FIRST * ("EarlyFragmentTests" in self.entry.modes)
             | state.WRITES_DEPTH * ("FragDepth" in self.written)
+            | state.WRITES_STENCIL * ("FragStencilRef" in self.written)
+            | state.INTERLOCKS * any("Interlock" in mode for mode in self.entry.modes)
             | state.PER_SAMPLE * per_sample
             | state.DISCARDS * ("SampleMask" in self.written or not self.ops.isdisjoint(_DISCARDS))
             | state.HAS_EFFECTS * self.has_effects
@@ -274,6 +279,12 @@ def _stage(translator: Translator) -> FragmentStage:
 @handles(*_DISCARDS)
 def _discard(translator: Translator, _: Instruction) -> None:
     _stage(translator).discard(translator.mask)
+
+
+@handles("BeginInvocationInterlockEXT", "EndInvocationInterlockEXT")
+def _interlock(translator: Translator, _: Instruction) -> None:
+    """One thread has a pixel, and shades each triangle to its end before the next."""
+    _stage(translator)
 
 
 @handles("IsHelperInvocationEXT")

@@ -1,9 +1,19 @@
 """The inputs of a fragment shader, for one block of one triangle."""
 
-import operator
-from functools import reduce
-
-from ...language import Address, Ptr, Rows, bits_mask, f16, f32, f32x8, load, select, u32, u32x8
+from ...language import (
+    Address,
+    Ptr,
+    Rows,
+    count_bits,
+    f16,
+    f32,
+    f32x8,
+    load,
+    select,
+    u32,
+    u32x8,
+    u64x8,
+)
 from ...raster import frames
 from ...raster.frames import Block, Fragments
 from ...raster.pixels.interpolation import (
@@ -22,7 +32,7 @@ from .locations import PER_PRIMITIVE, Slot, row_of
 
 WEIGHTS = {"BaryCoord": True, "BaryCoordNoPersp": False}  # whether they are in perspective
 OWN_TEXEL = "x, y and slice"  # is asked for as a built-in is
-_SAMPLES = range(len(frames.SAMPLE_POSITIONS))
+_TO_TOP_BYTE = 0x0102040810204080  # moves the lowest bit of each byte there
 
 
 class Interpolants:
@@ -38,15 +48,18 @@ class Interpolants:
         self.own_place = [fragments.place[0], fragments.place[1]]
         self.weights: dict[tuple[bool, bool], Rows] = {}
 
+    def _covered_samples(self) -> Leaf:
+        """In each lane, a bit for each."""
+        own = (self.block.covered >> u64x8(lane_numbers())) & frames.EVERY_SAMPLE
+        return u32x8(own * _TO_TOP_BYTE >> 56)
+
     def centroid(self) -> list[Leaf]:
         """The first covered sample of a pixel that is covered in part."""
-        first, covered = u32x8(0), self.block.covered
-        whole = covered
-        for sample in reversed(_SAMPLES):
-            first = select(bits_mask(covered >> 8 * sample), sample, first)
-            whole &= covered >> 8 * sample
+        covered = self._covered_samples()
+        is_whole = covered == (1 << self.fragments.draw.samples) - 1
+        first = count_bits((covered & -covered) - 1)
         pairs = zip(self.own_place, sample_place(self.fragments, first), strict=True)
-        return [select(bits_mask(whole), own, other) for own, other in pairs]
+        return [select(is_whole, own, other) for own, other in pairs]
 
     def _weights(self, slot: Slot, perspective: bool) -> Rows:
         key = "Centroid" in slot.decorations, perspective
@@ -98,6 +111,5 @@ class Interpolants:
             case "ViewportIndex":
                 return self._of_triangle("viewports")
             case "SampleMask":
-                bits = (((block.covered >> (lane_numbers() + 8 * at)) & 1) << at for at in _SAMPLES)
-                return reduce(operator.or_, bits)
+                return self._covered_samples()
         return u32x8(pixels(block)[index]) if index < 2 else self._of_triangle("slices")
