@@ -38,7 +38,7 @@ def _define_indirect(name: str, ending: str = "") -> None:
         functions[name + ending](commands, buffer, 0, info.drawCount, info.addressRange.stride)
 
     def with_counter(commands: CommandBuffer, info: VkDrawIndirectCount2InfoKHR) -> None:
-        buffer = BufferRange(commands.device, info.addressRange)
+        buffer = BufferRange(commands.device, info.addressRange, is_bound=True)
         counter = BufferRange(commands.device, info.countAddressRange)
         most, stride = info.maxDrawCount, info.addressRange.stride
         functions[f"{name}Count{ending}"](commands, buffer, 0, counter, 0, most, stride)

@@ -10,13 +10,21 @@ class BufferRange(Buffer):
     """Stands in for a buffer that is just this range. It has no handle."""
 
     def __init__(
-        self, device: Device, given: VkDeviceAddressRangeKHR | VkStridedDeviceAddressRangeKHR
+        self,
+        device: Device,
+        given: VkDeviceAddressRangeKHR | VkStridedDeviceAddressRangeKHR,
+        is_bound: bool = False,
     ) -> None:
+        """If it `is_bound` for what may be read, it may reach past its buffer, and is cut."""
         self.device, self.instance, self.handle = device, device.instance, 0
         self.address, self.size = given.address, given.size
         if self.size and not device.buffers.holds(self.address, self.size):
             vuid = "VkDeviceAddressRangeKHR-address-11365"
-            raise Misuse(vuid, f"{self} does not lie in a live buffer")
+            message = f"{self} does not lie in a live buffer"
+            if not (is_bound and device.buffers.holds(self.address, 1)):
+                raise Misuse(vuid, message)
+            device.warn(vuid, message)
+            self.size = device.buffers.end_of(self.address, 1) - self.address
 
     @property
     def freed(self) -> bool:

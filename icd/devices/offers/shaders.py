@@ -17,6 +17,13 @@ _STAGES = sum(
     CLOSEST_HIT_BIT_KHR MISS_BIT_KHR INTERSECTION_BIT_KHR CALLABLE_BIT_KHR GEOMETRY_BIT
     TESSELLATION_CONTROL_BIT TESSELLATION_EVALUATION_BIT TASK_BIT_EXT MESH_BIT_EXT""".split()
 )
+_FLOAT_CONTROLS = (
+    "SignedZeroInfNanPreserve",
+    "DenormPreserve",
+    "DenormFlushToZero",
+    "RoundingModeRTE",
+    "RoundingModeRTZ",
+)
 
 
 def _properties() -> dict[str, Property]:
@@ -39,7 +46,7 @@ def _properties() -> dict[str, Property]:
         ),
         **{
             f"shader{control}Float{bits}": True
-            for control in ("SignedZeroInfNanPreserve", "DenormPreserve", "RoundingModeRTE")
+            for control in _FLOAT_CONTROLS
             for bits in (16, 32, 64)
         },
     }

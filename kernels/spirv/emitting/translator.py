@@ -14,6 +14,7 @@ from ..errors import ShaderError
 from ..reading.grammar import GLSL_SET
 from ..reading.trees import Bits, Leaf, Mask, Tree, Vector, as_vector, zip_leaves
 from ..reading.types import Shape
+from .denormals import flushed, results_to_flush
 from .pointers import (
     AnyPointer,
     DescriptorPointer,
@@ -96,6 +97,8 @@ class Translator:
         self.block = graph.blocks[0]
         self.instruction = self.block.end
         self.mask: Mask = Mask8(True)  # the lanes that run the current block; never none
+        self.flushed_widths = stage.entry.modes.get("DenormFlushToZero", ())
+        self.flushed = results_to_flush(self.module, graph) if self.flushed_widths else ()
         self.exported_value: Callable[[int], Result | None] = lambda _: None
 
     @property
@@ -176,5 +179,7 @@ class Translator:
     def translate(self, instruction: Instruction) -> None:
         self.instruction = instruction
         result = self.run(instruction.op, instruction, instruction.ids)
+        if instruction.result in self.flushed and isinstance(result, list | Value):
+            result = zip_leaves(lambda leaf: flushed(leaf, self.flushed_widths), result)
         if result is not None:
             self.values[instruction.result] = result

@@ -32,15 +32,25 @@ from ..emitting.translator import Translator, componentwise, handles
 from ..reading.constants import signed as signed_constant
 from ..reading.tables import ROUNDING_MODES
 from ..reading.trees import Leaf, Tree, Vector, as_vector, zip_leaves
+from . import rounding
 
 _LONGEST_RAMP = 1 << 16
 
 
+_TOWARD_ZERO = "toward zero"
 _ALLOWS_CONTRACTION = 0x10010  # of FPFastMathMode: AllowContract, and the older Fast
 
 
+def _rounds_toward_zero(translator: Translator, instruction: Instruction) -> bool:
+    widths = translator.stage.entry.modes.get("RoundingModeRTZ")
+    return widths is not None and instruction.shape.scalar.leaf.bits in widths
+
+
 def contraction(translator: Translator, instruction: Instruction) -> str:
+    """LLVM's flags for its sums and products, or _TOWARD_ZERO."""
     stage = translator.stage
+    if _rounds_toward_zero(translator, instruction):
+        return _TOWARD_ZERO
     if not (
         translator.module.decorations.get(instruction.origin)
         or "FPFastMathDefault" in stage.entry.modes
@@ -66,8 +76,10 @@ def _unrounded(leaf: Leaf) -> Leaf:
     return leaf.unrounded if isinstance(leaf, _Half) else resized(leaf, f32)
 
 
-def _float_operation(name: str) -> Callable[..., Leaf]:
+def _float_operation(name: str, toward_zero: Callable[[Leaf, Leaf], Leaf]) -> Callable[..., Leaf]:
     def apply(first: Leaf, second: Leaf, flags: str = "contract") -> Leaf:
+        if flags == _TOWARD_ZERO:
+            return toward_zero(first, second)
         if flags and first.ty.bits == 16:
             exact = apply(_unrounded(first), _unrounded(second))
             rounded = resized(exact, f16)
@@ -81,7 +93,9 @@ def _float_operation(name: str) -> Callable[..., Leaf]:
     return apply
 
 
-add, subtract, multiply = map(_float_operation, ("fadd", "fsub", "fmul"))
+add = _float_operation("fadd", rounding.sum_toward_zero)
+subtract = _float_operation("fsub", lambda first, second: rounding.sum_toward_zero(first, -second))
+multiply = _float_operation("fmul", rounding.product_toward_zero)
 
 
 @handles("FAdd", "FSub", "FMul", "VectorTimesScalar", "MatrixTimesScalar")
@@ -283,7 +297,12 @@ def _saturated(value: Leaf, target: Type, is_signed: bool) -> Leaf:
 )
 def _convert(translator: Translator, instruction: Instruction, value: Tree) -> Tree:
     op, target = instruction.op, instruction.shape.scalar.leaf
-    rounding = ROUNDING_MODES[translator.decoration(instruction, "FPRoundingMode") or 0]
+    own = translator.decoration(instruction, "FPRoundingMode")
+    toward_zero = (
+        _rounds_toward_zero(translator, instruction)
+        if own is None
+        else ROUNDING_MODES[own] == "RTZ"
+    )
 
     def convert(leaf: Leaf) -> Leaf:
         if op in ("ConvertSToF", "SConvert"):
@@ -291,9 +310,10 @@ def _convert(translator: Translator, instruction: Instruction, value: Tree) -> T
         if op in ("ConvertFToS", "ConvertFToU"):
             return _saturated(leaf, target, op == "ConvertFToS")
         result = resized(leaf, target)
-        if op == "FConvert" and rounding == "RTZ":
-            grew = abs(resized(result, leaf.ty.element)) > abs(leaf)
-            return as_kind(as_kind(result, "u") - resized(grew, target.of("u")), "f")
+        if toward_zero and op == "FConvert" and target.bits < leaf.ty.bits:
+            return rounding.narrowed_toward_zero(result, leaf)
+        if toward_zero and op.endswith("ToF"):
+            return rounding.converted_toward_zero(result, leaf)
         return result
 
     return zip_leaves(convert, value)

@@ -79,7 +79,7 @@ CAPABILITIES = Support(
         "ComputeDerivativeGroupQuadsKHR", "ComputeDerivativeGroupLinearKHR", "SubgroupBallotKHR",
         "SubgroupVoteKHR", "GeometryStreams", "TransformFeedback", "MeshShadingEXT",
         "StencilExportEXT", "FragmentShaderSampleInterlockEXT", "FragmentShaderPixelInterlockEXT",
-        "QuadControlKHR",
+        "QuadControlKHR", "DenormFlushToZero", "RoundingModeRTZ",
         *(f"GroupNonUniform{kind}" for kind in _GROUP_KINDS),
     ),
     ignored={
@@ -87,7 +87,7 @@ CAPABILITIES = Support(
             "MeshShadingNV", "SparseResidency", "FragmentShadingRateKHR", "FragmentDensityEXT",
             "FragmentFullyCoveredEXT",
             "SampleMaskPostDepthCoverage", "FragmentShaderShadingRateInterlockEXT", "Groups", "FMAKHR",
-            "GroupNonUniformPartitionedNV", "DenormFlushToZero", "RoundingModeRTZ",
+            "GroupNonUniformPartitionedNV",
             "UntypedPointersKHR", "CooperativeMatrixKHR", "CooperativeMatrixNV",
             "CooperativeVectorNV", "BFloat16TypeKHR", "Float8EXT", "ShaderSMBuiltinsNV",
             "RayTracingMotionBlurNV",
@@ -140,7 +140,7 @@ EXECUTION_MODES = Support(
         "VertexOrderCw", "VertexOrderCcw", "FPFastMathDefault", "DerivativeGroupQuadsKHR", "Xfb",
         "OutputLinesEXT", "OutputTrianglesEXT", "OutputPrimitivesEXT", "RequireFullQuadsKHR",
         "PixelInterlockOrderedEXT", "PixelInterlockUnorderedEXT", "SampleInterlockOrderedEXT",
-        "SampleInterlockUnorderedEXT",
+        "SampleInterlockUnorderedEXT", "DenormFlushToZero", "RoundingModeRTZ",
     ),
     ignored={
         "They ask for what always holds": (
