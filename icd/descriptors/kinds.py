@@ -4,6 +4,7 @@ from collections.abc import Callable
 from operator import attrgetter
 from typing import Any, NamedTuple
 
+from ...kernels.language import address_of
 from ...kernels.limits import MAX_BUFFER_RANGE
 from ...shim import vk
 from ...shim._bridge import ffi
@@ -18,7 +19,7 @@ from ..acceleration.structures import AccelerationStructure
 from ..resources.memory import Buffer
 from ..resources.texel_buffers import BufferView
 from ..resources.views import ImageView, Sampler
-from ..runtime.objects import required
+from ..runtime.objects import optional, required
 from ..runtime.structs import required_extension
 from .layouts import DYNAMIC
 from .sets import nothing
@@ -69,6 +70,11 @@ def _image(info: VkDescriptorImageInfo, _: int) -> Words:
     return _view_of(info), nothing()
 
 
+def _stored_image(info: VkDescriptorImageInfo, _: int) -> Words:
+    view = optional(ImageView, info.imageView)
+    return address_of(view.stored) if view else nothing(), nothing()
+
+
 def _sampler(info: VkDescriptorImageInfo, immutable: int) -> Words:
     return nothing(), immutable or _sampler_of(info)
 
@@ -92,7 +98,7 @@ KINDS = {
     vk.DESCRIPTOR_TYPE_SAMPLER: _IMAGE._replace(describe=_sampler),
     vk.DESCRIPTOR_TYPE_COMBINED_IMAGE_SAMPLER: _IMAGE._replace(describe=_image_and_sampler),
     vk.DESCRIPTOR_TYPE_SAMPLED_IMAGE: _IMAGE,
-    vk.DESCRIPTOR_TYPE_STORAGE_IMAGE: _IMAGE,
+    vk.DESCRIPTOR_TYPE_STORAGE_IMAGE: _IMAGE._replace(describe=_stored_image),
     vk.DESCRIPTOR_TYPE_INPUT_ATTACHMENT: _IMAGE,
     vk.DESCRIPTOR_TYPE_UNIFORM_TEXEL_BUFFER: _TEXELS,
     vk.DESCRIPTOR_TYPE_STORAGE_TEXEL_BUFFER: _TEXELS,

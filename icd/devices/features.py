@@ -1,6 +1,16 @@
 """What the driver offers. These tables answer the queries, and check device creation."""
 
-from .offers import drawing, feedback, images, meshes, rays, resources, shaders, structures
+from .offers import (
+    drawing,
+    feedback,
+    generated,
+    images,
+    meshes,
+    rays,
+    resources,
+    shaders,
+    structures,
+)
 
 API_VERSION = 1 << 22 | 4 << 12 | 360
 VERSIONS = ("1.0", "1.1", "1.2", "1.3", "1.4")
@@ -22,7 +32,8 @@ INSTANCE_EXTENSIONS = (
 )
 
 AREAS = [
-    each.AREA for each in (structures, rays, resources, images, shaders, drawing, feedback, meshes)
+    each.AREA
+    for each in (structures, rays, resources, images, shaders, drawing, feedback, meshes, generated)
 ]
 
 DEVICE_EXTENSIONS = tuple(name for area in AREAS for name in _names("VK_", area.extensions))

@@ -8,7 +8,6 @@ from ...kernels.process.memos import cache
 from ...shim import vk
 from ...shim._bridge import ffi
 from ...shim.structs import (
-    Pointer,
     VkExternalImageFormatProperties,
     VkFormatProperties,
     VkFormatProperties2,
@@ -21,7 +20,7 @@ from ...shim.structs import (
     VkPhysicalDeviceImageFormatInfo2,
     VkSamplerYcbcrConversionImageFormatProperties,
 )
-from ..runtime.dispatch import also, entry
+from ..runtime.dispatch import entry
 from ..runtime.errors import VulkanError
 from ..runtime.structs import clear, extension
 from .instance import PhysicalDevice
@@ -63,11 +62,7 @@ _NEEDS = {
     vk.IMAGE_USAGE_INPUT_ATTACHMENT_BIT: _ATTACHMENT,
     vk.IMAGE_USAGE_TRANSIENT_ATTACHMENT_BIT: _ATTACHMENT,
 }
-_REFUSED_FLAGS = (
-    vk.IMAGE_CREATE_SPARSE_RESIDENCY_BIT
-    | vk.IMAGE_CREATE_PROTECTED_BIT
-    | vk.IMAGE_CREATE_DISJOINT_BIT
-)
+_REFUSED_FLAGS = vk.IMAGE_CREATE_PROTECTED_BIT | vk.IMAGE_CREATE_DISJOINT_BIT
 
 
 def _is_storable(format_: Format) -> bool:
@@ -152,9 +147,18 @@ def vkGetPhysicalDeviceFormatProperties2(
         _fill_features(wide, format_, -1)
 
 
-def _serves(format_: int, usage: int) -> bool:
+def serves(format_: int, usage: int) -> bool:
     features = format_features(format_).image
     return bool(features) and all(features & needs for bit, needs in _NEEDS.items() if usage & bit)
+
+
+def may_be_tiled(format_: int, type_: int, tiling: int, samples: int) -> bool:
+    """Whether an image may be partly resident."""
+    planes = FORMAT_PLANES.get(format_, ())
+    is_plain = len(planes) == 1 and planes[0].size.bit_count() == 1 and format_ not in CHROMA_SHIFTS
+    return (
+        is_plain and type_ != vk.IMAGE_TYPE_1D and (tiling, samples) == (vk.IMAGE_TILING_OPTIMAL, 1)
+    )
 
 
 def _compatible(format_: int) -> list[int]:
@@ -183,20 +187,23 @@ def vkGetPhysicalDeviceImageFormatProperties(
     extent = target.maxExtent
     clear(extent)
     target.maxMipLevels = target.maxArrayLayers = target.sampleCounts = target.maxResourceSize = 0
-    if not _serves(format_, 0) or flags & _REFUSED_FLAGS or tiling > vk.IMAGE_TILING_LINEAR:
+    if not serves(format_, 0) or flags & _REFUSED_FLAGS or tiling > vk.IMAGE_TILING_LINEAR:
         return vk.ERROR_FORMAT_NOT_SUPPORTED
     formats = _compatible(format_) if flags & vk.IMAGE_CREATE_EXTENDED_USAGE_BIT else [format_]
     plane = FORMAT_PLANES[format_][0]
     flat = plane.is_depth or plane.is_stencil
-    if not any(_serves(each, usage) for each in formats) or (flat and type_ == vk.IMAGE_TYPE_3D):
+    if not any(serves(each, usage) for each in formats) or (flat and type_ == vk.IMAGE_TYPE_3D):
         return vk.ERROR_FORMAT_NOT_SUPPORTED
     planar = format_ in CHROMA_SHIFTS
     if planar and (type_ != vk.IMAGE_TYPE_2D or flags & vk.IMAGE_CREATE_CUBE_COMPATIBLE_BIT):
         return vk.ERROR_FORMAT_NOT_SUPPORTED
+    is_tiled = flags & vk.IMAGE_CREATE_SPARSE_RESIDENCY_BIT
+    if is_tiled and not may_be_tiled(format_, type_, tiling, 1):
+        return vk.ERROR_FORMAT_NOT_SUPPORTED
 
     multisampled = (
         (type_, tiling) == (vk.IMAGE_TYPE_2D, vk.IMAGE_TILING_OPTIMAL)
-        and not flags & vk.IMAGE_CREATE_CUBE_COMPATIBLE_BIT
+        and not (is_tiled or flags & vk.IMAGE_CREATE_CUBE_COMPATIBLE_BIT)
         and format_features(format_).image & _ATTACHMENT
     )
     extent.width, extent.height, extent.depth = [
@@ -231,18 +238,3 @@ def vkGetPhysicalDeviceImageFormatProperties2(
     return vkGetPhysicalDeviceImageFormatProperties(
         device, format_, info.type, info.tiling, usage, info.flags, target.imageFormatProperties
     )
-
-
-def _nothing_sparse(*arguments: Pointer[int]) -> None:
-    *_, count, _ = arguments
-    count[0] = 0
-
-
-also(
-    _nothing_sparse,
-    "vkGetPhysicalDeviceSparseImageFormatProperties",
-    "vkGetPhysicalDeviceSparseImageFormatProperties2",
-    "vkGetImageSparseMemoryRequirements",
-    "vkGetImageSparseMemoryRequirements2",
-    "vkGetDeviceImageSparseMemoryRequirements",
-)

@@ -16,12 +16,15 @@ from ...shim.structs import (
     VkCommandPoolCreateInfo,
 )
 from ..devices.device import Device, DeviceChild
+from ..resources.holes import Holes
+from ..resources.memory import Resource
 from ..runtime.dispatch import destroys, entry, needs_nothing
 from ..runtime.errors import Misuse, VulkanError
 from ..runtime.objects import Dispatchable, required
 from ..runtime.parts import Parts
 
 _Arguments = TypeVarTuple("_Arguments")
+EMPTYING = "emptying unbound memory"
 NOTE = "the search for races"  # in place of a name, for what the program has not recorded
 
 
@@ -40,6 +43,8 @@ class Run:
     side looks at `CommandBuffer.barriers`.
     """
 
+    nests = False  # whether it runs further commands, which are observed in its place
+
     def execute(self, execution: "Execution") -> None:
         raise NotImplementedError
 
@@ -56,6 +61,10 @@ class Execution:
         self.counters = [0] * COUNTERS  # that queries read
         self.queries: dict[tuple[int, int], list[int]] = {}  # those under way, with their starts
         self.skips = False  # whether conditional rendering discards commands
+
+
+def empty_holes(_: Execution, start: int, size: int) -> None:
+    Holes.empty(start, size)
 
 
 class CommandBuffer(Dispatchable):
@@ -96,6 +105,11 @@ class CommandBuffer(Dispatchable):
         self.run = None
         if self.is_open_to_kernels:
             self.close_to_kernels()
+
+    def wrote(self, resource: Resource, offset: int = 0, size: int = 0) -> None:
+        """Follows a transfer, so that holes forget it. A size of 0 stands for all."""
+        if resource.has_holes:
+            self.record(EMPTYING, empty_holes, resource.address + offset, size or resource.size)
 
     def start(self, name: str, run: _Run, subject: DeviceChild | None = None) -> _Run:
         """Records a run, for the command of that name and those like it that follow."""
@@ -184,7 +198,7 @@ def vkCmdExecuteCommands(commands: CommandBuffer, buffers: list[CommandBuffer]) 
 
 @entry
 def vkCmdPushConstants(
-    commands: CommandBuffer, layout: DeviceChild, stages: int, offset: int, values: bytes
+    commands: CommandBuffer, layout: DeviceChild | None, stages: int, offset: int, values: bytes
 ) -> None:
     end = offset + len(values)
     if end > PUSH_CONSTANT_BYTES:

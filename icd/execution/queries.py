@@ -117,6 +117,7 @@ def vkCmdCopyQueryPoolResults(
 ) -> None:
     arguments = (pool, first, count, buffer.at(offset), stride, flags)
     commands.record("vkCmdCopyQueryPoolResults", _copy_results, *arguments)
+    commands.wrote(buffer)
 
 
 def write_for_views(execution: Execution, pool: QueryPool, query: int, value: Result) -> None:

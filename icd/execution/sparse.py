@@ -1,11 +1,15 @@
 """Binding memory to sparse resources, which maps its pages a second time."""
 
 import mmap
-from typing import NamedTuple
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple, cast
 
-from ...shim.structs import VkBindSparseInfo, VkSparseMemoryBind
+from ...shim.structs import VkBindSparseInfo, VkSparseImageMemoryBind, VkSparseMemoryBind
+from ..resources.holes import Holes
+from ..resources.images import Image
 from ..resources.memory import DeviceMemory, Resource
 from ..resources.pages import OwnPages
+from ..resources.residency import Span, opaque_spans, region_spans
 from ..runtime.dispatch import entry
 from ..runtime.errors import Misuse
 from ..runtime.objects import optional, required
@@ -27,7 +31,12 @@ class SparseBind(NamedTuple):
         if not (resource.sparse and resource.is_backed()) or (memory and memory.freed):
             raise Misuse("", f"{resource} or its memory was destroyed before the bind", resource)
         source = memory.address + self.memory_offset if memory else None
+        start = resource.address + self.offset
+        if resource.has_holes and memory:  # first, so that no other queue empties what is bound
+            Holes.mark(start, self.size, False)
         resource.sparse.bind(self.offset, self.size, source)
+        if resource.has_holes and not memory:
+            Holes.mark(start, self.size, True)
 
 
 def _make_bindable(memory: DeviceMemory, resource: Resource) -> None:
@@ -39,9 +48,8 @@ def _make_bindable(memory: DeviceMemory, resource: Resource) -> None:
     memory.pages.share()
 
 
-def _checked(handle: int, bind: VkSparseMemoryBind) -> SparseBind:
-    resource, memory = required(Resource, handle), optional(DeviceMemory, bind.memory)
-    offset, size, memory_offset = bind.resourceOffset, bind.size, bind.memoryOffset
+def _checked(bind: SparseBind) -> SparseBind:
+    resource, offset, size, memory, memory_offset = bind
     rule = "VkSparseMemoryBind-"
     if not (resource.sparse and resource.memory):
         raise Misuse("", f"{resource} was not created for sparse binding", resource)
@@ -64,14 +72,39 @@ def _run(_: Execution, binds: list[SparseBind]) -> None:
         bind.run()
 
 
+def _spread(
+    resource: Resource, spans: Iterable[Span], given: VkSparseMemoryBind | VkSparseImageMemoryBind
+) -> Iterator[SparseBind]:
+    """The spans take the memory in turn."""
+    memory, taken = optional(DeviceMemory, given.memory), given.memoryOffset
+    for offset, size in spans:
+        yield _checked(SparseBind(resource, offset, size, memory, taken))
+        taken += size
+
+
+def _opaque(resource: Resource, given: VkSparseMemoryBind) -> Iterator[SparseBind]:
+    whole = given.resourceOffset, given.size
+    is_tiled = isinstance(resource, Image) and resource.has_holes and sum(whole) <= resource.size
+    return _spread(
+        resource, opaque_spans(cast(Image, resource), *whole) if is_tiled else [whole], given
+    )
+
+
 def _batch(info: VkBindSparseInfo) -> Batch:
-    if info.imageBindCount:
-        raise Misuse("", "the driver lacks sparse residency of images; use opaque binds")
     buffers = items(info.pBufferBinds, info.bufferBindCount)
     images = items(info.pImageOpaqueBinds, info.imageOpaqueBindCount)
     lists = [(each.buffer, items(each.pBinds, each.bindCount)) for each in buffers]
     lists += [(each.image, items(each.pBinds, each.bindCount)) for each in images]
-    binds = [_checked(handle, bind) for handle, listed in lists for bind in listed]
+    binds = [
+        bind
+        for handle, listed in lists
+        for each in listed
+        for bind in _opaque(required(Resource, handle), each)
+    ]
+    for regions in items(info.pImageBinds, info.imageBindCount):
+        image = required(Image, regions.image)
+        for region in items(regions.pBinds, regions.bindCount):
+            binds += _spread(image, region_spans(image, region), region)
     return between_semaphores(info, [Command("vkQueueBindSparse", _run, (binds,))])
 
 

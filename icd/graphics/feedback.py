@@ -9,6 +9,7 @@ from ...kernels.limits import MAX_FEEDBACK_BUFFERS
 from ...kernels.raster.state import Feedback
 from ...shim.structs import VkBindTransformFeedbackBuffer2InfoEXT
 from ..execution.commands import CommandBuffer, Execution
+from ..resources.holes import Holes
 from ..resources.memory import Buffer
 from ..resources.ranges import BufferRange
 from ..runtime.dispatch import entry
@@ -59,6 +60,9 @@ def _end(execution: Execution, counters: Counters) -> None:
         raise Misuse("vkCmdEndTransformFeedbackEXT-None-02375", "transform feedback is not active")
     for buffer, counter in counters.items():
         COUNTER.pack_into(MEMORY, counter, feedback.written[buffer] % 2**32)
+    for bound, written in zip(feedback.buffers, feedback.written, strict=True):
+        if Holes.in_use and written:
+            Holes.empty(bound.address, written)
     current.feedback = None
 
 

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from ...kernels.images.formats import Format
+from ...kernels.images.tiles import tiled_offset
 from ...kernels.images.transfer import Box, encode_texel, fill_box
 from ...kernels.images.views import View
 from ...kernels.language import duplicate
@@ -23,7 +24,7 @@ from ...shim.structs import (
     VkRenderingInfo,
 )
 from ..devices.device import Device
-from ..execution.commands import CommandBuffer, Execution
+from ..execution.commands import EMPTYING, CommandBuffer, Execution, empty_holes
 from ..resources.views import ImageView
 from ..runtime.dispatch import entry, needs_nothing
 from ..runtime.errors import Misuse
@@ -83,7 +84,10 @@ class Rendering:
             samples=MAX_SAMPLES,
             locations=tuple(range(MAX_ATTACHMENTS)),
         )
+        self.tiled: list[View] = []
         for plane in filter(None, (*colours, depth, stencil)):
+            if plane.view.tile_shape:
+                self.tiled.append(plane.view)
             targets.samples = min(targets.samples, plane.view.samples)
             targets.layers = min(targets.layers, plane.view.extent[2])
             for axis in (0, 1):
@@ -129,6 +133,12 @@ class Rendering:
                 box = Box.new(start=(x, y, layer), extent=(width, height, 1))
                 work = resolving(target.view, source.view, box, (x, y, layer), averages)
                 commands.record("vkCmdEndRendering", run_work, work)
+        for view in self.tiled + [
+            each.target.view for each in self.resolves if each.target.view.tile_shape
+        ]:
+            last = view.extent[0] - 1, view.extent[1] - 1, view.first_slice + view.extent[2] - 1
+            size = tiled_offset(view.tile_shape, view.extent, last) + 1
+            commands.record(EMPTYING, empty_holes, view.base, size)
         commands.record("vkCmdEndRendering", _make_current, None)
 
 

@@ -21,6 +21,7 @@ from ...shim.structs import (
 )
 from ..descriptors.layouts import PipelineLayout
 from ..devices.device import Device, DeviceChild
+from ..resources.holes import has_residency
 from ..runtime.dispatch import destroys, entry
 from ..runtime.errors import Misuse, VulkanError
 from ..runtime.objects import Object, optional
@@ -159,6 +160,7 @@ class Request:
             self.view_is_device,
             settings().races,
             inputs.subgroup_size or settings().subgroup_size,
+            has_residency(device),
         )
         digest = self.module.digest if self.module else _digest(inputs.spirv)
         self.key = cache.make_key(digest, repr(self.options).encode())

@@ -16,6 +16,7 @@ from ...shim import vk
 from ..acceleration.structures import Directory, structures_at
 from ..descriptors.sets import nothing
 from ..devices.device import Device
+from ..resources.holes import Holes
 from ..runtime.errors import VulkanError, log, shader_printed
 from ..runtime.parts import Part
 from ..runtime.structs import memory_at
@@ -77,6 +78,7 @@ class Watch(Part[Device]):
 
     def run(self, launch: Callable[..., object], *arguments: int) -> None:
         stand_down()
+        self.report.holes = Holes.in_use
         if self.checked:
             self._run_checked(launch, arguments)
         else:

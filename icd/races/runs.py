@@ -8,6 +8,7 @@ from ..acceleration.build_lists import BuildList
 from ..acceleration.copies import Deserialization, Serialization, StructureCopy
 from ..acceleration.micromaps import MicromapBuild
 from ..execution.commands import Command, Execution, Run
+from ..generated.commands import Generation
 from ..graphics.draws import Draws
 from ..graphics.rendering import Current
 from ..pipelines.dispatches import Dispatches
@@ -15,6 +16,7 @@ from ..pipelines.pipeline import pipeline_of
 from ..ray_tracing.launches import Launching
 from . import launches, structures
 from .feedback import touch_captured
+from .generated import EXECUTING, touch_stream
 from .shaders import run_marking
 from .tracks import Followed, Track
 
@@ -50,6 +52,14 @@ def _run(
         follow(track, run)
 
 
+def _run_generated(execution: Execution, name: str, generation: Generation) -> None:
+    if not (generation.is_preprocessed or execution.skips):
+        track = execution.parts[Followed].track
+        track.begin(name)
+        touch_stream(track, generation.stream, EXECUTING)
+    generation.execute(execution, followed)
+
+
 def followed(commands: Iterable[Command]) -> Iterator[Command]:
     for command in commands:
         kinds = [kind for kind in type(command.run).__mro__ if kind in _FOLLOWERS]
@@ -57,5 +67,7 @@ def followed(commands: Iterable[Command]) -> Iterator[Command]:
             yield command._replace(
                 action=_run, arguments=(command, command.run, _FOLLOWERS[kinds[0]])
             )
+        elif isinstance(command.run, Generation):
+            yield command._replace(action=_run_generated, arguments=(command.name, command.run))
         else:
             yield command

@@ -23,6 +23,7 @@ from ..runtime.structs import memory_at
 from .pipelines import RayTracingPipeline
 
 Table = VkStridedDeviceAddressRegionKHR
+INDIRECT_LAUNCH = struct.Struct("=11Q3I")
 
 
 class Region(NamedTuple):
@@ -120,8 +121,10 @@ def vkCmdTraceRaysIndirectKHR(
 @entry
 def vkCmdTraceRaysIndirect2KHR(commands: CommandBuffer, start: int) -> None:
     def arguments() -> Arguments:
-        words = _read(commands.device, "=11Q3I", start)
+        words = _read(commands.device, INDIRECT_LAUNCH.format, start)
         others = [Region(words[at], words[at + 2], words[at + 1]) for at in (2, 5, 8)]
-        return Arguments([Region(words[0], 0, words[1]), *others], words[11:], (start, 100))
+        return Arguments(
+            [Region(words[0], 0, words[1]), *others], words[11:], (start, INDIRECT_LAUNCH.size)
+        )
 
     _record(commands, "vkCmdTraceRaysIndirect2KHR", arguments)

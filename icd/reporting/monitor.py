@@ -66,7 +66,7 @@ class Monitor(Observer):
 
         recorder, watchdog, watch = self.recorder, self.watchdog, self.device.parts[Watch]
         for command in commands:
-            if command.name is NOTE:
+            if command.name is NOTE or (command.run and command.run.nests):
                 yield command
                 continue
             # Queues share one tally of rays, so their shaders take turns.

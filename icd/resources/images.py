@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 from ...kernels.images.formats import Format
+from ...kernels.images.tiles import tile_shape, tile_shifts
 from ...kernels.limits import MAX_IMAGE_BYTES, OVERREAD
 from ...shim import vk
 from ...shim.structs import (
@@ -22,7 +23,8 @@ from ...shim.structs import (
     VkSubresourceLayout2,
 )
 from ..devices.device import Device, DeviceChild
-from ..devices.formats import CHROMA_SHIFTS, planes_of
+from ..devices.formats import CHROMA_SHIFTS, may_be_tiled, planes_of
+from ..devices.offers.sizes import SPARSE_BLOCK
 from ..runtime.dispatch import destroys, entry
 from ..runtime.errors import VulkanError
 from ..runtime.objects import required
@@ -42,6 +44,18 @@ class Level(NamedTuple):
     start: int  # bytes into the image
     extent: tuple[int, int, int]  # in texels
     samples: int
+    tile_shape: int = 0
+
+    @property
+    def blocks(self) -> tuple[int, int, int]:
+        side, (width, height, depth) = self.format.block, self.extent
+        return -(-width // side), -(-height // side), depth
+
+    @property
+    def tiles(self) -> list[int]:
+        """Along each axis."""
+        pairs = zip(self.blocks, tile_shifts(self.tile_shape), strict=True)
+        return [(count - 1 >> shift) + 1 for count, shift in pairs]
 
     @property
     def row_pitch(self) -> int:
@@ -53,19 +67,24 @@ class Level(NamedTuple):
 
     @property
     def layer_pitch(self) -> int:
+        if self.tile_shape:
+            across, down, deep = self.tiles
+            return across * down * deep * SPARSE_BLOCK
         return self.slice_pitch * self.extent[2] * self.samples
 
 
-def _lay_out(info: VkImageCreateInfo) -> tuple[list[list[Level]], int]:
+def lay_out(info: VkImageCreateInfo) -> tuple[list[list[Level]], int]:
     """The levels of each plane, and the size of them all."""
     planes, size = list[list[Level]](), 0
     for format_ in planes_of(info.format):
         shifts = (*CHROMA_SHIFTS.get(info.format, (0, 0)), 0) if planes else (0, 0, 0)
         sizes = [each >> by for each, by in zip(dimensions(info.extent), shifts, strict=True)]
         planes.append([])
+        is_tiled = info.flags & vk.IMAGE_CREATE_SPARSE_RESIDENCY_BIT
+        shape = tile_shape(format_.size, info.imageType == vk.IMAGE_TYPE_3D) if is_tiled else 0
         for level in range(info.mipLevels):
             width, height, depth = (max(each >> level, 1) for each in sizes)
-            planes[-1].append(Level(format_, size, (width, height, depth), info.samples))
+            planes[-1].append(Level(format_, size, (width, height, depth), info.samples, shape))
             size += planes[-1][-1].layer_pitch * info.arrayLayers
             size += -size % _LEVEL_ALIGNMENT
     return planes, size
@@ -82,7 +101,11 @@ def _planes_in(planes: list[list[Level]], aspects: int) -> list[list[Level]]:
 
 class Image(Resource):
     def __init__(self, device: Device, info: VkImageCreateInfo) -> None:
-        self.planes, self.size = _lay_out(info)
+        self.planes, self.size = lay_out(info)
+        has_holes = bool(info.flags & vk.IMAGE_CREATE_SPARSE_RESIDENCY_BIT)
+        if has_holes and not may_be_tiled(info.format, info.imageType, info.tiling, info.samples):
+            message = "an image of this format, type, tiling and samples cannot be partly resident"
+            raise VulkanError(vk.ERROR_FORMAT_NOT_SUPPORTED, message)
         if self.size > MAX_IMAGE_BYTES:
             message = f"an image of {self.size} bytes is over the limit of {MAX_IMAGE_BYTES}"
             raise VulkanError(vk.ERROR_OUT_OF_DEVICE_MEMORY, message)
@@ -91,8 +114,8 @@ class Image(Resource):
         # For the kernel that copies regions: the address of its Layout, and the memory of that.
         self.layout, self.layouts = 0, list[object]()
         super().__init__(device)
-        if info.flags & vk.IMAGE_CREATE_SPARSE_BINDING_BIT:
-            self.make_sparse()
+        if has_holes or info.flags & vk.IMAGE_CREATE_SPARSE_BINDING_BIT:
+            self.make_sparse(has_holes)
 
     @property
     def may_overread(self) -> bool:
@@ -136,7 +159,7 @@ def vkGetDeviceImageMemoryRequirements(
     _: Device, info: VkDeviceImageMemoryRequirements, target: VkMemoryRequirements2
 ) -> None:
     sparse = info.pCreateInfo.flags & vk.IMAGE_CREATE_SPARSE_BINDING_BIT
-    require_memory2(_lay_out(info.pCreateInfo)[1], target, sparse)
+    require_memory2(lay_out(info.pCreateInfo)[1], target, sparse)
 
 
 @entry
@@ -186,4 +209,4 @@ def vkGetImageSubresourceLayout2(
 def vkGetDeviceImageSubresourceLayout(
     _: Device, info: VkDeviceImageSubresourceInfo, target: VkSubresourceLayout2
 ) -> None:
-    _describe2(_lay_out(info.pCreateInfo)[0], info.pSubresource, target)
+    _describe2(lay_out(info.pCreateInfo)[0], info.pSubresource, target)

@@ -40,6 +40,7 @@ from ..runtime.dispatch import also, destroys, entry, needs_nothing
 from ..runtime.errors import Misuse, VulkanError
 from ..runtime.objects import required
 from ..runtime.structs import address, extension
+from .holes import Holes
 from .pages import FilePages, Pages, SparsePages, is_mapped, new_pages
 
 _Bind = TypeVar("_Bind", VkBindBufferMemoryInfo, VkBindImageMemoryInfo)
@@ -77,8 +78,9 @@ class Resource(DeviceChild):
     address = 0
     memory: DeviceMemory | None = None
     sparse: SparsePages | None = None
+    has_holes = False  # whether it may be partly resident
 
-    def make_sparse(self, replay_at: int | None = None) -> None:
+    def make_sparse(self, has_holes: bool, replay_at: int | None = None) -> None:
         """Binds it to addresses of its own, so that commands can treat it like any other."""
         size = _in_blocks(self.size)
         try:
@@ -87,9 +89,15 @@ class Resource(DeviceChild):
             self.destroy()
             raise
         self.bind(DeviceMemory(self.device, size, pages), 0)
-        self.sparse = pages
+        self.sparse, self.has_holes = pages, has_holes
+        if has_holes:
+            Holes.count(1)
+            Holes.mark(self.address, size, True)
 
     def destroy(self) -> None:
+        if self.has_holes:
+            Holes.mark(self.address, self.size, False)
+            Holes.count(-1)
         if self.sparse and self.memory:
             self.memory.destroy()
         super().destroy()
@@ -124,7 +132,8 @@ class Buffer(Resource):
             self.address = replay.opaqueCaptureAddress  # replaying its memory will bring it there
         if info.flags & vk.BUFFER_CREATE_SPARSE_BINDING_BIT:
             replays = info.flags & vk.BUFFER_CREATE_DEVICE_ADDRESS_CAPTURE_REPLAY_BIT
-            self.make_sparse(self.address if replays else None)
+            has_holes = bool(info.flags & vk.BUFFER_CREATE_SPARSE_RESIDENCY_BIT)
+            self.make_sparse(has_holes, self.address if replays else None)
 
     def bind(self, memory: DeviceMemory, offset: int) -> None:
         super().bind(memory, offset)

@@ -67,6 +67,11 @@ def is_mapped(start: int, size: int) -> bool:
     return start + size < 1 << 63 and not _libc.msync(page, start + size - page, _MS_ASYNC)
 
 
+def drop_pages(start: int, size: int) -> None:
+    """Private ones then read as zero."""
+    _libc.madvise(start, size, mmap.MADV_DONTNEED)
+
+
 class _Replay:
     """Pages that are to be replayed go far from all that Linux hands out unasked."""
 

@@ -3,6 +3,7 @@
 from ...shim.structs import VkDeviceAddressRangeKHR, VkStridedDeviceAddressRangeKHR
 from ..devices.device import Device
 from ..runtime.errors import Misuse
+from .holes import Holes
 from .memory import Buffer
 
 
@@ -18,6 +19,7 @@ class BufferRange(Buffer):
         """If it `is_bound` for what may be read, it may reach past its buffer, and is cut."""
         self.device, self.instance, self.handle = device, device.instance, 0
         self.address, self.size = given.address, given.size
+        self.has_holes = bool(Holes.in_use)
         if self.size and not device.buffers.holds(self.address, self.size):
             vuid = "VkDeviceAddressRangeKHR-address-11365"
             message = f"{self} does not lie in a live buffer"

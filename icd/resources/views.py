@@ -14,6 +14,8 @@ from ...kernels.language import Struct, address_of, duplicate
 from ...shim import vk
 from ...shim.structs import (
     VkImageViewCreateInfo,
+    VkImageViewMinLodCreateInfoEXT,
+    VkImageViewSlicedCreateInfoEXT,
     VkSamplerCreateInfo,
     VkSamplerCustomBorderColorCreateInfoEXT,
     VkSamplerReductionModeCreateInfo,
@@ -26,6 +28,7 @@ from ..runtime.dispatch import destroys, entry
 from ..runtime.errors import Misuse
 from ..runtime.objects import required
 from ..runtime.structs import extension, required_extension
+from .holes import Holes
 from .images import Image, Level
 from .slots import clear_slot, fill_slot
 from .ycbcr import SamplerYcbcrConversion, swizzle_of
@@ -49,15 +52,23 @@ def make_view(format_: Format, base: int, extent: Sequence[int], samples: int = 
     )
 
 
+def _start_of(level: Level, first: int) -> int:
+    """Of a view from that layer or slice on."""
+    return level.start + (0 if level.tile_shape else first * level.slice_pitch * level.samples)
+
+
 def level_view(
     image: Image, level: Level, first: int, count: int, format_: Format | None = None
 ) -> views.View:
     """Some layers of a level, or some slices if the image is 3D."""
     format_ = format_ or level.format
     width, height = (-(-each // (level.format.block // format_.block)) for each in level.extent[:2])
-    base = image.at(level.start + first * level.slice_pitch * level.samples)
-    view = make_view(format_, base, (width, height, count), level.samples)
-    view.routines = routines_of(format_, False, image.may_overread)
+    view = make_view(
+        format_, image.at(_start_of(level, first)), (width, height, count), level.samples
+    )
+    view.routines = routines_of(format_, False, image.may_overread, image.has_holes)
+    if image.has_holes:
+        view.tile_shape, view.first_slice, view.holes = level.tile_shape, first, Holes.table
     return view
 
 
@@ -72,10 +83,10 @@ class _Described(DeviceChild):
 
     slot_kind: ClassVar[int]
 
-    def __init__(self, device: Device, struct_: Struct) -> None:
+    def __init__(self, device: Device, struct_: Struct, is_always_alike: bool = True) -> None:
         super().__init__(device)
         self.descriptor = address_of(struct_)
-        self.has_slot = "VK_EXT_descriptor_buffer" in device.extensions
+        self.has_slot = is_always_alike and "VK_EXT_descriptor_buffer" in device.extensions
         if self.has_slot:
             fill_slot(self.handle, self.slot_kind, self.descriptor)
 
@@ -100,6 +111,8 @@ class ImageView(_Described):
         if image.is_volume:
             rest = self.planes[0][0].extent[2] - self.first
             self.count = rest if self.is_volume else min(part.layerCount, rest)
+        least = extension(info, VkImageViewMinLodCreateInfoEXT)
+        self.min_lod = max(least.minLod - part.baseMipLevel, 0) if least else 0
         self.views = [self._view(*pair) for pair in zip(self.planes, self.formats, strict=True)]
         view = self.views[-1 if part.aspectMask == vk.IMAGE_ASPECT_STENCIL_BIT else 0]
         if converted := extension(info, VkSamplerYcbcrConversionInfo):
@@ -108,15 +121,28 @@ class ImageView(_Described):
             view.routines, view.inner = planar_routines(), address_of(self.conversion)
         elif (swizzle := swizzle_of(info.components)) != _IDENTITY:
             self.swizzled = view = _swizzled(view, swizzle)
-        super().__init__(device, view)
+        self.stored = view
+        if sliced := extension(info, VkImageViewSlicedCreateInfoEXT):
+            self.stored = self._sliced(sliced.sliceOffset, sliced.sliceCount)
+        super().__init__(device, view, is_always_alike=not sliced)
+
+    def _sliced(self, first: int, count: int) -> views.View:
+        """What it is as a storage image."""
+        count = self.count - first if count == vk.REMAINING_3D_SLICES_EXT else count
+        if not 0 < count <= self.count - first:
+            message = f"{self.image} has {self.count} slices at that level, not {first} + {count}"
+            raise Misuse("VkImageViewSlicedCreateInfoEXT-sliceCount-07868", message, self.image)
+        return level_view(self.image, self.planes[0][0], first, count, self.formats[0])
 
     def _view(self, levels: list[Level], format_: Format) -> views.View:
         view = level_view(self.image, levels[0], self.first, self.count, format_)
         view.levels, view.is_volume = len(levels), self.is_volume
-        view.routines = routines_of(format_, len(levels) > 1, self.image.may_overread)
+        view.min_lod, image = min(self.min_lod, len(levels) - 1), self.image
+        view.routines = routines_of(
+            format_, len(levels) > 1, image.may_overread, image.has_holes, view.min_lod > 0
+        )
         for index, level in enumerate(levels):
-            start = level.start + self.first * level.slice_pitch * level.samples
-            view.starts[index] = self.image.address + start - view.base
+            view.starts[index] = image.address + _start_of(level, self.first) - view.base
         return view
 
 
@@ -153,6 +179,7 @@ def _sampler_mode(info: VkSamplerCreateInfo) -> Mode:
         reduction=reduction.reductionMode if reduction else lookups.AVERAGE,
         anisotropic=bool(info.anisotropyEnable) and info.maxAnisotropy > 1,
         raises_lod=info.mipLodBias > 0 or info.minLod > 0,
+        parts_faces=bool(info.flags & vk.SAMPLER_CREATE_NON_SEAMLESS_CUBE_MAP_BIT_EXT),
     )
 
 

@@ -31,6 +31,7 @@ def vkCmdCopyBuffer(
         size = region.size
         ends = target.at(region.dstOffset, size), source.at(region.srcOffset, size)
         commands.record("vkCmdCopyBuffer", run_kernel, copy_memory.load(), *ends, size)
+        commands.wrote(target, region.dstOffset, size)
 
 
 @entry
@@ -46,8 +47,10 @@ def vkCmdFillBuffer(
     size = buffer.rest(offset, size)
     start = buffer.at(offset, size)
     commands.record("vkCmdFillBuffer", run_kernel, fill_memory.load(), start, word, size)
+    commands.wrote(buffer, offset, size)
 
 
 @entry
 def vkCmdUpdateBuffer(commands: CommandBuffer, buffer: Buffer, offset: int, data: bytes) -> None:
     commands.record("vkCmdUpdateBuffer", _write, buffer.at(offset, len(data)), data)
+    commands.wrote(buffer, offset, len(data))

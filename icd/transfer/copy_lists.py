@@ -11,6 +11,7 @@ from ...kernels.language import address_of
 from ...kernels.threads.pool import workers
 from ...shim import vk
 from ..execution.commands import CommandBuffer, Execution, Run
+from ..resources.holes import Holes
 from ..resources.images import Image
 from ..resources.memory import Resource
 from ..runtime.errors import Misuse
@@ -41,11 +42,12 @@ def _lay_out(image: Image) -> int:
     """Describes it to the kernel, once it has memory."""
     levels = LevelLayout.new_array(sum(map(len, image.planes)))
     for index, level in enumerate(level for plane in image.planes for level in plane):
-        side, (width, height, depth) = level.format.block, level.extent
+        across, down, depth = level.blocks
         levels[index] = LevelLayout.new(
             address=image.at(level.start),
-            blocks=(-(-width // side), -(-height // side), max(depth, image.layers)),
-            block_side=side,
+            blocks=(across, down, max(depth, image.layers)),
+            block_side=level.format.block,
+            tile_shape=level.tile_shape,
             block_size=level.format.size,
         )
     layout = Layout.new(
@@ -150,6 +152,7 @@ def record_copy(
 
         open_shortcuts()
         commands.open_to_kernels(run.share_with_kernels(source, target))
+    commands.wrote(target)
 
 
 def copy_now(command: Command, source: Image | None, target: Image | None, places: range) -> None:
@@ -157,3 +160,5 @@ def copy_now(command: Command, source: Image | None, target: Image | None, place
     copies.add(command, source, target, places)
     copies.check()
     copies.run()
+    if target and target.has_holes:
+        Holes.empty(target.address, target.size)

@@ -92,6 +92,7 @@ def vkCmdBlitImage(
     for region in regions:
         for work in _blitting(source, target, region, filter_ == vk.FILTER_LINEAR):
             commands.record("vkCmdBlitImage", run_work, work)
+    commands.wrote(target)
 
 
 def resolving(
@@ -122,6 +123,7 @@ def vkCmdResolveImage(
         box = Box.new(start=xyz(region.dstOffset), extent=(*dimensions(region.extent)[:2], count))
         work = resolving(into, out_of, box, xyz(region.srcOffset), not read.format.is_integer)
         commands.record("vkCmdResolveImage", run_work, work)
+    commands.wrote(target)
 
 
 def clear_words(format_: Format, value: bytes) -> bytes:
@@ -134,7 +136,13 @@ def clear_words(format_: Format, value: bytes) -> bytes:
 def filling(view: views.View, words: bytes, start: Sequence[int], extent: Sequence[int]) -> Work:
     """Fills every sample of a box in the first level of a view."""
     texel, components = ctypes.create_string_buffer(16), ctypes.create_string_buffer(words)
-    encoder = views.View.new(base=ctypes.addressof(texel), routines=view.routines, extent=(1, 1, 1))
+    encoder = views.View.new(
+        base=ctypes.addressof(texel),
+        routines=view.routines,
+        extent=(1, 1, 1),
+        holes=view.holes,
+        block_side=1,
+    )
     encode_texel(address_of(encoder), ctypes.addressof(components))
     size, (width, height, depth) = view.texel_size, view.extent
     limits = zip(start, extent, (width, height, depth), strict=True)
@@ -148,6 +156,11 @@ def filling(view: views.View, words: bytes, start: Sequence[int], extent: Sequen
         source=Memory.new(address=ctypes.addressof(texel)),
         texel_size=size,
     )
+    if view.tile_shape:
+        corner = *start[:2], view.first_slice + start[2]
+        copy.target = Memory.new(
+            address=view.base, tile_shape=view.tile_shape, extent=(width, height), corner=corner
+        )
     return Work(fill_box.load(), copy, texel)
 
 
@@ -168,6 +181,7 @@ def vkCmdClearColorImage(
                 commands.record(
                     "vkCmdClearImage", run_work, filling(view, words, (0, 0, 0), view.extent)
                 )
+    commands.wrote(image)
 
 
 also(vkCmdClearColorImage, "vkCmdClearDepthStencilImage")

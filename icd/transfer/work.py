@@ -62,6 +62,13 @@ def image_memory(
         0 <= at <= limit - count for at, count, limit in zip(start, blocks, room, strict=True)
     ):
         raise Misuse("", f"a region at {offset} reaches outside {image}", image)
+    if level.tile_shape:
+        return Memory.new(
+            address=image.at(level.start),
+            tile_shape=level.tile_shape,
+            extent=room[:2],
+            corner=start,
+        )
     at = level.start + start[0] * size + start[1] * level.row_pitch + start[2] * level.slice_pitch
     return Memory.new(
         address=image.at(at), row_pitch=level.row_pitch, slice_pitch=level.slice_pitch

@@ -1,5 +1,7 @@
 """Reads and writes texels by their integer coordinates. Outside the image, nothing is touched."""
 
+from functools import partial
+
 from ..language import (
     Address,
     Mask8,
@@ -16,6 +18,8 @@ from ..language import (
     u32,
     u32x8,
     u64,
+    unlikely,
+    unrolled,
 )
 from ..language.groups import unused
 from .compressed import read_compressed
@@ -30,6 +34,8 @@ from .views import (
     buffer_start,
     level_extent,
     level_start,
+    offsets_in_tiles,
+    probe,
     texel_offsets,
 )
 from .words import load_likely_row, store_words
@@ -42,26 +48,32 @@ def _within(extent: Rows, point: Rows) -> Value:
     return inside
 
 
+@inline
 def locate_texels(view: View, point: Rows, sample: Value) -> tuple[Value, Value]:
     """In any plain format: each texel's offset on the first level, and whether there is one."""
-    (x, y, z), extent = point, [view.extent[axis] for axis in range(3)]
+    (x, y, z), extent = point, [view.extent[axis] for axis in unrolled(3)]
     index = ((z * view.samples + sample) * extent[1] + y) * extent[0] + x
-    return u32x8(index * view.texel_size), _within(extent, point) & (sample < view.samples)
+    offsets = u32x8(index * view.texel_size)
+    if unlikely(view.tile_shape):
+        offsets = u32x8(offsets_in_tiles(view, extent, x, y, z))
+    return offsets, _within(extent, point) & (sample < view.samples)
 
 
-def _locate(view: View, point: Rows, format_: Format) -> tuple[Value, Value]:
+def _locate(view: View, point: Rows, format_: Format, mode: Mode) -> tuple[Value, Value]:
     x, y, *further = point
+    offsets_of = partial(offsets_in_tiles, view) if mode.tiled else partial(texel_offsets, format_)
     if not further:
-        extent = [view.extent[0], view.extent[1]]
-        return texel_offsets(format_, extent, x, y, 0), _within(extent, point)
-    # No image has both levels and samples, so one operand names either.
-    (z, either), samples = further, view.samples
-    sample = either & select(samples > 1, ~u32(0), 0)
-    level = either - sample
-    extent = level_extent(view, level & 15, view.is_volume)
-    offsets = texel_offsets(format_, extent, x, y, z * samples + sample)
-    inside = _within((*extent, maximum(view.levels, samples)), point)
-    return level_start(view, level) + offsets, inside
+        level, extent = u32(0), [view.extent[0], view.extent[1]]
+        offsets, inside = offsets_of(extent, x, y, 0), _within(extent, point)
+    else:
+        # No image has both levels and samples, so one operand names either.
+        (z, either), samples = further, view.samples
+        sample = either & select(samples > 1, ~u32(0), 0)
+        level = either - sample
+        extent = level_extent(view, level & 15, view.is_volume)
+        offsets = level_start(view, level) + offsets_of(extent, x, y, z * samples + sample)
+        inside = _within((*extent, maximum(view.levels, samples)), point)
+    return offsets, inside & (level >= u32(view.min_lod)) if mode.clamps_level else inside
 
 
 @inline
@@ -93,7 +105,11 @@ def access_texels(
         base, offsets = buffer_start(buffer), point[0] * format_.size
         inside = point[0] < buffer_length(buffer)
     else:
-        base, (offsets, inside) = view.base, _locate(view, point, format_)
+        base, (offsets, inside) = view.base, _locate(view, point, format_, mode)
+    if mode.probes:
+        return Texel.pack([as_kind(select(inside, probe(view, offsets), 0.0), "u")] * 4)
+    if mode.tiled and mode.operation == WRITE:
+        inside &= probe(view, offsets) == 0
     if mode.operation != WRITE:
         return Texel.pack(_fetch(base, offsets, inside, point, format_))
     words = encode_texel(format_, [as_kind(each, "u") for each in operands.texel])

@@ -59,6 +59,12 @@ class Mode(NamedTuple):
     reduction: int = AVERAGE
     anisotropic: int = False
     raises_lod: int = False  # by its bias or its least level of detail
+    parts_faces: int = False  # of a cube, which then has seams
+    # Of the instruction: in place of each texel it reads 1.0 if that lies in a hole, or else 0.
+    probes: int = False
+    # Of the view, and never in a key:
+    tiled: int = False
+    clamps_level: int = False
 
     @property
     def key(self) -> int:
@@ -75,8 +81,15 @@ class Mode(NamedTuple):
         return 2 if self.kind == CUBE else self.kind
 
     @property
+    def joins_faces(self) -> bool:
+        return self.kind == CUBE and not self.parts_faces
+
+    @property
     def addressing(self) -> tuple[int, ...]:
         return (self.address_u, self.address_v, self.address_w)[: self.axes]
+
+
+PROBING = Mode(probes=True).key
 
 
 def operation_in(key: Value) -> Value:

@@ -36,6 +36,7 @@ class LevelLayout(Struct):
     blocks: Ptr[u32] = array(3)  # across, down, and the depth or the layers
     block_side: u32
     block_size: u32
+    tile_shape: u32
 
 
 class Layout(Struct):
@@ -135,6 +136,15 @@ def _place(memory: Memory, copy: Copy, image: Layout, corner: _Corner, plane: u3
     for axis, (start, each) in enumerate(((x, 1), (y, 1), (z, samples))):
         if start < 0 or start + i64(extent[axis]) > i64(level.blocks[axis]) * each:
             return OUTSIDE_IMAGE
+    memory.tile_shape = level.tile_shape
+    if level.tile_shape:
+        memory.address, memory.extent[0], memory.extent[1] = (
+            level.address,
+            level.blocks[0],
+            level.blocks[1],
+        )
+        memory.corner[0], memory.corner[1], memory.corner[2] = u32(x), u32(y), u32(z)
+        return 0
     memory.row_pitch = u64(level.blocks[0]) * level.block_size
     memory.slice_pitch = memory.row_pitch * level.blocks[1]
     memory.address = (
@@ -168,7 +178,7 @@ def _copy_packed(team: Team, order: Order, region: _PackedRegion, only_checks: u
         u64(_in_blocks(level, region.spacing[at] if region.spacing[at] else region.extent[at]))
         for at in (0, 1)
     ]
-    packed.address = memory.address + region.memory_offset
+    packed.address, packed.tile_shape = memory.address + region.memory_offset, 0
     if not packed.address:
         return NULL
     packed.row_pitch = across * copy.texel_size

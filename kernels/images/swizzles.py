@@ -1,7 +1,7 @@
 """The routine of a view that rearranges its components, so that no other routine has to."""
 
 from ..language import Ptr, exported, f32x8, local, select, u32, u32x8, u64, unrolled
-from .lookups import FETCH, GATHER, SAMPLE, First, Texel, operation_in, serve
+from .lookups import FETCH, GATHER, PROBING, SAMPLE, First, Texel, operation_in, serve
 from .views import ONE, ZERO, Sampler, View
 
 
@@ -10,6 +10,8 @@ def serve_swizzled(
     view: View, sampler: Sampler, key: u64, detail: u32, rest: Ptr[f32x8], first: First
 ) -> Texel:
     plain, operation = View.at(view.inner), operation_in(key)
+    if key & PROBING:
+        return serve(plain, sampler, key, detail, rest, first)
     if operation == GATHER:
         detail = u32(view.swizzle[detail & 3])
         if detail >= ZERO:

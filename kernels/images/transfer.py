@@ -18,8 +18,10 @@ from ..language import (
     inline,
     kernel,
     lane_indices,
+    local,
     mask_bits,
     multiply_add,
+    outlined,
     routine,
     u32,
     u32x8,
@@ -31,7 +33,8 @@ from ..threads.team import Team, parallel
 from . import texels
 from .formats import Format
 from .lookups import RESOLVE, WRITE, Mode, Operands, look_up
-from .views import Sampler, View, texel_offsets
+from .tiles import tile_shifts, tiled_offset
+from .views import Sampler, View, offsets_in_tiles, texel_offsets
 from .words import load_likely_row, load_words, store_words
 
 _TASK_TEXELS = 1 << 15
@@ -50,6 +53,10 @@ class Memory(Struct):
     address: Address
     row_pitch: u64
     slice_pitch: u64
+    # With tiles, `address` is that of the level, and these take the place of the pitches.
+    tile_shape: u32
+    extent: Ptr[u32] = array(2)
+    corner: Ptr[u32] = array(3)
 
 
 class Copy(Struct):
@@ -96,6 +103,44 @@ def _row_in(memory: Memory, box: Box, row: u32) -> Address:
     return memory.address + z * memory.slice_pitch + y * memory.row_pitch
 
 
+@outlined
+def _piece_in(memory: Memory, copy: Copy, row: u32, x: u32, count: Ptr[u32]) -> Address:
+    """Lowers the count of texels to those that follow one another."""
+    if not memory.tile_shape:
+        return _row_in(memory, copy.box, row) + x * copy.texel_size
+    within = x, row % copy.box.extent[1], row // copy.box.extent[1]
+    point = [memory.corner[axis] + within[axis] for axis in unrolled(3)]
+    side = u32(1) << tile_shifts(memory.tile_shape)[0]
+    count[0] = min(count[0], side - point[0] % side)
+    extent = memory.extent[0], memory.extent[1]
+    return memory.address + tiled_offset(memory.tile_shape, extent, point)
+
+
+@inline
+def _repeat(target: Address, texel: Address, texel_size: u64, size: u64) -> None:
+    copy_bytes(target, texel, done := texel_size)
+    while done < size:
+        copy_bytes(target + done, target, min(done, size - done))
+        done *= 2
+
+
+@kernel
+def _move_pieces(fills: bool, copy: Copy, task: u32) -> None:
+    """For when either side has tiles."""
+    count = local(u32)
+    for row in range(*_rows_of(copy.box, task)):
+        x = u32(0)
+        while x < copy.box.extent[0]:
+            count[0] = copy.box.extent[0] - x
+            target = _piece_in(copy.target, copy, row, x, count)
+            if fills:
+                _repeat(target, copy.source.address, copy.texel_size, count[0] * copy.texel_size)
+            else:
+                source = _piece_in(copy.source, copy, row, x, count)
+                copy_bytes(target, source, count[0] * copy.texel_size)
+            x += count[0]
+
+
 @kernel
 def _copy_rows(copy: Copy, task: u32) -> None:
     box = copy.box
@@ -108,15 +153,8 @@ def _copy_rows(copy: Copy, task: u32) -> None:
 def _fill_rows(copy: Copy, task: u32) -> None:
     box = copy.box
     first, end = _rows_of(box, task)
-    model, size, done = (
-        _row_in(copy.target, box, first),
-        box.extent[0] * copy.texel_size,
-        copy.texel_size,
-    )
-    copy_bytes(model, copy.source.address, done)
-    while done < size:
-        copy_bytes(model + done, model, min(done, size - done))
-        done *= 2
+    model, size = _row_in(copy.target, box, first), box.extent[0] * copy.texel_size
+    _repeat(model, copy.source.address, copy.texel_size, size)
     for row in range(first + 1, end):
         copy_bytes(_row_in(copy.target, box, row), model, size)
 
@@ -179,17 +217,25 @@ def resolve_rows(resolve: Resolve, task: u32, format_: Format) -> None:
             words = load_likely_row(source.base, read + along, format_.size)
             if not format_.is_integer and resolve.averages:
                 words = _averaged(source, read + along, words, format_)
-            store_words(target.base, written + along, words, column < box.extent[0], format_.size)
+            offsets = written + along
+            if target.tile_shape:
+                extent, start = [target.extent[0], target.extent[1]], box.start
+                offsets = offsets_in_tiles(
+                    target, extent, start[0] + column, start[1] + place[0], start[2] + place[1]
+                )
+            store_words(target.base, offsets, words, column < box.extent[0], format_.size)
 
 
 @exported
 def copy_box(team: Team, copy: Copy) -> None:
-    _share_out(team, _copy_rows.pointer(), copy.box)
+    has_tiles = copy.target.tile_shape | copy.source.tile_shape
+    _share_out(team, _move_pieces.pointer(False) if has_tiles else _copy_rows.pointer(), copy.box)
 
 
 @exported
 def fill_box(team: Team, copy: Copy) -> None:
-    _share_out(team, _fill_rows.pointer(), copy.box)
+    has_tiles = copy.target.tile_shape
+    _share_out(team, _move_pieces.pointer(True) if has_tiles else _fill_rows.pointer(), copy.box)
 
 
 @exported

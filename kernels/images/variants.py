@@ -3,6 +3,7 @@
 from collections.abc import Hashable, Iterator
 from itertools import product
 
+from ..language import Ptr, exported, f32x8, u32, u32x8, u64
 from ..language.library import Exported
 from ..language.routines import routine_list
 from ..process.memos import cache
@@ -16,6 +17,7 @@ from .lookups import (
     FETCH,
     GATHER,
     IMPLICIT,
+    MAXIMUM,
     NEAREST_LEVEL,
     NO_LOD,
     ONE_LEVEL,
@@ -26,11 +28,14 @@ from .lookups import (
     TWO_LEVELS,
     WRITE,
     ZERO_LOD,
+    First,
     Mode,
+    Texel,
 )
-from .views import EQUAL, GREATER, LESS
+from .views import EQUAL, GREATER, LESS, Sampler, View
 
 Variant = tuple[Exported, tuple[Hashable, ...]]  # a kernel, and its compile-time arguments
+_PROBED = FORMATS["R32_SFLOAT"]
 
 
 def _first_alike(format_: Format) -> Format:
@@ -45,11 +50,18 @@ def _first_alike(format_: Format) -> Format:
 
 def _essential(mode: Mode, format_: Format, has_levels: bool) -> Mode:
     """Resets what cannot affect the result."""
+    if mode.clamps_level:
+        mode = mode._replace(mipmaps=max(mode.mipmaps, NEAREST_LEVEL))
     if not has_levels:
         mode = mode._replace(mipmaps=ONE_LEVEL)
     if mode.operation == QUERY_LOD:
         return Mode(
-            QUERY_LOD, mode.kind, lod=IMPLICIT, mipmaps=mode.mipmaps, anisotropic=mode.anisotropic
+            QUERY_LOD,
+            mode.kind,
+            lod=IMPLICIT,
+            mipmaps=mode.mipmaps,
+            anisotropic=mode.anisotropic,
+            clamps_level=mode.clamps_level,
         )
     if mode.operation == GATHER or format_.is_integer:
         mipmaps = ONE_LEVEL if mode.operation == GATHER else min(mode.mipmaps, NEAREST_LEVEL)
@@ -61,41 +73,65 @@ def _essential(mode: Mode, format_: Format, has_levels: bool) -> Mode:
             anisotropic=0,
         )
     if mode.lod == ZERO_LOD and not mode.raises_lod:
-        mode = mode._replace(minifies_linearly=mode.magnifies_linearly, mipmaps=ONE_LEVEL)
+        mipmaps = mode.mipmaps if mode.clamps_level else ONE_LEVEL
+        mode = mode._replace(minifies_linearly=mode.magnifies_linearly, mipmaps=mipmaps)
     if mode.lod in (EXPLICIT, ZERO_LOD):
         mode = mode._replace(anisotropic=0)
     one_filter = mode.magnifies_linearly == mode.minifies_linearly
     if one_filter and mode.mipmaps == ONE_LEVEL and not mode.anisotropic:
         mode = mode._replace(lod=NO_LOD, clamps_lod=False)
-    u, v, w = (*(() if mode.kind == CUBE else mode.addressing), REPEAT, REPEAT, REPEAT)[:3]
+    u, v, w = (*(() if mode.joins_faces else mode.addressing), REPEAT, REPEAT, REPEAT)[:3]
     comparison = mode.comparison if mode.compares else 0
     return mode._replace(
-        address_u=u, address_v=v, address_w=w, comparison=comparison, raises_lod=False
+        address_u=u,
+        address_v=v,
+        address_w=w,
+        comparison=comparison,
+        raises_lod=False,
+        parts_faces=mode.parts_faces * (mode.kind == CUBE),
     )
 
 
-def _variant(format_: Format, has_levels: bool, may_overread: bool, key: int) -> Variant:
+@exported
+def _find_no_hole(
+    view: View, sampler: Sampler, key: u64, detail: u32, rest: Ptr[f32x8], first: First
+) -> Texel:
+    return Texel.pack([u32x8(0)] * 4)
+
+
+def _variant(format_: Format, has_levels: bool, may_overread: bool, mode: Mode) -> Variant:
     from .access import access_texels
     from .sampling.routines import sample_image
     from .transfer import resolve_rows
 
-    mode, format_ = Mode.from_key(key), _first_alike(format_)
+    format_ = _first_alike(format_)
+    if mode.probes and not mode.tiled:
+        return _find_no_hole, ()
     if mode.operation == RESOLVE:
         return resolve_rows, (format_,)
     if mode.operation in (FETCH, WRITE):
-        return access_texels, (format_, mode)
+        return access_texels, (_PROBED if mode.probes else format_, mode)
     mode = _essential(mode, format_, has_levels)
     if mode.operation == QUERY_LOD:
         return sample_image, (FORMATS["R8_UNORM"], mode, True)
-    return sample_image, (format_, mode, may_overread)
+    if mode.probes:
+        return sample_image, (_PROBED, mode._replace(reduction=MAXIMUM), False)
+    return sample_image, (format_, mode, may_overread and not mode.tiled)
 
 
 @cache
-def routines_of(format_: Format, has_levels: bool, may_overread: bool) -> int:
+def routines_of(
+    format_: Format,
+    has_levels: bool,
+    may_overread: bool,
+    tiled: bool = False,
+    clamps_level: bool = False,
+) -> int:
     """For View.routines. To overread, a view needs OVERREAD bytes of memory after its last."""
 
     def make(key: int) -> int:
-        kernel, fixed = _variant(format_, has_levels, may_overread, key)
+        mode = Mode.from_key(key)._replace(tiled=int(tiled), clamps_level=int(clamps_level))
+        kernel, fixed = _variant(format_, has_levels, may_overread, mode)
         return kernel.address(*fixed)
 
     return routine_list(make)
@@ -115,9 +151,9 @@ def planar_routines() -> int:
     from .sampling.ycbcr import sample_planes
 
     def make(key: int) -> int:
-        if Mode.from_key(key).operation != QUERY_LOD:
+        if (mode := Mode.from_key(key)).operation != QUERY_LOD and not mode.probes:
             return sample_planes.address()
-        kernel, fixed = _variant(FORMATS["R8_UNORM"], False, True, key)
+        kernel, fixed = _variant(FORMATS["R8_UNORM"], False, True, mode)
         return kernel.address(*fixed)
 
     return routine_list(make)
@@ -161,4 +197,6 @@ def _common_modes() -> Iterator[tuple[str, Mode]]:
 def common_routines() -> Iterator[Variant]:
     """Those that are worth compiling ahead."""
     for names, mode in _common_modes():
-        yield from (_variant(FORMATS[name], True, True, mode.key) for name in names.split())
+        yield from (
+            _variant(FORMATS[name], True, True, Mode.from_key(mode.key)) for name in names.split()
+        )

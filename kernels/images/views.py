@@ -1,11 +1,12 @@
 """What kernels know of an image view and of a sampler.
 
 Levels follow one another. Within a level lie slices, then rows, then texels, with no padding.
-A slice is a layer, a depth, or one sample of a layer.
+A slice is a layer, a depth, or one sample of a layer. A partly resident image has tiles instead.
 """
 
 from ..language import (
     Address,
+    Mask8,
     Number,
     Operand,
     Ptr,
@@ -14,19 +15,23 @@ from ..language import (
     Value,
     array,
     f32,
+    f32x8,
     inline,
     load,
     maximum,
     minimum,
     permute_pair,
+    select,
     u8,
     u32,
     u32x8,
     u64,
+    u64x8,
 )
 from ..language.routines import Routines
 from ..limits import MAX_LEVELS
 from .formats import Format
+from .tiles import in_holes, tiled_offset
 
 ZERO, ONE = 4, 5  # in a swizzle, after the four components
 MAX_BUFFER_BYTES = 2**32 - 1  # that a lane's offset reaches
@@ -46,6 +51,10 @@ class View(Struct):
     texel_size: u32
     one: u32  # the bits of 1 or of 1.0
     buffer_length: u32  # see TexelBuffer
+    min_lod: f32  # from its first level
+    tile_shape: u32  # 0 unless it has tiles; then `base` is that of the whole level
+    first_slice: u32  # with tiles
+    holes: Ptr[u64]  # with tiles
     is_volume: u8
     block_side: u8  # in texels; above 1 if it is compressed
     swizzle: Ptr[u8] = array(4)
@@ -103,6 +112,18 @@ def texel_offsets(format_: Format, extent: Rows, x: Value, y: Value, z: Operand)
     if format_.block > 1:
         across, down, x, y = (each >> 2 for each in (across + 3, down + 3, x, y))
     return u32x8((z * down + y) * (across * format_.size) + x * format_.size)
+
+
+def offsets_in_tiles(view: View, extent: Rows, x: Value, y: Value, z: Operand) -> Value:
+    """As `texel_offsets`, in whichever format."""
+    shift = u32(view.block_side) // 2  # of a side of 1 or 4
+    blocks = [(each - 1 >> shift) + 1 for each in extent[:2]]
+    return tiled_offset(view.tile_shape, blocks, (x >> shift, y >> shift, view.first_slice + z))
+
+
+def probe(view: View, offsets: Value) -> Value:
+    holes = in_holes(view.holes, u64(view.base) + u64x8(offsets), Mask8(True))
+    return select(holes, f32x8(1), 0.0)
 
 
 @inline

@@ -33,6 +33,7 @@ class Report(Struct):
     prints: Address
     overdue: u32  # makes shaders stop with a fault
     tally: Address  # where rays are counted, or null
+    holes: Ptr[u64]  # their table, while there are partly resident resources
     # For checked mode:
     buffers: Ranges
     structures: Ranges  # the first byte of each live one
@@ -76,3 +77,4 @@ class Options(NamedTuple):
     view_is_device: bool = False  # ViewIndex reads as DeviceIndex
     finds_races: bool = False  # only if it is checked
     subgroup_size: int = LANES
+    heeds_holes: bool = False  # whether resources may be partly resident

@@ -4,7 +4,7 @@ Of a filtered lookup only the nearest texel is marked, so that no race is made u
 """
 
 from ..images.lookups import CLAMP_TO_EDGE, REPEAT, Mode
-from ..images.views import Sampler, View
+from ..images.views import Sampler, View, offsets_in_tiles
 from ..language import (
     Ptr,
     Struct,
@@ -59,7 +59,12 @@ def _mark(marks: Marks, use: u32, view: View, x: u32, y: u32, z: u32, either: u3
         side, size = u32(view.block_side), u64(view.texel_size)
         across, down = [(each + side - 1) // side for each in (width, height)]
         index = (u64(z * view.samples + sample) * down + y // side) * across + x // side
-        mark_bytes(marks, use, u64(view.base) + view.starts[level] + index * size, size)
+        offset = (
+            u64(offsets_in_tiles(view, (width, height), x, y, z))
+            if view.tile_shape
+            else index * size
+        )
+        mark_bytes(marks, use, u64(view.base) + view.starts[level] + offset, size)
 
 
 @exported

@@ -15,6 +15,7 @@ from .analysis.program import Program
 from .depth import NeedsDeepStack, allow_depth, on_deep_stack
 from .errors import ShaderError
 from .reading import support
+from .reading.constants import FloatModes
 from .reading.module import EntryPoint, Module
 from .screening import variables_if_plain
 from .stages.stage import Stage
@@ -56,16 +57,16 @@ def _read(code: bytes) -> Module:
 
 
 @lru_cache(_KEPT_MODULES)
-def _specialized(code: bytes, values: tuple[tuple[int, bytes], ...]) -> Module:
-    return _read(code).specialized(dict(values))
+def _specialized(code: bytes, values: tuple[tuple[int, bytes], ...], modes: FloatModes) -> Module:
+    return _read(code).specialized(dict(values), modes)
 
 
 def _entry_point(code: bytes, options: Options) -> tuple[Module, EntryPoint]:
-    module = _specialized(code, options.specialization).own_copy()
-    allow_depth(module.depth, "arrays and structs")  # another thread may have read it
-    if (options.model, options.entry_point) not in module.entry_points:
+    if not (entry := _read(code).entry_points.get((options.model, options.entry_point))):
         raise ShaderError(f"it has no {options.model} entry point named {options.entry_point!r}")
-    entry = module.entry_points[options.model, options.entry_point]
+    modes = (tuple(entry.modes.get(name, ())) for name in ("RoundingModeRTZ", "DenormFlushToZero"))
+    module = _specialized(code, options.specialization, FloatModes(*modes)).own_copy()
+    allow_depth(module.depth, "arrays and structs")  # another thread may have read it
     for mode in entry.modes:
         support.EXECUTION_MODES.require(mode)
     return module, entry

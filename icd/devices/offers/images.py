@@ -21,6 +21,11 @@ def _properties() -> dict[str, Property]:
         "optimalTilingLayoutUUID": b"pumice rows 1".ljust(vk.UUID_SIZE, b"\0"),
         "identicalMemoryTypeRequirements": True,
         **each(True, "depthStencilSwizzleOneSupport blockTexelViewCompatibleMultipleLayers"),
+        **each(
+            True,
+            """residencyStandard2DBlockShape residencyStandard3DBlockShape
+            residencyNonResidentStrict""",
+        ),
         "maxCombinedImageSamplerDescriptorCount": 1,
         "maxCustomBorderColorSamplers": 1 << 20,
         "maxSamplerLodBias": 16.0,
@@ -44,7 +49,8 @@ AREA = Area(
     EXT_separate_stencil_usage EXT_shader_image_atomic_int64 KHR_sampler_ycbcr_conversion
     EXT_ycbcr_2plane_444_formats EXT_host_image_copy EXT_custom_border_color
     EXT_border_color_swizzle EXT_image_2d_view_of_3d KHR_swapchain_mutable_format
-    KHR_incremental_present EXT_swapchain_maintenance1""",
+    KHR_incremental_present EXT_swapchain_maintenance1 EXT_image_view_min_lod
+    EXT_image_sliced_view_of_3d EXT_non_seamless_cube_map""",
     """robustImageAccess robustImageAccess2 shaderImageInt64Atomics shaderImageFloat32Atomics
     shaderImageFloat32AtomicAdd formatA4B4G4R4 formatA4R4G4B4 imageCubeArray
     textureCompressionBC samplerAnisotropy samplerFilterMinmax samplerMirrorClampToEdge
@@ -52,6 +58,9 @@ AREA = Area(
     shaderStorageImageReadWithoutFormat shaderStorageImageWriteWithoutFormat
     shaderStorageImageMultisample samplerYcbcrConversion ycbcr2plane444Formats hostImageCopy
     customBorderColors customBorderColorWithoutFormat borderColorSwizzle
-    borderColorSwizzleFromImage image2DViewOf3D sampler2DViewOf3D swapchainMaintenance1""",
+    borderColorSwizzleFromImage image2DViewOf3D sampler2DViewOf3D swapchainMaintenance1 minLod
+    imageSlicedViewOf3D nonSeamlessCubeMap sparseResidencyImage2D sparseResidencyImage3D
+    shaderResourceResidency sparseImageInt64Atomics sparseImageFloat32Atomics
+    sparseImageFloat32AtomicAdd sparseImageFloat32AtomicMinMax""",
     _properties,
 )

@@ -11,7 +11,7 @@ from ....kernels.settings import settings
 from ....shim import vk
 from .area import Area, Property, each
 
-_STAGES = sum(
+STAGES = sum(
     getattr(vk, f"SHADER_STAGE_{name}")
     for name in """VERTEX_BIT FRAGMENT_BIT COMPUTE_BIT RAYGEN_BIT_KHR ANY_HIT_BIT_KHR
     CLOSEST_HIT_BIT_KHR MISS_BIT_KHR INTERSECTION_BIT_KHR CALLABLE_BIT_KHR GEOMETRY_BIT
@@ -38,7 +38,7 @@ def _properties() -> dict[str, Property]:
         **each(True, "quadOperationsInAllStages subgroupQuadOperationsInAllStages"),
         "minSubgroupSize": min(SUBGROUP_SIZES),
         "maxSubgroupSize": max(SUBGROUP_SIZES),
-        **each(_STAGES, "supportedStages subgroupSupportedStages requiredSubgroupSizeStages"),
+        **each(STAGES, "supportedStages subgroupSupportedStages requiredSubgroupSizeStages"),
         **each(0x6FF, "supportedOperations subgroupSupportedOperations"),  # basic to quad, rotate
         **each(
             vk.SHADER_FLOAT_CONTROLS_INDEPENDENCE_ALL,

@@ -31,9 +31,9 @@ from ...language import (
     unrolled,
 )
 from ..compressed import read_compressed
-from ..lookups import CLAMP_TO_BORDER, CUBE, GATHER
+from ..lookups import CLAMP_TO_BORDER, GATHER
 from ..texels import decode_channels, decode_for_filter, filter_scales
-from ..views import EQUAL, GREATER, LESS, level_start, texel_offsets
+from ..views import EQUAL, GREATER, LESS, level_start, offsets_in_tiles, probe, texel_offsets
 from ..words import load_pairs, load_stacked, reloaded, stacked
 from .cubes import cross_edges
 from .footprints import Place, Source
@@ -86,6 +86,8 @@ def scales(source: Source) -> list[int]:
 def _border(source: Source) -> list[Value]:
     """Within the range of the format."""
     format_, values = source.format, []
+    if source.mode.probes:
+        return [f32(0)]
     if format_.layout == "R64":
         return [as_kind(source.sampler.border[0], "f"), f32(0)]
     for index, scale in enumerate(scales(source)):
@@ -123,6 +125,8 @@ def _nearest_inside(source: Source, level: Level, corner: Rows) -> Rows:
 
 def _offsets(source: Source, level: Level, corners: Sequence[Rows]) -> list[Value]:
     points = [_nearest_inside(source, level, each) for each in corners]
+    if source.mode.tiled:
+        return [level.start + offsets_in_tiles(source.view, level.extent, *each) for each in points]
     return [level.start + texel_offsets(source.format, level.extent, *each) for each in points]
 
 
@@ -142,13 +146,16 @@ def _as_seen(source: Source, level: Level, corners: Sequence[Rows], channels: Ro
         ]
         mask = stacked(inside)
         values = [select(mask, *pair) for pair in zip(values, _border(source), strict=True)]
-    return [_compared(source, values[0]), *values[1:]] if source.mode.compares else values
+    compares = source.mode.compares and not source.mode.probes
+    return [_compared(source, values[0]), *values[1:]] if compares else values
 
 
 def read_stack(source: Source, level: Level, corners: Sequence[Rows]) -> Rows:
     """The channels at each x, y and slice."""
     format_, base, offsets = source.format, source.view.base, _offsets(source, level, corners)
-    if format_.channels:
+    if source.mode.probes:
+        channels: Rows = [stacked([probe(source.view, each) for each in offsets])]
+    elif format_.channels:
         channels = _decoded(
             source,
             load_stacked(base, offsets, format_.size, source.may_overread, source.mode.axes > 1),
@@ -176,7 +183,7 @@ def read_corners(source: Source, level: Level, place: Place, sides: list[Side]) 
     # One load takes both texels of a row, unless an edge parts them.
     lower, higher = load_pairs(base, _offsets(source, level, stacks[0]), size, len(sides) > 1)
     parted = (
-        sides[0].parted if source.mode.kind != CUBE else _parted_on_cube(source, level, corners)
+        sides[0].parted if not source.mode.joins_faces else _parted_on_cube(source, level, corners)
     )
     if parted is not None and unlikely(any_lane(parted)):
         highs = _offsets(source, level, stacks[1])
@@ -203,7 +210,7 @@ def corner_of(place: Place, sides: Sequence[Side], number: int) -> list[Value]:
 def _all_corners(source: Source, level: Level, place: Place, sides: list[Side]) -> list[Rows]:
     """Along x first."""
     corners: list[Rows] = [corner_of(place, sides, each) for each in unrolled(1 << len(sides))]
-    if source.mode.kind == CUBE:
+    if source.mode.joins_faces:
         size = level.extent[0]
         if any_lane(max(*sides[0][:2], *sides[1][:2]) >= size):
             moved = local(u32x8, 12)

@@ -152,7 +152,11 @@ def choose_levels(source: Source, lod: Value) -> tuple[Value, Value]:
     """The finer of two levels, and the share of the coarser."""
     if source.mode.mipmaps == ONE_LEVEL:
         return f32x8(0), f32x8(0)
-    depth = clamp(lod, 0.0, f32(i32(source.view.levels - 1)))
+    depth = clamp(
+        lod,
+        source.view.min_lod if source.mode.clamps_level else 0.0,
+        f32(i32(source.view.levels - 1)),
+    )
     if source.mode.mipmaps == TWO_LEVELS:
         return floor(depth), depth - floor(depth)
     return ceil(depth + 0.5) - 1, f32x8(0)

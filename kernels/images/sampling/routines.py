@@ -119,6 +119,10 @@ def _gathered(lower: Value, higher: Value) -> Rows:
 def _gather(source: Source) -> Rows:
     level, place = first_level(source), locate(source)
     stacks = read_corners(source, level, place, find_sides(source, level, place, Mask8(True)))
+    if source.mode.clamps_level:  # the one level that a gather reads may be out of bounds
+        stacks = [
+            [select(source.view.min_lod < 1, each, 0.0) for each in stack] for stack in stacks
+        ]
     lower, higher = [completed(source.format, each) for each in stacks]
     for component in unrolled(3):
         if source.detail == component:  # LLVM moves the decoding of each into its branch

@@ -15,15 +15,7 @@ from ...language import (
     select,
     u32x8,
 )
-from ..lookups import (
-    CLAMP_TO_BORDER,
-    CLAMP_TO_EDGE,
-    CUBE,
-    GATHER,
-    MIRRORED_REPEAT,
-    REPEAT,
-    offset_along,
-)
+from ..lookups import CLAMP_TO_BORDER, CLAMP_TO_EDGE, GATHER, MIRRORED_REPEAT, REPEAT, offset_along
 from .footprints import Source
 
 _FAR = 2.0**24  # texel coordinates stay within this
@@ -57,11 +49,11 @@ def _wrapped(address_mode: int, index: Value, size: Value) -> Value:
 def find_side(source: Source, axis: int, at: Value, size: Value, linear: Value) -> Side:
     mode, size = source.mode, i32x8(size)
     address_mode, scale = mode.addressing[axis], f32x8(size)
-    repeats = address_mode == REPEAT and not mode.offsets and mode.kind != CUBE
-    clamps = address_mode == CLAMP_TO_EDGE and mode.operation != GATHER and mode.kind != CUBE
+    repeats = address_mode == REPEAT and not mode.offsets and not mode.joins_faces
+    clamps = address_mode == CLAMP_TO_EDGE and mode.operation != GATHER and not mode.joins_faces
     if repeats:
         at -= floor(at)
-    elif address_mode in _PERIODS and mode.kind != CUBE:
+    elif address_mode in _PERIODS and not mode.joins_faces:
         period = _PERIODS[address_mode]
         at -= period * round_even(at * (1 / period))  # exact, however far it is
     shift = select(linear, f32x8(_SNAP - 0.5), 0.0)
@@ -69,7 +61,7 @@ def find_side(source: Source, axis: int, at: Value, size: Value, linear: Value) 
     if clamps:
         at = at + f32x8(offset_along(source.operands, axis)) if mode.offsets else at
         at = clamp(at, 0.0, scale - 1)
-    elif not repeats and mode.kind != CUBE:
+    elif not repeats and not mode.joins_faces:
         at = clamp(at, -_FAR, _FAR)
     whole = floor(at)
     low, fraction = i32x8(at if clamps else whole), at - whole
@@ -82,7 +74,7 @@ def find_side(source: Source, axis: int, at: Value, size: Value, linear: Value) 
         last = u32x8(size - 1)
         low = minimum(u32x8(low), last)  # from -1 to the last texel
         high, parted = minimum(low + 1, low - last), low == last
-    elif mode.kind == CUBE:
+    elif mode.joins_faces:
         low = minimum(low, size - 1)
         high = low + 1
     else:

@@ -7,7 +7,8 @@ work on a copy, and touch no texel that is not covered.
 import math
 from typing import NamedTuple
 
-from ...images.views import View
+from ...images.tiles import tile_shifts
+from ...images.views import View, offsets_in_tiles
 from ...language import (
     Address,
     Rows,
@@ -29,6 +30,7 @@ from ...language import (
     u32,
     u32x8,
     u64,
+    unlikely,
 )
 from ...language.types import number
 from ..frames import LANE_X, LANE_Y, Block
@@ -38,6 +40,7 @@ _LARGEST_TEXEL = 16
 
 
 class Surface(NamedTuple):
+    view: View
     size: int  # of a texel
     base: Address
     row_pitch: u64
@@ -58,11 +61,23 @@ class Window(NamedTuple):
 def surface_of(view: View, size: int) -> Surface:
     row = u64(view.extent[0]) * size
     plane = row * view.extent[1]
-    return Surface(size, view.base, row, plane, plane * view.samples, local(u8, 8 * _LARGEST_TEXEL))
+    row = select(view.tile_shape != 0, u64(size) << u64(tile_shifts(view.tile_shape)[0]), row)
+    return Surface(
+        view, size, view.base, row, plane, plane * view.samples, local(u8, 8 * _LARGEST_TEXEL)
+    )
+
+
+@exported
+def _start_in_tiles(view: View, block: Block) -> Address:
+    """A block lies within one tile."""
+    extent, slice_ = (view.extent[0], view.extent[1]), block.packet.slices[block.lane]
+    return view.base + offsets_in_tiles(view, extent, u32(block.x), u32(block.y), slice_)
 
 
 @inline
 def block_start(surface: Surface, block: Block) -> Address:
+    if unlikely(surface.view.tile_shape):
+        return _start_in_tiles(surface.view, block)
     slice_start = surface.base + block.packet.slices[block.lane] * surface.slice_pitch
     return slice_start + (u64(block.y) * surface.row_pitch + u64(block.x) * surface.size)
 

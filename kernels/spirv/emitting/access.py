@@ -45,8 +45,9 @@ from ...limits import LANES
 from ..errors import ShaderError
 from ..reading.trees import Leaf, Mask, Tree, leaves_of
 from ..reading.types import Shape
+from .holes import lanes_in_holes, undo_writes
 from .lanes import is_wide, lane_numbers, narrowed, only_if, resized, widened
-from .pointers import SHARED_MEMORY, Pointer
+from .pointers import SHARED_MEMORY, STORAGE_MEMORY, Pointer
 from .private import load_private, store_private
 from .spread import (
     read_anywhere,
@@ -295,7 +296,10 @@ def scalar_access(translator: "Translator", pointer: Pointer, writes: bool) -> t
         raise ShaderError("an atomic instruction acts on an invocation's own memory")
     (run,) = _runs(translator, pointer)
     run.note(translator, [run.type(0)] * writes, atomic=True)
-    return run.addresses(), run.allowed(translator.mask)
+    addresses, lanes = run.addresses(), run.allowed(translator.mask)
+    if pointer.memory == STORAGE_MEMORY and translator.options.heeds_holes:
+        lanes &= ~lanes_in_holes(translator.stage, addresses, lanes)
+    return addresses, lanes
 
 
 def _keep_order(pointer: Pointer) -> None:
@@ -329,6 +333,8 @@ def store_value(translator: "Translator", pointer: Pointer, value: Tree) -> None
     mask = translator.stage.effective(translator.mask)
     for run in _runs(translator, pointer):
         run.store(translator, [next(words) for _ in run.shapes], mask)
+        if pointer.memory == STORAGE_MEMORY:
+            undo_writes(translator.stage, run.addresses, run.size, mask)
     _keep_order(pointer)
 
 

@@ -8,6 +8,7 @@ from collections.abc import Collection
 
 from ...language import as_kind, select
 from ..analysis.graph import Graph
+from ..reading.constants import SMALLEST_NORMALS
 from ..reading.module import Module
 from ..reading.trees import Leaf
 
@@ -26,7 +27,6 @@ _FLUSHING = (
     "DPd",
     "Fwidth",
 )
-_SMALLEST_NORMALS = {16: 1 << 10, 32: 1 << 23, 64: 1 << 52}
 
 
 def results_to_flush(module: Module, graph: Graph) -> set[int]:
@@ -41,5 +41,5 @@ def flushed(leaf: Leaf, widths: Collection[int]) -> Leaf:
     if leaf.ty.kind != "f" or leaf.ty.bits not in widths:
         return leaf
     bits, sign = as_kind(leaf, "u"), 1 << leaf.ty.bits - 1
-    exponent = bits & sign - _SMALLEST_NORMALS[leaf.ty.bits]
+    exponent = bits & sign - SMALLEST_NORMALS[leaf.ty.bits]
     return as_kind(select(exponent == 0, bits & sign, bits), "f")

@@ -18,7 +18,10 @@ def note_texels(
     translator: Translator, image: ImageKind, view: Leaf, point: Vector, either: Leaf, mask: Mask
 ) -> None:
     """Of a fetch, a read or a write. `either` is the level or the sample."""
-    stage, kind = translator.stage, _KINDS.get(translator.instruction.op, marks.STORAGE_WRITE)
+    stage, kind = (
+        translator.stage,
+        _KINDS.get(translator.instruction.op.replace("Sparse", ""), marks.STORAGE_WRITE),
+    )
     if image.dimension == "Buffer":
         buffer = TexelBuffer.at(Address(view))
         size, inside = u64(buffer.view.texel_size), mask & (point[0] < buffer_length(buffer))

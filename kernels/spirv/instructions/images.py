@@ -1,16 +1,18 @@
 """Image instructions. Lanes that use the same image and sampler are served together."""
 
-from collections.abc import Iterable, Sequence
-from functools import partial
+import operator
+from collections.abc import Callable, Iterable, Sequence
+from functools import partial, reduce
 from typing import NamedTuple
 
 from ...images import lookups
 from ...images.access import locate_texels
 from ...images.lookups import BUFFER, CUBE, Mode, Operands, look_up, packed_offsets
 from ...images.views import Sampler, TexelBuffer, View, buffer_length, buffer_start, level_extent
-from ...language import Address, as_kind, f32, mask_bits, select, u32, u64, u64x8
+from ...language import Address, as_kind, f32, mask_bits, select, u32, u32x8, u64, u64x8
 from ...language.groups import unused
 from ..analysis.graph import Instruction
+from ..emitting.holes import lanes_in_holes, undo_writes
 from ..emitting.lanes import as_word, for_each_distinct, narrowed, resized, widened
 from ..emitting.pointers import STORAGE_MEMORY, Pointer
 from ..emitting.translator import Translator, handles
@@ -136,14 +138,35 @@ def _sampling_operands(op: str, mode: Mode, point: Vector, first: Vector, given:
     )
 
 
+def _with_residency(instruction: Instruction, look: Callable[[bool], Vector]) -> Tree:
+    """`look` gives four words, and is told whether to probe. A residency code of 0 is resident."""
+    if "Sparse" not in instruction.op:
+        return _from_words(instruction.shape, look(False))
+    (code, texel), holes = instruction.shape.members, look(True)
+    found = reduce(operator.or_, holes) if "Gather" in instruction.op else holes[0]
+    return [resized(found != 0, code.leaf), _from_words(texel, look(False))]
+
+
+@handles("ImageSparseTexelsResident")
+def _is_resident(_: Translator, __: Instruction, code: Leaf) -> Leaf:
+    return code == 0
+
+
 @handles(
     *(
-        f"ImageSample{a}{b}{c}plicitLod"
+        f"Image{sparse}Sample{a}{b}{c}plicitLod"
+        for sparse in ("", "Sparse")
         for a in ("", "Proj")
         for b in ("", "Dref")
         for c in ("Im", "Ex")
     ),
-    *("ImageGather", "ImageDrefGather", "ImageQueryLod"),
+    *(
+        "ImageGather",
+        "ImageDrefGather",
+        "ImageSparseGather",
+        "ImageSparseDrefGather",
+        "ImageQueryLod",
+    ),
 )
 def _sample(
     translator: Translator, instruction: Instruction, sampled: Vector, point: Tree, *rest: Tree
@@ -154,24 +177,29 @@ def _sample(
     first = as_vector(rest[0]) if rest else []
     operands = _sampling_operands(op, mode, as_vector(point), first, given)
 
-    def look(keys: Vector, mask: Mask) -> list[Leaf]:
+    def look(probes: bool, keys: Vector, mask: Mask) -> list[Leaf]:
         view, sampler = View.at(Address(keys[0])), Sampler.at(Address(keys[1]))
         if mode.operation == lookups.GATHER:
-            detail = u32(0) if mode.compares else _integer(narrowed(first[0], mask))
+            detail = u32(0) if mode.compares or probes else _integer(narrowed(first[0], mask))
         else:
             detail = mask_bits(mask)
-        if translator.options.finds_races and mode.operation != lookups.QUERY_LOD:
+        if translator.options.finds_races and mode.operation != lookups.QUERY_LOD and not probes:
             from .image_marks import note_lookups
 
             note_lookups(translator, mode, view, sampler, operands, mask)
-        ask = partial(look_up, view, sampler, sampler.key | mode.key, detail)
+        ask = partial(
+            look_up, view, sampler, sampler.key | mode._replace(probes=probes).key, detail
+        )
         if given.offsets:
             each = [operands._replace(offsets=_offset_operand(offset)) for offset in given.offsets]
             return [ask(moved)[3] for moved in each]
         return list(ask(operands))
 
-    return _from_words(
-        instruction.shape, for_each_distinct(sampled, translator.mask, [u32] * 4, look)
+    return _with_residency(
+        instruction,
+        lambda probes: for_each_distinct(
+            sampled, translator.mask, [u32] * 4, partial(look, probes)
+        ),
     )
 
 
@@ -189,7 +217,7 @@ def _texel_point(
 
 
 def _access(
-    operation: int,
+    mode: Mode,
     image: ImageKind,
     view: Leaf,
     lanes: Leaf,
@@ -198,11 +226,11 @@ def _access(
     texel: Sequence[Leaf] = (),
 ) -> list[Leaf]:
     if image.dimension == "Buffer":
-        buffer, key = TexelBuffer.at(Address(view)), Mode(operation, BUFFER).key
+        buffer, key = TexelBuffer.at(Address(view)), mode._replace(kind=BUFFER).key
         operands = Operands(point[:1], texel=texel)
         return list(look_up(buffer.view, Sampler.at(buffer), key, lanes, operands))
     further = [point[2], _integer(given.lod if given.sample is None else given.sample)]
-    mode = Mode(operation, arrayed=not all(map(_is_zero, further)))
+    mode = mode._replace(arrayed=not all(map(_is_zero, further)))
     operands = Operands([*point[:2], *further * mode.arrayed], texel=texel)
     return list(
         look_up(View.at(Address(view)), Sampler.at(unused(Address)), mode.key, lanes, operands)
@@ -219,19 +247,34 @@ def _note(
         note_texels(translator, image, view, point, either, mask)
 
 
-@handles("ImageFetch", "ImageRead")
+def _in_buffer(view: Leaf, index: Leaf) -> tuple[Leaf, Leaf]:
+    """The address of a texel, and whether there is one."""
+    buffer = TexelBuffer.at(Address(view))
+    start, size = u64(buffer_start(buffer)), u64(buffer.view.texel_size)
+    return u64x8(index) * size + start, index < buffer_length(buffer)
+
+
+@handles("ImageFetch", "ImageRead", "ImageSparseFetch", "ImageSparseRead")
 def _fetch(
     translator: Translator, instruction: Instruction, view: Leaf, point: Tree, *rest: Tree
 ) -> Tree:
     image, given = _image_kind(translator, instruction), _operands(instruction, rest)
     place = _texel_point(translator, image, point, given.offset)
 
-    def fetch(keys: Vector, mask: Mask) -> list[Leaf]:
+    def fetch(probes: bool, keys: Vector, mask: Mask) -> list[Leaf]:
+        if probes and image.dimension == "Buffer":
+            addresses, inside = _in_buffer(keys[0], place[0])
+            return [u32x8(lanes_in_holes(translator.stage, addresses, mask & inside))] * 4
         _note(translator, image, keys[0], place, given, mask)
-        return _access(lookups.FETCH, image, keys[0], unused(u32), place, given)
+        return _access(
+            Mode(lookups.FETCH, probes=probes), image, keys[0], unused(u32), place, given
+        )
 
-    return _from_words(
-        instruction.shape, for_each_distinct([view], translator.mask, [u32] * 4, fetch)
+    return _with_residency(
+        instruction,
+        lambda probes: for_each_distinct(
+            [view], translator.mask, [u32] * 4, partial(fetch, probes)
+        ),
     )
 
 
@@ -255,7 +298,10 @@ def _write(
     def write(keys: Vector, mask: Mask) -> list[Leaf]:
         lanes = mask_bits(translator.stage.effective(mask))
         _note(translator, image, keys[0], place, given, mask)
-        _access(lookups.WRITE, image, keys[0], lanes, place, given, texel)
+        _access(Mode(lookups.WRITE), image, keys[0], lanes, place, given, texel)
+        if image.dimension == "Buffer":
+            size = TexelBuffer.at(Address(keys[0])).view.texel_size
+            undo_writes(translator.stage, lambda: _in_buffer(keys[0], place[0])[0], size, mask)
         return []
 
     for_each_distinct([view], translator.mask, [], write)

@@ -4,13 +4,14 @@ import math
 import operator
 import struct
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 from ..errors import ShaderError
 from .grammar import split_operands
 from .trees import Bits, extract, insert, zip_leaves
 from .types import Shape
 
+SMALLEST_NORMALS = {16: 1 << 10, 32: 1 << 23, 64: 1 << 52}  # as bits
 _FLOAT_CODES = {16: "e", 32: "f", 64: "d"}
 
 
@@ -75,13 +76,33 @@ def _resize_float(value: int, source: int, target: int) -> int:
     return int.from_bytes(packed, "little")
 
 
+class FloatModes(NamedTuple):
+    """The widths for which an entry point asks for each."""
+
+    toward_zero: tuple[int, ...] = ()
+    flushed: tuple[int, ...] = ()
+
+
+def _convert(value: int, source: int, target: int, modes: FloatModes) -> int:
+    result = _resize_float(value, source, target)
+    if target in modes.toward_zero and abs(as_float(result, target)) > abs(as_float(value, source)):
+        result -= 1
+    sign = 1 << target - 1
+    is_denormal = result % sign < SMALLEST_NORMALS[target]
+    return result & sign if is_denormal and target in modes.flushed else result
+
+
 def _quantize(value: int) -> int:
     half = _resize_float(value, 32, 16)
     return _resize_float(half if half & 0x7C00 else half & 0x8000, 16, 32)
 
 
 def evaluate(
-    op: str, shape: Shape, words: list[int], known: Mapping[int, tuple[Shape, Any]]
+    op: str,
+    shape: Shape,
+    words: list[int],
+    known: Mapping[int, tuple[Shape, Any]],
+    modes: FloatModes,
 ) -> Bits:
     ids, literals = split_operands(op, words)
     shapes, values = zip(*(known[each] for each in ids), strict=True)
@@ -98,7 +119,7 @@ def evaluate(
 
     def compute(*leaves: int) -> int:
         if op == "FConvert":
-            return _resize_float(leaves[0], widths[0], bits)
+            return _convert(leaves[0], widths[0], bits, modes)
         if op == "QuantizeToF16":
             return _quantize(leaves[0])
         if op in _SIGNED:

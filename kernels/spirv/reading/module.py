@@ -14,7 +14,7 @@ from ..depth import allow_depth
 from ..errors import ShaderError
 from . import support
 from .binary import Raw, cut_up, read_string
-from .constants import evaluate
+from .constants import FloatModes, evaluate
 from .grammar import TERMINATORS, name_in, split_operands
 from .tables import (
     BUILT_INS,
@@ -77,6 +77,7 @@ class Module:
     def __init__(self, code: bytes) -> None:
         declarations, self.code = cut_up(code)
         self.specialization: Mapping[int, bytes] = {}
+        self.float_modes = FloatModes()
         self.shapes: dict[int, Shape] = {}
         self.constants: dict[int, Constant] = {}
         self.variables: dict[int, Variable] = {}
@@ -115,9 +116,9 @@ class Module:
         module.functions = {}
         return module
 
-    def specialized(self, values: Mapping[int, bytes]) -> "Module":
+    def specialized(self, values: Mapping[int, bytes], float_modes: FloatModes) -> "Module":
         module = self.own_copy()
-        module.specialization = values
+        module.specialization, module.float_modes = values, float_modes
         for op, words in self.unspecialized:
             module._read(op, words)
         return module
@@ -335,7 +336,7 @@ class Module:
         shape = self.shapes[type_]
         self.constants[result] = Constant(
             shape,
-            evaluate(OPCODES[opcode], shape, list(words), self.constants),
+            evaluate(OPCODES[opcode], shape, list(words), self.constants, self.float_modes),
         )
 
     def read_Variable(

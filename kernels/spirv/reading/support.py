@@ -66,7 +66,7 @@ CAPABILITIES = Support(
         "Sampled1D", "Image1D", "SampledBuffer", "ImageBuffer", "ImageCubeArray",
         "SampledCubeArray", "ImageMSArray", "StorageImageMultisample", "ImageGatherExtended",
         "StorageImageExtendedFormats", "StorageImageReadWithoutFormat", "ImageQuery", "MinLod",
-        "StorageImageWriteWithoutFormat", "Int64ImageEXT", "InputAttachment",
+        "StorageImageWriteWithoutFormat", "Int64ImageEXT", "InputAttachment", "SparseResidency",
         # Stages
         "ClipDistance", "CullDistance", "SampleRateShading", "DerivativeControl", "MultiView",
         "InterpolationFunction", "DrawParameters", "DeviceGroup", "DemoteToHelperInvocation",
@@ -84,7 +84,7 @@ CAPABILITIES = Support(
     ),
     ignored={
         "Compilers declare these for a whole module. What one allows is refused where it is used": (
-            "MeshShadingNV", "SparseResidency", "FragmentShadingRateKHR", "FragmentDensityEXT",
+            "MeshShadingNV", "FragmentShadingRateKHR", "FragmentDensityEXT",
             "FragmentFullyCoveredEXT",
             "SampleMaskPostDepthCoverage", "FragmentShaderShadingRateInterlockEXT", "Groups", "FMAKHR",
             "GroupNonUniformPartitionedNV",
@@ -106,8 +106,7 @@ DECORATIONS = Support(
         "SpecId", "Block", "RowMajor", "ArrayStride", "MatrixStride", "Offset", "BuiltIn",
         "Location", "Component", "Binding", "DescriptorSet", "NoPerspective", "Flat", "Centroid",
         "Sample", "FPRoundingMode", "NoContraction", "Coherent", "Volatile", "Index", "Patch",
-        "PerVertexKHR", "FPFastMathMode", "Stream", "XfbBuffer", "XfbStride",
-        "PerPrimitiveEXT",
+        "PerVertexKHR", "FPFastMathMode", "Stream", "XfbBuffer", "XfbStride", "PerPrimitiveEXT",
     ),
     ignored={
         "They promise something that the compiler does not rely on": (
