@@ -12,6 +12,7 @@ from ...language import (
     Ptr,
     Struct,
     array,
+    bit_length,
     ceil,
     clamp,
     exported,
@@ -79,13 +80,18 @@ def _inner_level(given: f32, spacing: u32) -> _Level:
 
 @outlined
 def _place(segments: i32, exact: f32, index: i32) -> i32:
-    """Where a segment starts. The two short ones lie at the ends.
+    """Where a segment starts. The two short ones lie where Direct3D, and so every GPU, has them.
 
     As the level falls, each point moves at an even pace to where two segments fewer would put it.
     """
     nearer, lack = min(index, segments - index), (f64(segments) - f64(exact)) / 2
-    length = (1 - lack) / f64(segments) + lack / f64(max(segments - 2, 1))
-    inward = i32(round_even(f64(segments - 2 * nearer) * (WHOLE // 2) * length))
+    # Each new pair halves the next of those that there were at the last power of two.
+    fewer = max(segments - 2, 1)
+    pairs = i32(fewer // 2)
+    short = select(pairs > 0, 2 * pairs - (i32(1) << bit_length(pairs)) + 1, 0)
+    before = f64(fewer - 2 * (nearer - i32(nearer > short))) / f64(fewer)
+    now = f64(segments - 2 * nearer) / f64(segments)
+    inward = i32(round_even((now * (1 - lack) + before * lack) * (WHOLE // 2)))
     on_edge = (nearer == 0) | (exact <= _BARELY_DIVIDED)
     place = select(on_edge, 0, max(WHOLE // 2 - inward, _SHORTEST))
     return select(nearer == index, place, WHOLE - place)
