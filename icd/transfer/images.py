@@ -29,13 +29,14 @@ from ...shim.structs import (
     VkImageResolve,
     VkImageResolve2,
     VkImageSubresourceRange,
+    VkOffset3D,
     VkResolveImageInfo2,
 )
 from ..execution.commands import CommandBuffer
 from ..resources.images import Image, Layers, Level
 from ..resources.views import level_view
 from ..runtime.dispatch import also, entry
-from ..runtime.structs import dimensions, items, xyz
+from ..runtime.structs import Triple, dimensions, items, xyz
 from .work import Work, both_images, copying, image_memory, in_blocks, plane_pairs, run_work
 
 BlitRegion = VkImageBlit | VkImageBlit2
@@ -46,13 +47,23 @@ _BLIT_MODE = Mode(
 )
 
 
-def _layer_view(image: Image, level: Level, layers: Layers, layer: int) -> views.View:
-    return level_view(image, level, layers.baseArrayLayer + layer, level.extent[2])
+def _layer_view(image: Image, level: Level, layers: Layers, count: int) -> views.View:
+    return level_view(image, level, layers.baseArrayLayer, max(level.extent[2], count))
 
 
-def _blit_of(region: BlitRegion) -> Blit:
-    blit, corners = Blit.new(), map(xyz, (*region.srcOffsets, *region.dstOffsets))
-    for axis, (start, end, first, last) in enumerate(zip(*corners, strict=True)):
+def _corners(image: Image, given: Sequence[VkOffset3D], layers: Layers) -> list[Triple]:
+    """Layers count as slices, so that an array can be blitted to a volume and back."""
+    start, end = xyz(given[0]), xyz(given[1])
+    if image.is_volume:
+        return [start, end]
+    count = image.layer_count(layers)
+    return [(*start[:2], start[2] * count), (*end[:2], end[2] * count)]
+
+
+def _blit_of(source: Image, target: Image, region: BlitRegion) -> Blit:
+    read = _corners(source, region.srcOffsets, region.srcSubresource)
+    written, blit = _corners(target, region.dstOffsets, region.dstSubresource), Blit.new()
+    for axis, (start, end, first, last) in enumerate(zip(*read, *written, strict=True)):
         blit.box.start[axis], blit.box.extent[axis] = min(first, last), abs(last - first)
         blit.origin[axis] = start if first < last else end
         blit.scale[axis] = (end - start) / ((last - first) or 1)
@@ -60,23 +71,25 @@ def _blit_of(region: BlitRegion) -> Blit:
 
 
 def _blitting(source: Image, target: Image, region: BlitRegion, linear: bool) -> Iterator[Work]:
-    blit, layers = _blit_of(region), source.layer_count(region.srcSubresource)
+    blit, layers = _blit_of(source, target, region), source.layer_count(region.srcSubresource)
     for read, written in plane_pairs(source, target, region):
         if read.format == written.format and list(blit.scale) == [1, 1, 1]:
-            blocks, (x, y, z) = in_blocks(read, blit.box.extent, layers), map(int, blit.origin)
+            blocks, (x, y, z) = in_blocks(read, blit.box.extent, 1), map(int, blit.origin)
             into = image_memory(
                 target, written, region.dstSubresource, tuple(blit.box.start), blocks
             )
             out_of = image_memory(source, read, region.srcSubresource, (x, y, z), blocks)
             yield copying(read, blocks, into, out_of)
             continue
-        blit.sample_key = _BLIT_MODE._replace(
-            kind=3 if read.extent[2] > 1 else 2, magnifies_linearly=linear, minifies_linearly=linear
-        ).key
-        for layer in range(layers):
-            blit.source = _layer_view(source, read, region.srcSubresource, layer)
-            blit.target = _layer_view(target, written, region.dstSubresource, layer)
-            yield Work(blit_box.load(), duplicate(blit))
+        mode = _BLIT_MODE._replace(magnifies_linearly=linear, minifies_linearly=linear)
+        blit.sample_key = mode._replace(kind=3 if read.extent[2] > 1 else 2, arrayed=layers > 1).key
+        blit.source = _layer_view(source, read, region.srcSubresource, layers)
+        blit.target = _layer_view(
+            target, written, region.dstSubresource, target.layer_count(region.dstSubresource)
+        )
+        own = duplicate(blit)
+        own.origin[2] -= 0.5 * (layers > 1)  # a layer's number is rounded
+        yield Work(blit_box.load(), own)
 
 
 @entry

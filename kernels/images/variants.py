@@ -178,7 +178,8 @@ def _common_modes() -> Iterator[tuple[str, Mode]]:
     yield from ((planes, each) for each in (nearest, linear))
     yield "R32_SFLOAT", linear._replace(kind=1)  # a table
     yield colours + depths, linear._replace(offsets=True)
-    yield colours, linear._replace(unnormalized=True)  # a blit
+    for arrayed in (0, 1):  # a blit
+        yield colours, linear._replace(unnormalized=True, arrayed=arrayed)
     yield depths, nearest._replace(operation=GATHER)
     for mode in (linear, trilinear, trilinear._replace(lod=EXPLICIT)):
         yield colours, mode._replace(kind=CUBE)

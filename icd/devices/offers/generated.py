@@ -19,8 +19,7 @@ def _properties() -> dict[str, Property]:
         "maxIndirectCommandsTokenCount": 256,
         "maxIndirectCommandsTokenOffset": 65535,
         "maxIndirectCommandsIndirectStride": 65536,
-        "supportedIndirectCommandsInputModes": vk.INDIRECT_COMMANDS_INPUT_MODE_VULKAN_INDEX_BUFFER_EXT
-        | vk.INDIRECT_COMMANDS_INPUT_MODE_DXGI_INDEX_BUFFER_EXT,
+        "supportedIndirectCommandsInputModes": 3,  # index buffers of Vulkan and of DXGI
         "supportedIndirectCommandsShaderStages": STAGES,
         "supportedIndirectCommandsShaderStagesPipelineBinding": STAGES,
         "supportedIndirectCommandsShaderStagesShaderBinding": _WITH_OBJECTS,

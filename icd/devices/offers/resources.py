@@ -114,7 +114,7 @@ AREA = Area(
     EXT_calibrated_timestamps EXT_mutable_descriptor_type EXT_nested_command_buffer
     EXT_external_memory_host KHR_external_memory_fd EXT_queue_family_foreign
     EXT_memory_priority EXT_pageable_device_local_memory EXT_descriptor_buffer
-    KHR_maintenance5 KHR_maintenance6 KHR_maintenance7 EXT_pipeline_robustness""",
+    KHR_maintenance5 KHR_maintenance6 KHR_maintenance7 KHR_maintenance8 EXT_pipeline_robustness""",
     """bufferDeviceAddress bufferDeviceAddressCaptureReplay hostQueryReset maintenance4
     privateData pipelineCreationCacheControl synchronization2 timelineSemaphore
     robustBufferAccess robustBufferAccess2 nullDescriptor descriptorIndexing
@@ -139,6 +139,6 @@ AREA = Area(
     nestedCommandBufferRendering nestedCommandBufferSimultaneousUse memoryPriority
     pageableDeviceLocalMemory sparseBinding sparseResidencyBuffer sparseResidencyAliased
     descriptorBuffer descriptorBufferImageLayoutIgnored descriptorBufferPushDescriptors
-    maintenance5 maintenance6 maintenance7 pipelineRobustness pushDescriptor""",
+    maintenance5 maintenance6 maintenance7 maintenance8 pipelineRobustness pushDescriptor""",
     _properties,
 )

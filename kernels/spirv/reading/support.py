@@ -86,7 +86,8 @@ CAPABILITIES = Support(
         "Compilers declare these for a whole module. What one allows is refused where it is used": (
             "MeshShadingNV", "FragmentShadingRateKHR", "FragmentDensityEXT",
             "FragmentFullyCoveredEXT",
-            "SampleMaskPostDepthCoverage", "FragmentShaderShadingRateInterlockEXT", "Groups", "FMAKHR",
+            "SampleMaskPostDepthCoverage", "FragmentShaderShadingRateInterlockEXT", "Groups",
+            "FMAKHR",
             "GroupNonUniformPartitionedNV",
             "UntypedPointersKHR", "CooperativeMatrixKHR", "CooperativeMatrixNV",
             "CooperativeVectorNV", "BFloat16TypeKHR", "Float8EXT", "ShaderSMBuiltinsNV",
