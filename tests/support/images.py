@@ -24,6 +24,7 @@ class Picture:
         samples=1,
         cube=False,
         allocate=None,
+        flags=0,
         **view,
     ):
         self.gpu, self.format, self.size, self.layers = (
@@ -35,7 +36,7 @@ class Picture:
         self.aspects = 1 if not usage & DEPTH else 2 | 4 * ("S8" in name)
         self.handle = gpu.create(
             "Image",
-            flags=vk.IMAGE_CREATE_CUBE_COMPATIBLE_BIT * cube,
+            flags=flags | vk.IMAGE_CREATE_CUBE_COMPATIBLE_BIT * cube,
             imageType=len(size) - 1,
             format=self.format,
             extent=self.size,
@@ -47,9 +48,10 @@ class Picture:
         needs = gpu.api.get(
             "vkGetImageMemoryRequirements", "VkMemoryRequirements", gpu.device, self.handle
         )
-        gpu.api.vkBindImageMemory(
-            gpu.device, self.handle, (allocate or gpu.allocate)(needs.size), 0
-        )
+        if not flags & vk.IMAGE_CREATE_SPARSE_BINDING_BIT:
+            gpu.api.vkBindImageMemory(
+                gpu.device, self.handle, (allocate or gpu.allocate)(needs.size), 0
+            )
         self.whole = (self.aspects, 0, levels, 0, layers)
         kind = vk.IMAGE_VIEW_TYPE_CUBE if cube else len(size) - 1 + 4 * (layers > 1)
         self.view = gpu.create(

@@ -152,7 +152,7 @@ class Gpu:
 
     def create(self, kind: str, /, **members: Any) -> int:
         """Creates an object such as "Sampler", which lives until `destroy` or `close`."""
-        stem, suffix = (kind[:-3], kind[-3:]) if kind.endswith("KHR") else (kind, "")
+        stem, suffix = (kind[:-3], kind[-3:]) if kind.endswith(("KHR", "EXT")) else (kind, "")
         info = new(f"Vk{stem}CreateInfo{suffix}", **members)
         return self.adopt(
             kind, self.api.get(f"vkCreate{kind}", "uint64_t", self.device, info, NULL)

@@ -50,7 +50,11 @@ def test_every_feature_is_a_member_of_some_struct():
 
 def test_every_property_is_a_member_of_some_struct():
     structs = [
-        *("VkPhysicalDeviceProperties", "VkPhysicalDeviceLimits"),
+        *(
+            "VkPhysicalDeviceProperties",
+            "VkPhysicalDeviceLimits",
+            "VkPhysicalDeviceSparseProperties",
+        ),
         *(name for name, _ in PROPERTY_STRUCTS.values()),
     ]
     known = {name for each in structs for name, _ in members(ffi.new(f"{each} *"))}

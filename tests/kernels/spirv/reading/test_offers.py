@@ -81,13 +81,13 @@ def test_every_offered_capability_is_accepted():
     ],
 )
 def test_all_that_they_allow_is_accepted(kind, known, not_in_vulkan):
-    # The grammar lists only the capability Shader for it, beside an extension that is not offered.
-    other = {"EarlyAndLateFragmentTestsAMD"}
+    # The grammar lists an offered capability for these, beside an extension that is not offered.
+    other = {name for name in allowed(kind) if name.endswith("AMD")}
     assert allowed(kind) - known.accepted - other == not_in_vulkan
 
 
 def test_every_instruction_that_they_allow_has_a_handler():
-    for stage in ("fragment", "geometry", "ray_tracing", "hit_objects"):
+    for stage in ("fragment", "geometry", "mesh", "ray_tracing", "hit_objects"):
         import_module(f"pumice.kernels.spirv.stages.{stage}")
     read = {name.removeprefix("read_") for name in vars(Module)}
     ops = {
@@ -146,7 +146,8 @@ MODES = {"GLCompute": "LocalSize 1 1 1", "Geometry": "OutputPoints"}
 
 
 def test_the_table_of_built_ins_is_whole():
-    outputs = {"Position", "PointSize", "FragDepth"}
+    outputs = {"Position", "PointSize", "FragDepth", "FragStencilRefEXT", "CullPrimitiveEXT"}
+    outputs |= {f"Primitive{kind}IndicesEXT" for kind in ("Point", "Line", "Triangle")}
     assert not properties().get("fullyCoveredFragmentShaderInputVariable")
     assert allowed("BuiltIn") - {*INPUTS, *outputs} == {"VertexId", "FullyCoveredEXT"}
 

@@ -29,14 +29,14 @@ def changed(old, new):
         ("OpCapability", "OpCapability Kernel\nOpCapability", "capability Kernel"),
         (
             "OpSource",
-            "OpExecutionMode %main RoundingModeRTZ 32\nOpSource",
-            "execution mode RoundingModeRTZ",
+            "OpExecutionMode %main ContractionOff\nOpSource",
+            "execution mode ContractionOff",
         ),
-        ("OpDecorate", "OpDecorate %_ XfbBuffer 0\nOpDecorate", "decoration XfbBuffer"),
+        ("OpDecorate", "OpDecorate %_ PassthroughNV\nOpDecorate", "decoration PassthroughNV"),
         (
             "OpDecorate",
-            "OpMemberDecorate %Block0 0 XfbStride 4\nOpDecorate",
-            "decoration XfbStride",
+            "OpMemberDecorate %Block0 0 PerViewNV\nOpDecorate",
+            "decoration PerViewNV",
         ),
         ("%uint_5\n", "%uint_5 !0x10000 !1\n", "memory operand AliasScopeINTELMask"),
     ],
@@ -50,7 +50,7 @@ def test_what_is_not_supported_is_refused_by_name(bare, old, new, name):
     ("old", "new"),
     [
         ("OpCapability", "OpCapability Tessellation\nOpCapability"),
-        ("OpDecorate", "OpDecorate %gl_WorkGroupSize XfbBuffer 0\nOpDecorate"),
+        ("OpDecorate", "OpDecorate %gl_WorkGroupSize PassthroughNV\nOpDecorate"),
         ("%uint_5\n", "%uint_5 Aligned|Nontemporal 4\n"),
     ],
 )
