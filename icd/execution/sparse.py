@@ -30,6 +30,8 @@ class SparseBind(NamedTuple):
         resource, memory = self.resource, self.memory
         if not (resource.sparse and resource.is_backed()) or (memory and memory.freed):
             raise Misuse("", f"{resource} or its memory was destroyed before the bind", resource)
+        if memory and isinstance(memory.pages, OwnPages) and not memory.pages.is_shared:
+            memory.pages.share()  # only now, when the work that the bind waits for has written
         source = memory.address + self.memory_offset if memory else None
         start = resource.address + self.offset
         if resource.has_holes and memory:  # first, so that no other queue empties what is bound
@@ -39,13 +41,12 @@ class SparseBind(NamedTuple):
             Holes.mark(start, self.size, True)
 
 
-def _make_bindable(memory: DeviceMemory, resource: Resource) -> None:
+def _warn_of_type(memory: DeviceMemory, resource: Resource) -> None:
     vuid = "VkSparseMemoryBind-memory-01096"
     message = f"{memory} is not of a type that the sparse {resource} accepts"
     if not isinstance(memory.pages, OwnPages):
         raise Misuse(vuid, message, memory, resource)
     memory.device.warn(vuid, f"{message}, so its content is moved", memory, resource)
-    memory.pages.share()
 
 
 def _checked(bind: SparseBind) -> SparseBind:
@@ -63,7 +64,7 @@ def _checked(bind: SparseBind) -> SparseBind:
         message = f"{memory} has {memory.size} bytes, not {memory_offset} + {size}"
         raise Misuse(rule + "size-01102", message, memory)
     if memory and not memory.pages.is_shared:
-        _make_bindable(memory, resource)
+        _warn_of_type(memory, resource)
     return SparseBind(resource, offset, size + -size % mmap.PAGESIZE, memory, memory_offset)
 
 

@@ -73,7 +73,8 @@ def _properties() -> dict[str, Property]:
         "maxInlineUniformTotalSize": 1 << 16,
         "minMemoryMapAlignment": ALIGNMENT,
         "nonCoherentAtomSize": 64,
-        **each(16, "minUniformBufferOffsetAlignment minStorageBufferOffsetAlignment"),
+        "minUniformBufferOffsetAlignment": 16,
+        "minStorageBufferOffsetAlignment": 4,  # with more, vkd3d-proton uses no descriptor buffers
         **each(16, "minTexelBufferOffsetAlignment storageTexelBufferOffsetAlignmentBytes"),
         "uniformTexelBufferOffsetAlignmentBytes": 16,
         **each(

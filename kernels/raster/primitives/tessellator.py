@@ -224,8 +224,9 @@ def tessellate(mesh: Mesh, domain: u32, spacing: u32, outer: Ptr[f32], inner: Pt
     _add_rim(mesh, outer, spacing, sides, starts)
     first, second = inner[0], inner[sides - 3]
     if mesh.point_count == sides and not (first > 1 or second > 1):
-        for last in range(i32(3), sides + 1):
-            _add_piece(mesh, (i32(1), last - 1, last % sides))
+        _add_piece(mesh, (i32(0), i32(1), sides - 1))  # a quad is cut as Direct3D cuts it
+        if sides == 4:
+            _add_piece(mesh, (i32(3), i32(1), i32(2)))
     elif sides == 3:
         _fill_triangle(mesh, _inner_level(first, spacing), starts)
     else:

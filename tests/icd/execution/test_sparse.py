@@ -1,6 +1,7 @@
 """Sparse buffers and images."""
 
 import os
+import threading
 from pathlib import Path
 
 import pytest
@@ -153,3 +154,29 @@ def test_a_forked_child_that_frees_memory_leaves_the_parents_alone():
     os.waitpid(child, 0)
     assert memory_at(pages.address, 1)[0] == 3
     pages.release()
+
+
+def test_memory_of_the_wrong_type_is_moved_only_when_the_bind_has_its_turn(bare):
+    sparse, memory = SparseBuffer(bare, BLOCK), allocate(bare, 512 * BLOCK)
+    timeline = bare.create("Semaphore", pNext=new("VkSemaphoreTypeCreateInfo", semaphoreType=1))
+    fence, waits = (
+        bare.create("Fence"),
+        new("VkTimelineSemaphoreSubmitInfo", pWaitSemaphoreValues=[1]),
+    )
+    writer = threading.Thread(
+        target=lambda: [memory.words[::1024].__iadd__(1) for _ in range(2000)]
+    )
+    writer.start()
+    bind_sparse(
+        bare,
+        fence,
+        pNext=waits,
+        pWaitSemaphores=[timeline],
+        pBufferBinds=sparse.binds(memory, {0: 0}),
+    )
+    writer.join()
+    bare.api.vkSignalSemaphore(
+        bare.device, new("VkSemaphoreSignalInfo", semaphore=timeline, value=1)
+    )
+    assert firsts(sparse) == [2000]
+    assert set(memory.words[::1024].tolist()) == {2000}
