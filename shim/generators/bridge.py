@@ -7,6 +7,8 @@ from vulkan_object.vulkan_object import Command
 from .registry import Registry
 
 _WITH_SHORTCUT = re.compile(r"vkGetDescriptorEXT|vkCmdCopy(Image|BufferToImage|ImageToBuffer)2?")
+# vkd3d-proton makes such a call for each view.
+_HAS_WORK = {"vkUpdateDescriptorSets": "descriptorWriteCount || descriptorCopyCount"}
 _OPEN_SHORTCUT = """static void open_shortcut(int command, uintptr_t kernel, uintptr_t context) {
     shortcuts[command].context = context;
     shortcuts[command].kernel = kernel;
@@ -58,6 +60,8 @@ def bridge_source(registry: Registry) -> str:
             run, result = f"__auto_type outcome = {call}", "outcome"
         if _WITH_SHORTCUT.fullmatch(command.name):
             run = f"if (!{_shortcut(registry, command, number)}) {{ {call}; }}"
+        if command.name in _HAS_WORK:
+            run = f"if ({_HAS_WORK[command.name]}) {{ {call}; }}"
         lines += [
             f"typedef {registry.prototype(command, f'(*PFN_{command.name})')};",
             f"static {registry.callback(command)};",
