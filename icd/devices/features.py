@@ -25,8 +25,8 @@ INSTANCE_EXTENSIONS = (
         "VK_KHR_",
         """device_group_creation external_fence_capabilities external_memory_capabilities
         external_semaphore_capabilities get_physical_device_properties2
-        get_surface_capabilities2 surface wayland_surface xcb_surface
-        xlib_surface""",
+        get_surface_capabilities2 surface surface_maintenance1 surface_protected_capabilities
+        wayland_surface xcb_surface xlib_surface""",
     ),
     *_names("VK_EXT_", "debug_utils headless_surface surface_maintenance1 swapchain_colorspace"),
 )

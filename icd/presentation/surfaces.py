@@ -11,6 +11,8 @@ from ...shim.structs import (
     VkRect2D,
     VkSurfaceCapabilities2KHR,
     VkSurfaceCapabilitiesKHR,
+    VkSurfaceCapabilitiesPresentId2KHR,
+    VkSurfaceCapabilitiesPresentWait2KHR,
     VkSurfaceFormat2KHR,
     VkSurfaceFormatKHR,
     VkSurfacePresentModeCompatibilityKHR,
@@ -29,7 +31,12 @@ from ..runtime.structs import address, enumerate_into, extension
 from .screens import Window
 
 _FORMATS = (vk.FORMAT_B8G8R8A8_UNORM, vk.FORMAT_B8G8R8A8_SRGB)
-_MODES = (vk.PRESENT_MODE_IMMEDIATE_KHR, vk.PRESENT_MODE_MAILBOX_KHR, vk.PRESENT_MODE_FIFO_KHR)
+_MODES = (
+    vk.PRESENT_MODE_IMMEDIATE_KHR,
+    vk.PRESENT_MODE_MAILBOX_KHR,
+    vk.PRESENT_MODE_FIFO_KHR,
+    vk.PRESENT_MODE_FIFO_LATEST_READY_KHR,
+)
 _USAGE = 0x1F | vk.IMAGE_USAGE_INPUT_ATTACHMENT_BIT  # transfer, sampled, storage and colour
 _ANY_SIZE = (0xFFFFFFFF, 0xFFFFFFFF)
 _LARGEST = (MAX_FRAMEBUFFER_EXTENT, MAX_FRAMEBUFFER_EXTENT)
@@ -147,6 +154,10 @@ def vkGetPhysicalDeviceSurfaceCapabilities2KHR(
         scaling.maxScaledImageExtent = target.surfaceCapabilities.maxImageExtent
     if protection := extension(target, VkSurfaceProtectedCapabilitiesKHR):
         protection.supportsProtected = False
+    if numbers := extension(target, VkSurfaceCapabilitiesPresentId2KHR):
+        numbers.presentId2Supported = True
+    if waits := extension(target, VkSurfaceCapabilitiesPresentWait2KHR):
+        waits.presentWait2Supported = True
     asked = extension(info, VkSurfacePresentModeKHR)
     if asked and (modes := extension(target, VkSurfacePresentModeCompatibilityKHR)):
         count = ffi.addressof(modes[0], "presentModeCount")  # a swapchain keeps its mode

@@ -11,7 +11,10 @@ from ...shim.structs import (
     VkAcquireNextImageInfoKHR,
     VkDeviceGroupPresentCapabilitiesKHR,
     VkImageCreateInfo,
+    VkPresentId2KHR,
+    VkPresentIdKHR,
     VkPresentInfoKHR,
+    VkPresentWait2InfoKHR,
     VkReleaseSwapchainImagesInfoKHR,
     VkSwapchainCreateInfoKHR,
     VkSwapchainPresentFenceInfoKHR,
@@ -54,6 +57,7 @@ class Swapchain(ImageStore):
             raise
         self.free = deque(range(len(self.images)))  # neither acquired nor queued, the oldest first
         self.queued = 0
+        self.shown = 0  # the highest present id so far
         super().__init__(device)
 
     def _free_images(self) -> None:
@@ -90,14 +94,14 @@ class Swapchain(ImageStore):
             with self.device.changed:
                 self.free.remove(index)
 
-    def present(self, _: Execution, index: int) -> None:
+    def present(self, _: Execution, index: int, present_id: int) -> None:
         if settings().frames:
             pixels = memory_at(self.images[index].address, 4 * self.size[0] * self.size[1])
             save_frame(self.instance, bytes(pixels), *self.size)
         self.screen.show(index)
         with self.device.changed:
             self.free.append(index)
-            self.queued -= 1
+            self.queued, self.shown = self.queued - 1, max(self.shown, present_id)
             self.device.changed.notify_all()
 
 
@@ -156,6 +160,13 @@ def _present_fences(info: VkPresentInfoKHR) -> list[Point]:
     return [Point(required(Fence, handle), 1) for handle in handles if handle]
 
 
+def _present_ids(info: VkPresentInfoKHR) -> list[int]:
+    given = extension(info, VkPresentId2KHR) or extension(info, VkPresentIdKHR)
+    return (items(given.pPresentIds, info.swapchainCount) if given else []) or [
+        0
+    ] * info.swapchainCount
+
+
 @entry
 def vkQueuePresentKHR(queue: Queue, info: VkPresentInfoKHR) -> int:
     queue.start()
@@ -163,10 +174,11 @@ def vkQueuePresentKHR(queue: Queue, info: VkPresentInfoKHR) -> int:
     swapchains = [required(Swapchain, each) for each in items(info.pSwapchains, count)]
     waits = wait_points(items(info.pWaitSemaphores, info.waitSemaphoreCount))
     commands: list[Command] = []
-    for swapchain, index in zip(swapchains, items(info.pImageIndices, count), strict=True):
+    indices = items(info.pImageIndices, count)
+    for swapchain, index, present_id in zip(swapchains, indices, _present_ids(info), strict=True):
         swapchain.check_acquired(index)
         image = swapchain.images[index]
-        commands.append(Command("vkQueuePresentKHR", swapchain.present, (index,), image))
+        commands.append(Command("vkQueuePresentKHR", swapchain.present, (index, present_id), image))
     with queue.device.changed:
         for swapchain in swapchains:
             swapchain.queued += 1
@@ -178,6 +190,18 @@ def vkQueuePresentKHR(queue: Queue, info: VkPresentInfoKHR) -> int:
     if info.pResults:
         info.pResults[0:count] = results
     return max(filter(None, results), default=vk.SUCCESS)
+
+
+@entry
+def vkWaitForPresentKHR(device: Device, swapchain: Swapchain, present_id: int, timeout: int) -> int:
+    """An image counts as shown once the window system has it."""
+    result = device.wait(lambda: swapchain.shown >= present_id or swapchain.screen.status, timeout)
+    return swapchain.screen.status or result
+
+
+@entry
+def vkWaitForPresent2KHR(device: Device, swapchain: Swapchain, info: VkPresentWait2InfoKHR) -> int:
+    return vkWaitForPresentKHR(device, swapchain, info.presentId, info.timeout)
 
 
 @entry

@@ -45,22 +45,23 @@ def _properties() -> dict[str, Property]:
 
 AREA = Area(
     """KHR_format_feature_flags2 KHR_image_format_list KHR_sampler_mirror_clamp_to_edge
-    EXT_4444_formats EXT_image_robustness EXT_sampler_filter_minmax
-    EXT_separate_stencil_usage EXT_shader_image_atomic_int64 KHR_sampler_ycbcr_conversion
-    EXT_ycbcr_2plane_444_formats EXT_host_image_copy EXT_custom_border_color
-    EXT_border_color_swizzle EXT_image_2d_view_of_3d KHR_swapchain_mutable_format
-    KHR_incremental_present EXT_swapchain_maintenance1 EXT_image_view_min_lod
-    EXT_image_sliced_view_of_3d EXT_non_seamless_cube_map""",
+    EXT_4444_formats EXT_image_robustness EXT_sampler_filter_minmax EXT_separate_stencil_usage
+    EXT_shader_image_atomic_int64 KHR_sampler_ycbcr_conversion EXT_ycbcr_2plane_444_formats
+    EXT_host_image_copy EXT_custom_border_color EXT_border_color_swizzle EXT_image_2d_view_of_3d
+    KHR_swapchain_mutable_format KHR_incremental_present EXT_swapchain_maintenance1
+    EXT_image_view_min_lod EXT_image_sliced_view_of_3d EXT_non_seamless_cube_map
+    KHR_swapchain_maintenance1 KHR_present_id KHR_present_wait KHR_present_id2 KHR_present_wait2
+    KHR_present_mode_fifo_latest_ready EXT_present_mode_fifo_latest_ready""",
     """robustImageAccess robustImageAccess2 shaderImageInt64Atomics shaderImageFloat32Atomics
-    shaderImageFloat32AtomicAdd formatA4B4G4R4 formatA4R4G4B4 imageCubeArray
-    textureCompressionBC samplerAnisotropy samplerFilterMinmax samplerMirrorClampToEdge
-    shaderImageGatherExtended shaderResourceMinLod shaderStorageImageExtendedFormats
-    shaderStorageImageReadWithoutFormat shaderStorageImageWriteWithoutFormat
-    shaderStorageImageMultisample samplerYcbcrConversion ycbcr2plane444Formats hostImageCopy
-    customBorderColors customBorderColorWithoutFormat borderColorSwizzle
-    borderColorSwizzleFromImage image2DViewOf3D sampler2DViewOf3D swapchainMaintenance1 minLod
-    imageSlicedViewOf3D nonSeamlessCubeMap sparseResidencyImage2D sparseResidencyImage3D
-    shaderResourceResidency sparseImageInt64Atomics sparseImageFloat32Atomics
-    sparseImageFloat32AtomicAdd sparseImageFloat32AtomicMinMax""",
+    shaderImageFloat32AtomicAdd formatA4B4G4R4 formatA4R4G4B4 imageCubeArray textureCompressionBC
+    samplerAnisotropy samplerFilterMinmax samplerMirrorClampToEdge shaderImageGatherExtended
+    shaderResourceMinLod shaderStorageImageExtendedFormats shaderStorageImageReadWithoutFormat
+    shaderStorageImageWriteWithoutFormat shaderStorageImageMultisample samplerYcbcrConversion
+    ycbcr2plane444Formats hostImageCopy customBorderColors customBorderColorWithoutFormat
+    borderColorSwizzle borderColorSwizzleFromImage image2DViewOf3D sampler2DViewOf3D
+    swapchainMaintenance1 minLod imageSlicedViewOf3D nonSeamlessCubeMap sparseResidencyImage2D
+    sparseResidencyImage3D shaderResourceResidency sparseImageInt64Atomics
+    sparseImageFloat32Atomics sparseImageFloat32AtomicAdd sparseImageFloat32AtomicMinMax presentId
+    presentWait presentId2 presentWait2 presentModeFifoLatestReady""",
     _properties,
 )
