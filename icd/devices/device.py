@@ -36,6 +36,7 @@ class Device(Dispatchable):
         # Guards every fence, semaphore, event, query and queue of the device.
         self.changed = new_condition()
         self.lost = False
+        self.poll_seconds = 0.0  # how often a wait looks, once others can end it in silence
         self.warned: set[str] = set()
         self.allocations = AddressMap()
         self.buffers = AddressMap()
@@ -76,7 +77,7 @@ class Device(Dispatchable):
                 left = None if deadline is None else deadline - time.monotonic()
                 if left is not None and left <= 0:
                     return vk.TIMEOUT
-                self.changed.wait(left)
+                self.changed.wait(min(filter(None, (left, self.poll_seconds)), default=None))
         raise VulkanError(vk.ERROR_DEVICE_LOST)
 
     def change(self, target: object, attribute: str, value: object) -> None:

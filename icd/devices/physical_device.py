@@ -247,15 +247,15 @@ def vkGetPhysicalDeviceExternalBufferProperties(
         target.externalMemoryProperties.externalMemoryFeatures = 0
 
 
-# Fences and semaphores have no external handle type.
-
-
 @entry
 def vkGetPhysicalDeviceExternalFenceProperties(
     _: PhysicalDevice, info: VkPhysicalDeviceExternalFenceInfo, target: VkExternalFenceProperties
 ) -> None:
-    target.exportFromImportedHandleTypes = target.compatibleHandleTypes = 0
-    target.externalFenceFeatures = 0
+    handle_type = info.handleType & vk.EXTERNAL_FENCE_HANDLE_TYPE_OPAQUE_FD_BIT
+    target.exportFromImportedHandleTypes = target.compatibleHandleTypes = handle_type
+    target.externalFenceFeatures = bool(handle_type) * (
+        vk.EXTERNAL_FENCE_FEATURE_EXPORTABLE_BIT | vk.EXTERNAL_FENCE_FEATURE_IMPORTABLE_BIT
+    )
 
 
 @entry
@@ -264,5 +264,8 @@ def vkGetPhysicalDeviceExternalSemaphoreProperties(
     info: VkPhysicalDeviceExternalSemaphoreInfo,
     target: VkExternalSemaphoreProperties,
 ) -> None:
-    target.exportFromImportedHandleTypes = target.compatibleHandleTypes = 0
-    target.externalSemaphoreFeatures = 0
+    handle_type = info.handleType & vk.EXTERNAL_SEMAPHORE_HANDLE_TYPE_OPAQUE_FD_BIT
+    target.exportFromImportedHandleTypes = target.compatibleHandleTypes = handle_type
+    target.externalSemaphoreFeatures = bool(handle_type) * (
+        vk.EXTERNAL_SEMAPHORE_FEATURE_EXPORTABLE_BIT | vk.EXTERNAL_SEMAPHORE_FEATURE_IMPORTABLE_BIT
+    )

@@ -1,11 +1,14 @@
 """Fences, semaphores, events and barriers."""
 
 from collections.abc import Sequence
+from typing import TypeVar, cast
 
 from ...shim import vk
 from ...shim.structs import (
     Pointer,
     VkEventCreateInfo,
+    VkExportFenceCreateInfo,
+    VkExportSemaphoreCreateInfo,
     VkFenceCreateInfo,
     VkSemaphoreCreateInfo,
     VkSemaphoreSignalInfo,
@@ -35,7 +38,8 @@ class Counter(DeviceChild):
 
 
 class Fence(Counter):
-    pass
+    def reset(self) -> None:
+        self.value = 0
 
 
 class Event(Counter):
@@ -59,6 +63,19 @@ class Semaphore(Counter):
         return values[index] if self.timeline else self.signals
 
 
+_Exportable = TypeVar("_Exportable", Fence, Semaphore)
+
+
+def _for_export(
+    counter: _Exportable, asked: VkExportFenceCreateInfo | VkExportSemaphoreCreateInfo | None
+) -> _Exportable:
+    if not (asked and asked.handleTypes):
+        return counter
+    from .sharing import exportable
+
+    return cast(_Exportable, exportable(counter))
+
+
 destroys("vkDestroyFence", "vkDestroySemaphore", "vkDestroyEvent")
 
 
@@ -73,13 +90,14 @@ also(vkCmdPipelineBarrier, "vkCmdPipelineBarrier2")
 
 @entry
 def vkCreateFence(device: Device, info: VkFenceCreateInfo) -> Fence:
-    return Fence(device, info.flags & vk.FENCE_CREATE_SIGNALED_BIT)
+    fence = Fence(device, info.flags & vk.FENCE_CREATE_SIGNALED_BIT)
+    return _for_export(fence, extension(info, VkExportFenceCreateInfo))
 
 
 @entry
 def vkResetFences(_: Device, fences: list[Fence]) -> None:
     for fence in fences:
-        fence.value = 0
+        fence.reset()
 
 
 @entry
@@ -95,7 +113,7 @@ def vkWaitForFences(device: Device, fences: list[Fence], wait_all: int, timeout:
 
 @entry
 def vkCreateSemaphore(device: Device, info: VkSemaphoreCreateInfo) -> Semaphore:
-    return Semaphore(device, info)
+    return _for_export(Semaphore(device, info), extension(info, VkExportSemaphoreCreateInfo))
 
 
 @entry

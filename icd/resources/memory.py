@@ -1,6 +1,5 @@
 """Device memory and buffers. Device memory is host memory, and a device address is a pointer."""
 
-import os
 from collections.abc import Callable
 from typing import TypeVar
 
@@ -246,10 +245,7 @@ def vkGetMemoryFdKHR(_: Device, info: VkMemoryGetFdInfoKHR, file: Pointer[int]) 
     if not isinstance(memory.pages, FilePages):
         message = f"{memory} was not allocated for export"
         raise Misuse("VkMemoryGetFdInfoKHR-handleType-00671", message, memory)
-    try:
-        file[0] = os.dup(memory.pages.file)
-    except OSError as error:
-        raise VulkanError(vk.ERROR_TOO_MANY_OBJECTS, str(error.strerror)) from None
+    file[0] = memory.pages.exported()
 
 
 @entry

@@ -219,6 +219,13 @@ class FilePages(_Mapping):
             raise VulkanError(vk.ERROR_INVALID_EXTERNAL_HANDLE, message)
         return cls(size, replay_at, file)
 
+    def exported(self) -> int:
+        """Another descriptor of the file."""
+        try:
+            return os.dup(self.file)
+        except OSError as error:
+            raise VulkanError(vk.ERROR_TOO_MANY_OBJECTS, str(error.strerror)) from None
+
     def release(self) -> None:
         super().release()
         os.close(self.file)

@@ -105,17 +105,17 @@ AREA = Area(
     """KHR_bind_memory2 KHR_buffer_device_address KHR_copy_commands2 KHR_dedicated_allocation
     KHR_descriptor_update_template KHR_device_group KHR_driver_properties KHR_external_fence
     KHR_external_memory KHR_external_semaphore KHR_get_memory_requirements2 KHR_maintenance1
-    KHR_maintenance2 KHR_maintenance3 KHR_maintenance4 KHR_synchronization2
-    KHR_timeline_semaphore EXT_descriptor_indexing EXT_host_query_reset
-    EXT_inline_uniform_block EXT_pipeline_creation_cache_control
-    EXT_pipeline_creation_feedback EXT_private_data EXT_texel_buffer_alignment
-    EXT_tooling_info KHR_push_descriptor KHR_swapchain EXT_memory_budget EXT_robustness2
-    KHR_robustness2 KHR_map_memory2 KHR_global_priority EXT_global_priority
+    KHR_maintenance2 KHR_maintenance3 KHR_maintenance4 KHR_synchronization2 KHR_timeline_semaphore
+    EXT_descriptor_indexing EXT_host_query_reset EXT_inline_uniform_block
+    EXT_pipeline_creation_cache_control EXT_pipeline_creation_feedback EXT_private_data
+    EXT_texel_buffer_alignment EXT_tooling_info KHR_push_descriptor KHR_swapchain EXT_memory_budget
+    EXT_robustness2 KHR_robustness2 KHR_map_memory2 KHR_global_priority EXT_global_priority
     EXT_global_priority_query EXT_pipeline_protected_access KHR_calibrated_timestamps
     EXT_calibrated_timestamps EXT_mutable_descriptor_type EXT_nested_command_buffer
-    EXT_external_memory_host KHR_external_memory_fd EXT_queue_family_foreign
-    EXT_memory_priority EXT_pageable_device_local_memory EXT_descriptor_buffer
-    KHR_maintenance5 KHR_maintenance6 KHR_maintenance7 KHR_maintenance8 EXT_pipeline_robustness""",
+    EXT_external_memory_host KHR_external_memory_fd EXT_queue_family_foreign EXT_memory_priority
+    EXT_pageable_device_local_memory EXT_descriptor_buffer KHR_maintenance5 KHR_maintenance6
+    KHR_maintenance7 KHR_maintenance8 EXT_pipeline_robustness KHR_external_fence_fd
+    KHR_external_semaphore_fd""",
     """bufferDeviceAddress bufferDeviceAddressCaptureReplay hostQueryReset maintenance4
     privateData pipelineCreationCacheControl synchronization2 timelineSemaphore
     robustBufferAccess robustBufferAccess2 nullDescriptor descriptorIndexing
