@@ -44,8 +44,8 @@ def planes_of(format_: int) -> tuple[Format, ...]:
     return FORMAT_PLANES[format_]
 
 
-def _features(names: str) -> int:
-    return sum(getattr(vk, f"FORMAT_FEATURE_2_{name}_BIT") for name in names.split())
+def _features(names: str, ending: str = "") -> int:
+    return sum(getattr(vk, f"FORMAT_FEATURE_2_{name}_BIT{ending}") for name in names.split())
 
 
 _ATTACHMENT = _features("COLOR_ATTACHMENT DEPTH_STENCIL_ATTACHMENT")
@@ -53,6 +53,10 @@ _ANY_IMAGE = "TRANSFER_SRC TRANSFER_DST HOST_IMAGE_TRANSFER SAMPLED_IMAGE"
 _PLANAR = _features(
     f"""{_ANY_IMAGE} SAMPLED_IMAGE_FILTER_LINEAR MIDPOINT_CHROMA_SAMPLES COSITED_CHROMA_SAMPLES
     SAMPLED_IMAGE_YCBCR_CONVERSION_LINEAR_FILTER"""
+)
+_DEPTH_COPIES, _STENCIL_COPIES = (
+    _features(f"{aspect}_COPY_ON_COMPUTE_QUEUE {aspect}_COPY_ON_TRANSFER_QUEUE", "_KHR")
+    for aspect in ("DEPTH", "STENCIL")
 )
 _NEEDS = {
     vk.IMAGE_USAGE_SAMPLED_BIT: _features("SAMPLED_IMAGE"),
@@ -118,6 +122,8 @@ def format_features(format_: int) -> Features:
         return Features(_PLANAR, 0)
     planes = FORMAT_PLANES.get(format_)
     image, buffer = (_image_features(planes[0]), _buffer_features(planes[0])) if planes else (0, 0)
+    for plane in planes or ():
+        image |= _DEPTH_COPIES * plane.is_depth | _STENCIL_COPIES * plane.is_stencil
     if format_ in VERTEX_FORMATS:
         buffer |= vk.FORMAT_FEATURE_ACCELERATION_STRUCTURE_VERTEX_BUFFER_BIT_KHR
     return Features(image, buffer)
@@ -210,7 +216,7 @@ def vkGetPhysicalDeviceImageFormatProperties(
         MAX_EXTENT if axis <= type_ else 1 for axis in range(3)
     ]
     target.maxMipLevels = 1 if planar else MAX_EXTENT.bit_length()
-    target.maxArrayLayers = 1 if planar or type_ == vk.IMAGE_TYPE_3D else MAX_LAYERS
+    target.maxArrayLayers = 1 if type_ == vk.IMAGE_TYPE_3D else MAX_LAYERS
     target.sampleCounts = SAMPLE_COUNTS if multisampled else vk.SAMPLE_COUNT_1_BIT
     target.maxResourceSize = MAX_IMAGE_BYTES
     return vk.SUCCESS

@@ -29,6 +29,8 @@ from ...shim.structs import (
     VkPhysicalDeviceProperties2,
     VkPhysicalDeviceToolProperties,
     VkQueueFamilyGlobalPriorityProperties,
+    VkQueueFamilyOptimalImageTransferGranularityPropertiesKHR,
+    VkQueueFamilyOwnershipTransferPropertiesKHR,
     VkQueueFamilyProperties,
     VkQueueFamilyProperties2,
 )
@@ -164,6 +166,12 @@ def _fill_family2(target: VkQueueFamilyProperties2, family: QueueFamily) -> None
     _fill_family(target.queueFamilyProperties, family)
     if priorities := extension(target, VkQueueFamilyGlobalPriorityProperties):
         priorities.priorityCount, priorities.priorities = len(_PRIORITIES), _PRIORITIES
+    if owners := extension(target, VkQueueFamilyOwnershipTransferPropertiesKHR):
+        owners.optimalImageTransferToQueueFamilies = (1 << len(QUEUE_FAMILIES)) - 1
+    if best := extension(target, VkQueueFamilyOptimalImageTransferGranularityPropertiesKHR):
+        best.optimalImageTransferGranularity = (
+            target.queueFamilyProperties.minImageTransferGranularity
+        )
 
 
 @entry

@@ -25,6 +25,7 @@ from ..runtime.errors import Misuse
 from ..runtime.objects import required
 from ..runtime.parts import Part
 from ..runtime.structs import extension, items
+from ..transfer.images import is_averaged
 from .rendering import (
     Clear,
     Plane,
@@ -142,11 +143,7 @@ class PassInstance:
                 pairs.append((depths[stencil], self.plane(subpass.depth_resolve, stencil)))
         for source, target in pairs:
             if source and target:
-                rendering.resolves.append(
-                    Resolution(
-                        source, target, not (source.format.is_integer or source.format.is_depth)
-                    )
-                )
+                rendering.resolves.append(Resolution(source, target, is_averaged(source.format)))
         used = {
             *subpass.inputs,
             *subpass.colours,

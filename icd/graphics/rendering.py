@@ -26,7 +26,7 @@ from ...shim.structs import (
 from ..devices.device import Device
 from ..execution.commands import EMPTYING, CommandBuffer, Execution, empty_holes
 from ..resources.views import ImageView
-from ..runtime.dispatch import entry, needs_nothing
+from ..runtime.dispatch import also, entry, needs_nothing
 from ..runtime.errors import Misuse
 from ..runtime.objects import optional
 from ..runtime.parts import Part
@@ -202,8 +202,11 @@ def vkCmdBeginRendering(commands: CommandBuffer, info: VkRenderingInfo) -> None:
 
 
 @entry
-def vkCmdEndRendering(commands: CommandBuffer) -> None:
+def vkCmdEndRendering(commands: CommandBuffer, *_: object) -> None:
     under_way(commands.parts[Recorded].rendering).end(commands)
+
+
+also(vkCmdEndRendering, "vkCmdEndRendering2KHR")
 
 
 @entry

@@ -147,7 +147,7 @@ def _begun(commands: CommandBuffer, info: VkRenderingInfo) -> None:
     note(commands, "vkCmdBeginRendering", _begin_rendering, rendering, loads, resumes)
 
 
-@after("vkCmdEndRendering")
-def _ended(commands: CommandBuffer) -> None:
+@after("vkCmdEndRendering", "vkCmdEndRendering2KHR")
+def _ended(commands: CommandBuffer, *_: object) -> None:
     rendering = under_way(commands.parts[Recorded].rendering)
     note(commands, "vkCmdEndRendering", end_subpass, rendering, commands.parts[_Stores].operations)

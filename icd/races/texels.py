@@ -20,7 +20,15 @@ def layer_spans(image: Image, levels: Iterable[Level], first: int, count: int) -
 def subresource_spans(image: Image, part: VkImageSubresourceRange) -> tuple[Span, ...]:
     planes = image.planes if image.is_planar else image.planes_in(part.aspectMask)
     levels = (each for plane in planes for each in plane[part.baseMipLevel :][: part.levelCount])
+    if image.is_sliced and "maintenance9" in image.device.features:  # then layers name slices
+        return tuple(span for each in levels for span in _slice_spans(image, each, part))
     return layer_spans(image, levels, part.baseArrayLayer, image.layer_count(part))
+
+
+def _slice_spans(image: Image, level: Level, part: VkImageSubresourceRange) -> list[Span]:
+    (across, down, depth), first = level.blocks, part.baseArrayLayer
+    count = min(part.layerCount, depth - first)
+    return box_spans(image, level, (0, 0, first), (across, down, count), 0)
 
 
 def levels_of(image: Image, layers: VkImageSubresourceLayers) -> list[Level]:

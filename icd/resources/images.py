@@ -110,6 +110,7 @@ class Image(Resource):
             message = f"an image of {self.size} bytes is over the limit of {MAX_IMAGE_BYTES}"
             raise VulkanError(vk.ERROR_OUT_OF_DEVICE_MEMORY, message)
         self.layers, self.is_volume = info.arrayLayers, info.imageType == vk.IMAGE_TYPE_3D
+        self.is_sliced = bool(info.flags & vk.IMAGE_CREATE_2D_ARRAY_COMPATIBLE_BIT)
         self.is_planar = info.format in CHROMA_SHIFTS
         # For the kernel that copies regions: the address of its Layout, and the memory of that.
         self.layout, self.layouts = 0, list[object]()

@@ -108,6 +108,11 @@ def vkCmdBlitImage(
     commands.wrote(target)
 
 
+def is_averaged(format_: Format) -> bool:
+    """In a resolve. For all else, the first sample is the only mode."""
+    return not (format_.is_integer or format_.is_depth)
+
+
 def resolving(
     target: views.View, source: views.View, box: Box, source_start: tuple[int, ...], averages: bool
 ) -> Work:
@@ -127,15 +132,13 @@ def vkCmdResolveImage(
     regions: Sequence[ResolveRegion],
 ) -> None:
     for region in regions:
-        ((read, written),) = plane_pairs(source, target, region)
         count = source.layer_count(region.srcSubresource)
-        into = level_view(
-            target, written, region.dstSubresource.baseArrayLayer, max(count, written.extent[2])
-        )
-        out_of = level_view(source, read, region.srcSubresource.baseArrayLayer, count)
         box = Box.new(start=xyz(region.dstOffset), extent=(*dimensions(region.extent)[:2], count))
-        work = resolving(into, out_of, box, xyz(region.srcOffset), not read.format.is_integer)
-        commands.record("vkCmdResolveImage", run_work, work)
+        for read, written in plane_pairs(source, target, region):
+            into = _layer_view(target, written, region.dstSubresource, count)
+            out_of = _layer_view(source, read, region.srcSubresource, count)
+            work = resolving(into, out_of, box, xyz(region.srcOffset), is_averaged(read.format))
+            commands.record("vkCmdResolveImage", run_work, work)
     commands.wrote(target)
 
 

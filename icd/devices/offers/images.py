@@ -11,7 +11,7 @@ DEPTH_STENCIL_READ_ONLY_OPTIMAL SHADER_READ_ONLY_OPTIMAL TRANSFER_SRC_OPTIMAL TR
 PREINITIALIZED DEPTH_READ_ONLY_STENCIL_ATTACHMENT_OPTIMAL DEPTH_ATTACHMENT_STENCIL_READ_ONLY_OPTIMAL
 DEPTH_ATTACHMENT_OPTIMAL DEPTH_READ_ONLY_OPTIMAL STENCIL_ATTACHMENT_OPTIMAL
 STENCIL_READ_ONLY_OPTIMAL READ_ONLY_OPTIMAL ATTACHMENT_OPTIMAL PRESENT_SRC_KHR
-ATTACHMENT_FEEDBACK_LOOP_OPTIMAL_EXT"""
+ATTACHMENT_FEEDBACK_LOOP_OPTIMAL_EXT ZERO_INITIALIZED_EXT"""
 
 
 def _properties() -> dict[str, Property]:
@@ -40,6 +40,7 @@ def _properties() -> dict[str, Property]:
             sampledImageDepthSampleCounts sampledImageStencilSampleCounts""",
         ),
         "storageImageSampleCounts": SAMPLE_COUNTS,
+        **each(True, "rgba4OpaqueBlackSwizzled resolveSrgbFormatAppliesTransferFunction"),
     }
 
 
@@ -51,7 +52,8 @@ AREA = Area(
     KHR_swapchain_mutable_format KHR_incremental_present EXT_swapchain_maintenance1
     EXT_image_view_min_lod EXT_image_sliced_view_of_3d EXT_non_seamless_cube_map
     KHR_swapchain_maintenance1 KHR_present_id KHR_present_wait KHR_present_id2 KHR_present_wait2
-    KHR_present_mode_fifo_latest_ready EXT_present_mode_fifo_latest_ready""",
+    KHR_present_mode_fifo_latest_ready EXT_present_mode_fifo_latest_ready KHR_unified_image_layouts
+    EXT_ycbcr_image_arrays""",
     """robustImageAccess robustImageAccess2 shaderImageInt64Atomics shaderImageFloat32Atomics
     shaderImageFloat32AtomicAdd formatA4B4G4R4 formatA4R4G4B4 imageCubeArray textureCompressionBC
     samplerAnisotropy samplerFilterMinmax samplerMirrorClampToEdge shaderImageGatherExtended
@@ -62,6 +64,7 @@ AREA = Area(
     swapchainMaintenance1 minLod imageSlicedViewOf3D nonSeamlessCubeMap sparseResidencyImage2D
     sparseResidencyImage3D shaderResourceResidency sparseImageInt64Atomics
     sparseImageFloat32Atomics sparseImageFloat32AtomicAdd sparseImageFloat32AtomicMinMax presentId
-    presentWait presentId2 presentWait2 presentModeFifoLatestReady""",
+    presentWait presentId2 presentWait2 presentModeFifoLatestReady unifiedImageLayouts
+    ycbcrImageArrays""",
     _properties,
 )

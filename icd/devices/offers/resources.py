@@ -115,23 +115,20 @@ AREA = Area(
     EXT_external_memory_host KHR_external_memory_fd EXT_queue_family_foreign EXT_memory_priority
     EXT_pageable_device_local_memory EXT_descriptor_buffer KHR_maintenance5 KHR_maintenance6
     KHR_maintenance7 KHR_maintenance8 EXT_pipeline_robustness KHR_external_fence_fd
-    KHR_external_semaphore_fd""",
-    """bufferDeviceAddress bufferDeviceAddressCaptureReplay hostQueryReset maintenance4
-    privateData pipelineCreationCacheControl synchronization2 timelineSemaphore
-    robustBufferAccess robustBufferAccess2 nullDescriptor descriptorIndexing
-    runtimeDescriptorArray inlineUniformBlock descriptorBindingPartiallyBound
-    descriptorBindingUpdateUnusedWhilePending descriptorBindingVariableDescriptorCount
-    descriptorBindingInlineUniformBlockUpdateAfterBind
-    descriptorBindingSampledImageUpdateAfterBind
-    descriptorBindingStorageBufferUpdateAfterBind
-    descriptorBindingStorageImageUpdateAfterBind
-    descriptorBindingStorageTexelBufferUpdateAfterBind
+    KHR_external_semaphore_fd KHR_maintenance9 KHR_maintenance10 KHR_maintenance11
+    EXT_zero_initialize_device_memory""",
+    """bufferDeviceAddress bufferDeviceAddressCaptureReplay hostQueryReset maintenance4 privateData
+    pipelineCreationCacheControl synchronization2 timelineSemaphore robustBufferAccess
+    robustBufferAccess2 nullDescriptor descriptorIndexing runtimeDescriptorArray inlineUniformBlock
+    descriptorBindingPartiallyBound descriptorBindingUpdateUnusedWhilePending
+    descriptorBindingVariableDescriptorCount descriptorBindingInlineUniformBlockUpdateAfterBind
+    descriptorBindingSampledImageUpdateAfterBind descriptorBindingStorageBufferUpdateAfterBind
+    descriptorBindingStorageImageUpdateAfterBind descriptorBindingStorageTexelBufferUpdateAfterBind
     descriptorBindingUniformBufferUpdateAfterBind
-    descriptorBindingUniformTexelBufferUpdateAfterBind
-    shaderSampledImageArrayDynamicIndexing shaderSampledImageArrayNonUniformIndexing
-    shaderStorageBufferArrayDynamicIndexing shaderStorageBufferArrayNonUniformIndexing
-    shaderStorageImageArrayDynamicIndexing shaderStorageImageArrayNonUniformIndexing
-    shaderStorageTexelBufferArrayDynamicIndexing
+    descriptorBindingUniformTexelBufferUpdateAfterBind shaderSampledImageArrayDynamicIndexing
+    shaderSampledImageArrayNonUniformIndexing shaderStorageBufferArrayDynamicIndexing
+    shaderStorageBufferArrayNonUniformIndexing shaderStorageImageArrayDynamicIndexing
+    shaderStorageImageArrayNonUniformIndexing shaderStorageTexelBufferArrayDynamicIndexing
     shaderStorageTexelBufferArrayNonUniformIndexing shaderUniformBufferArrayDynamicIndexing
     shaderUniformBufferArrayNonUniformIndexing shaderUniformTexelBufferArrayDynamicIndexing
     shaderUniformTexelBufferArrayNonUniformIndexing texelBufferAlignment
@@ -140,6 +137,7 @@ AREA = Area(
     nestedCommandBufferRendering nestedCommandBufferSimultaneousUse memoryPriority
     pageableDeviceLocalMemory sparseBinding sparseResidencyBuffer sparseResidencyAliased
     descriptorBuffer descriptorBufferImageLayoutIgnored descriptorBufferPushDescriptors
-    maintenance5 maintenance6 maintenance7 maintenance8 pipelineRobustness pushDescriptor""",
+    maintenance5 maintenance6 maintenance7 maintenance8 pipelineRobustness pushDescriptor
+    maintenance9 maintenance10 maintenance11 zeroInitializeDeviceMemory""",
     _properties,
 )
