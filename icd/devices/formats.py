@@ -122,6 +122,7 @@ def format_features(format_: int) -> Features:
         return Features(_PLANAR, 0)
     planes = FORMAT_PLANES.get(format_)
     image, buffer = (_image_features(planes[0]), _buffer_features(planes[0])) if planes else (0, 0)
+    image |= vk.FORMAT_FEATURE_2_COPY_IMAGE_INDIRECT_DST_BIT_KHR * bool(image)
     for plane in planes or ():
         image |= _DEPTH_COPIES * plane.is_depth | _STENCIL_COPIES * plane.is_stencil
     if format_ in VERTEX_FORMATS:

@@ -6,12 +6,7 @@ from struct import Struct
 from typing import NamedTuple, cast
 
 from ...shim import vk
-from ...shim._bridge import ffi
-from ...shim.structs import (
-    VkDeviceAddressRangeKHR,
-    VkIndirectCommandsLayoutCreateInfoEXT,
-    VkIndirectCommandsLayoutTokenEXT,
-)
+from ...shim.structs import VkIndirectCommandsLayoutCreateInfoEXT, VkIndirectCommandsLayoutTokenEXT
 from ..devices.device import Device, DeviceChild
 from ..execution.commands import CommandBuffer, vkCmdPushConstants
 from ..graphics import draws
@@ -20,7 +15,7 @@ from ..graphics.state import vkCmdBindIndexBuffer, vkCmdBindVertexBuffers
 from ..pipelines.binding import vkCmdBindPipeline
 from ..pipelines.dispatches import vkCmdDispatch
 from ..ray_tracing.launches import INDIRECT_LAUNCH, vkCmdTraceRaysIndirect2KHR
-from ..resources.ranges import BufferRange
+from ..resources.ranges import BufferRange, range_at
 from ..runtime.dispatch import destroys, entry, functions
 from ..runtime.errors import Misuse
 from ..runtime.structs import MEMORY, items, memory_at
@@ -39,10 +34,7 @@ class Sequence(NamedTuple):
     most_draws: int
 
     def range_at(self, address: int, size: int) -> BufferRange | None:
-        given = cast(
-            VkDeviceAddressRangeKHR, ffi.new(f"{VkDeviceAddressRangeKHR} *", (address, size))
-        )
-        return BufferRange(self.commands.device, given, is_bound=True) if address else None
+        return range_at(self.commands.device, address, size, is_bound=True) if address else None
 
 
 class Token(NamedTuple):

@@ -48,6 +48,7 @@ _PIPELINES = [  # each in its logical order
         ("DRAW_INDIRECT", *_MESHING, *_FRAGMENTS),
         ("DRAW_INDIRECT", "COMPUTE_SHADER"),
         ("DRAW_INDIRECT", "RAY_TRACING_SHADER"),
+        ("COPY_INDIRECT", "COPY"),
     )
 ]
 _TOP, _BOTTOM = stages("TOP_OF_PIPE"), stages("BOTTOM_OF_PIPE")

@@ -138,13 +138,10 @@ def _results_to_memory(
     _copy_results(commands, pool, count, place.address, place.stride, flags)
 
 
-def _packed_copy(
-    commands: CommandBuffer,
-    name: str,
-    image: Image,
-    regions: Sequence[tuple[_Packed, int, int, int]],
-) -> None:
-    """With each region come its address, row length and image height."""
+def packed_spans(
+    image: Image, regions: Sequence[tuple[_Packed, int, int, int]]
+) -> tuple[list[Span], list[Span]]:
+    """In memory, and in the image. With each region come its address, row length and height."""
     packed, texels = [], []
     for region, start, length, height in regions:
         layers, extent = region.imageSubresource, dimensions(region.imageExtent)
@@ -159,6 +156,16 @@ def _packed_copy(
             )
             steps = (blocks[1], across * size), (blocks[2], across * down * size)
             packed += rows(start, blocks[0] * size, *steps)
+    return packed, texels
+
+
+def _packed_copy(
+    commands: CommandBuffer,
+    name: str,
+    image: Image,
+    regions: Sequence[tuple[_Packed, int, int, int]],
+) -> None:
+    packed, texels = packed_spans(image, regions)
     ends = (packed, texels) if "ToImage" in name else (texels, packed)
     _transfer(commands, name, "COPY", *ends)
 

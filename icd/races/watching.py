@@ -1,6 +1,15 @@
 """Starts the search for races. Each module puts its hooks on commands when it is imported."""
 
-from . import attachments, barriers, passes, poison, structures, transfers
+from . import attachments, barriers, indirect, passes, poison, structures, transfers
 from .submissions import annotated
 
-__all__ = ["annotated", "attachments", "barriers", "passes", "poison", "structures", "transfers"]
+__all__ = [
+    "annotated",
+    "attachments",
+    "barriers",
+    "indirect",
+    "passes",
+    "poison",
+    "structures",
+    "transfers",
+]

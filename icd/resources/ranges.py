@@ -1,5 +1,6 @@
 """Ranges of device addresses, which commands take in place of buffers."""
 
+from ...shim._bridge import ffi
 from ...shim.structs import VkDeviceAddressRangeKHR, VkStridedDeviceAddressRangeKHR
 from ..devices.device import Device
 from ..runtime.errors import Misuse
@@ -37,3 +38,8 @@ class BufferRange(Buffer):
 
     def __str__(self) -> str:
         return f"the range of {self.size} bytes at {self.address:#x}"
+
+
+def range_at(device: Device, address: int, size: int, is_bound: bool = False) -> BufferRange:
+    given: VkDeviceAddressRangeKHR = ffi.new(f"{VkDeviceAddressRangeKHR} *", (address, size))
+    return BufferRange(device, given, is_bound)

@@ -155,7 +155,9 @@ def record_copy(
     commands.wrote(target)
 
 
-def copy_now(command: Command, source: Image | None, target: Image | None, places: range) -> None:
+def copy_now(
+    command: Command, source: Resource | None, target: Image | None, places: range
+) -> None:
     copies = CopyList()
     copies.add(command, source, target, places)
     copies.check()

@@ -98,6 +98,7 @@ def _properties() -> dict[str, Property]:
             defaultRobustnessVertexInputs""",
         ),
         "defaultRobustnessImages": vk.PIPELINE_ROBUSTNESS_IMAGE_BEHAVIOR_DISABLED,
+        "supportedQueues": vk.QUEUE_GRAPHICS_BIT | vk.QUEUE_COMPUTE_BIT | vk.QUEUE_TRANSFER_BIT,
     }
 
 
@@ -116,7 +117,7 @@ AREA = Area(
     EXT_pageable_device_local_memory EXT_descriptor_buffer KHR_maintenance5 KHR_maintenance6
     KHR_maintenance7 KHR_maintenance8 EXT_pipeline_robustness KHR_external_fence_fd
     KHR_external_semaphore_fd KHR_maintenance9 KHR_maintenance10 KHR_maintenance11
-    EXT_zero_initialize_device_memory""",
+    EXT_zero_initialize_device_memory KHR_copy_memory_indirect""",
     """bufferDeviceAddress bufferDeviceAddressCaptureReplay hostQueryReset maintenance4 privateData
     pipelineCreationCacheControl synchronization2 timelineSemaphore robustBufferAccess
     robustBufferAccess2 nullDescriptor descriptorIndexing runtimeDescriptorArray inlineUniformBlock
@@ -138,6 +139,7 @@ AREA = Area(
     pageableDeviceLocalMemory sparseBinding sparseResidencyBuffer sparseResidencyAliased
     descriptorBuffer descriptorBufferImageLayoutIgnored descriptorBufferPushDescriptors
     maintenance5 maintenance6 maintenance7 maintenance8 pipelineRobustness pushDescriptor
-    maintenance9 maintenance10 maintenance11 zeroInitializeDeviceMemory""",
+    maintenance9 maintenance10 maintenance11 zeroInitializeDeviceMemory indirectMemoryCopy
+    indirectMemoryToImageCopy""",
     _properties,
 )
