@@ -48,6 +48,7 @@ MAX_GEOMETRY_INVOCATIONS = 32
 MAX_VERTEX_WORDS = 8 + 2 * MAX_DISTANCES + 4 * MAX_LOCATIONS  # with its built-ins
 MAX_STREAMS = MAX_FEEDBACK_BUFFERS = 4
 MAX_FEEDBACK_STRIDE = 2048
+MAX_FRAGMENT_SIDE, MAX_COARSE_SAMPLES = 2, 4  # in pixels; and in each of those
 MAX_MESH_OUTPUTS = 256  # vertices, and as many primitives
 MAX_MESH_GROUPS = 1 << 22  # in one draw, or from one task
 MAX_TASK_PAYLOAD = 1 << 15

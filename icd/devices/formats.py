@@ -19,6 +19,7 @@ from ...shim.structs import (
     VkPhysicalDeviceExternalImageFormatInfo,
     VkPhysicalDeviceImageFormatInfo2,
     VkSamplerYcbcrConversionImageFormatProperties,
+    VkSubpassResolvePerformanceQueryEXT,
 )
 from ..runtime.dispatch import entry
 from ..runtime.errors import VulkanError
@@ -152,6 +153,8 @@ def vkGetPhysicalDeviceFormatProperties2(
     vkGetPhysicalDeviceFormatProperties(device, format_, target.formatProperties)
     if wide := extension(target, VkFormatProperties3):
         _fill_features(wide, format_, -1)
+    if resolve := extension(target, VkSubpassResolvePerformanceQueryEXT):
+        resolve.optimal = False  # it is a pass of its own
 
 
 def serves(format_: int, usage: int) -> bool:
@@ -205,7 +208,8 @@ def vkGetPhysicalDeviceImageFormatProperties(
     if planar and (type_ != vk.IMAGE_TYPE_2D or flags & vk.IMAGE_CREATE_CUBE_COMPATIBLE_BIT):
         return vk.ERROR_FORMAT_NOT_SUPPORTED
     is_tiled = flags & vk.IMAGE_CREATE_SPARSE_RESIDENCY_BIT
-    if is_tiled and not may_be_tiled(format_, type_, tiling, 1):
+    needs_rows = flags & vk.IMAGE_CREATE_MULTISAMPLED_RENDER_TO_SINGLE_SAMPLED_BIT_EXT
+    if is_tiled and (needs_rows or not may_be_tiled(format_, type_, tiling, 1)):
         return vk.ERROR_FORMAT_NOT_SUPPORTED
 
     multisampled = (

@@ -114,7 +114,7 @@ def _fill_properties(struct: object) -> None:
     for name, type_ in zip(names, types, strict=True):
         if name in lists:
             _fill_list(struct, name, lists[name])
-        elif type_.kind == "struct":
+        elif type_.kind == "struct" and name not in properties():
             _fill_properties(getattr(struct, name))
         elif type_.kind != "pointer":
             nothing = [0] * type_.length if type_.kind == "array" else 0

@@ -5,6 +5,7 @@ The rasterizer is imported at first need, since many programs never draw.
 
 import struct
 from array import array
+from collections.abc import Iterable, Iterator
 
 from ...kernels.interface.root import Root
 from ...kernels.language import address_of
@@ -12,6 +13,7 @@ from ...kernels.limits import PUSH_CONSTANT_BYTES
 from ...kernels.raster.state import Draw
 from ...kernels.threads.pool import workers
 from ...shim import vk
+from ...shim.structs import Pointer
 from ..descriptors.sets import BindPoints, BoundSet
 from ..execution.commands import CommandBuffer, Execution, Run
 from ..pipelines.binding import Bound, fill_root
@@ -19,6 +21,7 @@ from ..resources.memory import Buffer
 from ..runtime.dispatch import also, entry
 from ..runtime.errors import Misuse
 from ..runtime.parts import Part
+from ..runtime.structs import MEMORY
 from .programs import Drawer
 from .rendering import Current
 from .state import DrawState
@@ -112,6 +115,45 @@ def vkCmdDraw(
 @entry
 def vkCmdDrawIndexed(commands: CommandBuffer, *numbers: int) -> None:
     record_draw(commands, "vkCmdDrawIndexed", 0, 0, 0, 1, True, *numbers)
+
+
+def _record_each(commands: CommandBuffer, name: str, draws: Iterable[tuple[int, ...]]) -> None:
+    draw = commands.parts[DrawState].draw
+    for index, numbers in enumerate(draws):
+        draw.first_number = index
+        record_draw(commands, name, 0, 0, 0, 1, "Indexed" in name, *numbers)
+    draw.first_number = 0
+
+
+def _strided(layout: str, listed: range, stride: int) -> Iterator[tuple[int, ...]]:
+    return (
+        struct.unpack_from(layout, MEMORY, listed.start + at * stride) for at in range(len(listed))
+    )
+
+
+@entry
+def vkCmdDrawMultiEXT(
+    commands: CommandBuffer, listed: range, instances: int, first_instance: int, stride: int
+) -> None:
+    ranges = _strided("=2I", listed, stride)
+    draws = ((count, instances, first, 0, first_instance) for first, count in ranges)
+    _record_each(commands, "vkCmdDrawMultiEXT", draws)
+
+
+@entry
+def vkCmdDrawMultiIndexedEXT(
+    commands: CommandBuffer,
+    listed: range,
+    instances: int,
+    first_instance: int,
+    stride: int,
+    common_offset: Pointer[int],
+) -> None:
+    draws = (
+        (count, instances, first, common_offset[0] if common_offset else offset, first_instance)
+        for first, count, offset in _strided("=2Ii", listed, stride)
+    )
+    _record_each(commands, "vkCmdDrawMultiIndexedEXT", draws)
 
 
 @entry

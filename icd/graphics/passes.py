@@ -33,6 +33,7 @@ from .rendering import (
     Resolution,
     plane_of,
     rectangle,
+    samples_asked,
     value_bytes,
     vkCmdEndRendering,
 )
@@ -52,6 +53,7 @@ class Subpass(NamedTuple):
     depth_resolve: int
     resolved_aspects: tuple[bool, bool]  # depth, stencil
     view_mask: int
+    samples: int = 1  # that attachments of one sample are drawn with
 
 
 def _numbers(references: Reference, count: int) -> list[int]:
@@ -136,7 +138,9 @@ class PassInstance:
             [*map(self.plane, subpass.colours)],
             [self.plane(subpass.depth, each) for each in (False, True)],
         )
-        rendering = Rendering(self.area, self.layers, subpass.view_mask, colours, *depths)
+        rendering = Rendering(
+            self.area, self.layers, subpass.view_mask, colours, *depths, samples=subpass.samples
+        )
         pairs = list(zip(colours, map(self.plane, subpass.resolves), strict=False))
         for stencil in (False, True):
             if subpass.resolved_aspects[stencil]:
@@ -179,7 +183,9 @@ def vkCreateRenderPass(device: Device, info: VkRenderPassCreateInfo) -> RenderPa
 @entry
 def vkCreateRenderPass2(device: Device, info: VkRenderPassCreateInfo2) -> RenderPass:
     subpasses = [
-        _subpass(each, each.viewMask, extension(each, VkSubpassDescriptionDepthStencilResolve))
+        _subpass(
+            each, each.viewMask, extension(each, VkSubpassDescriptionDepthStencilResolve)
+        )._replace(samples=samples_asked(each))
         for each in items(info.pSubpasses, info.subpassCount)
     ]
     return RenderPass(device, info, subpasses)

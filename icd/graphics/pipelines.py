@@ -161,6 +161,8 @@ class GraphicsPipeline(Drawer):
         self.has_depth &= has_depth
         if (sampling := info.pMultisampleState) and sampling.sampleShadingEnable:
             self.sample_shading = sampling.minSampleShading
+        if own & FRAGMENT_SHADER:
+            subsets.read_rate(self.draw, info)
         if own & FRAGMENT_SHADER and self.has_depth and info.pDepthStencilState:
             subsets.read_tests(self.draw, info.pDepthStencilState)
         if own & FRAGMENT_OUTPUT and sampling:

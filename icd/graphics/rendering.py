@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Iterator, Sequence
+from itertools import product
 from typing import NamedTuple
 
 from ...kernels.images.formats import Format
@@ -14,10 +15,12 @@ from ...kernels.raster.state import FORMAT_NUMBERS, Feedback, Targets
 from ...shim import vk
 from ...shim._bridge import ffi
 from ...shim.structs import (
+    Chained,
     VkClearAttachment,
     VkClearRect,
     VkClearValue,
     VkExtent2D,
+    VkMultisampledRenderToSingleSampledInfoEXT,
     VkRect2D,
     VkRenderingAreaInfo,
     VkRenderingAttachmentLocationInfo,
@@ -30,9 +33,10 @@ from ..runtime.dispatch import also, entry, needs_nothing
 from ..runtime.errors import Misuse
 from ..runtime.objects import optional
 from ..runtime.parts import Part
-from ..runtime.structs import items
+from ..runtime.structs import extension, items
 from ..transfer.images import clear_words, filling, resolving
 from ..transfer.work import Work, run_work
+from .stand_ins import StandIn
 
 
 class Plane(NamedTuple):
@@ -72,7 +76,10 @@ class Rendering:
         colours: list[Plane | None],
         depth: Plane | None,
         stencil: Plane | None,
+        *,
+        samples: int = 1,
     ) -> None:
+        """Attachments of one sample are drawn with so many `samples`."""
         self.colours, self.depth, self.stencil, self.view_mask = colours, depth, stencil, view_mask
         self.views = [view for view in range(32) if view_mask >> view & 1] or [0]
         self.layers = self.views if view_mask else range(layers)
@@ -85,22 +92,28 @@ class Rendering:
             locations=tuple(range(MAX_ATTACHMENTS)),
         )
         self.tiled: list[View] = []
+        self.stand_ins: dict[int, StandIn] = {}  # by where their originals start
         for plane in filter(None, (*colours, depth, stencil)):
             if plane.view.tile_shape:
                 self.tiled.append(plane.view)
-            targets.samples = min(targets.samples, plane.view.samples)
+            if plane.view.samples == 1 < samples:
+                self.stand_ins[plane.view.base] = StandIn(*plane, samples)
+            targets.samples = min(targets.samples, self._drawn(plane).samples)
             targets.layers = min(targets.layers, plane.view.extent[2])
             for axis in (0, 1):
                 room = max(plane.view.extent[axis] - area[axis], 0)
                 targets.area[axis + 2] = min(targets.area[axis + 2], room)
         for index, colour in enumerate(colours):
             if colour:
-                targets.colours[index] = colour.view
+                targets.colours[index] = self._drawn(colour)
                 targets.formats[index] = FORMAT_NUMBERS[colour.format.name]
         if depth:
-            targets.depth, targets.depth_bits = depth.view, depth.format.channels[0].bits
+            targets.depth, targets.depth_bits = self._drawn(depth), depth.format.channels[0].bits
         if stencil:
-            targets.stencil = stencil.view
+            targets.stencil = self._drawn(stencil)
+
+    def _drawn(self, plane: Plane) -> View:
+        return self.stand_ins.get(plane.view.base, plane).view
 
     def planes_in(self, aspects: int, colour: int) -> list[Plane]:
         has_colour = aspects & vk.IMAGE_ASPECT_COLOR_BIT and colour < len(self.colours)
@@ -116,18 +129,29 @@ class Rendering:
     ) -> Iterator[Work]:
         for layer in layers:
             yield filling(
-                plane.view, clear_words(plane.format, value), (*area[:2], layer), (*area[2:], 1)
+                self._drawn(plane),
+                clear_words(plane.format, value),
+                (*area[:2], layer),
+                (*area[2:], 1),
             )
 
     def begin(self, commands: CommandBuffer, clears: Sequence[Clear]) -> None:
         commands.parts[Recorded].rendering = self
         commands.record("vkCmdBeginRendering", _make_current, self)
+        for stand_in, layer in product(self.stand_ins.values(), self.layers):
+            commands.record(
+                "vkCmdBeginRendering", run_work, stand_in.loading(self.targets.area, layer)
+            )
         for plane, value, layers in clears:
             for work in self.clearing(plane, value, self.targets.area, layers):
                 commands.record("vkCmdBeginRendering", run_work, work)
 
     def end(self, commands: CommandBuffer) -> None:
         x, y, width, height = self.targets.area
+        for stand_in, layer in product(self.stand_ins.values(), self.layers):
+            commands.record(
+                "vkCmdEndRendering", run_work, stand_in.storing(self.targets.area, layer)
+            )
         for source, target, averages in self.resolves:
             for layer in self.layers:
                 box = Box.new(start=(x, y, layer), extent=(width, height, 1))
@@ -166,6 +190,14 @@ def under_way(rendering: Rendering | None) -> Rendering:
     return rendering
 
 
+def samples_asked(info: Chained) -> int:
+    """For the attachments that have one."""
+    given = extension(info, VkMultisampledRenderToSingleSampledInfoEXT)
+    return (
+        given.rasterizationSamples if given and given.multisampledRenderToSingleSampledEnable else 1
+    )
+
+
 def value_bytes(value: VkClearValue) -> bytes:
     return bytes(ffi.buffer(ffi.addressof(value)))
 
@@ -183,7 +215,12 @@ def vkCmdBeginRendering(commands: CommandBuffer, info: VkRenderingInfo) -> None:
 
     planes = [plane(index, each.imageView) if each else None for index, each in enumerate(given)]
     rendering = Rendering(
-        rectangle(info.renderArea), info.layerCount, info.viewMask, planes[:-2], *planes[-2:]
+        rectangle(info.renderArea),
+        info.layerCount,
+        info.viewMask,
+        planes[:-2],
+        *planes[-2:],
+        samples=samples_asked(info),
     )
     clears = []
     for index, (each, source) in enumerate(zip(given, planes, strict=True)):

@@ -9,6 +9,7 @@ from ...kernels.process.memos import cache
 from ...kernels.raster.state import (
     ADVANCED,
     CLIPS_UNLESS_CLAMPED,
+    EXACT_BIAS,
     Attribute,
     Draw,
     Equation,
@@ -19,8 +20,11 @@ from ...shim.structs import (
     Pointer,
     VkColorBlendAdvancedEXT,
     VkColorBlendEquationEXT,
+    VkDepthBiasInfoEXT,
+    VkDepthBiasRepresentationInfoEXT,
     VkPipelineColorBlendAdvancedStateCreateInfoEXT,
     VkPipelineColorBlendAttachmentState,
+    VkPipelineRasterizationStateCreateInfo,
     VkRect2D,
     VkVertexInputAttributeDescription,
     VkVertexInputAttributeDescription2EXT,
@@ -33,7 +37,7 @@ from ..resources.memory import Buffer
 from ..runtime.dispatch import also, entry, lacks, needs_nothing
 from ..runtime.errors import Misuse
 from ..runtime.parts import Part
-from ..runtime.structs import items, memory_at
+from ..runtime.structs import extension, items, memory_at
 from .rendering import rectangle
 
 if TYPE_CHECKING:
@@ -72,6 +76,7 @@ _PLAIN = {
     "DEPTH_BOUNDS": "depth_bounds",
     "STENCIL_TEST_ENABLE": "tests_stencil",
     "ATTACHMENT_FEEDBACK_LOOP_ENABLE_EXT": "fed_back",
+    "SAMPLE_LOCATIONS_ENABLE_EXT": "places_samples",
     "LOGIC_OP_ENABLE_EXT": "uses_logic",
     "LOGIC_OP_EXT": "logic_operation",
 }
@@ -89,6 +94,8 @@ _OTHERS = {
     "VERTEX_INPUT_EXT": "attributes",
     "VERTEX_INPUT_BINDING_STRIDE": "strides",
     "SAMPLE_MASK_EXT": "sample_mask",
+    "SAMPLE_LOCATIONS_EXT": "sample_places",
+    "FRAGMENT_SHADING_RATE_KHR": "fragment_size",
     "BLEND_CONSTANTS": "blend_constants",
     "COLOR_BLEND_ENABLE_EXT": "blends",
     "COLOR_WRITE_ENABLE_EXT": "keeps_colours",
@@ -112,6 +119,7 @@ class DrawState(Part[CommandBuffer]):
     def __init__(self, commands: CommandBuffer) -> None:
         self.draw = Draw.new(index_size=4, clips_depth=CLIPS_UNLESS_CLAMPED, samples=1)
         self.draw.sizes_corners = "maintenance5" in commands.device.features
+        self.draw.frees_depth = "VK_EXT_depth_range_unrestricted" in commands.device.extensions
         self.bytes = memory_at(address_of(self.draw), Draw.SIZE)
         self.objects: dict[int, ShaderEXT] = {}  # by stage
 
@@ -166,6 +174,15 @@ def set_colour_writes(draw: Draw, enables: Iterable[int]) -> None:
     draw.keeps_colours = sum((not enabled) << index for index, enabled in enumerate(enables))
 
 
+def set_depth_bias(
+    draw: Draw, given: VkPipelineRasterizationStateCreateInfo | VkDepthBiasInfoEXT
+) -> None:
+    more = extension(given, VkDepthBiasRepresentationInfoEXT)
+    kind = more.depthBiasRepresentation | EXACT_BIAS * bool(more.depthBiasExact) if more else 0
+    factors = given.depthBiasConstantFactor, given.depthBiasClamp, given.depthBiasSlopeFactor
+    draw.depth_bias = (*factors, kind)
+
+
 def equation_of(given: VkColorBlendEquationEXT | VkPipelineColorBlendAttachmentState) -> int:
     colour = given.srcColorBlendFactor, given.dstColorBlendFactor, given.colorBlendOp
     alpha = given.srcAlphaBlendFactor, given.dstAlphaBlendFactor, given.alphaBlendOp
@@ -201,20 +218,9 @@ def _define_setter(state: str, field: str) -> None:
     also(set_faces if state in _BY_FACE else set_plainly, f"vkCmdSet{name}")
 
 
-def _only_off(feature: str, name: str) -> None:
-    """Programs with shader objects set all state, even that of features which they do not use."""
-
-    def set_off(_: CommandBuffer, value: int) -> None:
-        if value:
-            raise Misuse("", f"the driver lacks {feature}")
-
-    also(set_off, name)
-
-
 for _state, _field in (_PLAIN | _BY_FACE).items():
     _define_setter(_state, _field)
 
-_only_off("VK_EXT_sample_locations", "vkCmdSetSampleLocationsEnableEXT")
 lacks("NVIDIA's rasterization state", *(f"vkCmdSet{name}NV" for name in _NVIDIA_STATES.split()))
 needs_nothing("vkCmdSetExtraPrimitiveOverestimationSizeEXT")  # which is 0
 
@@ -237,6 +243,11 @@ def vkCmdSetScissor(commands: CommandBuffer, first: int, scissors: list[VkRect2D
 @entry
 def vkCmdSetScissorWithCount(commands: CommandBuffer, scissors: list[VkRect2D]) -> None:
     vkCmdSetScissor(commands, 0, scissors)
+
+
+@entry
+def vkCmdSetDepthBias2EXT(commands: CommandBuffer, given: VkDepthBiasInfoEXT) -> None:
+    set_depth_bias(commands.parts[DrawState].draw, given)
 
 
 @entry
@@ -333,6 +344,12 @@ def vkCmdBindIndexBuffer2(
     draw = commands.parts[DrawState].draw
     bind_stream(draw.indices, buffer, offset, size)
     draw.index_size = _INDEX_SIZES[type_]
+    draw.restart_index = (1 << 8 * draw.index_size) - 1
+
+
+@entry
+def vkCmdSetPrimitiveRestartIndexEXT(commands: CommandBuffer, index: int) -> None:
+    commands.parts[DrawState].draw.restart_index = index
 
 
 @entry

@@ -14,6 +14,7 @@ from ...shim.structs import (
     VkPipelineColorBlendStateCreateInfo,
     VkPipelineColorWriteCreateInfoEXT,
     VkPipelineDepthStencilStateCreateInfo,
+    VkPipelineFragmentShadingRateStateCreateInfoKHR,
     VkPipelineMultisampleStateCreateInfo,
     VkPipelineRasterizationConservativeStateCreateInfoEXT,
     VkPipelineRasterizationDepthClipStateCreateInfoEXT,
@@ -21,6 +22,7 @@ from ...shim.structs import (
     VkPipelineRasterizationProvokingVertexStateCreateInfoEXT,
     VkPipelineRasterizationStateCreateInfo,
     VkPipelineRasterizationStateStreamCreateInfoEXT,
+    VkPipelineSampleLocationsStateCreateInfoEXT,
     VkPipelineTessellationDomainOriginStateCreateInfo,
     VkPipelineTessellationStateCreateInfo,
     VkPipelineVertexInputDivisorStateCreateInfo,
@@ -28,11 +30,13 @@ from ...shim.structs import (
     VkPipelineViewportDepthClipControlCreateInfoEXT,
 )
 from ..runtime.structs import extension, items
+from .sampling import set_sample_places
 from .state import (
     advanced_equation,
     equation_of,
     set_attributes,
     set_colour_writes,
+    set_depth_bias,
     set_scissors,
     set_viewports,
 )
@@ -42,6 +46,11 @@ PRE_RASTERIZATION = vk.GRAPHICS_PIPELINE_LIBRARY_PRE_RASTERIZATION_SHADERS_BIT_E
 FRAGMENT_SHADER = vk.GRAPHICS_PIPELINE_LIBRARY_FRAGMENT_SHADER_BIT_EXT
 FRAGMENT_OUTPUT = vk.GRAPHICS_PIPELINE_LIBRARY_FRAGMENT_OUTPUT_INTERFACE_BIT_EXT
 ALL_SUBSETS = VERTEX_INPUT | PRE_RASTERIZATION | FRAGMENT_SHADER | FRAGMENT_OUTPUT
+_ORDERS_COLOURS = vk.PIPELINE_COLOR_BLEND_STATE_CREATE_RASTERIZATION_ORDER_ATTACHMENT_ACCESS_BIT_EXT
+_ORDERS_DEPTHS = (
+    vk.PIPELINE_DEPTH_STENCIL_STATE_CREATE_RASTERIZATION_ORDER_ATTACHMENT_DEPTH_ACCESS_BIT_EXT
+    | vk.PIPELINE_DEPTH_STENCIL_STATE_CREATE_RASTERIZATION_ORDER_ATTACHMENT_STENCIL_ACCESS_BIT_EXT
+)
 
 # Each subset's name, and its first and last field in a Draw.
 _SUBSETS = {
@@ -107,11 +116,7 @@ def read_rasterization(draw: Draw, given: VkPipelineRasterizationStateCreateInfo
     draw.polygon_mode, draw.line_width = given.polygonMode, given.lineWidth
     draw.cull_mode, draw.clockwise = given.cullMode, given.frontFace
     draw.biases_depth = given.depthBiasEnable
-    draw.depth_bias = (
-        given.depthBiasConstantFactor,
-        given.depthBiasClamp,
-        given.depthBiasSlopeFactor,
-    )
+    set_depth_bias(draw, given)
     if stream := extension(given, VkPipelineRasterizationStateStreamCreateInfoEXT):
         draw.drawn_stream = stream.rasterizationStream
     if clipping := extension(given, VkPipelineRasterizationDepthClipStateCreateInfoEXT):
@@ -135,12 +140,22 @@ def read_sampling(
     )
     if "sample_mask" not in dynamic and given.pSampleMask:
         draw.sample_mask = given.pSampleMask[0]
+    if placed := extension(given, VkPipelineSampleLocationsStateCreateInfoEXT):
+        draw.places_samples = placed.sampleLocationsEnable
+        if "sample_places" not in dynamic and (draw.places_samples or "places_samples" in dynamic):
+            set_sample_places(draw, placed.sampleLocationsInfo)
+
+
+def read_rate(draw: Draw, info: VkGraphicsPipelineCreateInfo) -> None:
+    if rate := extension(info, VkPipelineFragmentShadingRateStateCreateInfoKHR):
+        draw.fragment_size = rate.fragmentSize.width, rate.fragmentSize.height
 
 
 def read_blending(
     draw: Draw, given: VkPipelineColorBlendStateCreateInfo, dynamic: Set[str]
 ) -> None:
     draw.uses_logic, draw.logic_operation = given.logicOpEnable, given.logicOp
+    draw.orders_colours = given.flags & _ORDERS_COLOURS
     draw.blend_constants = tuple(given.blendConstants)
     writes = extension(given, VkPipelineColorWriteCreateInfoEXT)
     if writes and "keeps_colours" not in dynamic:
@@ -158,6 +173,7 @@ def read_blending(
 def read_tests(draw: Draw, given: VkPipelineDepthStencilStateCreateInfo) -> None:
     draw.tests_depth, draw.writes_depth = given.depthTestEnable, given.depthWriteEnable
     draw.depth_comparison, draw.tests_stencil = given.depthCompareOp, given.stencilTestEnable
+    draw.orders_depths = given.flags & _ORDERS_DEPTHS
     draw.tests_bounds = given.depthBoundsTestEnable
     draw.depth_bounds = given.minDepthBounds, given.maxDepthBounds
     for face, each in enumerate((given.front, given.back)):

@@ -161,6 +161,7 @@ class Request:
             settings().races,
             inputs.subgroup_size or settings().subgroup_size,
             has_residency(device),
+            _MODELS[stage] == "Fragment" and "pipelineFragmentShadingRate" in device.features,
         )
         digest = self.module.digest if self.module else _digest(inputs.spirv)
         self.key = cache.make_key(digest, repr(self.options).encode())

@@ -72,7 +72,11 @@ def _vertices(track: Track, draw: Draw, call: Call) -> dict[str, int]:
     count = max(min(call.count, draw.indices.size // size - call.first), 0)
     track.touch(_INDICES, rows(start, count * size), "indices")
     which = {"indices": start, "index_size": size, "restarts": draw.restarts}
-    return which | {"first": call.vertex_offset, "count": count}
+    return which | {
+        "restart_index": draw.restart_index,
+        "first": call.vertex_offset,
+        "count": count,
+    }
 
 
 def follow_draw(track: Track, run: Draws) -> None:

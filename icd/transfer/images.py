@@ -149,6 +149,20 @@ def clear_words(format_: Format, value: bytes) -> bytes:
     return value.ljust(16, b"\0")
 
 
+def view_memory(view: views.View, start: Sequence[int]) -> Memory:
+    """From a texel of its first level on. Each sample of a layer is a slice."""
+    size, (width, height, _) = view.texel_size, view.extent
+    if view.tile_shape:
+        corner = *start[:2], view.first_slice + start[2]
+        return Memory.new(
+            address=view.base, tile_shape=view.tile_shape, extent=(width, height), corner=corner
+        )
+    first = ((start[2] * view.samples * height + start[1]) * width + start[0]) * size
+    return Memory.new(
+        address=view.base + first, row_pitch=width * size, slice_pitch=width * height * size
+    )
+
+
 def filling(view: views.View, words: bytes, start: Sequence[int], extent: Sequence[int]) -> Work:
     """Fills every sample of a box in the first level of a view."""
     texel, components = ctypes.create_string_buffer(16), ctypes.create_string_buffer(words)
@@ -163,20 +177,12 @@ def filling(view: views.View, words: bytes, start: Sequence[int], extent: Sequen
     size, (width, height, depth) = view.texel_size, view.extent
     limits = zip(start, extent, (width, height, depth), strict=True)
     across, down, deep = (max(min(count, limit - at), 0) for at, count, limit in limits)
-    first = ((start[2] * view.samples * height + start[1]) * width + start[0]) * size
     copy = Copy.new(
         box=Box.new(extent=(across, down, deep * view.samples if across else 0)),
-        target=Memory.new(
-            address=view.base + first, row_pitch=width * size, slice_pitch=width * height * size
-        ),
+        target=view_memory(view, start),
         source=Memory.new(address=ctypes.addressof(texel)),
         texel_size=size,
     )
-    if view.tile_shape:
-        corner = *start[:2], view.first_slice + start[2]
-        copy.target = Memory.new(
-            address=view.base, tile_shape=view.tile_shape, extent=(width, height), corner=corner
-        )
     return Work(fill_box.load(), copy, texel)
 
 

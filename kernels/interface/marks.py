@@ -73,7 +73,8 @@ class Elements(Struct):
     indices: Address
     index_size: u32  # 0 without indices
     first: u32  # added to each index
-    restarts: u32  # whether the highest index stands for no element
+    restarts: u32
+    restart_index: u32  # then stands for no element
 
 
 @inline
@@ -144,7 +145,7 @@ def _index(elements: Elements, at: u64) -> u32:
 
 @exported
 def mark_elements(marks: Marks, elements: Elements) -> None:
-    restart = u32((u64(1) << 8 * u64(elements.index_size)) - 1)
+    restart = elements.restart_index
     for at in range(elements.count):
         index = _index(elements, at)
         start = elements.start + u64(index + elements.first) * elements.stride

@@ -78,3 +78,4 @@ class Options(NamedTuple):
     finds_races: bool = False  # only if it is checked
     subgroup_size: int = LANES
     heeds_holes: bool = False  # whether resources may be partly resident
+    may_be_coarse: bool = False  # whether a fragment may have several pixels

@@ -47,7 +47,7 @@ def _read_command(draw: Draw, index: u32, call: Call) -> None:
     call.count, call.instance_count, call.first = numbers[0], numbers[1], numbers[2]
     if not draw.program.add_meshes:
         call.vertex_offset, call.first_instance = numbers[3] * has_offset, numbers[3 + has_offset]
-    call.draw_index = index
+    call.draw_index = draw.first_number + index
     if draw.counter and not draw.commands:
         skipped = numbers[0]
         call.count = (max(draw.counter[0], skipped) - skipped) // draw.command_stride

@@ -150,6 +150,7 @@ class Fragments(Struct):
     call: Ptr[Call]
     targets: Ptr[Targets]
     sample_places: Ptr[f32] = array(2 * MAX_SAMPLES)
+    coarseness: Ptr[u32] = array(2)  # the logarithms of a fragment's width and height
     sample: u32
     place: Ptr[f32] = array(2)  # in the pixel, where inputs are taken
     # For queries:

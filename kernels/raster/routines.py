@@ -100,6 +100,7 @@ def _tests(chunk: Chunk, may_write: u32) -> Address:
         bounds,
         stencil,
         tests & (flags & (WRITES_DEPTH | TESTS_FIRST) == WRITES_DEPTH),
+        (tests | bounds) & (draw.frees_depth != 0) & (targets.depth_bits == 32),
     )
     return routine_for(chunk.shared.depth_routines, depth_key(*[u64(each) for each in fields]))
 

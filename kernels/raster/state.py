@@ -12,6 +12,7 @@ from ..limits import (
     MAX_ATTACHMENTS,
     MAX_FEEDBACK_BUFFERS,
     MAX_LOCATIONS,
+    MAX_SAMPLES,
     MAX_VERTEX_WORDS,
     MAX_VIEWPORTS,
 )
@@ -24,6 +25,7 @@ BRESENHAM, SMOOTH = 2, 3  # line modes
 FORMAT_NUMBERS = {name: number for number, name in enumerate(FORMATS)}
 LOGIC, ADVANCED = 16, 32  # in place of a blend operation, with the number of another kind added
 PLACES_APART = 1 << 12
+UNORM_BIAS, FLOAT_BIAS, EXACT_BIAS = 1, 2, 4  # a bias's representation, and a flag beside it
 CLIPS_UNLESS_CLAMPED = 2  # for `clips_depth`, beside false and true
 
 # The flags of a stage that makes vertices.
@@ -32,6 +34,7 @@ WRITES_CULLING = 16
 # Those of a fragment shader.
 TESTS_FIRST, WRITES_DEPTH, PER_SAMPLE, DISCARDS, HAS_EFFECTS, READS_IMAGES = 1, 2, 4, 8, 16, 32
 NEEDS_HELPERS, PACKS_LANES, WRITES_STENCIL, INTERLOCKS = 64, 128, 256, 512
+MAY_BE_COARSE = 1024
 
 # Tessellation modes. 0 is one that a shader leaves to the other.
 TRIANGLE_DOMAIN, QUAD_DOMAIN, ISOLINE_DOMAIN = 1, 2, 3
@@ -155,7 +158,10 @@ class Draw(Struct):
     is_indexed: u32
     numbers: Ptr[u32] = array(5)  # of a direct draw, as in an indexed command
     sizes_corners: u32  # whether PointSize counts for a polygon that is drawn as points
+    frees_depth: u32  # whether a float may lie outside 0 to 1
+    first_number: u32  # the DrawIndex of its first command
     index_size: u32
+    restart_index: u32
     indices: Stream
     streams: Ptr[Stream] = array(MAX_LOCATIONS)
     # The rest is set by a pipeline, or dynamically, and lies in the order of a pipeline's four
@@ -183,12 +189,14 @@ class Draw(Struct):
     stipples: u32
     stipple: Ptr[u32] = array(2)  # factor, pattern
     biases_depth: u32
-    depth_bias: Ptr[f32] = array(3)  # constant, clamp, slope
+    depth_bias: Ptr[f32] = array(4)  # constant, clamp, slope, representation
     tests_depth: u32
     writes_depth: u32
     depth_comparison: u32
     tests_bounds: u32
     depth_bounds: Ptr[f32] = array(2)
+    orders_depths: u32  # whether a shader reads what the primitives before it have written
+    fragment_size: Ptr[u32] = array(2)  # in pixels; 0 counts as 1
     tests_stencil: u32
     stencil_operations: Ptr[u32] = array(8)  # fail, pass, depth fail, comparison
     compare_masks: Ptr[u32] = array(2)
@@ -196,6 +204,9 @@ class Draw(Struct):
     references: Ptr[u32] = array(2)
     samples: u32
     sample_mask: u32
+    places_samples: u32
+    sample_places: Ptr[u8] = array(2 * MAX_SAMPLES)  # in sixteenths; fewer samples repeat
+    orders_colours: u32
     alpha_to_coverage: u32
     alpha_to_one: u32
     fed_back: u32  # the aspects of attachments that shaders may sample

@@ -3,8 +3,10 @@
 from ....kernels.jit.digests import sources_digest
 from ....kernels.limits import (
     MAX_ATTACHMENTS,
+    MAX_COARSE_SAMPLES,
     MAX_DESCRIPTORS,
     MAX_DISTANCES,
+    MAX_FRAGMENT_SIDE,
     MAX_FRAMEBUFFER_EXTENT,
     MAX_GEOMETRY_INVOCATIONS,
     MAX_GEOMETRY_VERTICES,
@@ -18,13 +20,13 @@ from ....kernels.limits import (
 )
 from ....shim import vk
 from .area import Area, Property, each
-from .sizes import MAX_LAYERS, SAMPLE_COUNTS
+from .sizes import MAX_LAYERS, PLACED_SAMPLE_COUNTS, SAMPLE_COUNTS
 
 _DYNAMIC_STATES = """TessellationDomainOrigin DepthClampEnable PolygonMode RasterizationSamples
 SampleMask AlphaToCoverageEnable AlphaToOneEnable LogicOpEnable ColorBlendEnable ColorBlendEquation
 ColorWriteMask ConservativeRasterizationMode ExtraPrimitiveOverestimationSize DepthClipEnable
 ProvokingVertexMode LineRasterizationMode LineStippleEnable DepthClipNegativeOneToOne
-ColorBlendAdvanced"""
+ColorBlendAdvanced SampleLocationsEnable"""
 
 
 def _properties() -> dict[str, Property]:
@@ -100,6 +102,16 @@ def _properties() -> dict[str, Property]:
         "pointSizeGranularity": 2.0**-4,
         "lineWidthRange": [1.0, MAX_LINE_WIDTH],
         "lineWidthGranularity": 2.0**-4,
+        "maxMultiDrawCount": 2**32 - 1,
+        "sampleLocationSampleCounts": PLACED_SAMPLE_COUNTS,
+        "maxSampleLocationGridSize": (1, 1),
+        "sampleLocationCoordinateRange": [0.0, 15 / 16],
+        "sampleLocationSubPixelBits": 4,
+        **each(True, "variableSampleLocations fragmentShadingRateWithShaderDepthStencilWrites"),
+        "maxFragmentSize": (MAX_FRAGMENT_SIDE, MAX_FRAGMENT_SIDE),
+        "maxFragmentSizeAspectRatio": MAX_FRAGMENT_SIDE,
+        "maxFragmentShadingRateCoverageSamples": MAX_COARSE_SAMPLES * MAX_FRAGMENT_SIDE**2,
+        "maxFragmentShadingRateRasterizationSamples": MAX_COARSE_SAMPLES,
     }
 
 
@@ -117,25 +129,31 @@ AREA = Area(
     EXT_depth_clip_control EXT_blend_operation_advanced EXT_attachment_feedback_loop_layout
     EXT_attachment_feedback_loop_dynamic_state EXT_shader_stencil_export
     EXT_fragment_shader_interlock EXT_dynamic_rendering_unused_attachments
-    EXT_legacy_vertex_attributes""",
+    EXT_legacy_vertex_attributes EXT_multi_draw EXT_primitive_restart_index EXT_depth_bias_control
+    EXT_depth_range_unrestricted KHR_depth_clamp_zero_one EXT_depth_clamp_zero_one
+    EXT_post_depth_coverage EXT_sample_locations EXT_rasterization_order_attachment_access
+    EXT_multisampled_render_to_single_sampled KHR_fragment_shading_rate""",
     """dynamicRendering imagelessFramebuffer multiview separateDepthStencilLayouts
     extendedDynamicState extendedDynamicState2 drawIndirectCount drawIndirectFirstInstance
     multiDrawIndirect fullDrawIndexUint32 shaderDrawParameters independentBlend largePoints
-    depthBiasClamp depthBounds depthClamp sampleRateShading occlusionQueryPrecise
-    inheritedQueries shaderClipDistance shaderCullDistance fragmentStoresAndAtomics
-    vertexPipelineStoresAndAtomics geometryShader tessellationShader multiviewGeometryShader
-    multiviewTessellationShader shaderTessellationAndGeometryPointSize fillModeNonSolid wideLines
-    logicOp dualSrcBlend alphaToOne multiViewport pipelineStatisticsQuery shaderOutputLayer
-    shaderOutputViewportIndex variableMultisampleRate shaderObject vertexInputDynamicState
-    extendedDynamicState2LogicOp extendedDynamicState2PatchControlPoints fragmentShaderBarycentric
-    provokingVertexLast depthClipEnable primitiveTopologyListRestart
-    primitiveTopologyPatchListRestart rectangularLines bresenhamLines indexTypeUint8
-    vertexAttributeInstanceRateDivisor vertexAttributeInstanceRateZeroDivisor
-    dynamicRenderingLocalRead colorWriteEnable graphicsPipelineLibrary depthClipControl
-    smoothLines stippledRectangularLines stippledBresenhamLines stippledSmoothLines
-    advancedBlendCoherentOperations attachmentFeedbackLoopLayout attachmentFeedbackLoopDynamicState
-    fragmentShaderSampleInterlock fragmentShaderPixelInterlock dynamicRenderingUnusedAttachments
-    legacyVertexAttributes"""
+    depthBiasClamp depthBounds depthClamp sampleRateShading occlusionQueryPrecise inheritedQueries
+    shaderClipDistance shaderCullDistance fragmentStoresAndAtomics vertexPipelineStoresAndAtomics
+    geometryShader tessellationShader multiviewGeometryShader multiviewTessellationShader
+    shaderTessellationAndGeometryPointSize fillModeNonSolid wideLines logicOp dualSrcBlend
+    alphaToOne multiViewport pipelineStatisticsQuery shaderOutputLayer shaderOutputViewportIndex
+    variableMultisampleRate shaderObject vertexInputDynamicState extendedDynamicState2LogicOp
+    extendedDynamicState2PatchControlPoints fragmentShaderBarycentric provokingVertexLast
+    depthClipEnable primitiveTopologyListRestart primitiveTopologyPatchListRestart rectangularLines
+    bresenhamLines indexTypeUint8 vertexAttributeInstanceRateDivisor
+    vertexAttributeInstanceRateZeroDivisor dynamicRenderingLocalRead colorWriteEnable
+    graphicsPipelineLibrary depthClipControl smoothLines stippledRectangularLines
+    stippledBresenhamLines stippledSmoothLines advancedBlendCoherentOperations
+    attachmentFeedbackLoopLayout attachmentFeedbackLoopDynamicState fragmentShaderSampleInterlock
+    fragmentShaderPixelInterlock dynamicRenderingUnusedAttachments legacyVertexAttributes multiDraw
+    primitiveRestartIndex depthBiasControl leastRepresentableValueForceUnormRepresentation
+    floatRepresentation depthBiasExact depthClampZeroOne rasterizationOrderColorAttachmentAccess
+    rasterizationOrderDepthAttachmentAccess rasterizationOrderStencilAttachmentAccess
+    multisampledRenderToSingleSampled pipelineFragmentShadingRate"""
     + "".join(f" extendedDynamicState3{state}" for state in _DYNAMIC_STATES.split()),
     _properties,
 )

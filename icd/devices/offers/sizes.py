@@ -14,6 +14,7 @@ MAX_EXTENT = 1 << (MAX_LEVELS - 1)
 MAX_LAYERS = 2048
 MAX_LAUNCH = 1 << 30  # invocations of a ray generation shader
 SAMPLE_COUNTS = 2 * MAX_SAMPLES - 1  # each power of two
+PLACED_SAMPLE_COUNTS = SAMPLE_COUNTS - 1  # a lone sample stays at the centre
 
 
 @cache

@@ -8,10 +8,12 @@ from ...images.views import compare
 from ...language import (
     Mask8,
     Number,
+    Ptr,
     Value,
     as_kind,
     clamp,
     exported,
+    f32,
     f32x8,
     i32x8,
     inline,
@@ -41,6 +43,7 @@ class _Tests(NamedTuple):
     bounds: int
     stencil: int
     from_shader: int
+    is_free: int  # floats of any size and sign
 
 
 def depth_key(*fields: Number) -> Number:
@@ -54,8 +57,11 @@ def _compared(comparison: int, new: Value, old: Value) -> Value:
 
 
 @inline
-def _quantized(depth: f32x8, bits: int) -> i32x8:
+def _quantized(depth: f32x8, tests: _Tests) -> Value:
     """As it is stored. Depths from 0 to 1 compare as their bits do."""
+    bits = tests.bits
+    if tests.is_free:
+        return depth
     if bits == 32:
         return as_kind(abs(depth), "i")
     if bits == 16:
@@ -97,6 +103,15 @@ def test_stencil(fragments: Fragments, block: Block, sample: u32, lanes: u32, ne
 
 
 @inline
+def _is_within(tests: _Tests, bounds: Ptr[f32], old: Value) -> Mask8:
+    low, high = bounds[0], bounds[1]
+    if tests.is_free:
+        return (low <= old) & (old <= high)
+    least, most = [_quantized(clamp(each, 0.0, 1.0), tests) for each in (low, high)]
+    return (least <= old) & (old <= most) & (low <= 1) & (high >= 0)
+
+
+@inline
 def _test_sample(
     tests: _Tests, fragments: Fragments, surface: Surface, block: Block, sample: u32, lanes: u32
 ) -> u32:
@@ -106,24 +121,24 @@ def _test_sample(
     window = open_window(
         surface, block, block_start(surface, block) + sample * surface.sample_pitch, lanes
     )
-    old = i32x8(words_in(window)[0] & (1 << min(bits, 31)) - 1)
+    (word,) = words_in(window)
+    old = as_kind(word, "f") if tests.is_free else i32x8(word & (1 << min(bits, 31)) - 1)
     if tests.bounds:
-        low, high = [_quantized(clamp(draw.depth_bounds[at], 0.0, 1.0), bits) for at in (0, 1)]
-        lanes &= mask_bits((low <= old) & (old <= high))
+        lanes &= mask_bits(_is_within(tests, draw.depth_bounds, old))
     depth = (
         outputs_of(fragments, block, DEPTH_ROW)[0]
         if tests.from_shader
         else plane_values(block, sample_place(fragments, sample), (DEPTH,))[0]
     )
     new = _quantized(
-        clamp(depth, *[block.packet.depth_range[at][block.lane] for at in (0, 1)]), bits
+        clamp(depth, *[block.packet.depth_range[at][block.lane] for at in (0, 1)]), tests
     )
     near = _compared(tests.comparison, new, old)
     if tests.stencil:
         lanes = test_stencil(fragments, block, sample, lanes, near)
     lanes &= mask_bits(near)
     if tests.writes:
-        write_window(surface, block, window, [u32x8(new)], lanes)
+        write_window(surface, block, window, [as_kind(new, "u")], lanes)
     return lanes
 
 

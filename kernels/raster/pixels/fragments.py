@@ -23,8 +23,9 @@ from ..chunks import Chunk
 from ..frames import CLIP_DISTANCES, KEPT_ROW, ROW_WORDS, SECOND_SOURCE, Fragments
 from ..state import DISCARDS, PER_SAMPLE, SMOOTH, TESTS_FIRST
 from .interpolation import interpolate, sample_place, vertices_of, weights_at
-from .lanes import assign_lanes, at_sample, covered_pixels, outputs_of
+from .lanes import assign_lanes, at_sample, covered_fragments, outputs_of
 from .lines import apply_stipple, fade_edges
+from .rates import is_coarse
 
 
 @cold
@@ -75,12 +76,18 @@ def _make_opaque(chunk: Chunk, fragments: Fragments) -> None:
 
 
 @outlined
-def _count(fragments: Fragments, by_pixel: u32) -> u32:
+def _count(fragments: Fragments, by_fragment: u32) -> u32:
     total = u32(0)
     for index in range(fragments.count):
-        coverage = fragments.blocks[index].coverage
-        total += u32(count_bits(u64(covered_pixels(coverage)) if by_pixel else coverage))
+        block = fragments.blocks[index]
+        shaded = covered_fragments(fragments, block, is_coarse(fragments))
+        total += u32(count_bits(u64(shaded) if by_fragment else block.coverage))
     return total
+
+
+@outlined
+def _assign_coarse_lanes(fragments: Fragments) -> None:
+    assign_lanes(fragments, True)
 
 
 @inline
@@ -106,7 +113,10 @@ def _run(chunk: Chunk, fragments: Fragments, samples: u64) -> None:
     if shader:
         if counts:
             fragments.shaded += _count(fragments, 1)
-        assign_lanes(fragments)
+        if is_coarse(fragments):
+            _assign_coarse_lanes(fragments)
+        else:
+            assign_lanes(fragments, False)
         call_pointer(shader, None, draw, fragments)
         if traits.flags & DISCARDS:
             _apply_discards(fragments)

@@ -19,6 +19,7 @@ from ...language import (
 from ...limits import MAX_SAMPLES
 from ..frames import KEPT_ROW, ROW_WORDS, Block, Fragments
 from ..state import NEEDS_HELPERS, PACKS_LANES
+from .rates import coarsened, fragment_lanes
 
 _ALL_SAMPLES = (1 << MAX_SAMPLES) - 1
 
@@ -51,16 +52,24 @@ def whole_squares(lanes: u32) -> u32:
 
 
 @inline
-def assign_lanes(fragments: Fragments) -> None:
+def covered_fragments(fragments: Fragments, block: Block, coarse: Operand) -> u32:
+    pixels = covered_pixels(block.coverage)
+    return coarsened(fragments, pixels) if coarse else pixels
+
+
+@inline
+def assign_lanes(fragments: Fragments, coarse: bool) -> None:
     """Lists the blocks that are still covered."""
     flags, orders = fragments.draw.program.fragment.traits.flags, table(_orders(), u8x8)
     count, first, everyone = u32(0), u32(0), select(flags & PACKS_LANES != 0, u32(0), 255)
     for index in range(fragments.count):
         block = fragments.blocks[index]
-        live = covered_pixels(block.coverage)
+        live = covered_fragments(fragments, block, coarse)
         lanes = whole_squares(live) if flags & NEEDS_HELPERS else live
         lanes |= select(live != 0, everyone, 0)
         block.first, block.to_row, block.from_row = first, orders[2 * lanes], orders[2 * lanes + 1]
+        if coarse:
+            block.from_row = u8x8(permute(u32x8(block.from_row), fragment_lanes(fragments)))
         kept = ((live >> u32x8(orders[2 * lanes])) & 1) * _ALL_SAMPLES
         store(fragments.outputs + (KEPT_ROW * ROW_WORDS + first), 0, kept)
         fragments.live[count] = block

@@ -9,6 +9,7 @@ from ..frames import COVERS_PIXELS, SAMPLE_POSITIONS, Fragments, Packet
 from ..state import INTERLOCKS
 from .coverage import Cut, cut_packet, list_blocks, reaching_tile
 from .fragments import shade_blocks
+from .rates import choose_rate
 
 
 def _sample_places() -> bytes:
@@ -23,7 +24,14 @@ def draw_chunk(chunk: Chunk, fragments: Fragments, left: i32, top: i32) -> None:
     link, samples, cut = chunk.first, chunk.draw.samples, local(Cut)
     places = table(_sample_places(), f32) + lowest_bit(samples | MAX_SAMPLES) * (2 * MAX_SAMPLES)
     copy_bytes(fragments.sample_places, places, 2 * MAX_SAMPLES * f32.size)
-    one_by_one = chunk.draw.program.fragment.traits.flags & INTERLOCKS
+    draw = chunk.draw
+    if draw.places_samples and samples > 1:
+        for index in range(2 * MAX_SAMPLES):
+            fragments.sample_places[index] = f32(draw.sample_places[index]) / 16
+    choose_rate(fragments)
+    one_by_one = (
+        draw.program.fragment.traits.flags & INTERLOCKS | draw.orders_depths | draw.orders_colours
+    )
     while link:
         packet = Packet.at(link)
         if lanes := reaching_tile([packet.bounds[side] for side in unrolled(4)], left, top):

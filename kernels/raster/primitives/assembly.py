@@ -50,7 +50,7 @@ def open_run(draw: Draw, call: Call, cursor: Cursor, start: u32) -> None:
     end = call.count
     if draw.restarts and draw.is_indexed:
         indices, available, width = draw.indices.address, available_indices(draw), draw.index_size
-        restart, end = u32(-1) >> (32 - 8 * width), start
+        restart, end = draw.restart_index, start
         while (
             end < call.count
             and index_at(indices, available, width, u64(call.first) + end) != restart

@@ -30,7 +30,7 @@ from ...language import (
 from ...limits import SUBPIXEL_BITS
 from ..chunks import Chunk, allocate
 from ..frames import COVERS_PIXELS, IS_BACK, IS_BIASED, IS_CONSERVATIVE, Packet
-from ..state import CLIPS_UNLESS_CLAMPED, Draw
+from ..state import CLIPS_UNLESS_CLAMPED, EXACT_BIAS, FLOAT_BIAS, UNORM_BIAS, Draw
 
 SUBPIXELS = 1 << SUBPIXEL_BITS
 _FAR = 1 << 30
@@ -90,8 +90,11 @@ def depth_bias(chunk: Chunk, slope: f32x8, deepest: f32x8) -> f32x8:
     constant, limit, factor = [chunk.draw.depth_bias[at] for at in unrolled(3)]
     # With no depth attachment only the constant's unit is undefined, and a float's serves.
     bits = select(chunk.shared.targets.depth_bits != 0, chunk.shared.targets.depth_bits, 32)
-    unit = f32x8(1 / f32((u32(1) << min(bits, 24)) - 1))
-    if bits == 32:
+    kind = u32(i32(chunk.draw.depth_bias[3]))
+    unit = f32x8(1 / f32((u32(1) << min(bits, 24)) - u32(kind & EXACT_BIAS == 0)))
+    if kind & FLOAT_BIAS:
+        unit = f32x8(1)
+    elif bits == 32 and not kind & UNORM_BIAS:
         unit = as_kind(as_kind(deepest, "u") & 0x7F800000, "f") * 2.0**-23
     bias = slope * factor + unit * constant
     return select(limit > 0, min(bias, limit), select(limit < 0, max(bias, limit), bias))
@@ -100,7 +103,8 @@ def depth_bias(chunk: Chunk, slope: f32x8, deepest: f32x8) -> f32x8:
 @inline
 def _bounds(draw: Draw, corners: Corners) -> Rows:
     # The samples of a pixel lie at least this far inside it.
-    margin = i32x8(select(draw.samples == 1, i32(SUBPIXELS // 2), SUBPIXELS // 16))
+    least = select(draw.places_samples != 0, i32(0), SUBPIXELS // 16)
+    margin = i32x8(select(draw.samples == 1, i32(SUBPIXELS // 2), least))
     margin = select(corners.flags & IS_CONSERVATIVE != 0, -1, margin)
     axes = [(at[0], at[1], at[2]) for at in (corners.x, corners.y)]
     lows = [

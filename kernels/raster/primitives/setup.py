@@ -5,6 +5,7 @@ from functools import reduce
 
 from ...interface.counters import CLIPPING_INVOCATIONS, CLIPPING_PRIMITIVES
 from ...language import (
+    INFINITY,
     Mask8,
     Ptr,
     Rows,
@@ -77,8 +78,10 @@ def _choose_viewports(setup: Setup, is_polygon: u32) -> None:
     near, far = [f32x8(*[draw.viewports[6 * each + at] for each in numbers]) for at in (4, 5)]
     screen.shift[2] = select(draw.has_signed_depth != 0, (near + far) / 2, near)
     screen.scale[2] = far - screen.shift[2]
-    group.depth_range[0] = clamp(select(draw.clamps_depth != 0, min(near, far), 0.0), 0.0, 1.0)
-    group.depth_range[1] = clamp(select(draw.clamps_depth != 0, max(near, far), 1.0), 0.0, 1.0)
+    is_free = (draw.frees_depth != 0) & (setup.chunk.shared.targets.depth_bits == 32)
+    least, most = select(is_free, f32(-INFINITY), 0.0), select(is_free, f32(INFINITY), 1.0)
+    group.depth_range[0] = clamp(select(draw.clamps_depth != 0, min(near, far), least), least, most)
+    group.depth_range[1] = clamp(select(draw.clamps_depth != 0, max(near, far), most), least, most)
 
 
 @inline

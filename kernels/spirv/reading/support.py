@@ -79,14 +79,15 @@ CAPABILITIES = Support(
         "ComputeDerivativeGroupQuadsKHR", "ComputeDerivativeGroupLinearKHR", "SubgroupBallotKHR",
         "SubgroupVoteKHR", "GeometryStreams", "TransformFeedback", "MeshShadingEXT",
         "StencilExportEXT", "FragmentShaderSampleInterlockEXT", "FragmentShaderPixelInterlockEXT",
-        "QuadControlKHR", "DenormFlushToZero", "RoundingModeRTZ",
+        "QuadControlKHR", "DenormFlushToZero", "RoundingModeRTZ", "FragmentShadingRateKHR",
+        "SampleMaskPostDepthCoverage",
         *(f"GroupNonUniform{kind}" for kind in _GROUP_KINDS),
     ),
     ignored={
         "Compilers declare these for a whole module. What one allows is refused where it is used": (
-            "MeshShadingNV", "FragmentShadingRateKHR", "FragmentDensityEXT",
+            "MeshShadingNV", "FragmentDensityEXT",
             "FragmentFullyCoveredEXT",
-            "SampleMaskPostDepthCoverage", "FragmentShaderShadingRateInterlockEXT", "Groups",
+            "FragmentShaderShadingRateInterlockEXT", "Groups",
             "FMAKHR",
             "GroupNonUniformPartitionedNV",
             "UntypedPointersKHR", "CooperativeMatrixKHR", "CooperativeMatrixNV",
@@ -140,7 +141,7 @@ EXECUTION_MODES = Support(
         "VertexOrderCw", "VertexOrderCcw", "FPFastMathDefault", "DerivativeGroupQuadsKHR", "Xfb",
         "OutputLinesEXT", "OutputTrianglesEXT", "OutputPrimitivesEXT", "RequireFullQuadsKHR",
         "PixelInterlockOrderedEXT", "PixelInterlockUnorderedEXT", "SampleInterlockOrderedEXT",
-        "SampleInterlockUnorderedEXT", "DenormFlushToZero", "RoundingModeRTZ",
+        "SampleInterlockUnorderedEXT", "DenormFlushToZero", "RoundingModeRTZ", "PostDepthCoverage",
     ),
     ignored={
         "They ask for what always holds": (

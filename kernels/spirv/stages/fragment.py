@@ -30,7 +30,8 @@ from ...raster import frames, state
 from ...raster.chunks import first_lanes
 from ...raster.frames import ROW_WORDS, Block, Fragments
 from ...raster.pixels.interpolation import sample_place
-from ...raster.pixels.lanes import covered_pixels, whole_squares
+from ...raster.pixels.lanes import covered_fragments, whole_squares
+from ...raster.pixels.rates import is_coarse
 from ...raster.state import Traits
 from ..analysis.graph import Instruction
 from ..emitting.access import load_value
@@ -43,7 +44,7 @@ from ..reading.grammar import GLSL_SET
 from ..reading.tables import GLSL_INSTRUCTIONS
 from ..reading.trees import Leaf, Mask, Tree, leaves_of, parts_of
 from .drawing import DrawingStage
-from .interpolants import OWN_TEXEL, WEIGHTS, Interpolants
+from .interpolants import OWN_TEXEL, TESTED_SAMPLES, WEIGHTS, Interpolants
 from .locations import Slot
 
 _DISCARDS = ("Kill", "TerminateInvocation", "DemoteToHelperInvocation")
@@ -65,7 +66,7 @@ class FragmentStage(DrawingStage):
         self.makers: dict[Hashable, Maker] = {}  # of each packed row, in order
         self.needs_helpers = any(part in op for op in self.ops for part in _NEED_HELPERS)
         self.needs_helpers |= "RequireFullQuadsKHR" in self.entry.modes
-        self.packs = self._gains_by_packing()
+        self.packs, self.may_be_coarse = self._gains_by_packing(), self._may_be_coarse()
         parameters = [
             Ptr[state.Draw],
             Ptr[Fragments],
@@ -86,15 +87,30 @@ class FragmentStage(DrawingStage):
             (_run_packed if self.packs else _run_blocks)(self, *received())
             function.end("ret void")
 
+    def _extended_ops(self) -> set[str]:
+        extended = (each for each in self.program.instructions() if each.op == "ExtInst")
+        return {GLSL_INSTRUCTIONS.get(each.literals[0], "") for each in extended}
+
+    def _may_be_coarse(self) -> bool:
+        """Not if it tells a pixel's samples apart, or needs a pixel to itself."""
+        if not self.options.may_be_coarse or any("Interlock" in mode for mode in self.entry.modes):
+            return False
+        names = {self.built_in_of(id_) for id_ in self.variables("Input", "Output")}
+        return not (
+            "SampleMask" in names
+            or "InterpolateAtSample" in self._extended_ops()
+            or self._is_per_sample()
+        )
+
+    def interpolants(self) -> Interpolants:
+        return Interpolants(self.fragments, self.source, self.may_be_coarse)
+
     def _gains_by_packing(self) -> bool:
         instructions = list(self.program.instructions())
         is_slight = len(instructions) <= _FEW_INSTRUCTIONS and not any(
             "Image" in op for op in self.ops
         )
-        interpolates = any(
-            each.op == "ExtInst" and "InterpolateAt" in GLSL_INSTRUCTIONS.get(each.literals[0], "")
-            for each in instructions
-        )
+        interpolates = any("InterpolateAt" in op for op in self._extended_ops())
         # What is indexed by a flat input is one scalar load while the lanes share a triangle.
         inputs = self.variables("Input")
         flat = {id_ for id_ in inputs if any(map(_is_flat_integer, self.slots_of(id_)))}
@@ -111,7 +127,7 @@ class FragmentStage(DrawingStage):
     def _take(self, key: Hashable, make: Maker, interpolants: Interpolants | None = None) -> Leaf:
         """The bits of one word of input."""
         if not self.packs:
-            return as_kind(make(interpolants or Interpolants(self.fragments, self.source)), "u")
+            return as_kind(make(interpolants or self.interpolants()), "u")
         self.makers.setdefault(key, make)
         return load(u32x8, self.source + list(self.makers).index(key) * ROW_WORDS)
 
@@ -143,15 +159,17 @@ class FragmentStage(DrawingStage):
                     colours[word] if word in colours else as_kind(f32(missing), "u")
                 )
 
-    def describe_traits(self, traits: Traits) -> None:
+    def _is_per_sample(self) -> bool:
         declared = self.module.variables
         ids = [id_ for id_ in self.entry.interface if declared[id_].pointer.storage == "Input"]
-        per_sample = any(
+        return any(
             slot.built_in in ("SampleId", "SamplePosition") or "Sample" in slot.decorations
             for id_ in ids
             if "PerVertexKHR" not in self.module.decorations[id_]
             for slot in self.slots_of(id_)
         )
+
+    def describe_traits(self, traits: Traits) -> None:
         traits.locations = sum(
             1 << index for index in range(MAX_ATTACHMENTS) if index in self.written
         )
@@ -160,7 +178,8 @@ class FragmentStage(DrawingStage):
             | state.WRITES_DEPTH * ("FragDepth" in self.written)
             | state.WRITES_STENCIL * ("FragStencilRef" in self.written)
             | state.INTERLOCKS * any("Interlock" in mode for mode in self.entry.modes)
-            | state.PER_SAMPLE * per_sample
+            | state.PER_SAMPLE * self._is_per_sample()
+            | state.MAY_BE_COARSE * self.may_be_coarse
             | state.DISCARDS * ("SampleMask" in self.written or not self.ops.isdisjoint(_DISCARDS))
             | state.HAS_EFFECTS * self.has_effects
             | state.READS_IMAGES * ("ImageRead" in self.ops)
@@ -200,7 +219,7 @@ class FragmentStage(DrawingStage):
             self.pointers[id_] = self.allocate(
                 translator, shape, self.module.variables[id_].initializer
             )
-        interpolants = None if self.packs else Interpolants(self.fragments, self.source)
+        interpolants = None if self.packs else self.interpolants()
         for id_, shape in self.variables("Input").items():
             if self.built_in_of(id_) in _INTERPOLATED:
                 self.pointers[id_] = ValuePointer(shape, self.input_value(id_, interpolants), id_)
@@ -222,7 +241,10 @@ class FragmentStage(DrawingStage):
             case "FrontFacing":
                 return self._built_in_word(name) != 0
             case "SampleMask":
-                return [self._built_in_word(name)]
+                is_tested = "PostDepthCoverage" in self.entry.modes
+                return [self._built_in_word(TESTED_SAMPLES if is_tested else name)]
+            case "ShadingRate":
+                return self.fragments.coarseness[0] << 2 | self.fragments.coarseness[1]
             case "SampleId":
                 return self.fragments.sample
             case "SamplePosition":
@@ -241,7 +263,7 @@ def _is_flat_integer(slot: Slot) -> bool:
 
 
 def _pack_inputs(stage: FragmentStage, fragments: Fragments, block: Block, rows: Leaf) -> None:
-    interpolants, order = Interpolants(fragments, block), u32x8(block.to_row)
+    interpolants, order = Interpolants(fragments, block, stage.may_be_coarse), u32x8(block.to_row)
     for row, make in enumerate(stage.makers.values()):
         store(rows + row * ROW_WORDS, 0, permute(widened(make(interpolants)), order))
 
@@ -260,7 +282,7 @@ def _run_packed(stage: FragmentStage, draw: state.Draw, fragments: Fragments) ->
 def _run_blocks(stage: FragmentStage, draw: state.Draw, fragments: Fragments) -> None:
     for index in range(fragments.live_count):
         block = fragments.live[index]
-        lanes = covered_pixels(block.coverage)
+        lanes = covered_fragments(fragments, block, stage.may_be_coarse and is_coarse(fragments))
         stage.run_lanes(
             draw,
             fragments,
@@ -299,11 +321,11 @@ def _interpolate_at(translator: Translator, _: Instruction, source: int, *where:
     stage, pointer = _stage(translator), translator.pointer(source)
     if not (isinstance(pointer, ValuePointer) and pointer.variable):
         raise ShaderError("only an input can be interpolated")
-    interpolants = Interpolants(stage.fragments, stage.source)
+    interpolants = stage.interpolants()
     if not where:
         interpolants.place = interpolants.centroid()
     elif len(given := translator.vector(*where)) > 1:
-        interpolants.place = [resized(leaf, f32) + 0.5 for leaf in given]
+        interpolants.place = interpolants.at_offset([resized(leaf, f32) for leaf in given])
     else:
         interpolants.place = sample_place(stage.fragments, *given)
     value = stage.input_value(pointer.variable, interpolants)

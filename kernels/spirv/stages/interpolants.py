@@ -1,7 +1,11 @@
 """The inputs of a fragment shader, for one block of one triangle."""
 
+from collections.abc import Iterator
+from itertools import product
+
 from ...language import (
     Address,
+    Mask8,
     Ptr,
     Rows,
     count_bits,
@@ -9,6 +13,7 @@ from ...language import (
     f32,
     f32x8,
     load,
+    permute,
     select,
     u32,
     u32x8,
@@ -26,40 +31,70 @@ from ...raster.pixels.interpolation import (
     vertices_of,
     weights_at,
 )
+from ...raster.pixels.rates import first_pixels, lane_at
 from ..emitting.lanes import lane_numbers
 from ..reading.trees import Leaf
 from .locations import PER_PRIMITIVE, Slot, row_of
 
 WEIGHTS = {"BaryCoord": True, "BaryCoordNoPersp": False}  # whether they are in perspective
-OWN_TEXEL = "x, y and slice"  # is asked for as a built-in is
+# These are asked for as built-ins are.
+OWN_TEXEL, TESTED_SAMPLES = "x, y and slice", "the samples that have passed the early tests"
 _TO_TOP_BYTE = 0x0102040810204080  # moves the lowest bit of each byte there
 
 
 class Interpolants:
     """It remembers what it has emitted, so it serves only one stretch of straight code."""
 
-    def __init__(self, fragments: Fragments, block: Block) -> None:
-        self.fragments, self.block = fragments, block
+    def __init__(self, fragments: Fragments, block: Block, may_be_coarse: bool) -> None:
+        self.fragments, self.block, self.may_be_coarse = fragments, block, may_be_coarse
         self.place: list[Leaf] | None = None  # in the pixel, if the shader chooses one
         self.vertices = vertices_of(block)
         self.provoking = select(
             fragments.draw.provokes_last != 0, self.vertices[2], self.vertices[0]
         )
         self.own_place = [fragments.place[0], fragments.place[1]]
+        if may_be_coarse:
+            self.own_place = self._in_fragment(self.own_place)
         self.weights: dict[tuple[bool, bool], Rows] = {}
 
-    def _covered_samples(self) -> Leaf:
+    def _in_fragment(self, place: list[Leaf]) -> list[Leaf]:
+        """A share of each fragment, as a place from the corner of its lane's pixel."""
+        sides = [f32(u32(1) << self.fragments.coarseness[axis]) for axis in (0, 1)]
+        lanes = f32x8(*frames.LANE_X), f32x8(*frames.LANE_Y)
+        return [
+            at * (side - 1) + share * side
+            for at, side, share in zip(lanes, sides, place, strict=True)
+        ]
+
+    def at_offset(self, offset: list[Leaf]) -> list[Leaf]:
+        place = [each + 0.5 for each in offset]
+        return self._in_fragment(place) if self.may_be_coarse else place
+
+    def _samples_in(self, coverage: Leaf) -> Leaf:
         """In each lane, a bit for each."""
-        own = (self.block.covered >> u64x8(lane_numbers())) & frames.EVERY_SAMPLE
+        own = (coverage >> u64x8(lane_numbers())) & frames.EVERY_SAMPLE
         return u32x8(own * _TO_TOP_BYTE >> 56)
 
+    def _pixels_of_fragments(self) -> Iterator[tuple[Leaf, list[Leaf]]]:
+        """The covered samples of each, and where it lies from the pixel of the lane."""
+        covered = self._samples_in(self.block.covered)
+        if not self.may_be_coarse:
+            yield covered, [f32(0), f32(0)]
+            return
+        corner, last = first_pixels(self.fragments), self.fragments.coarseness
+        for down, across in product((0, 1), repeat=2):
+            x, y = corner[0] + last[0] * across, corner[1] + last[1] * down
+            shift = [f32x8(x) - f32x8(*frames.LANE_X), f32x8(y) - f32x8(*frames.LANE_Y)]
+            yield permute(covered, lane_at(x, y)), shift
+
     def centroid(self) -> list[Leaf]:
-        """The first covered sample of a pixel that is covered in part."""
-        covered = self._covered_samples()
-        is_whole = covered == (1 << self.fragments.draw.samples) - 1
-        first = count_bits((covered & -covered) - 1)
-        pairs = zip(self.own_place, sample_place(self.fragments, first), strict=True)
-        return [select(is_whole, own, other) for own, other in pairs]
+        """A covered sample of a fragment that is covered in part."""
+        place, is_whole = self.own_place, Mask8(True)
+        for covered, shift in self._pixels_of_fragments():
+            is_whole &= covered == (1 << self.fragments.draw.samples) - 1
+            first = sample_place(self.fragments, count_bits((covered & -covered) - 1))
+            place = [select(covered != 0, first[at] + shift[at], place[at]) for at in (0, 1)]
+        return [select(is_whole, self.own_place[at], place[at]) for at in (0, 1)]
 
     def _weights(self, slot: Slot, perspective: bool) -> Rows:
         key = "Centroid" in slot.decorations, perspective
@@ -111,5 +146,9 @@ class Interpolants:
             case "ViewportIndex":
                 return self._of_triangle("viewports")
             case "SampleMask":
-                return self._covered_samples()
+                return self._samples_in(block.covered)
+            case _ if name == TESTED_SAMPLES:
+                return self._samples_in(block.coverage)
+            case _ if self.may_be_coarse and index < 2:
+                return first_pixels(self.fragments)[index] + u32(block.y if index else block.x)
         return u32x8(pixels(block)[index]) if index < 2 else self._of_triangle("slices")
