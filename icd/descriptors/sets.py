@@ -28,6 +28,11 @@ from .layouts import DescriptorSetLayout
 
 _SLACK = 2  # words; shaders read a little past the end of a block
 _ZERO = array("Q", [0])
+_EVERY_POINT = (
+    vk.PIPELINE_BIND_POINT_GRAPHICS,
+    vk.PIPELINE_BIND_POINT_COMPUTE,
+    vk.PIPELINE_BIND_POINT_RAY_TRACING_KHR,
+)
 
 
 @cache
@@ -84,9 +89,15 @@ class Bindings:
 
 
 class BindPoints(Part[CommandBuffer]):
-    def __init__(self, _: CommandBuffer) -> None:
+    def __init__(self, commands: CommandBuffer) -> None:
         self.at: dict[int, Bindings] = defaultdict(Bindings)
         self.descriptor_buffers: list[int] = []  # their addresses
+        for which, start in commands.inherited_heaps.items():
+            self.bind_heap(which, start)
+
+    def bind_heap(self, which: int, start: int) -> None:
+        for point in _EVERY_POINT:
+            self.at[point].sets[which] = BoundSet(BufferedSet(start))
 
 
 class DescriptorSet(DeviceChild):

@@ -7,12 +7,15 @@ from collections.abc import Callable
 from typing import NamedTuple, TypeVar, TypeVarTuple
 
 from ...kernels.interface.counters import COUNTERS
+from ...kernels.interface.root import RESOURCE_HEAP, SAMPLER_HEAP
 from ...kernels.limits import PUSH_CONSTANT_BYTES
 from ...kernels.settings import settings
+from ...shim import vk
 from ...shim.structs import (
     Pointer,
     VkCommandBufferAllocateInfo,
     VkCommandBufferBeginInfo,
+    VkCommandBufferInheritanceDescriptorHeapInfoEXT,
     VkCommandPoolCreateInfo,
 )
 from ..devices.device import Device, DeviceChild
@@ -22,6 +25,7 @@ from ..runtime.dispatch import destroys, entry, needs_nothing
 from ..runtime.errors import Misuse, VulkanError
 from ..runtime.objects import Dispatchable, required
 from ..runtime.parts import Parts
+from ..runtime.structs import extension
 
 _Arguments = TypeVarTuple("_Arguments")
 EMPTYING = "emptying unbound memory"
@@ -68,8 +72,9 @@ def empty_holes(_: Execution, start: int, size: int) -> None:
 
 
 class CommandBuffer(Dispatchable):
-    def __init__(self, pool: "CommandPool") -> None:
+    def __init__(self, pool: "CommandPool", is_secondary: bool = False) -> None:
         super().__init__()
+        self.is_secondary = is_secondary
         self.pool, self.device, self.instance = pool, pool.device, pool.instance
         self.one_by_one = settings().check or settings().observed  # then no command joins a run
         self.parts = Parts(self)  # whatever else is bound or under way
@@ -87,6 +92,7 @@ class CommandBuffer(Dispatchable):
         self.preparations: set[Callable[[], object]] = set()  # are called when recording ends
         self.error = 0  # the result of the first command that could not be recorded
         self.push_constants = bytearray(PUSH_CONSTANT_BYTES)
+        self.inherited_heaps: dict[int, int] = {}  # their addresses
 
     def destroy(self) -> None:
         self.reset()
@@ -159,7 +165,7 @@ def vkAllocateCommandBuffers(
 ) -> None:
     pool = required(CommandPool, info.commandPool)
     for index in range(info.commandBufferCount):
-        handles[index] = CommandBuffer(pool).handle
+        handles[index] = CommandBuffer(pool, info.level == vk.COMMAND_BUFFER_LEVEL_SECONDARY).handle
 
 
 @entry
@@ -169,8 +175,19 @@ def vkFreeCommandBuffers(_: Device, pool: CommandPool, buffers: list[CommandBuff
 
 
 @entry
-def vkBeginCommandBuffer(commands: CommandBuffer, _: VkCommandBufferBeginInfo) -> None:
+def vkBeginCommandBuffer(commands: CommandBuffer, info: VkCommandBufferBeginInfo) -> None:
     commands.reset()
+    inherited = info.pInheritanceInfo if commands.is_secondary else None
+    if inherited and (
+        given := extension(inherited, VkCommandBufferInheritanceDescriptorHeapInfoEXT)
+    ):
+        heaps = {
+            RESOURCE_HEAP: given.pResourceHeapBindInfo,
+            SAMPLER_HEAP: given.pSamplerHeapBindInfo,
+        }
+        commands.inherited_heaps = {
+            at: each.heapRange.address for at, each in heaps.items() if each
+        }
 
 
 @entry

@@ -129,10 +129,16 @@ def _token(given: VkIndirectCommandsLayoutTokenEXT) -> Token:
             mask = data.pExecutionSet.shaderStages * of_shaders
             stages = [1 << bit for bit in range(32) if mask >> bit & 1]
             return token(4 * (len(stages) or 1), partial(_bind_choice, stages))
-        case vk.INDIRECT_COMMANDS_TOKEN_TYPE_PUSH_CONSTANT_EXT:
+        case (
+            vk.INDIRECT_COMMANDS_TOKEN_TYPE_PUSH_CONSTANT_EXT
+            | vk.INDIRECT_COMMANDS_TOKEN_TYPE_PUSH_DATA_EXT
+        ):
             pushed = data.pPushConstant.updateRange
             return token(pushed.size, partial(_push, pushed.offset, pushed.size))
-        case vk.INDIRECT_COMMANDS_TOKEN_TYPE_SEQUENCE_INDEX_EXT:
+        case (
+            vk.INDIRECT_COMMANDS_TOKEN_TYPE_SEQUENCE_INDEX_EXT
+            | vk.INDIRECT_COMMANDS_TOKEN_TYPE_PUSH_DATA_SEQUENCE_INDEX_EXT
+        ):
             return Token(0, 0, partial(_push, data.pPushConstant.updateRange.offset, 0))
         case vk.INDIRECT_COMMANDS_TOKEN_TYPE_INDEX_BUFFER_EXT:
             is_dxgi = (

@@ -13,12 +13,11 @@ from ...shim.structs import (
     VkPipelineLibraryCreateInfoKHR,
     VkPipelineRenderingCreateInfo,
 )
-from ..descriptors.layouts import PipelineLayout
 from ..devices.device import Device
 from ..execution.commands import CommandBuffer
 from ..pipelines.code import Shader
-from ..pipelines.pipeline import create_each, pipeline_flags
-from ..pipelines.shaders import PipelineCache, Request
+from ..pipelines.pipeline import create_each, pipeline_flags, requests_of
+from ..pipelines.shaders import PipelineCache
 from ..runtime.dispatch import entry
 from ..runtime.errors import Misuse
 from ..runtime.objects import optional, required
@@ -64,18 +63,6 @@ def _attachments(info: VkGraphicsPipelineCreateInfo, knows_formats: bool) -> tup
     return any(colours), bool(formats.depthAttachmentFormat or formats.stencilAttachmentFormat)
 
 
-def _requests(device: Device, info: VkGraphicsPipelineCreateInfo, own: int) -> list[Request]:
-    if not own & (PRE_RASTERIZATION | FRAGMENT_SHADER):
-        return []
-    view_is_device = bool(
-        pipeline_flags(info) & vk.PIPELINE_CREATE_VIEW_INDEX_FROM_DEVICE_INDEX_BIT
-    )
-    return [
-        Request(device, stage, required(PipelineLayout, info.layout), info, view_is_device)
-        for stage in items(info.pStages, info.stageCount)
-    ]
-
-
 class GraphicsPipeline(Drawer):
     shaders: list[Shader]
 
@@ -92,7 +79,10 @@ class GraphicsPipeline(Drawer):
             self._include(library)
         own = _own_subsets(info, self.is_library or bool(libraries))
         self._claim(own)
-        requests = _requests(device, info, own)
+        has_stages = own & (PRE_RASTERIZATION | FRAGMENT_SHADER)
+        requests = (
+            requests_of(device, info, items(info.pStages, info.stageCount)) if has_stages else []
+        )
         self.shaders += [each.compile(cache, flags) for each in requests]
         self._read_state(info, own)
         if flags & vk.PIPELINE_CREATE_DEPTH_STENCIL_ATTACHMENT_FEEDBACK_LOOP_BIT_EXT:

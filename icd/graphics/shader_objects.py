@@ -5,7 +5,7 @@ import marshal
 from collections.abc import Iterable
 from typing import cast
 
-from ...kernels.interface.root import Binding
+from ...kernels.interface.root import Binding, HeapPlace, Mapping
 from ...kernels.jit import cache
 from ...kernels.jit.digests import sources_digest
 from ...shim import vk
@@ -28,10 +28,13 @@ from .state import DrawState
 _STEADY_MARSHAL = 2  # later versions write the same value in different ways
 
 
+def _plain(values: tuple[object, ...]) -> tuple[object, ...]:
+    return tuple(_plain(each) if isinstance(each, tuple) else each for each in values)
+
+
 def _binary(inputs: Inputs) -> bytes:
     """All that made the shader, sealed. Its native code is found in the disk cache."""
-    bindings = tuple((place, tuple(binding)) for place, binding in inputs.bindings)
-    return cache.seal(sources_digest(), marshal.dumps((*inputs[:-1], bindings), _STEADY_MARSHAL))
+    return cache.seal(sources_digest(), marshal.dumps(_plain(inputs), _STEADY_MARSHAL))
 
 
 def _inputs(device: Device, info: VkShaderCreateInfoEXT) -> Inputs:
@@ -43,7 +46,16 @@ def _inputs(device: Device, info: VkShaderCreateInfoEXT) -> Inputs:
     if not (content := cache.unseal(sources_digest(), code)):
         raise VulkanError(vk.INCOMPATIBLE_SHADER_BINARY_EXT)
     inputs = Inputs(*marshal.loads(content))
-    return inputs._replace(bindings=tuple((at, Binding(*each)) for at, each in inputs.bindings))
+    mappings = (Mapping(*each) for each in inputs.mappings)
+    return inputs._replace(
+        bindings=tuple((at, Binding(*each)) for at, each in inputs.bindings),
+        mappings=tuple(
+            each._replace(
+                place=HeapPlace(*each.place), sampler_place=HeapPlace(*each.sampler_place)
+            )
+            for each in mappings
+        ),
+    )
 
 
 class ShaderEXT(Drawer):

@@ -3,12 +3,10 @@
 from ...kernels.interface.dispatches import run_dispatches
 from ...shim import vk
 from ...shim.structs import Pointer, VkComputePipelineCreateInfo
-from ..descriptors.layouts import PipelineLayout
 from ..devices.device import Device
 from ..runtime.dispatch import entry
-from ..runtime.objects import required
-from .pipeline import Pipeline, create_each, pipeline_flags
-from .shaders import PipelineCache, Request
+from .pipeline import Pipeline, create_each, pipeline_flags, requests_of
+from .shaders import PipelineCache
 
 
 class ComputePipeline(Pipeline):
@@ -17,7 +15,7 @@ class ComputePipeline(Pipeline):
     def __init__(
         self, device: Device, cache: PipelineCache | None, info: VkComputePipelineCreateInfo
     ) -> None:
-        request = Request(device, info.stage, required(PipelineLayout, info.layout), info)
+        (request,) = requests_of(device, info, [info.stage])
         self.shader = request.compile(cache, pipeline_flags(info))
         self.shaders = [self.shader]
         run_dispatches.load()

@@ -9,15 +9,19 @@ from ...shim.structs import (
     Pointer,
     VkComputePipelineCreateInfo,
     VkGraphicsPipelineCreateInfo,
+    VkPipelineBinaryInfoKHR,
     VkPipelineCreateFlags2CreateInfo,
     VkPipelineCreationFeedback,
     VkPipelineCreationFeedbackCreateInfo,
+    VkPipelineShaderStageCreateInfo,
     VkRayTracingPipelineCreateInfoKHR,
 )
+from ..descriptors.layouts import PipelineLayout
 from ..devices.device import Device, DeviceChild
 from ..execution.commands import Command, CommandBuffer
 from ..runtime.dispatch import destroys
 from ..runtime.errors import report
+from ..runtime.objects import optional
 from ..runtime.structs import extension, items
 from .code import Shader
 from .shaders import Request
@@ -39,6 +43,7 @@ class Pipeline(DeviceChild):
         """A subclass calls this last, once its stages are compiled."""
         super().__init__(device)
         self.watch = device.parts[Watch]
+        self.own_shaders = [request.shader for request in requests]  # not those of its libraries
         if feedback := extension(info, VkPipelineCreationFeedbackCreateInfo):
             _give_feedback(feedback.pPipelineCreationFeedback, requests)
             stages = items(
@@ -66,6 +71,20 @@ def _give_feedback(target: VkPipelineCreationFeedback, requests: list[Request]) 
 def pipeline_flags(info: _Info) -> int:
     wide = extension(info, VkPipelineCreateFlags2CreateInfo)
     return wide.flags if wide else info.flags
+
+
+def requests_of(
+    device: Device, info: _Info, stages: list[VkPipelineShaderStageCreateInfo]
+) -> list[Request]:
+    if (given := extension(info, VkPipelineBinaryInfoKHR)) and given.binaryCount:
+        from .binaries import requests_from
+
+        return requests_from(device, given)
+    layout = optional(PipelineLayout, info.layout)
+    view_is_device = bool(
+        pipeline_flags(info) & vk.PIPELINE_CREATE_VIEW_INDEX_FROM_DEVICE_INDEX_BIT
+    )
+    return [Request(device, stage, layout, info, view_is_device) for stage in stages]
 
 
 def create_each(

@@ -4,7 +4,14 @@ import time
 from _blake2 import blake2b
 from typing import NamedTuple, Self
 
-from ...kernels.interface.root import EXACT_BOUNDS, NO_BOUNDS, ROUGH_BOUNDS, Binding, Options
+from ...kernels.interface.root import (
+    EXACT_BOUNDS,
+    NO_BOUNDS,
+    ROUGH_BOUNDS,
+    Binding,
+    Mapping,
+    Options,
+)
 from ...kernels.jit import cache
 from ...kernels.limits import SUBGROUP_SIZES
 from ...kernels.process.memos import cached_property
@@ -16,6 +23,7 @@ from ...shim.structs import (
     VkPipelineShaderStageCreateInfo,
     VkPipelineShaderStageRequiredSubgroupSizeCreateInfo,
     VkShaderCreateInfoEXT,
+    VkShaderDescriptorSetAndBindingMappingInfoEXT,
     VkShaderModuleCreateInfo,
     VkSpecializationInfo,
 )
@@ -94,6 +102,14 @@ def _required_size(stage: Chained) -> int:
     return size
 
 
+def _mappings(stage: Chained) -> tuple[Mapping, ...]:
+    if not (given := extension(stage, VkShaderDescriptorSetAndBindingMappingInfoEXT)):
+        return ()
+    from .mappings import read_mappings
+
+    return read_mappings(given)
+
+
 class Inputs(NamedTuple):
     """All that the application says of a stage's code."""
 
@@ -102,16 +118,20 @@ class Inputs(NamedTuple):
     constants: tuple[tuple[int, bytes], ...]
     subgroup_size: int  # 0 for the default
     bindings: tuple[tuple[tuple[int, int], Binding], ...]
+    mappings: tuple[Mapping, ...]
 
     @classmethod
     def of(
         cls,
         stage: VkPipelineShaderStageCreateInfo | VkShaderCreateInfoEXT,
         spirv: bytes,
-        layout: PipelineLayout,
+        layout: PipelineLayout | None,
     ) -> Self:
         constants = _constants(stage.pSpecializationInfo)
-        return cls(spirv, text(stage.pName), constants, _required_size(stage), layout.bindings)
+        bindings = layout.bindings if layout else ()
+        return cls(
+            spirv, text(stage.pName), constants, _required_size(stage), bindings, _mappings(stage)
+        )
 
 
 class Request:
@@ -121,12 +141,14 @@ class Request:
     view_is_device = False
     nanoseconds = 0
     from_cache = False
+    packed: bytes | None = None  # from a pipeline binary
+    shader: Shader  # once it is compiled
 
     def __init__(
         self,
         device: Device,
         stage: VkPipelineShaderStageCreateInfo,
-        layout: PipelineLayout,
+        layout: PipelineLayout | None,
         pipeline: Chained | None = None,
         view_is_device: bool = False,
     ) -> None:
@@ -143,6 +165,13 @@ class Request:
     def for_object(cls, device: Device, stage: int, inputs: Inputs) -> Self:
         request = cls.__new__(cls)
         request._describe(device, stage, inputs, _bounds(device))
+        return request
+
+    @classmethod
+    def for_binary(cls, device: Device, key: bytes, model: str, name: str, packed: bytes) -> Self:
+        request = cls.__new__(cls)
+        request.device, request.code, request.options = device, b"", Options(model, "", (), ())
+        request.key, request.name, request.packed = key, name, packed
         return request
 
     def _describe(self, device: Device, stage: int, inputs: Inputs, bounds: int) -> None:
@@ -162,6 +191,7 @@ class Request:
             inputs.subgroup_size or settings().subgroup_size,
             has_residency(device),
             _MODELS[stage] == "Fragment" and "pipelineFragmentShadingRate" in device.features,
+            inputs.mappings,
         )
         digest = self.module.digest if self.module else _digest(inputs.spirv)
         self.key = cache.make_key(digest, repr(self.options).encode())
@@ -172,7 +202,8 @@ class Request:
         started = time.monotonic_ns()
         cached = pipeline_cache.entries.get(self.key) if pipeline_cache else None
         self.from_cache = cached is not None
-        shader = known.get((self.key, self.name)) or self._make(cached, flags)
+        shader = known.get((self.key, self.name)) or self._make(self.packed or cached, flags)
+        self.shader = shader
         if pipeline_cache and not isinstance(cached, Shader):
             pipeline_cache.entries[self.key] = shader
         self.nanoseconds = time.monotonic_ns() - started

@@ -15,11 +15,10 @@ from ...shim.structs import (
     VkRayTracingPipelineCreateInfoKHR,
     VkRayTracingShaderGroupCreateInfoKHR,
 )
-from ..descriptors.layouts import PipelineLayout
 from ..devices.device import Device
 from ..execution.deferred import DeferredOperation, run_or_defer
-from ..pipelines.pipeline import Pipeline, create_each, pipeline_flags
-from ..pipelines.shaders import PipelineCache, Request, Shader
+from ..pipelines.pipeline import Pipeline, create_each, pipeline_flags, requests_of
+from ..pipelines.shaders import PipelineCache, Shader
 from ..runtime.dispatch import also, entry, needs_nothing
 from ..runtime.errors import Misuse
 from ..runtime.objects import required
@@ -85,11 +84,8 @@ class RayTracingPipeline(Pipeline):
         if self.max_depth > MAX_RECURSION:
             vuid = "VkRayTracingPipelineCreateInfoKHR-maxPipelineRayRecursionDepth-03589"
             device.warn(vuid, f"a recursion depth of {self.max_depth} is over {MAX_RECURSION}")
-        layout = required(PipelineLayout, info.layout)
         flags = pipeline_flags(info)
-        requests = [
-            Request(device, stage, layout, info) for stage in items(info.pStages, info.stageCount)
-        ]
+        requests = requests_of(device, info, items(info.pStages, info.stageCount))
         given = info.pLibraryInfo
         handles = items(given.pLibraries, given.libraryCount) if given else []
         libraries = [required(RayTracingPipeline, handle) for handle in handles]

@@ -1,5 +1,6 @@
 """Images, and where their texels lie. kernels/images/views.py gives the layout."""
 
+from collections.abc import Hashable
 from typing import NamedTuple
 
 from ...kernels.images.formats import Format
@@ -114,6 +115,7 @@ class Image(Resource):
         self.is_planar = info.format in CHROMA_SHIFTS
         # For the kernel that copies regions: the address of its Layout, and the memory of that.
         self.layout, self.layouts = 0, list[object]()
+        self.heap_views: dict[Hashable, DeviceChild] = {}  # that descriptors in heaps point at
         super().__init__(device)
         if has_holes or info.flags & vk.IMAGE_CREATE_SPARSE_BINDING_BIT:
             self.make_sparse(has_holes)

@@ -27,7 +27,7 @@ from ..devices.offers.images import MAX_ANISOTROPY
 from ..runtime.dispatch import destroys, entry
 from ..runtime.errors import Misuse
 from ..runtime.objects import required
-from ..runtime.structs import extension, required_extension
+from ..runtime.structs import extension, memory_at, required_extension
 from .holes import Holes
 from .images import Image, Level
 from .slots import clear_slot, fill_slot
@@ -183,18 +183,28 @@ def _sampler_mode(info: VkSamplerCreateInfo) -> Mode:
     )
 
 
+def _sampler_state(info: VkSamplerCreateInfo) -> views.Sampler:
+    return views.Sampler.new(
+        key=_sampler_mode(info).key,
+        bias=info.mipLodBias,
+        min_lod=info.minLod,
+        max_lod=info.maxLod,
+        anisotropy=min(info.maxAnisotropy, MAX_ANISOTROPY),
+        border=_border(info),
+    )
+
+
+def sampler_bytes(info: VkSamplerCreateInfo) -> bytes:
+    """All that a kernel needs of it."""
+    state = _sampler_state(info)
+    return bytes(memory_at(address_of(state), views.Sampler.SIZE))
+
+
 class Sampler(_Described):
     slot_kind = OF_SAMPLER
 
     def __init__(self, device: Device, info: VkSamplerCreateInfo) -> None:
-        self.state = views.Sampler.new(
-            key=_sampler_mode(info).key,
-            bias=info.mipLodBias,
-            min_lod=info.minLod,
-            max_lod=info.maxLod,
-            anisotropy=min(info.maxAnisotropy, MAX_ANISOTROPY),
-            border=_border(info),
-        )
+        self.state = _sampler_state(info)
         super().__init__(device, self.state)
 
 

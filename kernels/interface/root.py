@@ -8,6 +8,7 @@ from ..limits import LANES, MAX_SETS, PUSH_CONSTANT_BYTES
 NO_BOUNDS, ROUGH_BOUNDS, EXACT_BOUNDS = range(3)  # robustBufferAccess is rough, its successor exact
 ENTRY = "shader:main"  # the symbol of every compiled shader
 PRINT_BYTES = 1 << 20
+RESOURCE_HEAP, SAMPLER_HEAP = range(2)  # the sets whose places they take in a Root
 
 
 class Descriptor(Struct):
@@ -65,6 +66,30 @@ class Binding(NamedTuple):
     dynamic: int | None = None  # the place of its first among its set's dynamic offsets
 
 
+class HeapPlace(NamedTuple):
+    """How a descriptor's place follows from an index that is read as the shader runs."""
+
+    start: int = 0  # bytes into the heap
+    given_at: int = 0  # bytes into push data or the shader record: the index, or an address
+    indirect_at: int = 0  # bytes from that address
+    index_stride: int = 0
+    array_stride: int = 0
+
+
+class Mapping(NamedTuple):
+    """A VkDescriptorSetAndBindingMappingEXT."""
+
+    set: int
+    first: int
+    bindings: int
+    kinds: int
+    source: str  # the name of a VkDescriptorMappingSourceEXT, less its prefix and suffix
+    place: HeapPlace
+    sampler_place: HeapPlace = HeapPlace()  # of one that is combined with an image
+    shares_index: bool = False  # whether that image's index has the sampler's in its high bits
+    embedded: bytes = b""  # a Sampler
+
+
 class Options(NamedTuple):
     """All that decides a shader's code, beside its module."""
 
@@ -79,3 +104,4 @@ class Options(NamedTuple):
     subgroup_size: int = LANES
     heeds_holes: bool = False  # whether resources may be partly resident
     may_be_coarse: bool = False  # whether a fragment may have several pixels
+    mappings: tuple[Mapping, ...] = ()  # in place of bindings

@@ -7,18 +7,41 @@ from pprint import pformat
 from typing import Any
 
 Json = dict[str, Any]
+_HEAPS = "DescriptorHeapEXT"
+
+
+def _instruction(name: str, opcode: int, capability: str, kinds: str) -> Json:
+    operands = [{"kind": kind} for kind in kinds.split()]
+    return {
+        "opname": f"Op{name}",
+        "opcode": opcode,
+        "operands": operands,
+        "capabilities": [capability],
+    }
+
 
 # What is newer than the packaged grammar goes here, in the grammar's own form.
 NEWER_INSTRUCTIONS: list[Json] = [
-    {
-        "opname": "OpTypeVectorIdEXT",
-        "opcode": 5288,
-        "operands": [{"kind": "IdResult"}, {"kind": "IdRef"}, {"kind": "IdRef"}],
-        "capabilities": ["LongVectorEXT"],
-    }
+    _instruction("TypeVectorIdEXT", 5288, "LongVectorEXT", "IdResult IdRef IdRef"),
+    _instruction("TypeBufferEXT", 5115, _HEAPS, "IdResult StorageClass"),
+    _instruction("BufferPointerEXT", 5119, _HEAPS, "IdResultType IdResult IdRef"),
+    _instruction(
+        "UntypedImageTexelPointerEXT", 5126, _HEAPS, "IdResultType IdResult" + " IdRef" * 4
+    ),
+    _instruction("MemberDecorateIdEXT", 5127, _HEAPS, "IdRef LiteralInteger Decoration"),
+    _instruction("ConstantSizeOfEXT", 5129, _HEAPS, "IdResultType IdResult IdRef"),
 ]
 NEWER_ENUMERANTS: dict[str, list[Json]] = {
+    "BuiltIn": [
+        {"enumerant": "SamplerHeapEXT", "value": 5122, "capabilities": [_HEAPS]},
+        {"enumerant": "ResourceHeapEXT", "value": 5123, "capabilities": [_HEAPS]},
+    ],
+    "Decoration": [
+        {"enumerant": "ArrayStrideIdEXT", "value": 5124, "capabilities": [_HEAPS]},
+        {"enumerant": "OffsetIdEXT", "value": 5125, "capabilities": [_HEAPS]},
+    ],
     "Capability": [
+        {"enumerant": _HEAPS, "value": 5128, "extensions": ["SPV_EXT_descriptor_heap"]},
         {"enumerant": "LongVectorEXT", "value": 5425, "extensions": ["SPV_EXT_long_vector"]},
         {
             "enumerant": "RayTracingOpacityMicromapKHR",

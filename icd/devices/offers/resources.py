@@ -15,6 +15,7 @@ from .sizes import (
 )
 
 _BUFFERS = ("Uniform", "Storage")
+_MAX_HEAP_BYTES = 1 << 30
 
 
 def _descriptor_limits(infix: str) -> dict[str, int]:
@@ -53,11 +54,28 @@ def _descriptor_buffer_limits() -> dict[str, Property]:
     }
 
 
+def _heap_limits() -> dict[str, Property]:
+    return {
+        **each(DESCRIPTOR_BYTES, "samplerHeapAlignment resourceHeapAlignment"),
+        **each(DESCRIPTOR_BYTES, "imageDescriptorSize bufferDescriptorSize"),
+        **{
+            f"{kind}DescriptorAlignment": DESCRIPTOR_BYTES
+            for kind in ("sampler", "image", "buffer")
+        },
+        **each(_MAX_HEAP_BYTES, "maxSamplerHeapSize maxResourceHeapSize"),
+        "maxPushDataSize": PUSH_CONSTANT_BYTES,
+        "maxDescriptorHeapEmbeddedSamplers": MAX_DESCRIPTORS,
+        "samplerYcbcrConversionCount": 1,
+        "sparseDescriptorHeaps": True,
+    }
+
+
 def _properties() -> dict[str, Property]:
     return {
         **_descriptor_limits(""),
         **_descriptor_limits("UpdateAfterBind"),
         **_descriptor_buffer_limits(),
+        **_heap_limits(),
         **each(MAX_DESCRIPTORS, "maxPerSetDescriptors maxSamplerAllocationCount"),
         **each(2**32 - 1, "maxMemoryAllocationCount maxUpdateAfterBindDescriptorsInAllPools"),
         **each(MAX_BUFFER_RANGE, "maxUniformBufferRange maxStorageBufferRange"),
@@ -117,7 +135,8 @@ AREA = Area(
     EXT_pageable_device_local_memory EXT_descriptor_buffer KHR_maintenance5 KHR_maintenance6
     KHR_maintenance7 KHR_maintenance8 EXT_pipeline_robustness KHR_external_fence_fd
     KHR_external_semaphore_fd KHR_maintenance9 KHR_maintenance10 KHR_maintenance11
-    EXT_zero_initialize_device_memory KHR_copy_memory_indirect""",
+    EXT_zero_initialize_device_memory KHR_copy_memory_indirect EXT_descriptor_heap
+    KHR_pipeline_binary""",
     """bufferDeviceAddress bufferDeviceAddressCaptureReplay hostQueryReset maintenance4 privateData
     pipelineCreationCacheControl synchronization2 timelineSemaphore robustBufferAccess
     robustBufferAccess2 nullDescriptor descriptorIndexing runtimeDescriptorArray inlineUniformBlock
@@ -140,6 +159,6 @@ AREA = Area(
     descriptorBuffer descriptorBufferImageLayoutIgnored descriptorBufferPushDescriptors
     maintenance5 maintenance6 maintenance7 maintenance8 pipelineRobustness pushDescriptor
     maintenance9 maintenance10 maintenance11 zeroInitializeDeviceMemory indirectMemoryCopy
-    indirectMemoryToImageCopy""",
+    indirectMemoryToImageCopy descriptorHeap pipelineBinaries""",
     _properties,
 )

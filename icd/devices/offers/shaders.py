@@ -49,29 +49,28 @@ def _properties() -> dict[str, Property]:
             for control in _FLOAT_CONTROLS
             for bits in (16, 32, 64)
         },
+        "cooperativeMatrixSupportedStages": vk.SHADER_STAGE_COMPUTE_BIT,
     }
 
 
 AREA = Area(
     """KHR_16bit_storage KHR_8bit_storage KHR_relaxed_block_layout KHR_shader_atomic_int64
     KHR_shader_float16_int8 KHR_shader_float_controls KHR_shader_integer_dot_product
-    KHR_shader_non_semantic_info KHR_shader_subgroup_extended_types
-    KHR_shader_terminate_invocation KHR_spirv_1_4 KHR_storage_buffer_storage_class
-    KHR_uniform_buffer_standard_layout KHR_variable_pointers KHR_vulkan_memory_model
-    KHR_zero_initialize_workgroup_memory EXT_scalar_block_layout
-    EXT_shader_demote_to_helper_invocation EXT_subgroup_size_control KHR_shader_clock
-    EXT_shader_atomic_float KHR_shader_subgroup_rotate KHR_shader_float_controls2
-    KHR_shader_expect_assume KHR_compute_shader_derivatives
-    KHR_shader_relaxed_extended_instruction KHR_shader_maximal_reconvergence
-    KHR_shader_subgroup_uniform_control_flow EXT_shader_subgroup_ballot
-    EXT_shader_subgroup_vote EXT_shader_replicated_composites EXT_shader_atomic_float2
-    EXT_shader_long_vector GOOGLE_decorate_string GOOGLE_hlsl_functionality1 GOOGLE_user_type
-    KHR_shader_quad_control""",
+    KHR_shader_non_semantic_info KHR_shader_subgroup_extended_types KHR_shader_terminate_invocation
+    KHR_spirv_1_4 KHR_storage_buffer_storage_class KHR_uniform_buffer_standard_layout
+    KHR_variable_pointers KHR_vulkan_memory_model KHR_zero_initialize_workgroup_memory
+    EXT_scalar_block_layout EXT_shader_demote_to_helper_invocation EXT_subgroup_size_control
+    KHR_shader_clock EXT_shader_atomic_float KHR_shader_subgroup_rotate KHR_shader_float_controls2
+    KHR_shader_expect_assume KHR_compute_shader_derivatives KHR_shader_relaxed_extended_instruction
+    KHR_shader_maximal_reconvergence KHR_shader_subgroup_uniform_control_flow
+    EXT_shader_subgroup_ballot EXT_shader_subgroup_vote EXT_shader_replicated_composites
+    EXT_shader_atomic_float2 EXT_shader_long_vector GOOGLE_decorate_string
+    GOOGLE_hlsl_functionality1 GOOGLE_user_type KHR_shader_quad_control
+    KHR_workgroup_memory_explicit_layout KHR_shader_untyped_pointers KHR_cooperative_matrix""",
     """shaderFloat16 shaderFloat64 shaderInt8 shaderInt16 shaderInt64 shaderIntegerDotProduct
-    storageBuffer8BitAccess storageBuffer16BitAccess storagePushConstant8
-    storagePushConstant16 uniformAndStorageBuffer8BitAccess uniformAndStorageBuffer16BitAccess
-    scalarBlockLayout uniformBufferStandardLayout variablePointers
-    variablePointersStorageBuffer vulkanMemoryModel
+    storageBuffer8BitAccess storageBuffer16BitAccess storagePushConstant8 storagePushConstant16
+    uniformAndStorageBuffer8BitAccess uniformAndStorageBuffer16BitAccess scalarBlockLayout
+    uniformBufferStandardLayout variablePointers variablePointersStorageBuffer vulkanMemoryModel
     vulkanMemoryModelAvailabilityVisibilityChains vulkanMemoryModelDeviceScope
     shaderZeroInitializeWorkgroupMemory shaderDeviceClock shaderSubgroupClock
     shaderDemoteToHelperInvocation shaderTerminateInvocation computeFullSubgroups
@@ -83,10 +82,12 @@ AREA = Area(
     shaderFloatControls2 shaderExpectAssume computeDerivativeGroupQuads
     computeDerivativeGroupLinear shaderRelaxedExtendedInstruction shaderMaximalReconvergence
     shaderSubgroupUniformControlFlow shaderReplicatedComposites shaderBufferFloat16Atomics
-    shaderBufferFloat16AtomicAdd shaderBufferFloat16AtomicMinMax
-    shaderBufferFloat32AtomicMinMax shaderBufferFloat64AtomicMinMax shaderSharedFloat16Atomics
-    shaderSharedFloat16AtomicAdd shaderSharedFloat16AtomicMinMax
-    shaderSharedFloat32AtomicMinMax shaderSharedFloat64AtomicMinMax
-    shaderImageFloat32AtomicMinMax longVector shaderQuadControl""",
+    shaderBufferFloat16AtomicAdd shaderBufferFloat16AtomicMinMax shaderBufferFloat32AtomicMinMax
+    shaderBufferFloat64AtomicMinMax shaderSharedFloat16Atomics shaderSharedFloat16AtomicAdd
+    shaderSharedFloat16AtomicMinMax shaderSharedFloat32AtomicMinMax shaderSharedFloat64AtomicMinMax
+    shaderImageFloat32AtomicMinMax longVector shaderQuadControl workgroupMemoryExplicitLayout
+    workgroupMemoryExplicitLayoutScalarBlockLayout workgroupMemoryExplicitLayout8BitAccess
+    workgroupMemoryExplicitLayout16BitAccess shaderUntypedPointers cooperativeMatrix
+    cooperativeMatrixRobustBufferAccess""",
     _properties,
 )

@@ -22,6 +22,8 @@ _VARYING = (
     "ReadClock",
     "Call",
     "Subgroup",
+    "CooperativeMatrixLoad",
+    "CooperativeMatrixMul",
 )
 # These give all active lanes one result.
 _UNIFORM = frozenset(

@@ -9,6 +9,7 @@ from ..reading.grammar import TERMINATORS, has_result, split_operands
 from ..reading.module import Function
 from ..reading.types import VOID, Shape
 from .graph import Block, Graph, Instruction, Loop, Phi
+from .untyped import give_types
 
 if TYPE_CHECKING:
     from .program import Program
@@ -163,7 +164,10 @@ class Expansion:
             else:
                 ids, literals = split_operands(op, words)
                 ids = [self.rename(each) for each in ids]
-                block.body.append(Instruction(op, shape, result, ids, literals, origin, self.line))
+                instruction = Instruction(op, shape, result, ids, literals, origin, self.line)
+                if self.module.has_untyped_pointers:
+                    give_types(program, block.body, instruction, words)
+                block.body.append(instruction)
         return block
 
     def call(self, block: Block, result: Phi, words: list[int]) -> Block:

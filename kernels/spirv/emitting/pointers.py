@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
-from ...interface.root import Descriptor
+from ...interface.root import Descriptor, Mapping
 from ...language import Address, as_kind, i64, minimum, select, table, u8, u32, u64
 from ...language.values import Value
 from ...limits import LANES
@@ -89,6 +89,13 @@ class Pointer(NamedTuple):
         return self._replace(start=start, displacement=0, step=step)
 
 
+class Mapped(NamedTuple):
+    """Of a descriptor that no set has. Its address then counts from the mapping's first."""
+
+    mapping: Mapping
+    given: Leaf  # the address of the push data or the shader record
+
+
 class DescriptorPointer(NamedTuple):
     """Points at a descriptor, or an array of them."""
 
@@ -100,6 +107,8 @@ class DescriptorPointer(NamedTuple):
     dynamic: Leaf | None = None  # which dynamic offset it has: (set + 1) * DYNAMIC_SET + index
     constant: bool = False  # whether it is a uniform buffer
     range: Sequence[Leaf] = ()  # a buffer's start and size, if they were read ahead
+    mapped: Mapped | None = None
+    words: Sequence[Leaf] = ()  # of a mapped one, once it is located
 
     def moved(self, steps: Leaf) -> "DescriptorPointer":
         address = self.address + resized(as_kind(steps, "i"), u64) * Descriptor.SIZE
@@ -145,7 +154,7 @@ def pointer_from_data(shape: Shape, data: Tree, bounded: bool) -> Pointer:
         return Pointer(
             shape.element, as_vector(data)[0], u32(0), physical=True, memory=STORAGE_MEMORY
         )
-    target = shape.element.packed() if shape.storage == "Workgroup" else shape.element
+    target = shape.element.packed() if shape.is_packed else shape.element
     base, offset, limit = as_vector(data)
     memory = _MEMORIES.get(shape.storage, OTHER_MEMORY)
     return Pointer(target, base, offset, limit=limit if bounded else None, memory=memory)

@@ -40,9 +40,11 @@ _FAMILIES = {
     "derivatives": ("DPd", "Fwidth"),
     "glsl": ("ExtInst", GLSL_SET),
     "images": ("Image", "SampledImage"),
+    "matrices": ("CooperativeMatrix",),
     "printing": ("NonSemantic.DebugPrintf",),
     "ray_queries": ("RayQuery", "ConvertUToAccelerationStructure"),
     "subgroups": ("GroupNonUniform", "Subgroup", "ReadClock"),
+    "untyped": ("Retype", "BufferPointer", "CopyMemorySized"),
     **dict.fromkeys(("arithmetic", "composites", "memory"), ("",)),
 }
 
@@ -129,6 +131,8 @@ class Translator:
             return value
         if isinstance(value, DescriptorPointer):
             if value.shape.lists_buffers:
+                if value.mapped:
+                    raise ShaderError("a mapped array of buffers is used as a variable pointer")
                 return [
                     value.address,
                     u32(0) if value.dynamic is None else value.dynamic,

@@ -45,6 +45,8 @@ def _copy(translator: Translator, _: Instruction, source: int) -> Result:
 
 @handles("CompositeConstruct")
 def _construct(_: Translator, instruction: Instruction, *parts: Tree) -> Tree:
+    if instruction.shape.is_cooperative:
+        return [parts[0]] * instruction.shape.count
     return list(leaves_of(list(parts)) if instruction.shape.kind == "Vector" else parts)
 
 

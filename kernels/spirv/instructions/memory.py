@@ -83,10 +83,10 @@ def _pointer_chain(translator: Translator, _: Instruction, base: int, *indices: 
 
 def _stride(translator: Translator, id_: int, pointer: Pointer) -> int:
     shape = translator.shape_of(id_)
-    return pointer.shape.size if shape.storage == "Workgroup" or not shape.stride else shape.stride
+    return pointer.shape.size if shape.is_packed or not shape.stride else shape.stride
 
 
-def _as_operands_ask(pointer: Pointer, instruction: Instruction) -> Pointer:
+def as_operands_ask(pointer: Pointer, instruction: Instruction) -> Pointer:
     if not instruction.literals:
         return pointer
     names = {each.name for mask in instruction.literals for each in memory_operands(mask)}
@@ -100,7 +100,7 @@ def load_through(translator: Translator, instruction: Instruction, source: int) 
         return pointer.value
     if isinstance(pointer, DescriptorPointer) and pointer.shape.kind != "Struct":
         return _load_descriptor(translator, pointer)
-    return load_value(translator, _as_operands_ask(memory_pointer(translator, source), instruction))
+    return load_value(translator, as_operands_ask(memory_pointer(translator, source), instruction))
 
 
 def _load_descriptor(translator: Translator, pointer: DescriptorPointer) -> Tree:
@@ -110,6 +110,7 @@ def _load_descriptor(translator: Translator, pointer: DescriptorPointer) -> Tree
     if kind in _ARRAYS:
         elements = (stage.index_descriptors(pointer, u32(at)) for at in range(pointer.shape.count))
         return [_load_descriptor(translator, element) for element in elements]
+    pointer = stage.located(translator, pointer)
     words = stage.read_descriptor(translator, pointer)
     image = pointer.shape.element if kind == "SampledImage" else pointer.shape
     if image.kind == "Image" and image.image.dimension == "Buffer":
@@ -121,7 +122,7 @@ def _load_descriptor(translator: Translator, pointer: DescriptorPointer) -> Tree
 
 @handles("Store", raw=True)
 def _store(translator: Translator, instruction: Instruction, target: int, value: int) -> None:
-    pointer = _as_operands_ask(memory_pointer(translator, target), instruction)
+    pointer = as_operands_ask(memory_pointer(translator, target), instruction)
     store_value(translator, pointer, translator.data(value))
 
 
@@ -129,10 +130,10 @@ def _store(translator: Translator, instruction: Instruction, target: int, value:
 def _copy_memory(
     translator: Translator, instruction: Instruction, target: int, source: int
 ) -> None:
-    into = _as_operands_ask(memory_pointer(translator, target), instruction)
+    into = as_operands_ask(memory_pointer(translator, target), instruction)
     if into.shape.is_large and not isinstance(translator.pointer(source), ValuePointer):
         copy_value(
-            translator, into, _as_operands_ask(memory_pointer(translator, source), instruction)
+            translator, into, as_operands_ask(memory_pointer(translator, source), instruction)
         )
     else:
         store_value(translator, into, load_through(translator, instruction, source))
@@ -151,21 +152,21 @@ def _array_length(translator: Translator, instruction: Instruction, block: int) 
     return resized(length, instruction.shape.leaf)
 
 
-def _flat_address(data: Tree) -> Leaf:
+def flat_address(data: Tree) -> Leaf:
     base, *rest = as_vector(data)
     return base + resized(rest[0], u64) if rest else base
 
 
 @handles("PtrEqual", "PtrNotEqual")
 def _compare_pointers(_: Translator, instruction: Instruction, first: Tree, second: Tree) -> Leaf:
-    equal = _flat_address(first) == _flat_address(second)
+    equal = flat_address(first) == flat_address(second)
     return equal if instruction.op == "PtrEqual" else ~equal
 
 
 @handles("PtrDiff", raw=True)
 def _pointer_difference(translator: Translator, instruction: Instruction, *ids: int) -> Leaf:
     pointers = [memory_pointer(translator, id_) for id_ in ids]
-    first, second = (_flat_address(pointer_as_data(pointer)) for pointer in pointers)
+    first, second = (flat_address(pointer_as_data(pointer)) for pointer in pointers)
     elements = as_kind(first - second, "i") // _stride(translator, ids[0], pointers[0])
     return resized(elements, instruction.shape.leaf)
 

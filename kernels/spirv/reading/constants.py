@@ -6,6 +6,7 @@ import struct
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
+from ...limits import LANES
 from ..errors import ShaderError
 from .grammar import split_operands
 from .trees import Bits, extract, insert, zip_leaves
@@ -104,6 +105,8 @@ def evaluate(
     known: Mapping[int, tuple[Shape, Any]],
     modes: FloatModes,
 ) -> Bits:
+    if op == "CooperativeMatrixLengthKHR":
+        return LANES
     ids, literals = split_operands(op, words)
     shapes, values = zip(*(known[each] for each in ids), strict=True)
     if op == "CompositeExtract":

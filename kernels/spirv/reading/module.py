@@ -6,9 +6,10 @@ from collections.abc import Mapping
 from copy import copy
 from typing import NamedTuple, cast
 
+from ...interface.root import Descriptor
 from ...language import boolean, u64
 from ...language.types import number
-from ...limits import MAX_VECTOR_COMPONENTS
+from ...limits import LANES, MAX_VECTOR_COMPONENTS
 from ...ray_tracing.frames import HIT_OBJECT_WORDS
 from ..depth import allow_depth
 from ..errors import ShaderError
@@ -24,10 +25,11 @@ from .tables import (
     EXECUTION_MODELS,
     EXECUTION_MODES,
     OPCODES,
+    SCOPES,
     STORAGE_CLASSES,
 )
 from .trees import Bits
-from .types import ADDRESS, WORD, ImageKind, Shape, is_coherent, pointer_shape
+from .types import ADDRESS, VOID, WORD, ImageKind, Shape, is_coherent, pointer_shape
 
 
 class Constant(NamedTuple):
@@ -49,7 +51,7 @@ IGNORED = frozenset(
 )
 
 _NESTING = ("TypeArray", "TypeRuntimeArray", "TypeStruct")
-_DECLARING = ("Type", "Constant", "Undef", "Variable")
+_DECLARING = ("Type", "Constant", "Undef", "Variable", "UntypedVariable")
 # Each specialization has its own. A pointer that is declared ahead is completed in place.
 _OPEN = ("SpecConstant", "TypeForwardPointer")
 
@@ -91,7 +93,8 @@ class Module:
         self.debug_info: dict[int, list[int]] = {}  # non-semantic instructions outside functions
         # Why an id cannot be used. Another entry point may be its only user.
         self.refusals: dict[int, str] = {}
-        self.has_coherent_memory = False
+        self.has_coherent_memory = self.has_untyped_pointers = self.lays_out_shared_memory = False
+        self.layout_ids: dict[int, list[int]] = defaultdict(list)  # that types' decorations name
         self.depth = 0  # of its deepest type
         self.workgroup_sizes: list[int] = []  # the ids that are this built-in
         self.unspecialized: list[Raw] = []
@@ -101,7 +104,8 @@ class Module:
             if op in IGNORED:
                 continue
             if op.startswith(_OPEN) or (
-                op.startswith(_DECLARING) and not open_ids.isdisjoint(words)
+                op.startswith(_DECLARING)
+                and not open_ids.isdisjoint((*words, *self.layout_ids.get(words[0], ())))
             ):
                 self.unspecialized.append(raw)
                 open_ids.add(words[0 if op.startswith("Type") else 1])
@@ -150,7 +154,8 @@ class Module:
     # Annotations
 
     def read_Capability(self, capability: int) -> None:
-        support.CAPABILITIES.require(name_in(CAPABILITIES, capability))
+        support.CAPABILITIES.require(name := name_in(CAPABILITIES, capability))
+        self.lays_out_shared_memory |= name.startswith("WorkgroupMemoryExplicitLayout")
 
     def read_String(self, result: int, *words: int) -> None:
         self.strings[result] = read_string(list(words))[0]
@@ -177,6 +182,8 @@ class Module:
     def read_Decorate(self, target: int, decoration: int, value: int = 0, *_: int) -> None:
         name = self._decoration(target, decoration)
         self.decorations[target][name] = value
+        if name == "ArrayStrideIdEXT":
+            self.layout_ids[target].append(value)
         if name == "BuiltIn" and BUILT_INS.get(value) == "WorkgroupSize":
             self.workgroup_sizes.append(target)
 
@@ -188,6 +195,15 @@ class Module:
         self.member_decorations[target, member][self._decoration(target, decoration)] = value
 
     read_MemberDecorateString = read_MemberDecorate
+
+    def read_MemberDecorateIdEXT(self, target: int, member: int, decoration: int, id_: int) -> None:
+        self.read_MemberDecorate(target, member, decoration, id_)
+        self.layout_ids[target].append(id_)
+
+    def _resolved(self, decorated: dict[str, int], name: str) -> dict[str, int]:
+        """With a decoration in place of its twin that names a constant."""
+        twin = decorated.get(f"{name}IdEXT")
+        return decorated | {name: self.number(twin)} if twin else decorated
 
     def _decoration(self, target: int, number: int) -> str:
         name = name_in(DECORATIONS, number)
@@ -246,7 +262,7 @@ class Module:
             "Array" if length else "RuntimeArray",
             element=self.shapes[element],
             count=self.number(length) if length else 0,
-            stride=self.decorations[result].get("ArrayStride"),
+            stride=self._resolved(self.decorations[result], "ArrayStride").get("ArrayStride"),
         )
 
     read_TypeRuntimeArray = read_TypeArray
@@ -256,7 +272,10 @@ class Module:
             "Struct",
             is_block="Block" in self.decorations[result],
             members=[self.shapes[member] for member in members],
-            decorations=[self.member_decorations[result, index] for index in range(len(members))],
+            decorations=[
+                self._resolved(self.member_decorations[result, index], "Offset")
+                for index in range(len(members))
+            ],
         )
 
     def read_TypeForwardPointer(self, result: int, storage: int) -> None:
@@ -268,12 +287,38 @@ class Module:
         shape = self.shapes.setdefault(result, pointer_shape(STORAGE_CLASSES[storage], None))
         shape.element = self.shapes[target]
         shape.stride = self.decorations[result].get("ArrayStride")
+        shape.is_packed = shape.storage == "Workgroup" and not self.lays_out_shared_memory
+
+    def read_TypeUntypedPointerKHR(self, result: int, storage: int) -> None:
+        shape = self.shapes[result] = pointer_shape(name_in(STORAGE_CLASSES, storage), VOID)
+        shape.stride, shape.is_untyped = self.decorations[result].get("ArrayStride"), True
+        self.has_untyped_pointers = True
+
+    def read_TypeBufferEXT(self, result: int, storage: int) -> None:
+        self.shapes[result] = Shape(
+            "BufferEXT", leaf=u64, storage=name_in(STORAGE_CLASSES, storage)
+        )
+
+    def read_TypeCooperativeMatrixKHR(
+        self, result: int, element: int, scope: int, *rest: int
+    ) -> None:
+        rows, columns, scope_name = *map(self.number, rest[:2]), name_in(SCOPES, self.number(scope))
+        self.shapes[result] = Shape(
+            "Vector", element=self.shapes[element], count=LANES, is_cooperative=True
+        )
+        if (rows, columns, scope_name) != (LANES, LANES, "Subgroup"):
+            raise ShaderError(
+                f"a cooperative matrix has {rows} by {columns} numbers and the scope {scope_name}; "
+                f"it must have {LANES} by {LANES} in a subgroup"
+            )
 
     def read_TypeImage(
-        self, result: int, sampled: int, dimension: int, _: int, arrayed: int, *__: int
+        self, result: int, sampled: int, dimension: int, _: int, arrayed: int, *more: int
     ) -> None:
         image = ImageKind(name_in(DIMENSIONS, dimension), bool(arrayed))
-        self.shapes[result] = Shape("Image", leaf=u64, element=self.shapes[sampled], image=image)
+        self.shapes[result] = Shape(
+            "Image", leaf=u64, element=self.shapes[sampled], image=image, is_sampled=more[1] == 1
+        )
 
     def read_TypeSampler(self, result: int) -> None:
         self.shapes[result] = Shape("Sampler", leaf=u64)
@@ -313,7 +358,8 @@ class Module:
 
     def read_ConstantComposite(self, type_: int, result: int, *parts: int) -> None:
         bits = [cast(Bits, self.constants[part].bits) for part in parts]
-        self.constants[result] = Constant(self.shapes[type_], bits)
+        shape = self.shapes[type_]
+        self.constants[result] = Constant(shape, bits[:1] * LANES if shape.is_cooperative else bits)
 
     read_SpecConstantComposite = read_ConstantComposite
 
@@ -321,6 +367,9 @@ class Module:
         self.read_ConstantComposite(type_, result, *[part] * len(self.shapes[type_].parts))
 
     read_SpecConstantCompositeReplicateEXT = read_ConstantCompositeReplicateEXT
+
+    def read_ConstantSizeOfEXT(self, type_: int, result: int, _: int) -> None:
+        self.constants[result] = Constant(self.shapes[type_], Descriptor.SIZE)
 
     def read_ConstantNull(self, type_: int, result: int) -> None:
         shape = self.shapes[type_]
@@ -343,6 +392,13 @@ class Module:
         self, type_: int, result: int, _: int, initializer: int | None = None
     ) -> None:
         self.variables[result] = Variable(self.shapes[type_], initializer)
+
+    def read_UntypedVariableKHR(
+        self, type_: int, result: int, _: int, content: int = 0, initializer: int | None = None
+    ) -> None:
+        pointer = copy(self.shapes[type_])
+        pointer.element = self.shapes[content] if content else VOID
+        self.variables[result] = Variable(pointer, initializer)
 
     # Functions
 

@@ -54,13 +54,14 @@ CAPABILITIES = Support(
         "DotProductInput4x8BitPacked", "DenormPreserve", "SignedZeroInfNanPreserve",
         "RoundingModeRTE", "ShaderClockKHR", "FloatControls2", "ExpectAssumeKHR",
         "ReplicatedCompositesEXT", "AtomicFloat16AddEXT", "AtomicFloat16MinMaxEXT",
-        "LongVectorEXT",
+        "LongVectorEXT", "CooperativeMatrixKHR",
         # Memory and descriptors
         "StorageBuffer16BitAccess", "UniformAndStorageBuffer16BitAccess", "StoragePushConstant16",
         "StorageInputOutput16", "StorageBuffer8BitAccess", "UniformAndStorageBuffer8BitAccess",
         "StoragePushConstant8", "VariablePointers", "VariablePointersStorageBuffer",
         "PhysicalStorageBufferAddresses", "VulkanMemoryModel", "VulkanMemoryModelDeviceScope",
-        "ShaderNonUniform", "RuntimeDescriptorArray",
+        "ShaderNonUniform", "RuntimeDescriptorArray", "UntypedPointersKHR", "DescriptorHeapEXT",
+        *(f"WorkgroupMemoryExplicitLayout{bits}KHR" for bits in ("", "8BitAccess", "16BitAccess")),
         *(f"{kind}Array{way}Indexing" for kind in _ARRAYS for way in ("Dynamic", "NonUniform")),
         # Images
         "Sampled1D", "Image1D", "SampledBuffer", "ImageBuffer", "ImageCubeArray",
@@ -90,7 +91,7 @@ CAPABILITIES = Support(
             "FragmentShaderShadingRateInterlockEXT", "Groups",
             "FMAKHR",
             "GroupNonUniformPartitionedNV",
-            "UntypedPointersKHR", "CooperativeMatrixKHR", "CooperativeMatrixNV",
+            "CooperativeMatrixNV",
             "CooperativeVectorNV", "BFloat16TypeKHR", "Float8EXT", "ShaderSMBuiltinsNV",
             "RayTracingMotionBlurNV",
             "RayTracingSpheresGeometryNV", "RayTracingLinearSweptSpheresGeometryNV",
@@ -109,6 +110,7 @@ DECORATIONS = Support(
         "Location", "Component", "Binding", "DescriptorSet", "NoPerspective", "Flat", "Centroid",
         "Sample", "FPRoundingMode", "NoContraction", "Coherent", "Volatile", "Index", "Patch",
         "PerVertexKHR", "FPFastMathMode", "Stream", "XfbBuffer", "XfbStride", "PerPrimitiveEXT",
+        "ArrayStrideIdEXT", "OffsetIdEXT",
     ),
     ignored={
         "They promise something that the compiler does not rely on": (

@@ -40,6 +40,10 @@ class Shape:
     leaf: Type  # the kernel type of a scalar; integers are all unsigned
     signed = False
     is_block = False  # a struct that is a whole buffer
+    is_untyped = False  # a pointer that each use gives a type
+    is_packed = False  # a pointer to shared memory whose layout the module leaves open
+    is_cooperative = False  # a vector that is one lane's column of a square matrix
+    is_sampled = False  # an image that is no storage image
     element: "Shape"  # of a vector, matrix or array; what a pointer points at; a sampled image's
     count = 0
     room = 0  # of an array whose memory holds more elements than its type says
@@ -66,6 +70,10 @@ class Shape:
     def is_opaque(self) -> bool:
         """Then it lives in a struct that holds all lanes, and is never a value."""
         return self.kind == "RayQueryKHR"
+
+    @property
+    def is_descriptor(self) -> bool:
+        return self.kind in ("Image", "Sampler", "AccelerationStructureKHR", "BufferEXT")
 
     @property
     def lists_buffers(self) -> bool:
@@ -149,6 +157,16 @@ class Shape:
         if self.is_composite:
             return self.count * (self.stride or self.element.size)
         return int(Query.SIZE // LANES if self.is_opaque else self.stored.size)
+
+    def reach(self, matrix: MatrixLayout | None = None) -> int:
+        """Past its last byte. Unlike `size`, it heeds the layout of matrices."""
+        if self.kind == "Struct":
+            members = enumerate(self.members)
+            ends = (self.offsets[at] + each.reach(self.member_layout(at)) for at, each in members)
+            return max(ends, default=0)
+        if self.is_composite:
+            return (self.count - 1) * self.step(matrix) + self.element.reach(matrix)
+        return self.size
 
     def step(self, matrix: MatrixLayout | None) -> int:
         """The distance between the elements of a vector, matrix or array."""

@@ -36,12 +36,14 @@ from ..errors import ShaderError
 from ..reading.module import EntryPoint
 from ..reading.tables import SCOPES
 from ..reading.trees import Leaf, Mask, Tree, bits_of
+from ..reading.types import Shape
 from .stage import Stage
 from .workgroups import run_meeting_workgroups, run_suspending_workgroups, run_workgroups
 
-_SUBGROUP_OPS, _BARRIERS = ("Group", "Subgroup"), ("ControlBarrier", "MemoryBarrier")
+_SUBGROUP_OPS = ("Group", "Subgroup", "CooperativeMatrixStore")
+_BARRIERS = ("ControlBarrier", "MemoryBarrier")
 # These show which invocations share a subgroup, or let one workgroup wait for another.
-_COOPERATIVE = (*_SUBGROUP_OPS, *_BARRIERS, "Atomic", "ReadClock")
+_COOPERATIVE = (*_SUBGROUP_OPS, *_BARRIERS, "Atomic", "ReadClock", "CooperativeMatrix")
 _DERIVATIVE_MODES = frozenset(("DerivativeGroupQuadsKHR", "DerivativeGroupLinearKHR"))
 
 
@@ -66,9 +68,12 @@ class ComputeStage(Stage):
         self.meets = self.slices > 1 and self._has_meetings()
         self.suspends = self.meets or (self.slices > 1 and "ControlBarrier" in self.ops)
         self.shared_offsets, self.shared_bytes = {}, 0
-        for id_, shape in self.variables("Workgroup").items():
-            self.shared_offsets[id_] = self.shared_bytes
-            self.shared_bytes += shape.packed().size + -shape.packed().size % 8
+        for id_, shape in self._shared_variables().items():
+            start = self.shared_offsets[id_] = (
+                0 if shape.is_block else self.shared_bytes
+            )  # blocks alias
+            size = shape.reach() if shape.is_block else shape.size
+            self.shared_bytes = max(self.shared_bytes, start + size + -size % 8)
         # Padding between variables does not count toward the limit.
         if self.shared_bytes > MAX_SHARED_BYTES + 8 * len(self.shared_offsets):
             raise ShaderError(f"it needs {self.shared_bytes} bytes of shared memory")
@@ -84,6 +89,12 @@ class ComputeStage(Stage):
     @staticmethod
     def meeting_ops(options: Options) -> tuple[str, ...]:
         return (*_SUBGROUP_OPS, *_BARRIERS) if options.subgroup_size > LANES else ()
+
+    def _shared_variables(self) -> dict[int, Shape]:
+        return {
+            id_: shape.packed() if self.module.variables[id_].pointer.is_packed else shape
+            for id_, shape in self.variables("Workgroup").items()
+        }
 
     def _has_meetings(self) -> bool:
         return self.slices_per_subgroup > 1 and any(
@@ -183,11 +194,9 @@ class ComputeStage(Stage):
         call('@"slice"', None, *given, declare=False)
 
     def begin(self, translator: Translator) -> None:
-        for id_, shape in self.variables("Workgroup").items():
+        for id_, shape in self._shared_variables().items():
             start = u64(self.shared + (self.shadow_bytes + self.shared_offsets[id_]))
-            self.pointers[id_] = Pointer(
-                shape.packed(), start, u32(0), clamps=True, memory=SHARED_MEMORY
-            )
+            self.pointers[id_] = Pointer(shape, start, u32(0), clamps=True, memory=SHARED_MEMORY)
         if self.shadow_bytes:
             self._begin_shadow()
 

@@ -94,6 +94,9 @@ class RayStage(Stage):
         for id_, shape in self.variables("ShaderRecordBuffer").items():
             self.pointers[id_] = Pointer(shape, self.call.records, u32(0))
 
+    def shader_record(self) -> Leaf:
+        return self.call.records
+
     def _given_attribute_bytes(self) -> Leaf:
         hits = self.trace.query.committed if self.commits else self.trace.query.candidate
         reported = self.trace.reported_bytes[int(self.commits)]

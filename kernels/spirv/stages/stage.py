@@ -58,6 +58,7 @@ if TYPE_CHECKING:
 
 __all__ = ["Stage", "per_lane"]
 
+_BOUND = ("UniformConstant", "Uniform", "StorageBuffer")
 MAX_PRIVATE_BYTES = 1 << 19  # per invocation
 _SPILLED_BYTES = 32  # for each line of IR, on average, if no place were ever used twice
 _KERNEL_BYTES = 1 << 15  # of stack, for the kernels that a shader calls
@@ -127,7 +128,9 @@ class Stage:
         steady = {
             id_: found for id_, name in built_ins.items() if (found := self.steady_components(name))
         }
-        divergence = Divergence(self.program, graph, [*own, *varying], steady)
+        divergence = Divergence(
+            self.program, graph, [*own, *self._mapped_by_record(), *varying], steady
+        )
         self.translator = Translator(self, graph, divergence)
         self.leave_undefined(self.translator.frame, graph.frame_bytes)
         return self.translator
@@ -229,7 +232,11 @@ class Stage:
             return self.pointers[id_]
         pointer = self.module.variables[id_].pointer
         storage, shape = pointer.storage, pointer.element
-        if storage in ("UniformConstant", "Uniform", "StorageBuffer"):
+        if storage == "UniformConstant" and (name := self.built_in_of(id_)):
+            from .heaps import heap_pointer
+
+            return heap_pointer(self, name, shape)
+        if storage in _BOUND:
             return self._descriptor(id_, shape)
         if storage == "PushConstant":
             return Pointer(shape, u64(self.root.push_constants), u32(0), constant=True)
@@ -237,13 +244,17 @@ class Stage:
             return ValuePointer(shape, self.built_in(translator, name))
         raise ShaderError(f"a {self.options.model} shader cannot use the storage class {storage}")
 
-    def _binding_of(self, id_: int) -> tuple[int, int]:
+    def binding_of(self, id_: int) -> tuple[int, int]:
         decorated = self.module.decorations[id_]
         return decorated.get("DescriptorSet", 0), decorated.get("Binding", 0)
 
     def _descriptor(self, id_: int, shape: Shape) -> AnyPointer:
-        decorated, key = self.module.decorations[id_], self._binding_of(id_)
+        decorated, key = self.module.decorations[id_], self.binding_of(id_)
         name = f"set {key[0]}, binding {key[1]}"
+        if self.options.mappings:
+            from .heaps import mapped_pointer
+
+            return mapped_pointer(self, id_, shape, name)
         if key not in self.bindings:
             raise ShaderError(f"it uses {name}, which the pipeline layout lacks")
         binding = self.bindings[key]
@@ -270,8 +281,30 @@ class Stage:
         steps = minimum(index * stride, max(pointer.length, 1) - 1)
         return pointer.moved(steps)._replace(shape=pointer.shape.element)
 
+    @staticmethod
+    def located(translator: Translator, pointer: DescriptorPointer) -> DescriptorPointer:
+        """With the address at which the descriptor really lies."""
+        if not pointer.mapped:
+            return pointer
+        from .heaps import located
+
+        return located(translator, pointer, pointer.mapped)
+
+    def shader_record(self) -> Leaf:
+        raise ShaderError(f"a {self.options.model} shader has no record for a mapping to read")
+
+    def _mapped_by_record(self) -> list[int]:
+        """These variables may differ between lanes."""
+        if not self.options.mappings:
+            return []
+        from .heaps import mapping_of, reads_record
+
+        bound = (id_ for id_ in self.variables(*_BOUND) if not self.built_in_of(id_))
+        return [id_ for id_ in bound if reads_record(mapping_of(self, id_))]
+
     def read_descriptor(self, translator: Translator, pointer: DescriptorPointer) -> list[Leaf]:
-        words = read_words(u64, pointer.address, 2, translator.mask)
+        pointer = self.located(translator, pointer)
+        words = list(pointer.words) or read_words(u64, pointer.address, 2, translator.mask)
         self.check(
             (words[0] | words[1]) == 0, f"the descriptor at {pointer.name} was never written"
         )
@@ -293,8 +326,8 @@ class Stage:
         for id_, shape in self.variables("Uniform", "StorageBuffer").items():
             if shape.kind == "Struct" and id_ in self.program.used and not self.options.checked:
                 pointer = self._descriptor(id_, shape)
-                if isinstance(pointer, DescriptorPointer):
-                    offset = self.bindings[self._binding_of(id_)].offset
+                if isinstance(pointer, DescriptorPointer) and not pointer.mapped:
+                    offset = self.bindings[self.binding_of(id_)].offset
                     address = select(pointer.address == offset, u64(zeros()), pointer.address)
                     found = self._buffer_range(translator, pointer._replace(address=address))
                     self.pointers[id_] = pointer._replace(range=found)
