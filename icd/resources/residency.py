@@ -1,6 +1,6 @@
 """Partly resident images: their tiles and mip tails, and the queries about those.
 
-Every level lies in whole tiles. A layer's tail is its levels from the first that does not fill a
+Every level lies in whole tiles. A layer's tail is its levels from the first that is less than one
 tile. Opaque offsets count the tails layer by layer, though the image has them level by level.
 """
 
@@ -47,7 +47,11 @@ class _Tail(NamedTuple):
     @classmethod
     def of(cls, levels: Sequence[Level]) -> "_Tail":
         tile = _granularity(levels[0].format, levels[0].tile_shape)
-        small = [each for each in levels if any(map(int.__lt__, each.extent, tile))]
+        small = [
+            each
+            for each in levels
+            if each.extent != tile and all(map(int.__le__, each.extent, tile))
+        ]
         size = sum(each.layer_pitch for each in small)
         return cls(len(levels) - len(small), small[0].start if small else 0, size)
 

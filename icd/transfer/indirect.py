@@ -55,12 +55,18 @@ def _copy(execution: Execution, regions: Regions[VkCopyMemoryIndirectCommandKHR]
 
 
 def plain_region(image: Image, given: VkCopyMemoryToImageIndirectCommandKHR) -> VkBufferImageCopy:
-    """Layers may stand for the slices of a volume."""
+    """Layers stand for the slices of a volume."""
     spacing = given.bufferRowLength, given.bufferImageHeight
     texels = given.imageSubresource, given.imageOffset, given.imageExtent
     region: VkBufferImageCopy = ffi.new(f"{VkBufferImageCopy} *", (0, *spacing, *texels))
     if image.is_volume:
-        region.imageSubresource.baseArrayLayer, region.imageSubresource.layerCount = 0, 1
+        layers, depth = (
+            region.imageSubresource,
+            image.planes[0][given.imageSubresource.mipLevel].extent[2],
+        )
+        region.imageOffset.z = layers.baseArrayLayer
+        region.imageExtent.depth = min(layers.layerCount, depth - layers.baseArrayLayer)
+        layers.baseArrayLayer, layers.layerCount = 0, 1
     return region
 
 

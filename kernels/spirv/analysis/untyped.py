@@ -6,7 +6,7 @@ A Retype, which is no instruction of SPIR-V, gives the pointer the type that its
 from copy import copy
 from typing import TYPE_CHECKING
 
-from ..reading.types import Shape
+from ..reading.types import BYTE, Shape
 from .graph import Instruction
 
 if TYPE_CHECKING:
@@ -30,8 +30,8 @@ def _implied(program: "Program", instruction: Instruction, position: int) -> Sha
         return None if position else shapes[ids[-1]]
     if op == "Load" or op.startswith("Atomic"):
         return instruction.shape
-    if op.startswith("CooperativeMatrix"):
-        return (instruction.shape if instruction.result else shapes[ids[1]]).element
+    if op.startswith(("CooperativeMatrix", "PtrDiff")):  # these then count in bytes
+        return BYTE
     if op == "CopyMemory":
         return shapes[ids[1 - position]].element
     return None
@@ -40,6 +40,8 @@ def _implied(program: "Program", instruction: Instruction, position: int) -> Sha
 def _retyped(program: "Program", body: list[Instruction], pointer: int, target: Shape) -> int:
     shape = copy(program.shapes[pointer])
     shape.element, shape.is_untyped = target, False
+    if target is BYTE:
+        shape.stride = None
     return program.add(body, "Retype", shape, [pointer])
 
 

@@ -16,6 +16,8 @@ _FUSABLE = frozenset(
     """FAdd FSub FMul FNegate Dot OuterProduct VectorTimesScalar MatrixTimesScalar
     VectorTimesMatrix MatrixTimesVector MatrixTimesMatrix""".split()
 )
+# Their 16-bit operands are flushed too, since a few such denormals add up to a normal number.
+SUMS_OF_PRODUCTS = ("Dot", "VectorTimesMatrix", "MatrixTimesVector", "MatrixTimesMatrix")
 _FLUSHING = (
     *_FUSABLE,
     "FDiv",

@@ -14,7 +14,7 @@ from ..errors import ShaderError
 from ..reading.grammar import GLSL_SET
 from ..reading.trees import Bits, Leaf, Mask, Tree, Vector, as_vector, zip_leaves
 from ..reading.types import Shape
-from .denormals import flushed, results_to_flush
+from .denormals import SUMS_OF_PRODUCTS, flushed, results_to_flush
 from .pointers import (
     AnyPointer,
     DescriptorPointer,
@@ -174,15 +174,26 @@ class Translator:
     def ramp(self, leaf: Leaf) -> Ramp | None:
         return self.ramps.get(leaf.ir)
 
-    def run(self, op: str, instruction: Instruction, ids: list[int]) -> Result | None:
+    @staticmethod
+    def _handler(op: str) -> tuple[Handler, bool]:
         if op not in HANDLERS and not is_handled(op):
             raise ShaderError(f"{op if '.' in op else 'Op' + op} is not supported")
-        handler, raw = HANDLERS[op]
+        return HANDLERS[op]
+
+    def run(self, op: str, instruction: Instruction, ids: list[int]) -> Result | None:
+        handler, raw = HANDLERS.get(op) or self._handler(op)
         return handler(self, instruction, *(ids if raw else map(self.data, ids)))
 
     def translate(self, instruction: Instruction) -> None:
         self.instruction = instruction
-        result = self.run(instruction.op, instruction, instruction.ids)
+        if 16 in self.flushed_widths and instruction.op in SUMS_OF_PRODUCTS:
+            operands = (
+                zip_leaves(lambda leaf: flushed(leaf, (16,)), self.data(id_))
+                for id_ in instruction.ids
+            )
+            result = self._handler(instruction.op)[0](self, instruction, *operands)
+        else:
+            result = self.run(instruction.op, instruction, instruction.ids)
         if instruction.result in self.flushed and isinstance(result, list | Value):
             result = zip_leaves(lambda leaf: flushed(leaf, self.flushed_widths), result)
         if result is not None:

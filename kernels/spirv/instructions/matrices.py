@@ -28,7 +28,7 @@ def _pieces(
     first = as_operands_ask(memory_pointer(translator, source), instruction)
     start: Pointer = map_values(lambda leaf: narrowed(leaf, translator.mask), first)
     stride = narrowed(translator.leaf(layout[1]), translator.mask) if layout[1:] else u32(0)
-    stride, unit = resized(stride, u32), translator.shape_of(source).stride or start.shape.size
+    stride, unit = resized(stride, u32), start.shape.size
     order, lanes = translator.module.number(layout[0]), lane_numbers()
     if order == _ROW_MAJOR:
         across = start._replace(shape=matrix.element).moved(

@@ -1,6 +1,6 @@
 """Instructions on untyped pointers, and on the descriptors in a heap."""
 
-from ...language import any_lane, inline, u8, u32
+from ...language import any_lane, inline, u32
 from ...limits import MAX_DESCRIPTORS
 from ..analysis.graph import Instruction
 from ..emitting.access import load_value, store_value
@@ -8,10 +8,8 @@ from ..emitting.lanes import resized
 from ..emitting.pointers import AnyPointer, DescriptorPointer, Pointer, pointer_as_data
 from ..emitting.translator import Result, Translator, handles
 from ..reading.trees import Leaf, Mask
-from ..reading.types import WORD, Shape
+from ..reading.types import BYTE, WORD, Shape
 from .memory import as_operands_ask, flat_address, memory_pointer
-
-_BYTE = Shape("Int", leaf=u8)
 
 
 def _descriptor_at(pointer: Pointer, shape: Shape) -> DescriptorPointer:
@@ -22,14 +20,14 @@ def _descriptor_at(pointer: Pointer, shape: Shape) -> DescriptorPointer:
 @handles("Retype", raw=True)
 def _retype(translator: Translator, instruction: Instruction, source: int) -> Result:
     pointer, target = translator.value(source), instruction.shape.element
+    if target.is_descriptor and isinstance(pointer, Pointer):
+        return _descriptor_at(pointer, target)
     if not isinstance(pointer, AnyPointer) or target.kind == "Void" or pointer.shape is target:
         return pointer
     if isinstance(pointer, DescriptorPointer):
         is_buffer = pointer.shape.kind == "Struct"
         if not is_buffer or target.kind == "Struct":
             return pointer._replace(shape=target)
-    elif target.is_descriptor and isinstance(pointer, Pointer):
-        return _descriptor_at(pointer, target)
     return memory_pointer(translator, source)._replace(shape=target, matrix=None)
 
 
@@ -65,7 +63,7 @@ def _copy_sized(
     translator: Translator, instruction: Instruction, target: int, source: int, size: int
 ) -> None:
     count = resized(translator.leaf(size), u32)
-    unit = WORD if count.constant is not None and count.constant % WORD.size == 0 else _BYTE
+    unit = WORD if count.constant is not None and count.constant % WORD.size == 0 else BYTE
     ends = [
         as_operands_ask(memory_pointer(translator, id_), instruction) for id_ in (target, source)
     ]

@@ -110,7 +110,7 @@ DECORATIONS = Support(
         "Location", "Component", "Binding", "DescriptorSet", "NoPerspective", "Flat", "Centroid",
         "Sample", "FPRoundingMode", "NoContraction", "Coherent", "Volatile", "Index", "Patch",
         "PerVertexKHR", "FPFastMathMode", "Stream", "XfbBuffer", "XfbStride", "PerPrimitiveEXT",
-        "ArrayStrideIdEXT", "OffsetIdEXT",
+        "ArrayStrideIdEXT", "OffsetIdEXT", "Aliased",
     ),
     ignored={
         "They promise something that the compiler does not rely on": (
@@ -119,7 +119,7 @@ DECORATIONS = Support(
             "MaxByteOffset", "MaxByteOffsetId",
         ),
         "They ask for what is always assumed": (
-            "ColMajor", "Aliased", "AliasedPointer", "NonUniform", "BufferBlock",
+            "ColMajor", "AliasedPointer", "NonUniform", "BufferBlock",
         ),
         "Nothing is fused in a vertex shader, so equal formulas give equal results": ("Invariant",),
         "An input attachment is found through its descriptor": ("InputAttachmentIndex",),

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator, Mapping
 from typing import NamedTuple, TypeVar
 
 from ...bvh.tracing.query import Query
-from ...language import Type, boolean, u32, u64
+from ...language import Type, boolean, u8, u32, u64
 from ...limits import LANES
 from ...process.memos import cached_property
 from ..errors import ShaderError
@@ -213,7 +213,7 @@ class Shape:
 
 
 VOID = Shape("Void")  # also of an instruction that has no result
-WORD, ADDRESS = Shape("Int", leaf=u32), Shape("Int", leaf=u64)
+BYTE, WORD, ADDRESS = (Shape("Int", leaf=each) for each in (u8, u32, u64))
 
 
 def pointer_shape(storage: str, target: Shape | None) -> Shape:

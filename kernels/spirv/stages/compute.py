@@ -67,13 +67,7 @@ class ComputeStage(Stage):
         self.ops = {instruction.op for instruction in self.program.instructions()}
         self.meets = self.slices > 1 and self._has_meetings()
         self.suspends = self.meets or (self.slices > 1 and "ControlBarrier" in self.ops)
-        self.shared_offsets, self.shared_bytes = {}, 0
-        for id_, shape in self._shared_variables().items():
-            start = self.shared_offsets[id_] = (
-                0 if shape.is_block else self.shared_bytes
-            )  # blocks alias
-            size = shape.reach() if shape.is_block else shape.size
-            self.shared_bytes = max(self.shared_bytes, start + size + -size % 8)
+        self.shared_offsets, self.shared_bytes = self._lay_out_shared()
         # Padding between variables does not count toward the limit.
         if self.shared_bytes > MAX_SHARED_BYTES + 8 * len(self.shared_offsets):
             raise ShaderError(f"it needs {self.shared_bytes} bytes of shared memory")
@@ -95,6 +89,24 @@ class ComputeStage(Stage):
             id_: shape.packed() if self.module.variables[id_].pointer.is_packed else shape
             for id_, shape in self.variables("Workgroup").items()
         }
+
+    def _lay_out_shared(self) -> tuple[dict[int, int], int]:
+        """The offset of each variable, and the size of all. Aliased blocks come first."""
+        variables, decorations = self._shared_variables(), self.module.decorations
+        sizes = {
+            id_: each.reach() if each.is_block else each.size for id_, each in variables.items()
+        }
+        aliased = [
+            id_
+            for id_, each in variables.items()
+            if each.is_block and "Aliased" in decorations[id_]
+        ]
+        offsets, end = dict.fromkeys(aliased, 0), max((sizes[id_] for id_ in aliased), default=0)
+        for id_ in variables:
+            if id_ not in offsets:
+                offsets[id_] = end + -end % 8
+                end = offsets[id_] + sizes[id_]
+        return offsets, end + -end % 8
 
     def _has_meetings(self) -> bool:
         return self.slices_per_subgroup > 1 and any(
