@@ -36,10 +36,13 @@ def _buffer_pointer(translator: Translator, instruction: Instruction, source: in
     target = instruction.shape.element
     shape = target if target.kind == "Struct" else Shape("Struct", is_block=True)
     pointer = _descriptor_at(memory_pointer(translator, source), shape)
-    return pointer._replace(
+    pointer = pointer._replace(
         constant=instruction.shape.storage == "Uniform",
         coherent=translator.module.has_coherent_memory,
     )
+    if target.kind in ("Struct", "Void"):
+        return pointer
+    return translator.stage.open_buffer(translator, pointer)._replace(shape=target)
 
 
 def _copy_one(translator: Translator, ends: list[Pointer], index: Leaf, lanes: Mask) -> None:
