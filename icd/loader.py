@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from .devices.device import Device
 
 # In the names of commands that come with an offered extension only beside one that is not.
-_NEED_MORE = ("ClampRange", "AMD")
+_NEED_MORE = ("ClampRange", "AMD", "ARM")
 _OF_THE_LOADER = (
     "vkEnumerateDeviceLayerProperties",
     "vkEnumerateInstanceLayerProperties",

@@ -72,9 +72,7 @@ _REFUSED_FLAGS = vk.IMAGE_CREATE_PROTECTED_BIT | vk.IMAGE_CREATE_DISJOINT_BIT
 
 def _is_storable(format_: Format) -> bool:
     plain = (
-        format_.numeric != "SRGB"
-        and format_.layout != "E5B9G9R9"
-        and ("PACK16" not in format_.name or "X" in format_.layout)
+        format_.numeric != "SRGB" and format_.layout != "E5B9G9R9" and "PACK16" not in format_.name
     )
     # No program needs these, and the conformance suite expects out-of-range values to survive.
     plain &= not format_.name.endswith("10_SINT_PACK32")
@@ -92,7 +90,7 @@ def _image_features(format_: Format) -> int:
     if format_.is_depth or format_.is_stencil:
         names += " DEPTH_STENCIL_ATTACHMENT BLIT_DST"
         return _features(names + " SAMPLED_IMAGE_DEPTH_COMPARISON" * format_.is_depth)
-    if not format_.channels:
+    if not format_.channels or "X" in format_.layout:
         return _features(names)
     if _is_storable(format_):
         names += " STORAGE_IMAGE STORAGE_READ_WITHOUT_FORMAT STORAGE_WRITE_WITHOUT_FORMAT"

@@ -80,3 +80,9 @@ def disassemble(code):
     return subprocess.run(
         ["spirv-dis", "-"], input=code, capture_output=True, check=True
     ).stdout.decode()
+
+
+def newer(opcode, operands):
+    """An instruction that Debian 12's assembler does not know. Its result is among the operands."""
+    words = [each if each[0] == "%" else f"!{each}" for each in operands.split()]
+    return f"OpNoLine !{len(words) + 1 << 16 | opcode} {' '.join(words)}"

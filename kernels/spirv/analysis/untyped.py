@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from .program import Program
 
 # These name a type first, and the pointer next. Each has a typed twin.
-_TWINS = {
+TYPED_TWINS = {
     "UntypedAccessChainKHR": "AccessChain",
     "UntypedInBoundsAccessChainKHR": "AccessChain",
     "UntypedPtrAccessChainKHR": "PtrAccessChain",
@@ -50,9 +50,9 @@ def give_types(
 ) -> None:
     """Adds to `body` what must come before the instruction. `words` are its operands as given."""
     ids, shapes = instruction.ids, program.shapes
-    if instruction.op in _TWINS:
+    if instruction.op in TYPED_TWINS:
         typed = _retyped(program, body, ids[1], program.module.shapes[words[0]])
-        instruction.op, instruction.ids = _TWINS[instruction.op], [typed, *ids[2:]]
+        instruction.op, instruction.ids = TYPED_TWINS[instruction.op], [typed, *ids[2:]]
     elif instruction.op == "Bitcast" and instruction.shape.kind == shapes[ids[0]].kind == "Pointer":
         instruction.op = "Retype"
     else:

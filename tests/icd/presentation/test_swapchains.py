@@ -9,7 +9,12 @@ from pumice.tools.client.gpu import Gpu
 
 @pytest.fixture
 def gpu():
-    with Gpu(also={"VK_EXT_swapchain_maintenance1": "SwapchainMaintenance1FeaturesKHR"}) as gpu:
+    extensions = {
+        "VK_EXT_swapchain_maintenance1": "SwapchainMaintenance1FeaturesKHR",
+        "VK_KHR_present_id2": "PresentId2FeaturesKHR",
+        "VK_KHR_present_wait2": "PresentWait2FeaturesKHR",
+    }
+    with Gpu(also=extensions) as gpu:
         yield gpu
 
 
@@ -66,3 +71,17 @@ def test_presenting_an_image_that_was_not_acquired(gpu, swapchain, capfd):
         present(gpu, swapchain, 2)
     assert "has no image 2" in gpu.messages[0].text
     assert [acquire(gpu, swapchain) for _ in range(3)] == [1, 0, None]
+
+
+def test_a_wait_ends_once_its_present_id_is_shown(gpu, swapchain):
+    def wait(present_id, timeout):
+        info = new("VkPresentWait2InfoKHR", presentId=present_id, timeout=timeout)
+        return gpu.api.vkWaitForPresent2KHR(gpu.device, swapchain, info)
+
+    indices = new_array("uint32_t", [acquire(gpu, swapchain)])
+    named = new("VkPresentId2KHR", pPresentIds=[5])
+    gpu.api.vkQueuePresentKHR(
+        gpu.queue,
+        new("VkPresentInfoKHR", pNext=named, pSwapchains=[swapchain], pImageIndices=indices),
+    )
+    assert [wait(5, 2**64 - 1), wait(3, 0), wait(6, 1000)] == [vk.SUCCESS, vk.SUCCESS, vk.TIMEOUT]

@@ -1,9 +1,11 @@
 """Each command that moves data is followed, with its stage and its very bytes."""
 
+import struct
+
 import pytest
 
 from pumice.shim import vk
-from pumice.tools.client.api import NULL, new, new_array
+from pumice.tools.client.api import NULL, ffi, new, new_array
 from pumice.tools.client.gpu import Gpu
 from support.images import COLOUR, DEPTH, GENERAL, Picture
 from support.racing import assert_mended, copy, fill, masks, races
@@ -150,3 +152,24 @@ def test_a_barrier_before_all_commands_is_before_a_later_transition(bare, stage,
     second = new("VkDependencyInfo", pNext=NULL, pImageMemoryBarriers=[change])
     barriers = [step(bare, "vkCmdPipelineBarrier2", each) for each in (first, second)]
     assert len(races(bare, download(target, 0), *barriers)) == count
+
+
+def test_indirect_copies():
+    with Gpu(also={"VK_KHR_copy_memory_indirect": "CopyMemoryIndirectFeaturesKHR"}) as gpu:
+        source, target = gpu.buffer(4), gpu.buffer(4)
+        listed = gpu.buffer(struct.pack("=3Q", source.address, target.address, 4))
+        info = new(
+            "VkCopyMemoryIndirectInfoKHR", copyCount=1, copyAddressRange=(listed.address, 24, 24)
+        )
+        copying = step(gpu, "vkCmdCopyMemoryIndirectKHR", info)
+        assert_mended(gpu, fill(source), "CLEAR:TRANSFER_WRITE", READ, copying)
+        rewrite = copy(gpu.buffer(bytes(listed.bytes)), listed, 24)
+        assert_mended(
+            gpu, rewrite, "COPY:TRANSFER_WRITE", "COPY_INDIRECT:INDIRECT_COMMAND_READ", copying
+        )
+
+
+def test_memory_that_asks_for_zeros_holds_no_poison(bare):
+    memory = bare.allocate(4096, vk.MEMORY_ALLOCATE_ZERO_INITIALIZE_BIT_EXT)
+    start = bare.api.get("vkMapMemory", "void *", bare.device, memory, 0, vk.WHOLE_SIZE, 0)
+    assert bytes(ffi.buffer(start, 4096)) == bytes(4096)

@@ -11,6 +11,7 @@ from pumice.icd.devices.properties import properties
 from pumice.kernels.interface.root import Options
 from pumice.kernels.jit.compiler import QUICK, compile_ir
 from pumice.kernels.spirv.analysis.inlining import STRUCTURAL
+from pumice.kernels.spirv.analysis.untyped import TYPED_TWINS
 from pumice.kernels.spirv.compiler import translate
 from pumice.kernels.spirv.emitting.translator import is_handled
 from pumice.kernels.spirv.reading import support
@@ -96,7 +97,8 @@ def test_every_instruction_that_they_allow_has_a_handler():
         # Unlike all others, these need both of their capabilities.
         if is_allowed(each) and "RayTracingMotionBlurNV" not in each.get("capabilities", ())
     }
-    ops -= {*IGNORED, *read, *STRUCTURAL, "FunctionEnd"}
+    ops -= {*IGNORED, *read, *STRUCTURAL, *TYPED_TWINS, "FunctionEnd"}
+    ops -= {"UntypedPrefetchKHR", "UntypedGroupAsyncCopyKHR"}  # their memory is OpenCL's
     assert [op for op in ops if not is_handled(op)] == []
 
 
@@ -131,6 +133,7 @@ INPUTS = {
     **dict.fromkeys(("SubgroupSize", "SubgroupLocalInvocationId"), ("uint", EVERYWHERE)),
     **{f"Subgroup{order}Mask": ("uvec4", EVERYWHERE) for order in ("Eq", "Ge", "Gt", "Le", "Lt")},
     "DeviceIndex": ("uint", EVERYWHERE),
+    "ShadingRateKHR": ("uint", ["Fragment"]),
     **dict.fromkeys(("LaunchIdKHR", "LaunchSizeKHR"), ("uvec3", TRACING)),
     **dict.fromkeys(("WorldRayOriginKHR", "WorldRayDirectionKHR"), ("vec3", ON_A_RAY)),
     **dict.fromkeys(("RayTminKHR", "RayTmaxKHR"), ("float", ON_A_RAY)),
@@ -148,8 +151,13 @@ MODES = {"GLCompute": "LocalSize 1 1 1", "Geometry": "OutputPoints"}
 def test_the_table_of_built_ins_is_whole():
     outputs = {"Position", "PointSize", "FragDepth", "FragStencilRefEXT", "CullPrimitiveEXT"}
     outputs |= {f"Primitive{kind}IndicesEXT" for kind in ("Point", "Line", "Triangle")}
+    assert "primitiveFragmentShadingRate" not in FEATURES
     assert not properties().get("fullyCoveredFragmentShaderInputVariable")
-    assert allowed("BuiltIn") - {*INPUTS, *outputs} == {"VertexId", "FullyCoveredEXT"}
+    assert allowed("BuiltIn") - {*INPUTS, *outputs, "ResourceHeapEXT", "SamplerHeapEXT"} == {
+        "VertexId",
+        "FullyCoveredEXT",
+        "PrimitiveShadingRateKHR",
+    }
 
 
 @pytest.mark.parametrize("model", EVERYWHERE)
