@@ -30,7 +30,7 @@ class Heaps:
 
     def buffer(self, index, content):
         made = self.gpu.buffer(np.array(content, "u4"))
-        self.write(index, "STORAGE_BUFFER", pAddressRange=(made.address, made.size))
+        self.write(index, "STORAGE_BUFFER", pAddressRange=[(made.address, made.size)])
         return made
 
     def run(self, code, *mappings, push=b"\0\0\0\0"):
@@ -138,7 +138,7 @@ def test_a_ray_query_finds_its_structure(heaps):
         heaps.buffer(0, [0]),
         top_level(heaps.gpu, build(heaps.gpu, [Triangles(TRIANGLE)])),
     )
-    heaps.write(5, "ACCELERATION_STRUCTURE_KHR", pAddressRange=(top.address, 0))
+    heaps.write(5, "ACCELERATION_STRUCTURE_KHR", pAddressRange=[(top.address, 0)])
     declarations = (
         array_blocks("float") + "layout(binding = 1) uniform accelerationStructureEXT top;"
     )

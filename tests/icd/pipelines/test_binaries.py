@@ -44,7 +44,12 @@ def saved(gpu):
 def loaded(gpu, key, data):
     given = {"dataSize": len(data), "pData": data}
     return binary_from(
-        gpu, pKeysAndDataInfo={"pPipelineBinaryKeys": key, "pPipelineBinaryData": [given]}
+        gpu,
+        pKeysAndDataInfo={
+            "binaryCount": 1,
+            "pPipelineBinaryKeys": key,
+            "pPipelineBinaryData": [given],
+        },
     )
 
 
