@@ -157,6 +157,7 @@ def vkGetPhysicalDeviceFormatProperties2(
         resolve.optimal = False  # it is a pass of its own
 
 
+@cache
 def serves(format_: int, usage: int) -> bool:
     features = format_features(format_).image
     return bool(features) and all(features & needs for bit, needs in _NEEDS.items() if usage & bit)
@@ -171,6 +172,7 @@ def may_be_tiled(format_: int, type_: int, tiling: int, samples: int) -> bool:
     )
 
 
+@cache
 def _compatible(format_: int) -> list[int]:
     own = FORMAT_PLANES[format_][0]
     if own.is_depth or own.is_stencil:

@@ -77,6 +77,8 @@ _MEMORY_FLAGS = (
     | vk.MEMORY_PROPERTY_HOST_COHERENT_BIT
     | vk.MEMORY_PROPERTY_HOST_CACHED_BIT
 )
+_CHAIN_BYTES = 16  # sType and pNext
+_given: dict[object, bytes] = {}  # the properties of each type of struct
 
 
 def members(struct: object) -> list[tuple[str, Any]]:
@@ -121,6 +123,21 @@ def _fill_properties(struct: object) -> None:
             setattr(struct, name, properties().get(name, nothing))
 
 
+def _give_properties(struct: object) -> None:
+    """Some programs ask for each resource. What has no list to fill is copied the second time."""
+    type_, whole = (
+        ffi.typeof(struct),
+        ffi.addressof(struct) if ffi.typeof(struct).kind == "struct" else struct,
+    )
+    content = memoryview(ffi.buffer(whole))[_CHAIN_BYTES * hasattr(struct, "sType") :]
+    if type_ in _given:
+        content[:] = _given[type_]
+    else:
+        _fill_properties(struct)
+        if all(each.kind != "pointer" for _, each in members(struct)):
+            _given[type_] = bytes(content)
+
+
 @entry
 def vkGetPhysicalDeviceFeatures(_: PhysicalDevice, features: VkPhysicalDeviceFeatures) -> None:
     _fill_features(features)
@@ -135,13 +152,13 @@ def vkGetPhysicalDeviceFeatures2(_: PhysicalDevice, features: VkPhysicalDeviceFe
 
 @entry
 def vkGetPhysicalDeviceProperties(_: PhysicalDevice, target: VkPhysicalDeviceProperties) -> None:
-    _fill_properties(target)
+    _give_properties(target)
 
 
 @entry
 def vkGetPhysicalDeviceProperties2(_: PhysicalDevice, target: VkPhysicalDeviceProperties2) -> None:
     for struct in (target.properties, *known_structs(target, PROPERTY_STRUCTS)):
-        _fill_properties(struct)
+        _give_properties(struct)
     note_look(target)
 
 

@@ -91,7 +91,8 @@ class Shader(Job):
     def want(self) -> None:
         if not self.logged:
             note_asked(self)
-            super().want()
+            if not has_code(self.packed):  # loading it is quicker than waking a thread
+                super().want()
 
     @property
     def _check_key(self) -> bytes:

@@ -222,8 +222,6 @@ class Request:
             raise VulkanError(vk.PIPELINE_COMPILE_REQUIRED)
         else:
             shader.check()
-        if has_code(shader.packed):
-            shader.finish()
         return known.setdefault((self.key, self.name), shader)
 
 
