@@ -3,7 +3,7 @@
 import copy
 import marshal
 from collections.abc import Iterable
-from typing import cast
+from typing import Any, cast
 
 from ...kernels.interface.root import Binding, HeapPlace, Mapping
 from ...kernels.jit import cache
@@ -28,7 +28,7 @@ from .state import DrawState
 _STEADY_MARSHAL = 2  # later versions write the same value in different ways
 
 
-def _plain(values: tuple[object, ...]) -> tuple[object, ...]:
+def _plain(values: tuple[object, ...]) -> tuple[Any, ...]:
     return tuple(_plain(each) if isinstance(each, tuple) else each for each in values)
 
 
