@@ -18,6 +18,7 @@ MAX_BUFFER_RANGE = 2**32 - 1
 MAX_SETS = 32
 MAX_DESCRIPTORS = 1 << 20  # in a set
 PUSH_CONSTANT_BYTES = 256
+RESOURCE_HEAP, SAMPLER_HEAP = range(2)  # the sets whose places they take
 OVERREAD = 16  # the bytes after an image's last texel that sampling reads, where memory has them
 MAX_LEVELS = 16  # of an image
 MAX_IMAGE_BYTES = 1 << 31  # so that offsets into one fit a signed 32-bit lane

@@ -9,9 +9,8 @@ from collections.abc import Hashable
 from itertools import count
 from typing import cast
 
-from ...kernels.interface.root import RESOURCE_HEAP, SAMPLER_HEAP
 from ...kernels.language import address_of
-from ...kernels.limits import MAX_BUFFER_RANGE
+from ...kernels.limits import MAX_BUFFER_RANGE, RESOURCE_HEAP, SAMPLER_HEAP
 from ...shim import vk
 from ...shim._bridge import ffi
 from ...shim.structs import (

@@ -4,11 +4,10 @@ Recording copies a command's arguments into Python objects, and resolves all bou
 """
 
 from collections.abc import Callable
-from typing import NamedTuple, TypeVar, TypeVarTuple
+from typing import TYPE_CHECKING, NamedTuple, TypeVar, TypeVarTuple
 
 from ...kernels.interface.counters import COUNTERS
-from ...kernels.interface.root import RESOURCE_HEAP, SAMPLER_HEAP
-from ...kernels.limits import PUSH_CONSTANT_BYTES
+from ...kernels.limits import PUSH_CONSTANT_BYTES, RESOURCE_HEAP, SAMPLER_HEAP
 from ...kernels.settings import settings
 from ...shim import vk
 from ...shim.structs import (
@@ -19,13 +18,14 @@ from ...shim.structs import (
     VkCommandPoolCreateInfo,
 )
 from ..devices.device import Device, DeviceChild
-from ..resources.holes import Holes
-from ..resources.memory import Resource
 from ..runtime.dispatch import destroys, entry, needs_nothing
 from ..runtime.errors import Misuse, VulkanError
 from ..runtime.objects import Dispatchable, required
 from ..runtime.parts import Parts
 from ..runtime.structs import extension
+
+if TYPE_CHECKING:
+    from ..resources.memory import Resource
 
 _Arguments = TypeVarTuple("_Arguments")
 EMPTYING = "emptying unbound memory"
@@ -68,6 +68,8 @@ class Execution:
 
 
 def empty_holes(_: Execution, start: int, size: int) -> None:
+    from ..resources.holes import Holes  # not before, since making a device needs no kernels
+
     Holes.empty(start, size)
 
 
@@ -112,7 +114,7 @@ class CommandBuffer(Dispatchable):
         if self.is_open_to_kernels:
             self.close_to_kernels()
 
-    def wrote(self, resource: Resource, offset: int = 0, size: int = 0) -> None:
+    def wrote(self, resource: "Resource", offset: int = 0, size: int = 0) -> None:
         """Follows a transfer, so that holes forget it. A size of 0 stands for all."""
         if resource.has_holes:
             self.record(EMPTYING, empty_holes, resource.address + offset, size or resource.size)

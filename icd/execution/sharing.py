@@ -72,7 +72,7 @@ class _Shared(sync.Counter):
 
 
 class Fence(_Shared, sync.Fence):
-    def reset(self) -> None:
+    def unsignal(self) -> None:
         self.end_temporary_import()
         (self.permanent or self).value = 0
 

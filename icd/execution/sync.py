@@ -38,7 +38,7 @@ class Counter(DeviceChild):
 
 
 class Fence(Counter):
-    def reset(self) -> None:
+    def unsignal(self) -> None:
         self.value = 0
 
 
@@ -97,7 +97,7 @@ def vkCreateFence(device: Device, info: VkFenceCreateInfo) -> Fence:
 @entry
 def vkResetFences(_: Device, fences: list[Fence]) -> None:
     for fence in fences:
-        fence.reset()
+        fence.unsignal()
 
 
 @entry

@@ -8,7 +8,6 @@ from ..limits import LANES, MAX_SETS, PUSH_CONSTANT_BYTES
 NO_BOUNDS, ROUGH_BOUNDS, EXACT_BOUNDS = range(3)  # robustBufferAccess is rough, its successor exact
 ENTRY = "shader:main"  # the symbol of every compiled shader
 PRINT_BYTES = 1 << 20
-RESOURCE_HEAP, SAMPLER_HEAP = range(2)  # the sets whose places they take in a Root
 
 
 class Descriptor(Struct):

@@ -3,9 +3,9 @@
 from typing import TYPE_CHECKING
 
 from ...interface.faults import outside_buffers
-from ...interface.root import RESOURCE_HEAP, SAMPLER_HEAP, Descriptor, HeapPlace, Mapping
+from ...interface.root import Descriptor, HeapPlace, Mapping
 from ...language import bits_mask, table, u8, u32, u64
-from ...limits import MAX_BUFFER_RANGE, MAX_DESCRIPTORS
+from ...limits import MAX_BUFFER_RANGE, MAX_DESCRIPTORS, RESOURCE_HEAP, SAMPLER_HEAP
 from ..emitting.access import read_words
 from ..emitting.lanes import resized, widened
 from ..emitting.pointers import DescriptorPointer, Mapped, Pointer

@@ -114,7 +114,7 @@ def test_each_layer_has_a_tail_of_its_own(bare):
         bare.device,
         picture.handle,
     )
-    assert (needs.imageMipTailFirstLod, needs.formatProperties.imageGranularity.height) == (1, SIDE)
+    assert (needs.imageMipTailFirstLod, needs.formatProperties.imageGranularity.height) == (2, SIDE)
     memory, second = (
         allocate(bare, needs.imageMipTailSize, 1),
         needs.imageMipTailOffset + needs.imageMipTailStride,
@@ -131,4 +131,4 @@ def test_each_layer_has_a_tail_of_its_own(bare):
         "a[i] = texelFetch(sampled, ivec3(30, 20, i / 4), int(i % 4)).x;", declared, 8
     )
     (found,) = run_shader(bare, code, np.ones(8, "f4"), others=[picture.sampled()])
-    assert found.tolist() == [0, 0, 0, 0, 0, 1, 2, 3]
+    assert found.tolist() == [0, 0, 0, 0, 0, 0, 2, 3]

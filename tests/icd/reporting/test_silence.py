@@ -15,8 +15,8 @@ LOOK = """
     from pumice.tools.client.api import NULL, Api, new
     api = Api(instance := Api().get("vkCreateInstance", "uint64_t", new("VkInstanceCreateInfo", pApplicationInfo={"apiVersion": 0x403000}), NULL))
     (physical,) = api.enumerate("vkEnumeratePhysicalDevices", "uint64_t", instance)
-    mesh = new("VkPhysicalDeviceMeshShaderFeaturesEXT", pNext=new("VkPhysicalDeviceRayQueryFeaturesKHR"))
-    api.vkGetPhysicalDeviceFeatures2(physical, new("VkPhysicalDeviceFeatures2", pNext=mesh))
+    rare = new("VkPhysicalDeviceFragmentDensityMapFeaturesEXT", pNext=new("VkPhysicalDeviceRayQueryFeaturesKHR"))
+    api.vkGetPhysicalDeviceFeatures2(physical, new("VkPhysicalDeviceFeatures2", pNext=rare))
     def create(queues=1, **members):
         info = new("VkDeviceCreateInfo", pQueueCreateInfos=[{"pQueuePriorities": [1.0] * queues}], **members)
         print(api.unchecked("vkCreateDevice")(physical, info, NULL, new_handle))
@@ -32,7 +32,7 @@ def after_a_look(script, **options):
 @pytest.mark.parametrize(("ending", "code"), [("", 0), ("import os; os.abort()", -signal.SIGABRT)])
 def test_an_unused_device_gets_one_line(ending, code):
     (line,) = after_a_look(ending, code=code, PUMICE_VENDOR_ID="amd").stderr.splitlines()
-    assert "asked about VkPhysicalDeviceMeshShaderFeaturesEXT, which Pumice lacks" in line
+    assert "asked about VkPhysicalDeviceFragmentDensityMapFeaturesEXT, which Pumice lacks" in line
     assert "PUMICE_DEVICE_TYPE" in line
     assert "PUMICE_VENDOR_ID" not in line
 
@@ -45,7 +45,7 @@ def test_a_used_device_gets_none():
 def test_a_refusal_names_all_that_is_missing():
     done = after_a_look(
         'features = {"textureCompressionASTC_LDR": 1, "shaderInt64": 1}\n'
-        'names = ["VK_KHR_ray_query", "VK_NV_cuda_kernel_launch", "VK_EXT_mesh_shader"]\n'
+        'names = ["VK_KHR_ray_query", "VK_NV_cuda_kernel_launch", "VK_EXT_hdr_metadata"]\n'
         "create(99, ppEnabledExtensionNames=names, pEnabledFeatures=features)\n"
         "create(99, pEnabledFeatures=features)"
     )
@@ -55,7 +55,7 @@ def test_a_refusal_names_all_that_is_missing():
         "textureCompressionASTC_LDR, 99 queues in family 0",
     )
     assert done.stderr.splitlines() == [
-        f"{start} VK_EXT_mesh_shader, VK_NV_cuda_kernel_launch, {rest}",
+        f"{start} VK_EXT_hdr_metadata, VK_NV_cuda_kernel_launch, {rest}",
         f"{start} {rest}",
     ]
 

@@ -49,8 +49,8 @@ def test_ordinary_shaders_are_not_in_doubt(options):
             "memory operand AliasScopeINTELMask",
         ),
         (
-            {"old": "OpDecorate", "new": "OpDecorate %x XfbBuffer 0\nOpDecorate"},
-            "the decoration XfbBuffer",
+            {"old": "OpDecorate", "new": "OpDecorate %x SaturatedConversion\nOpDecorate"},
+            "the decoration SaturatedConversion",
         ),
         ({"old": "BuiltIn GlobalInvocationId", "new": "BuiltIn GlobalSize"}, "built-in GlobalSize"),
         ({"old": "Binding 0", "new": "Binding 7"}, "binding 7, which the pipeline layout lacks"),
