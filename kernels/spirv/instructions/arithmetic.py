@@ -100,6 +100,8 @@ multiply = _float_operation("fmul", rounding.product_toward_zero)
 
 @handles("FAdd", "FSub", "FMul", "VectorTimesScalar", "MatrixTimesScalar")
 def _fusable(translator: Translator, instruction: Instruction, first: Tree, second: Tree) -> Tree:
+    if instruction.shape.scalar.kind == "Int":  # only a cooperative matrix can be
+        return zip_leaves(operator.mul, first, second)
     operation = {"FAdd": add, "FSub": subtract}.get(instruction.op, multiply)
     flags = contraction(translator, instruction)
     return zip_leaves(lambda a, b: operation(a, b, flags), first, second)

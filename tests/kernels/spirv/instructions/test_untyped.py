@@ -7,7 +7,7 @@ from pumice.shim import vk
 from pumice.tools.client.api import VulkanFailure
 from support.shaders import assemble, compute_shader, newer, run_shader
 
-POINTER, CHAIN, LENGTH = 4417, 4419, 4425
+POINTER, CHAIN, LENGTH, SCALE = 4417, 4419, 4425, 143
 MATRIX, LOAD, STORE, MULTIPLY = range(4456, 4460)
 
 
@@ -77,6 +77,13 @@ def test_cooperative_matrices_multiply(bare, element, dtype, layout, size):
     left, right, sums = given = np.random.default_rng(0).integers(0, 50, (3, 8, 8)).astype(dtype)
     (result,) = run_shader(bare, product(element, layout, size), given, subgroup_size=size)
     np.testing.assert_array_equal(result[2], left @ (right.T if layout else right) + sums)
+
+
+def test_a_matrix_of_integers_is_scaled(bare):
+    body = f"""%at = OpAccessChain %to_word %data %c0 %c0 {newer(LOAD, "%m %old %at %c0 %c8")}
+        {newer(SCALE, "%m %new %old %c3")} {newer(STORE, "%at %new %c0 %c8")}"""
+    code = module(newer(MATRIX, "%m %u %c3 %c8 %c8 %c2"), body)
+    assert run_shader(bare, code, np.arange(64, dtype="u4"))[0].tolist() == list(range(0, 192, 3))
 
 
 def test_a_matrix_of_another_size_is_named(bare):
