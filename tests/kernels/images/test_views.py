@@ -5,6 +5,7 @@ import pytest
 
 from pumice.shim import vk
 from pumice.tools.client.api import new
+from pumice.tools.client.gpu import Gpu
 from support.images import GENERAL, SAMPLED, STORAGE, Picture
 from support.shaders import array_blocks, compute_shader, run_shader
 
@@ -81,3 +82,20 @@ def test_the_layers_of_an_array_are_blitted_to_the_slices_of_a_volume(bare):
             commands, array.handle, GENERAL, volume.handle, GENERAL, 1, region, vk.FILTER_LINEAR
         )
     assert volume.read("f2", 1).tolist() == [9, 2, 1, 0]
+
+
+def test_an_image_of_one_layer_serves_as_an_array_in_the_general_layout():
+    features = {
+        "VK_KHR_maintenance11": "Maintenance11FeaturesKHR",
+        "VK_KHR_unified_image_layouts": "UnifiedImageLayoutsFeaturesKHR",
+    }
+    with Gpu(also=features) as gpu:
+        assert features.keys() <= set(gpu.extensions)
+        flags = vk.IMAGE_CREATE_ALIAS_SINGLE_LAYER_DESCRIPTOR_BIT_KHR
+        picture = Picture(gpu, "R32_SFLOAT", (2, 1), flags=flags).write(np.array([2, 6], "f4"))
+        declared = array_blocks("float") + "layout(binding = 1) uniform sampler2DArray t;"
+        body = """a[0] = texture(t, vec3(0.75, 0.5, 3)).x; a[1] = texelFetch(t, ivec3(0), 0).x;
+            a[2] = textureSize(t, 0).z;"""
+        code = compute_shader(body, declared, 1)
+        (found,) = run_shader(gpu, code, np.zeros(3, "f4"), others=[picture.sampled()])
+    assert found.tolist() == [6, 2, 1]
