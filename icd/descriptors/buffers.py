@@ -1,7 +1,5 @@
 """Descriptor buffers: sets that the application lays out in memory of its own."""
 
-import struct
-
 from ...kernels.interface.descriptors import Tables, write_descriptor
 from ...kernels.language.routines import routine_list
 from ...kernels.limits import MAX_BUFFER_RANGE
@@ -25,21 +23,11 @@ from ..runtime.dispatch import entry, lacks
 from ..runtime.errors import Misuse
 from ..runtime.objects import FIRST_HANDLE, required
 from ..runtime.shortcuts import open_shortcut
-from ..runtime.structs import address, items, memory_at
+from ..runtime.structs import address, items
 from .binding import bind_points
-from .kinds import KINDS, Words
+from .kinds import IMAGES, KINDS, RANGES, TEXELS, Words, write_words
 from .layouts import DescriptorSetLayout, PipelineLayout
 from .sets import BindPoints, BoundSet, BufferedSet, SetMemory, nothing
-
-_WORDS = struct.Struct("=2Q")
-_BUFFERS = (vk.DESCRIPTOR_TYPE_UNIFORM_BUFFER, vk.DESCRIPTOR_TYPE_STORAGE_BUFFER)
-_TEXELS = (vk.DESCRIPTOR_TYPE_UNIFORM_TEXEL_BUFFER, vk.DESCRIPTOR_TYPE_STORAGE_TEXEL_BUFFER)
-_IMAGES = (
-    vk.DESCRIPTOR_TYPE_COMBINED_IMAGE_SAMPLER,
-    vk.DESCRIPTOR_TYPE_SAMPLED_IMAGE,
-    vk.DESCRIPTOR_TYPE_STORAGE_IMAGE,
-    vk.DESCRIPTOR_TYPE_INPUT_ATTACHMENT,
-)
 
 
 @cache
@@ -57,13 +45,13 @@ def _open_shortcut() -> None:
 def _words(info: VkDescriptorGetInfoEXT) -> Words:
     """The members of `data` are a union, so those of one type stand for one another."""
     type_, data = info.type, info.data
-    if type_ in _BUFFERS or type_ in _TEXELS:
+    if type_ in RANGES or type_ in TEXELS:
         if not (range_ := data.pStorageBuffer) or not range_.address:
             return nothing(), 0
-        if type_ in _TEXELS:
+        if type_ in TEXELS:
             return texel_buffer_words(range_.address, range_.range, range_.format)
         return range_.address, min(range_.range, MAX_BUFFER_RANGE)
-    if type_ in _IMAGES:
+    if type_ in IMAGES:
         image = data.pSampledImage
         return KINDS[type_].describe(image, 0) if image else (nothing(), nothing())
     if type_ == vk.DESCRIPTOR_TYPE_SAMPLER:
@@ -85,10 +73,7 @@ lacks(
 
 @entry
 def vkGetDescriptorEXT(_: Device, info: VkDescriptorGetInfoEXT, size: int, target: Bytes) -> None:
-    if size < _WORDS.size:
-        message = f"a descriptor has {_WORDS.size} bytes, not {size}"
-        raise Misuse("vkGetDescriptorEXT-dataSize-08125", message)
-    memory_at(address(target), _WORDS.size)[:] = _WORDS.pack(*_words(info))
+    write_words(target, size, _words(info), "vkGetDescriptorEXT-dataSize-08125")
     _open_shortcut()
 
 

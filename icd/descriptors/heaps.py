@@ -4,7 +4,6 @@ No view or sampler stands behind one, so the driver keeps one of each that is as
 for as long as its image, and a sampler for as long as the device.
 """
 
-import struct
 from collections.abc import Hashable
 from itertools import count
 from typing import cast
@@ -38,18 +37,9 @@ from ..runtime.dispatch import entry, lacks
 from ..runtime.errors import Misuse, VulkanError
 from ..runtime.objects import required
 from ..runtime.parts import Part
-from ..runtime.structs import address, extension, memory_at, read_bytes
-from .kinds import Words
+from ..runtime.structs import address, extension, read_bytes
+from .kinds import IMAGES, RANGES, TEXELS, Words, write_words
 from .sets import BindPoints, nothing
-
-_WORDS = struct.Struct("=2Q")
-_RANGES = (vk.DESCRIPTOR_TYPE_UNIFORM_BUFFER, vk.DESCRIPTOR_TYPE_STORAGE_BUFFER)
-_TEXELS = (vk.DESCRIPTOR_TYPE_UNIFORM_TEXEL_BUFFER, vk.DESCRIPTOR_TYPE_STORAGE_TEXEL_BUFFER)
-_IMAGES = (
-    vk.DESCRIPTOR_TYPE_SAMPLED_IMAGE,
-    vk.DESCRIPTOR_TYPE_STORAGE_IMAGE,
-    vk.DESCRIPTOR_TYPE_INPUT_ATTACHMENT,
-)
 
 
 class _Samplers(Part[Device]):
@@ -89,7 +79,7 @@ def _view(device: Device, info: VkImageViewCreateInfo) -> ImageView:
 
 def _words(device: Device, info: VkResourceDescriptorInfoEXT) -> Words:
     type_, data = info.type, info.data
-    if type_ in _IMAGES:
+    if type_ in IMAGES:
         if not data.pImage:
             return nothing(), nothing()
         view, is_stored = (
@@ -97,24 +87,18 @@ def _words(device: Device, info: VkResourceDescriptorInfoEXT) -> Words:
             type_ == vk.DESCRIPTOR_TYPE_STORAGE_IMAGE,
         )
         return address_of(view.stored) if is_stored else view.descriptor, nothing()
-    if type_ in _TEXELS:
+    if type_ in TEXELS:
         if not (texels := data.pTexelBuffer):
             return nothing(), 0
         return texel_buffer_words(
             texels.addressRange.address, texels.addressRange.size, texels.format
         )
-    if type_ not in (*_RANGES, vk.DESCRIPTOR_TYPE_ACCELERATION_STRUCTURE_KHR):
+    if type_ not in (*RANGES, vk.DESCRIPTOR_TYPE_ACCELERATION_STRUCTURE_KHR):
         message = f"a descriptor of type {type_} cannot lie in a resource heap"
         raise Misuse("VkResourceDescriptorInfoEXT-type-11210", message)
     if not (given := data.pAddressRange) or not given.address:
         return nothing(), 0
-    return given.address, min(given.size, MAX_BUFFER_RANGE) * (type_ in _RANGES)
-
-
-def _write(target: VkHostAddressRangeEXT, words: Words) -> None:
-    if target.size < _WORDS.size:
-        raise Misuse("", f"a descriptor has {_WORDS.size} bytes, not {target.size}")
-    memory_at(address(target.address), _WORDS.size)[:] = _WORDS.pack(*words)
+    return given.address, min(given.size, MAX_BUFFER_RANGE) * (type_ in RANGES)
 
 
 lacks("descriptorHeapCaptureReplay", "vkGetImageOpaqueCaptureDataEXT")
@@ -130,7 +114,9 @@ def vkWriteSamplerDescriptorsEXT(
     device: Device, infos: list[VkSamplerCreateInfo], targets: list[VkHostAddressRangeEXT]
 ) -> None:
     for info, target in zip(infos, targets, strict=True):
-        _write(target, (nothing(), device.parts[_Samplers].address_of(info)))
+        write_words(
+            target.address, target.size, (nothing(), device.parts[_Samplers].address_of(info))
+        )
 
 
 @entry
@@ -138,7 +124,7 @@ def vkWriteResourceDescriptorsEXT(
     device: Device, infos: list[VkResourceDescriptorInfoEXT], targets: list[VkHostAddressRangeEXT]
 ) -> None:
     for info, target in zip(infos, targets, strict=True):
-        _write(target, _words(device, info))
+        write_words(target.address, target.size, _words(device, info))
 
 
 @entry

@@ -1,5 +1,6 @@
 """The two words of each type of descriptor, and what the application makes them from."""
 
+import struct
 from collections.abc import Callable
 from operator import attrgetter
 from typing import Any, NamedTuple
@@ -9,6 +10,7 @@ from ...kernels.limits import MAX_BUFFER_RANGE
 from ...shim import vk
 from ...shim._bridge import ffi
 from ...shim.structs import (
+    Bytes,
     Pointer,
     VkDescriptorBufferInfo,
     VkDescriptorImageInfo,
@@ -19,12 +21,29 @@ from ..acceleration.structures import AccelerationStructure
 from ..resources.memory import Buffer
 from ..resources.texel_buffers import BufferView
 from ..resources.views import ImageView, Sampler
+from ..runtime.errors import Misuse
 from ..runtime.objects import optional, required
-from ..runtime.structs import required_extension
+from ..runtime.structs import address, memory_at, required_extension
 from .layouts import DYNAMIC
 from .sets import nothing
 
 Words = tuple[int, int]
+_WORDS = struct.Struct("=2Q")
+RANGES = (vk.DESCRIPTOR_TYPE_UNIFORM_BUFFER, vk.DESCRIPTOR_TYPE_STORAGE_BUFFER)
+TEXELS = (vk.DESCRIPTOR_TYPE_UNIFORM_TEXEL_BUFFER, vk.DESCRIPTOR_TYPE_STORAGE_TEXEL_BUFFER)
+IMAGES = (
+    vk.DESCRIPTOR_TYPE_COMBINED_IMAGE_SAMPLER,
+    vk.DESCRIPTOR_TYPE_SAMPLED_IMAGE,
+    vk.DESCRIPTOR_TYPE_STORAGE_IMAGE,
+    vk.DESCRIPTOR_TYPE_INPUT_ATTACHMENT,
+)
+
+
+def write_words(target: Bytes, size: int, words: Words, vuid: str = "") -> None:
+    """Into the application's memory."""
+    if size < _WORDS.size:
+        raise Misuse(vuid, f"a descriptor has {_WORDS.size} bytes, not {size}")
+    memory_at(address(target), _WORDS.size)[:] = _WORDS.pack(*words)
 
 
 class Kind(NamedTuple):
