@@ -3,7 +3,7 @@
 LANES = 8  # invocations that run at once, one in each SIMD lane
 SUBGROUP_SIZES = (LANES, 16, 32, 64)
 
-FORMAT_VERSION = 2  # of the structures that this release writes
+FORMAT_VERSION = 3  # the latest that this release writes
 MAX_GEOMETRIES = (1 << 24) - 1
 MAX_INSTANCES = (1 << 24) - 1
 MAX_PRIMITIVES = (1 << 29) - 1

@@ -15,9 +15,12 @@ from ...kernels.bvh.format.layout import (
     INSTANCES,
     MAGIC,
     READABLE_VERSIONS,
+    VERSION_WITHOUT_SPHERES,
     Header,
     geometry_table_size,
     handle_count,
+    is_bottom_kind,
+    is_round,
 )
 from ...kernels.bvh.format.micromaps import MICROMAP
 from ...kernels.language import address_of
@@ -25,7 +28,6 @@ from ...kernels.limits import FORMAT_VERSION
 from ..devices.properties import DRIVER_UUID
 
 _FORMAT = b"pumice bvh " + sys.byteorder[:1].encode()
-COMPATIBILITY = _FORMAT + FORMAT_VERSION.to_bytes(4, sys.byteorder)
 COMPATIBLE = [_FORMAT + version.to_bytes(4, sys.byteorder) for version in READABLE_VERSIONS]
 PREFIX_SIZE = BlobHeader.SIZE
 EMPTY_SIZE = Header.SIZE + geometry_table_size(0)
@@ -67,7 +69,7 @@ class Prefix(NamedTuple):
         if self.compatibility not in COMPATIBLE:
             raise BadBlob(
                 f"has an incompatible format, {self.compatibility.hex()}; "
-                f"this driver reads {' and '.join(each.hex() for each in COMPATIBLE)}"
+                f"this driver reads {', '.join(each.hex() for each in COMPATIBLE)}"
             )
 
     def check_sizes(self) -> None:
@@ -100,8 +102,8 @@ def serialized_size(header: Header) -> int:
 
 
 def write_header(blob: int, listed: int) -> BlobHeader:
-    """All of it but the sizes."""
-    ctypes.memmove(blob, DRIVER_UUID + COMPATIBILITY, BlobHeader.offset_of("total_size"))
+    """All of it but the version and the sizes."""
+    ctypes.memmove(blob, DRIVER_UUID + _FORMAT, BlobHeader.offset_of("version"))
     header = BlobHeader.view(blob)
     header.handle_count = listed
     return header
@@ -114,6 +116,7 @@ def write_blob(team: int, blob: int, source: int, handles: bytes, in_blocks: boo
     elif in_blocks and header.kind != MICROMAP:
         listed = IN_BLOCKS + bool(header.micromaps)
     prefix, start = write_header(blob, listed), blob + PREFIX_SIZE
+    prefix.version = FORMAT_VERSION if is_round(header.kind) else VERSION_WITHOUT_SPHERES
     prefix.total_size, prefix.structure_size = serialized_size(header), header.size
     if header.micromaps:
         block = Block.new(count=handle_count(header))
@@ -142,11 +145,10 @@ def read_body(team: int, blob: int, prefix: Prefix, target: int) -> Header:
     if fault:
         raise BadBlob(f"is damaged: {fault}")
     header = Header.view(target)
-    is_bottom_level = header.kind < INSTANCES
     if (
         header.size != prefix.structure_size
         or prefix.has_block != bool(header.micromaps)
-        or (not is_bottom_level and prefix.listed != prefix.handle_count)
+        or (not is_bottom_kind(header.kind) and prefix.listed != prefix.handle_count)
     ):
         raise BadBlob("is damaged: its handle count is not that of its structure")
     return header

@@ -9,7 +9,7 @@ from ...kernels.bvh.batches.copies import Place
 from ...kernels.bvh.batches.orders import Builds, Order, Part, Source
 from ...kernels.bvh.building.inputs import Geometry, MicromapSource
 from ...kernels.bvh.building.job import Job
-from ...kernels.bvh.format.layout import INSTANCES, TRIANGLES
+from ...kernels.bvh.format.layout import INSTANCES, SPHERES, TRIANGLES
 from ...kernels.language import address_of
 from ...kernels.limits import MAX_INSTANCES
 from ...kernels.settings import settings
@@ -100,6 +100,10 @@ class BuildList(Run):
                 linked = self._link(places, flags) if kind == TRIANGLES else 0
             if kind == INSTANCES and count:
                 self.top_levels[len(self.targets)] = self.geometry_count
+            elif kind >= SPHERES:
+                from .spheres import require_feature
+
+                require_feature(self.device, kind)
             if self.checked:
                 self.max_vertices += map(max_vertex, places)
             if is_single:

@@ -5,8 +5,17 @@ from array import array
 from collections.abc import Sequence
 
 from ...kernels.bvh.batches.orders import Encoding
-from ...kernels.bvh.building.inputs import Instance, MicromapSource
-from ...kernels.bvh.format.layout import BOXES, INSTANCES, KIND_NAMES, TRIANGLES, Header
+from ...kernels.bvh.building.inputs import Instance, MicromapSource, Sweep
+from ...kernels.bvh.format.layout import (
+    BOXES,
+    INSTANCES,
+    KIND_NAMES,
+    SPHERES,
+    SWEPT_SPHERES,
+    TRIANGLES,
+    Header,
+    is_round,
+)
 from ...kernels.language import address_of
 from ...kernels.limits import MAX_GEOMETRIES, MAX_INSTANCES, MAX_PRIMITIVES
 from ...shim import vk
@@ -30,6 +39,8 @@ _KINDS = {
     vk.GEOMETRY_TYPE_TRIANGLES_KHR: TRIANGLES,
     vk.GEOMETRY_TYPE_AABBS_KHR: BOXES,
     vk.GEOMETRY_TYPE_INSTANCES_KHR: INSTANCES,
+    vk.GEOMETRY_TYPE_SPHERES_NV: SPHERES,
+    vk.GEOMETRY_TYPE_LINEAR_SWEPT_SPHERES_NV: SWEPT_SPHERES,
 }
 _INDEX_SIZES = {
     vk.INDEX_TYPE_NONE_KHR: 0,
@@ -39,7 +50,7 @@ _INDEX_SIZES = {
 }
 
 _pack_encoding = struct.Struct("=f4B").pack  # the fields of an Encoding
-_pack_source = struct.Struct(f"=4Q{Encoding.SIZE}s2I").pack  # and those of a Source
+_pack_source = struct.Struct(f"=4Q{Encoding.SIZE}s2I{Sweep.SIZE}x").pack  # and those of a Source
 _ENCODINGS = {
     format_: _pack_encoding(each.divisor, each.component, each.components, each.size, False)
     for format_, each in VERTEX_FORMATS.items()
@@ -80,9 +91,11 @@ def kind_for(type_: int, geometry_types: set[int], count: int) -> int:
         return INSTANCES
     if type_ != BOTTOM_LEVEL:
         raise Misuse(_RULE + "type-03654", "a build must be for a top level or a bottom level")
-    if kinds not in (set(), {TRIANGLES}, {BOXES}):
-        raise Misuse(_RULE + "type-03792", "a bottom level takes only triangles, or only boxes")
-    return BOXES if BOXES in kinds else TRIANGLES
+    kind = kinds.pop() if kinds else TRIANGLES
+    if kinds or kind is None or kind == INSTANCES:
+        message = "a bottom level takes only triangles, only boxes, or only one kind of spheres"
+        raise Misuse(_RULE + "type-03792", message)
+    return kind
 
 
 def check_count(kind: int, count: int) -> None:
@@ -90,7 +103,7 @@ def check_count(kind: int, count: int) -> None:
         TRIANGLES: (MAX_PRIMITIVES, _RULE + "type-03795"),
         BOXES: (MAX_PRIMITIVES, _RULE + "type-03794"),
         INSTANCES: (MAX_INSTANCES, "vkCmdBuildAccelerationStructuresKHR-pInfos-03801"),
-    }[kind]
+    }.get(kind, (MAX_PRIMITIVES, ""))
     if count > limit:
         raise Misuse(vuid, f"{count} {KIND_NAMES[kind]} are more than the limit of {limit}")
 
@@ -98,13 +111,13 @@ def check_count(kind: int, count: int) -> None:
 def add_sources(sources: "array[int]", type_: int, places: Sequence[int]) -> tuple[int, int]:
     """Appends a Source for each geometry. Gives their kind, and whether any has a pNext."""
     kind, chained = TRIANGLES if type_ == BOTTOM_LEVEL else kind_of(type_, places), 0
-    for place in places:
+    for number, place in enumerate(places):
         given, more, format_, data, stride, index_type, indices, transform, flags = _read_mesh(
             MEMORY, place
         )
         if given != vk.GEOMETRY_TYPE_TRIANGLES_KHR:
             kind = kind_of(type_, places) if kind == TRIANGLES else kind
-            sources.frombytes(_other_source(kind, place, flags))
+            sources.frombytes(_other_source(kind, number, place, flags))
             continue
         try:
             encoding, index_size = _ENCODINGS[format_], _INDEX_SIZES[index_type]
@@ -117,7 +130,11 @@ def add_sources(sources: "array[int]", type_: int, places: Sequence[int]) -> tup
     return kind, chained
 
 
-def _other_source(kind: int, place: int, flags: int) -> bytes:
+def _other_source(kind: int, number: int, place: int, flags: int) -> bytes:
+    if is_round(kind):
+        from .spheres import sphere_source
+
+        return sphere_source(kind, number, place)
     if kind == BOXES:
         (data, stride), size, by_pointer = _read_boxes(MEMORY, place), _BOX_SIZE, 0
     else:

@@ -7,7 +7,13 @@ import struct
 from collections.abc import Callable
 from typing import ClassVar, Protocol
 
-from ...kernels.bvh.format.layout import ALLOW_COMPACTION, INSTANCES, MAGIC, Header, handle_count
+from ...kernels.bvh.format.layout import (
+    ALLOW_COMPACTION,
+    MAGIC,
+    Header,
+    handle_count,
+    is_bottom_kind,
+)
 from ...kernels.language import address_of
 from ...shim import vk
 from ...shim.structs import (
@@ -158,7 +164,7 @@ def is_bottom_level(holder: Holder) -> bool:
     if holder.backing.freed or holder.size < Header.SIZE:
         return False
     header = Header.view(holder.address)
-    return bool(header.magic == MAGIC and header.kind < INSTANCES)
+    return bool(header.magic == MAGIC and is_bottom_kind(header.kind))
 
 
 destroys("vkDestroyAccelerationStructureKHR", "vkDestroyMicromapEXT")

@@ -27,7 +27,7 @@ from ..runtime.structs import clear, extension
 from .instance import PhysicalDevice
 from .offers.sizes import MAX_EXTENT, MAX_LAYERS, SAMPLE_COUNTS
 from .physical_device import HOST_POINTERS, describe_external
-from .vertex_formats import VERTEX_FORMATS
+from .vertex_formats import RADIUS_SIZES, VERTEX_FORMATS
 
 FORMAT_PLANES: dict[int, tuple[Format, ...]] = {
     getattr(vk, f"FORMAT_{name}"): planes for name, planes in PLANES.items()
@@ -128,6 +128,8 @@ def format_features(format_: int) -> Features:
         image |= _DEPTH_COPIES * plane.is_depth | _STENCIL_COPIES * plane.is_stencil
     if format_ in VERTEX_FORMATS:
         buffer |= vk.FORMAT_FEATURE_ACCELERATION_STRUCTURE_VERTEX_BUFFER_BIT_KHR
+    if format_ in RADIUS_SIZES:
+        buffer |= vk.FORMAT_FEATURE_2_ACCELERATION_STRUCTURE_RADIUS_BUFFER_BIT_NV
     return Features(image, buffer)
 
 

@@ -1,4 +1,4 @@
-"""The formats that acceleration structures take vertices in."""
+"""The formats that acceleration structures take vertices and radii in."""
 
 from typing import NamedTuple
 
@@ -39,3 +39,4 @@ def _table() -> dict[int, VertexEncoding]:
 
 
 VERTEX_FORMATS = _table()
+RADIUS_SIZES = {vk.FORMAT_R16_SFLOAT: 2, vk.FORMAT_R32_SFLOAT: 4}

@@ -1,11 +1,13 @@
 """What builds, copies and queries of structures and micromaps touch."""
 
+import sys
+from array import array
 from collections.abc import Iterable, Sequence
 
 from ...kernels.bvh.batches.orders import Order, Part, Source
 from ...kernels.bvh.building.inputs import Instance, MicromapSource
 from ...kernels.bvh.building.job import scratch_size
-from ...kernels.bvh.format.layout import INSTANCES, MAGIC, TRIANGLES, Header
+from ...kernels.bvh.format.layout import INSTANCES, MAGIC, TRIANGLES, Header, is_round
 from ...kernels.interface.marks import Elements
 from ..acceleration import blob
 from ..acceleration.build_lists import BuildList
@@ -50,7 +52,31 @@ def touch_structures(
     track.touch(reading._replace(types=types), map(_span, starts), role, shaders=shaders)
 
 
+def _touch_spheres(track: Track, source: Source, part: Part) -> None:
+    sweep, size = source.sweep, source.index_size
+    count, skipped, indices = part.count * sweep.listed, part.offset, array("I")
+    if size:
+        start, skipped = source.indices + part.offset, 0
+        places = range(start, start + count * sweep.index_stride, sweep.index_stride)
+        track.touch(_INPUT, rows(start, size, (count, sweep.index_stride)), "indices")
+        indices.extend(int.from_bytes(MEMORY[at : at + size], sys.byteorder) for at in places)
+    for role, data, stride, element in (
+        ("vertices", source.data, source.stride, source.encoding.size),
+        ("radii", sweep.radii, sweep.radius_stride, sweep.radius_size),
+    ):
+        elements = Elements.new(
+            start=data + skipped, end=_ANYWHERE, stride=stride, size=element, count=count
+        )
+        elements.indices, elements.index_size = indices.buffer_info()[0], 4 * bool(size)
+        for following in range(1 + sweep.is_successive):
+            elements.first = part.first_vertex + following
+            track.touch_pieces(_INPUT, element_pieces(elements), role)
+
+
 def _touch_geometry(track: Track, kind: int, source: Source, part: Part) -> None:
+    if is_round(kind):
+        _touch_spheres(track, source, part)
+        return
     count, size = part.count * (3 if kind == TRIANGLES else 1), source.encoding.size
     start = source.data + (0 if source.index_size else part.offset)
     elements = Elements.new(

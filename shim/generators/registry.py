@@ -12,6 +12,7 @@ _OF_ONE_VENDOR = (
     "VK_GOOGLE_hlsl_functionality1",
     "VK_GOOGLE_user_type",
     "VK_NV_ray_tracing_invocation_reorder",
+    "VK_NV_ray_tracing_linear_swept_spheres",
 )
 _PLATFORMS = (None, "wayland", "xcb", "xlib")
 # Programs call these by the thousand. Python reads their info quickest if it comes as a number.

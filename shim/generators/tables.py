@@ -7,6 +7,9 @@ from vulkan_object.vulkan_object import Command, Struct
 
 from .registry import LEFT_OUT, Registry
 
+# Of the constants of single vendors, only those of offered extensions are kept.
+_KEPT = re.compile(r"(?<!_NV|AMD|ARM|COM|DIA|NVX|WEI)$|SPHERES|_LSS_|RADIUS_BUFFER")
+
 HEADING = '"""Generated from the Vulkan registry."""'
 _EXTENDING = "dict[int, tuple[str, tuple[str, ...]]]"
 
@@ -31,7 +34,7 @@ def _constants(registry: Registry) -> dict[str, object]:
     return {
         name.removeprefix("VK_"): value
         for name, value in registry.constants().items()
-        if re.search(r"(?<!_NV|AMD|ARM|COM|DIA|NVX|WEI)$", name) and not LEFT_OUT.search(name)
+        if _KEPT.search(name) and not LEFT_OUT.search(name)
     }
 
 

@@ -40,6 +40,7 @@ from pumice.tools.client.structures import (
 from .blobs import body_start, resealed
 from .micromaps import assorted
 from .scenes import LOW_MEMORY, each_dense_coding, mixed_rays, shifted, soup, sticks, terrain
+from .spheres import SPHERES, balls, strands
 from .tracing import HIT, SHADER, built
 
 _ROOM = 1 << 18
@@ -149,6 +150,7 @@ def _subjects(gpu):
     mapped.opacity = Opacity(build_micromap(gpu, assorted()), indices.astype("u4"))
     for flags, geometries in (
         *((ALLOW_UPDATE, [each]) for each in (terrain(9), soup(70), boxes, instances)),
+        *((ALLOW_UPDATE, [each]) for each in (balls(), strands())),
         (ALLOW_UPDATE, [mapped, soup(5)]),
         (LOW_MEMORY, [terrain(5)]),
         (LOW_MEMORY, each_dense_coding()),
@@ -160,7 +162,7 @@ def _subjects(gpu):
 
 def fuzz(count, seed):
     random, counts = np.random.default_rng(seed), Counter()
-    with Gpu(also=EXT_MICROMAPS) as gpu:
+    with Gpu(also=EXT_MICROMAPS | SPHERES) as gpu:
         subjects = list(_subjects(gpu))
         shares = np.array([len(each.blob) ** -0.5 for each in subjects])  # large ones are slow
         for _ in range(count):

@@ -17,21 +17,23 @@ from pumice.tools.client.structures import (
     COMPACT,
     TOP_LEVEL,
     Boxes,
-    Instance,
-    Instances,
     deserialize,
     handles_in,
     relocated,
 )
 
-from .oracle import assert_hits
-from .scenes import LOW_MEMORY, each_dense_coding, mixed_rays, shifted, soup, sticks, terrain
+from .scenes import each_dense_coding, mixed_rays, soup, sticks, terrain
+from .spheres import SPHERES, assert_sphere_hits, balls, strands
 from .tracing import CONFIRM, IGNORE, built, trace
 
 _DATA = Path(__file__).parents[1] / "released"
 _KINDS = ("triangles", "boxes", "instances")
 SCENES = [kind + form for kind in _KINDS for form in ("", "-compacted")]
-NAMES = {1: SCENES, 2: [*SCENES, "split-compacted", "dense", "dense-compacted"]}  # by version
+NAMES = {  # by version
+    1: SCENES,
+    2: [*SCENES, "split-compacted", "dense", "dense-compacted"],
+    3: [kind + form for kind in ("spheres", "swept") for form in ("", "-compacted")],
+}
 
 
 def _path(version, name):
@@ -69,27 +71,13 @@ def bottom_geometries(name):
 
 def _write_current_format(gpu):
     _path(FORMAT_VERSION, "").mkdir(parents=True)
-    meshes, rays, made, hits = bottom_geometries("triangles"), mixed_rays(), {}, {}
-    places = [shifted(x, y, x * y, 0.3) for x in (-0.7, 0, 0.7) for y in (-0.9, -0.3, 0.3, 0.9)]
-    for kind in _KINDS:
-        if kind == "instances":
-            items = [Instance(made[SCENES[at % 2]], each, at) for at, each in enumerate(places)]
-            geometries = [Instances([*items, Instance(None)])]
-        else:
-            geometries = bottom_geometries(kind)
-        made[kind] = built(gpu, *geometries, flags=ALLOW_COMPACTION | ALLOW_UPDATE)
-        made[f"{kind}-compacted"] = made[kind].copy(COMPACT)
-    split = built(gpu, *bottom_geometries("split"), flags=ALLOW_COMPACTION)
-    made["dense"] = built(gpu, *bottom_geometries("dense"), flags=ALLOW_COMPACTION | LOW_MEMORY)
-    made |= {"split-compacted": split.copy(COMPACT), "dense-compacted": made["dense"].copy(COMPACT)}
-    for name, structure in made.items():
-        _path(FORMAT_VERSION, f"{name}.blob").write_bytes(structure.serialize())
-        hits[name] = trace_stored(structure, name, rays)
-        if "boxes" not in name:
-            placed = [(each, meshes) for each in places]
-            if "instances" not in name:
-                placed = [(shifted(), bottom_geometries(name))]
-            assert_hits(hits[name], rays, placed)
+    rays, hits = mixed_rays(), {}
+    for kind, geometry in (("spheres", balls()), ("swept", strands())):
+        source = built(gpu, geometry, flags=ALLOW_COMPACTION | ALLOW_UPDATE)
+        for name, structure in ((kind, source), (f"{kind}-compacted", source.copy(COMPACT))):
+            _path(FORMAT_VERSION, f"{name}.blob").write_bytes(structure.serialize())
+            hits[name] = trace_stored(structure, name, rays)
+            assert_sphere_hits(hits[name], rays, geometry)
     np.savez_compressed(_path(FORMAT_VERSION, "hits.npz"), rays=rays, **hits)
 
 
@@ -100,5 +88,5 @@ def trace_stored(structure, name, rays):
 
 if __name__ == "__main__":
     os.environ.update(driver_environment())
-    with Gpu() as device:
+    with Gpu(also=SPHERES) as device:
         _write_current_format(device)

@@ -80,6 +80,59 @@ class Boxes:
 
 
 @dataclass
+class Spheres:
+    """Needs VK_NV_ray_tracing_linear_swept_spheres."""
+
+    centers: Any  # rows of three, in float32
+    radii: Any  # in float32 or float16
+    indices: Any = None
+    opaque: bool = True
+
+    def members(self, build: "Build") -> dict[str, Any]:
+        is_half = self.radii.itemsize == 2
+        members = {
+            "vertexFormat": vk.FORMAT_R32G32B32_SFLOAT,
+            "vertexData": build.upload(self.centers),
+            "vertexStride": 12,
+            "radiusFormat": vk.FORMAT_R16_SFLOAT if is_half else vk.FORMAT_R32_SFLOAT,
+            "radiusData": build.upload(self.radii),
+            "radiusStride": self.radii.itemsize,
+            "indexType": vk.INDEX_TYPE_NONE_KHR,
+        }
+        if self.indices is not None:
+            members |= {
+                "indexType": INDEX_TYPES[self.indices.itemsize],
+                "indexData": build.upload(self.indices),
+                "indexStride": self.indices.itemsize,
+            }
+        return members
+
+    def describe(self, build: "Build") -> tuple[int, dict[str, Any]]:
+        data = new("VkAccelerationStructureGeometrySpheresDataNV", **self.members(build))
+        count = len(self.centers if self.indices is None else self.indices)
+        kind = vk.GEOMETRY_TYPE_SPHERES_NV
+        return count, {"geometryType": kind, "pNext": data, "flags": int(self.opaque)}
+
+
+@dataclass
+class SweptSpheres(Spheres):
+    """Indices in rows of two are a list, and single ones are successive."""
+
+    has_caps: bool = True
+
+    def describe(self, build: "Build") -> tuple[int, dict[str, Any]]:
+        data = new(
+            "VkAccelerationStructureGeometryLinearSweptSpheresDataNV",
+            indexingMode=int(self.indices is not None and self.indices.ndim == 1),
+            endCapsMode=int(self.has_caps),
+            **self.members(build),
+        )
+        count = len(self.centers) // 2 if self.indices is None else len(self.indices)
+        kind = vk.GEOMETRY_TYPE_LINEAR_SWEPT_SPHERES_NV
+        return count, {"geometryType": kind, "pNext": data, "flags": int(self.opaque)}
+
+
+@dataclass
 class Instance:
     bottom: "Structure | None"
     transform: Any = field(default_factory=lambda: np.eye(3, 4))
@@ -117,7 +170,7 @@ class Instances:
         }
 
 
-Geometry = Triangles | Boxes | Instances
+Geometry = Triangles | Boxes | Spheres | Instances
 
 
 def execute(gpu: Gpu, name: str, on_host: bool, *arguments: Any) -> None:

@@ -10,7 +10,7 @@ from ...icd.acceleration import blob
 from ...icd.acceleration.checking.describing import describe_micromap
 from ...icd.devices.properties import DRIVER_UUID
 from ...icd.reporting.archive import digest_of
-from ...kernels.bvh.format.layout import BOXES, INSTANCES, KIND_NAMES, TRIANGLES, Header
+from ...kernels.bvh.format.layout import BOXES, INSTANCES, KIND_NAMES, Header
 from ...kernels.bvh.format.micromaps import MICROMAP
 from ...kernels.bvh.measuring.quality import tree_cost
 from ...kernels.bvh.tracing.survey import Survey, survey_structure
@@ -46,7 +46,7 @@ def _describe(header: Header, memory: Any) -> dict[str, Any]:
     firsts = memory[header.geometries :][: 4 * header.geometry_count].view("u4").tolist()
     survey, count = Survey.new(), header.primitive_count
     survey_structure(address_of(header), address_of(survey))
-    unit = {TRIANGLES: "triangle", INSTANCES: "instance"}.get(header.kind, "box")
+    unit = "box" if header.kind == BOXES else KIND_NAMES[header.kind][:-1].replace(" ", "_")
     return {
         "kind": KIND_NAMES[header.kind],
         "compacted": bool(header.packed),
@@ -106,7 +106,7 @@ class Blob(NamedTuple):
 
     @property
     def is_bottom_level(self) -> bool:
-        return self.facts.get("kind") in (KIND_NAMES[TRIANGLES], KIND_NAMES[BOXES])
+        return self.facts.get("kind") in KIND_NAMES.values() and not self.is_top_level
 
 
 def read_blob(path: Path) -> Blob:

@@ -1,4 +1,4 @@
-"""Exports the geometry that structures hold as glTF. A box becomes twelve triangles."""
+"""Exports the geometry that structures hold as glTF. A box or a sphere becomes triangles."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -8,7 +8,7 @@ import numpy as np
 import trimesh
 from trimesh.exchange.gltf import export_glb, export_gltf
 
-from ...kernels.bvh.format.layout import TRIANGLES
+from ...kernels.bvh.format.layout import TRIANGLES, is_round
 from ...kernels.bvh.measuring.contents import Primitive, list_primitives
 from ..errors import UserError
 from .blobs import Blob
@@ -31,6 +31,12 @@ def _mesh(bottom: Blob) -> trimesh.Trimesh:
     values = _active_primitives(bottom)[1]["values"]
     if bottom.header.kind == TRIANGLES:
         corners = values[:, :9]
+    elif is_round(bottom.header.kind):
+        ball = trimesh.creation.icosphere(1).triangles.reshape(-1, 3)
+        start, end = values[:, None, :4], values[:, None, 4:8]
+        around = [each[..., :3] + each[..., 3:] * ball for each in (start, end)]
+        is_at_end = ((around[1] - around[0]) * ball).sum(2, keepdims=True) > 0
+        corners = np.where(is_at_end, around[1], around[0])
     else:
         is_high = trimesh.creation.box().triangles.reshape(-1, 3) > 0
         corners = np.where(is_high, values[:, None, 3:6], values[:, None, :3])

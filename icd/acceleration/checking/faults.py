@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 from ....kernels.bvh.batches.orders import Builds, Fault, Problem
 from ....kernels.bvh.building.inputs import MicromapSource
-from ....kernels.bvh.format.layout import KIND_NAMES, MAGIC, TRIANGLES, Header
+from ....kernels.bvh.format.layout import KIND_NAMES, MAGIC, Header, has_wide_leaves
 from ....kernels.bvh.format.micromaps import MICROMAP
 from ...runtime.errors import Misuse
 from ..geometry import check_count
@@ -68,8 +68,9 @@ def explain(listed: "BuildList", builds: Builds) -> None:
     order, kind, first = fault.order, listed.order(fault.order).kind, fault.first
     source, geometry = listed.updated.get(order), f"geometry {fault.geometry}'s "
     memories = {
-        Problem.DATA: geometry + ("vertices" if kind == TRIANGLES else KIND_NAMES[kind]),
+        Problem.DATA: geometry + ("vertices" if has_wide_leaves(kind) else KIND_NAMES[kind]),
         Problem.INDICES: geometry + "indices",
+        Problem.RADII: geometry + "radii",
         Problem.TRANSFORM: geometry + "transform",
         Problem.MICROMAP_INDICES: geometry + "micromap indices",
         Problem.SCRATCH: "scratch memory",

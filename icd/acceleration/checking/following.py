@@ -6,10 +6,14 @@ from typing import TYPE_CHECKING
 from ....kernels.bvh.batches.orders import Builds
 from ....kernels.bvh.building.inputs import Geometry, Instance, farthest_triangle, list_references
 from ....kernels.bvh.building.job import Job
+from ....kernels.bvh.building.sphere_inputs import first_negative_radius, last_sphere
+from ....kernels.bvh.format.layout import is_round
 from ....kernels.language import address_of
 from ...resources.pages import is_mapped
+from ...runtime.errors import Misuse
 from ...runtime.objects import live
 from ...runtime.structs import memory_at
+from ..spheres import rule
 from ..structures import AccelerationStructure, is_bottom_level
 from .faults import no_bottom_level, outside_memory
 
@@ -25,6 +29,16 @@ def _check_content(listed: "BuildList", order: int, number: int, geometry: Geome
         if not (is_mapped if listed.on_host else listed.device.buffers.holds)(start, size):
             raise outside_memory(listed, order, what, start, size)
 
+    if is_round(kind := listed.order(order).kind):
+        last, sweep = last_sphere(address_of(geometry)), geometry.sweep
+        size = last * geometry.stride + listed.source(place).encoding.size
+        check(f"geometry {number}'s vertices", geometry.data, size)
+        size = last * sweep.radius_stride + sweep.radius_size
+        check(f"geometry {number}'s radii", sweep.radii, size)
+        if (wrong := first_negative_radius(address_of(geometry))) < geometry.count:
+            message = f"primitive {wrong} of geometry {number} has a negative radius"
+            raise Misuse(rule(kind, "radiusData"), message, listed.targets[order])
+        return
     if geometry.by_pointer:
         for index, start in enumerate(memory_at(geometry.data, 8 * geometry.count).cast("Q")):
             check(f"instance {index}", start, Instance.SIZE)

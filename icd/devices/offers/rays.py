@@ -25,11 +25,12 @@ def _properties() -> dict[str, Property]:
 AREA = Area(
     """KHR_ray_query KHR_ray_tracing_maintenance1 KHR_pipeline_library KHR_ray_tracing_pipeline
     KHR_ray_tracing_position_fetch EXT_pipeline_library_group_handles
-    EXT_ray_tracing_invocation_reorder NV_ray_tracing_invocation_reorder""",
+    EXT_ray_tracing_invocation_reorder NV_ray_tracing_invocation_reorder
+    NV_ray_tracing_linear_swept_spheres""",
     """rayQuery rayTracingMaintenance1 rayTracingPositionFetch rayTraversalPrimitiveCulling
-    rayTracingPipeline rayTracingPipelineTraceRaysIndirect
-    rayTracingPipelineTraceRaysIndirect2 rayTracingPipelineShaderGroupHandleCaptureReplay
+    rayTracingPipeline rayTracingPipelineTraceRaysIndirect rayTracingPipelineTraceRaysIndirect2
+    rayTracingPipelineShaderGroupHandleCaptureReplay
     rayTracingPipelineShaderGroupHandleCaptureReplayMixed pipelineLibraryGroupHandles
-    rayTracingInvocationReorder""",
+    rayTracingInvocationReorder spheres linearSweptSpheres""",
     _properties,
 )

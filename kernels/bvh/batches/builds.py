@@ -1,14 +1,37 @@
 """Checks and carries out a run of builds. A wave of them is checked before any of it is built."""
 
 from ...bulk import copy_memory
-from ...language import Address, Ptr, boolean, cold, exported, inline, load, select, u32, u64
+from ...language import (
+    Address,
+    Ptr,
+    boolean,
+    cold,
+    copy_bytes,
+    exported,
+    inline,
+    load,
+    select,
+    u32,
+    u64,
+)
 from ...limits import MAX_INSTANCES, MAX_PRIMITIVES
 from ...threads.team import Team
 from ..building.build import build_structures
-from ..building.inputs import Geometry, MicromapSource, list_references
+from ..building.inputs import Geometry, MicromapSource, Sweep, list_references
 from ..building.job import Job, scratch_size
 from ..building.micromaps import micromap_index
-from ..format.layout import ALLOW_UPDATE, INSTANCES, MAGIC, TRIANGLES, Header, max_size
+from ..building.sphere_inputs import last_sphere
+from ..format.layout import (
+    ALLOW_UPDATE,
+    INSTANCES,
+    MAGIC,
+    TRIANGLES,
+    Header,
+    has_wide_leaves,
+    is_bottom_kind,
+    is_round,
+    max_size,
+)
 from ..format.micromaps import FIRST_SPECIAL, has_triangle
 from .memory import Memory, holds
 from .orders import Builds, Fault, Order, Part, Problem, Source
@@ -30,7 +53,7 @@ def _is_live(builds: Builds, problem: int, start: Address, size: u64) -> boolean
 @inline
 def _place(geometry: Geometry, source: Source, part: Part, kind: u32) -> None:
     encoding, indexed = source.encoding, source.index_size != 0
-    skipped = select(kind == TRIANGLES, part.first_vertex * source.stride, 0)
+    skipped = select(has_wide_leaves(kind), part.first_vertex * source.stride, 0)
     geometry.data = source.data + skipped + select(indexed, 0, part.offset)
     geometry.indices = source.indices + part.offset if indexed else Address(0)
     moved = source.transform + select(u64(source.transform) != 0, part.transform_offset, 0)
@@ -39,11 +62,32 @@ def _place(geometry: Geometry, source: Source, part: Part, kind: u32) -> None:
     geometry.index_size, geometry.by_pointer = source.index_size, encoding.by_pointer
     geometry.component, geometry.component_count = encoding.component, encoding.component_count
     geometry.divisor = encoding.divisor
+    if is_round(kind):
+        copy_bytes(geometry.sweep, source.sweep, Sweep.SIZE)
+        skipped = u64(part.first_vertex) * source.sweep.radius_stride
+        geometry.sweep.radii += skipped + select(indexed, 0, part.offset)
+
+
+@cold
+def _check_spheres(builds: Builds, geometry: Geometry, source: Source) -> boolean:
+    """They have no maxVertex, so their indices tell what the build reads."""
+    sweep = geometry.sweep
+    size = (u64(geometry.count) * u64(sweep.listed) - 1) * sweep.index_stride + source.index_size
+    if source.index_size and not _is_live(builds, Problem.INDICES, geometry.indices, size):
+        return False
+    last = last_sphere(geometry)
+    centers = last * source.stride + source.encoding.size
+    radii = last * sweep.radius_stride + sweep.radius_size
+    if not _is_live(builds, Problem.DATA, geometry.data, centers):
+        return False
+    return _is_live(builds, Problem.RADII, sweep.radii, radii)
 
 
 @inline
 def _check_geometry(builds: Builds, geometry: Geometry, source: Source, kind: u32) -> boolean:
     """The memory that the build is sure to read."""
+    if is_round(kind):
+        return _check_spheres(builds, geometry, source)
     elements = u64(geometry.count) * select(kind == TRIANGLES, u32(3), 1)
     size = 1 if geometry.index_size else (elements - 1) * source.stride + source.encoding.size
     if not _is_live(builds, Problem.DATA, geometry.data, size):
@@ -131,9 +175,8 @@ def _is_bottom_level(allocations: Memory, start: u64) -> boolean:
     header = Header.at(Address(start))
     if not holds(allocations, start, Header.SIZE):
         return False
-    return (
-        header.magic == MAGIC and header.kind < INSTANCES and holds(allocations, start, header.size)
-    )
+    is_built = header.magic == MAGIC and is_bottom_kind(header.kind)
+    return is_built and holds(allocations, start, header.size)
 
 
 @inline

@@ -28,12 +28,22 @@ from ...language import (
     u32x4,
     u64,
 )
+from ...limits import FORMAT_VERSION
 from ...threads.team import Team, parallel
 from ..copying.checksum import copy_and_sum
 from ..copying.compact import compact_structure
 from ..copying.validate import read_structure
 from ..format.blobs import FRAME_SIZE, IN_BLOCKS, BlobHeader
-from ..format.layout import ALLOW_COMPACTION, INSTANCES, MAGIC, READABLE_VERSIONS, Header
+from ..format.layout import (
+    ALLOW_COMPACTION,
+    INSTANCES,
+    MAGIC,
+    READABLE_VERSIONS,
+    VERSION_WITHOUT_SPHERES,
+    Header,
+    is_bottom_kind,
+    is_round,
+)
 from ..format.micromaps import MICROMAP
 from .memory import Memory, holds
 
@@ -63,7 +73,7 @@ class Copies(Struct):
     count: u32
     share: u32
     buffers: Memory
-    model: BlobHeader  # of a bottom level without micromaps, but for its sizes
+    model: BlobHeader  # of a bottom level without micromaps, but for its version and sizes
 
 
 @inline
@@ -109,12 +119,13 @@ def _serialize(copies: Copies, index: u32, buffers: Memory) -> boolean:
     if not _is_built_and_small(source):
         return False
     header, size = source.header, source.header.size
-    if header.kind >= INSTANCES or header.micromaps:
+    if not is_bottom_kind(header.kind) or header.micromaps:
         return False
     total = size + FRAME_SIZE
     if not holds(buffers, u64(blob), total) or not _are_apart(header, size, blob, total):
         return False
     copy_bytes(blob, copies.model, BlobHeader.SIZE)
+    blob.version = select(is_round(header.kind), u32(FORMAT_VERSION), VERSION_WITHOUT_SPHERES)
     blob.total_size, blob.structure_size = total, size
     body = Address(blob) + BlobHeader.SIZE
     store(body, size, copy_and_sum(Address(0), body, header, size))

@@ -3,7 +3,7 @@
 from enum import IntEnum, auto
 
 from ...language import Address, Ptr, Struct, f32, u8, u32, u64
-from ..building.inputs import Geometry, MicromapSource
+from ..building.inputs import Geometry, MicromapSource, Sweep
 from ..building.job import Job
 from .copies import Place
 from .memory import Memory
@@ -43,6 +43,7 @@ class Source(Struct):
     encoding: Encoding
     index_size: u32
     flags: u32
+    sweep: Sweep
 
 
 class Part(Struct):
@@ -58,8 +59,9 @@ class Problem(IntEnum):
     """With the meaning of a fault's two values."""
 
     TOO_MANY = auto()  # the count
-    DATA = auto()  # these five lie outside live memory: start and size
+    DATA = auto()  # these six lie outside live memory: start and size
     INDICES = auto()
+    RADII = auto()
     TRANSFORM = auto()
     MICROMAP_INDICES = auto()
     SCRATCH = auto()

@@ -32,6 +32,7 @@ from ..format.layout import (
     PackedNode,
     WideNode,
     geometry_table_size,
+    has_wide_leaves,
     max_size,
     micromap_indices_size,
 )
@@ -91,7 +92,7 @@ def _start_structure(job: Job) -> None:
     """Writes all but the leaves and the boxes."""
     header, repeats = job.target, repeat_limit(job.kind, job.primitive_count, job.flags)
     divide_scratch(job)
-    job.leaf_limit = select(job.kind == TRIANGLES, u32(WIDTH), 1)
+    job.leaf_limit = select(has_wide_leaves(job.kind), u32(WIDTH), 1)
     room = min(max_size(job.kind, u64(0), u64(job.primitive_count)), MAX_SIZE // 2)
     while True:
         leaf_bytes = _plan_tree(job, repeats)
@@ -139,7 +140,7 @@ def build_structure(job: Job) -> None:
         link_micromaps(job)
     if not job.updating and job.flags & ALLOW_COMPACTION:
         saved = u64(header.node_count) * (WideNode.SIZE - PackedNode.SIZE)
-        if job.kind == TRIANGLES:
+        if has_wide_leaves(job.kind):
             saved += header.geometries - header.leaves - packed_bytes
         header.compact_size = header.size - saved
     header.magic = MAGIC

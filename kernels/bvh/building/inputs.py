@@ -33,6 +33,19 @@ from .components import Component
 _COMPONENT_TYPES = (f32, f16, f64, i8, u8, i16, u16)  # in the order of Component
 
 
+class Sweep(Struct):
+    """What spheres and swept spheres have beside vertices and indices."""
+
+    radii: Address
+    radius_stride: u32
+    index_stride: u32
+    radius_size: u8
+    listed: u8  # the indices of one primitive, or its vertices if there are no indices
+    is_successive: u8  # a primitive ends at the vertex after the one that is listed
+    has_caps: u8
+    unused: u32
+
+
 class Geometry(Struct):
     """One geometry of a build. Offsets are already added to its addresses."""
 
@@ -40,6 +53,7 @@ class Geometry(Struct):
     stride: u64
     indices: Address
     transform: Ptr[f32]  # three rows of four, or null
+    sweep: Sweep
     first: u32  # the ordinal of its first primitive
     count: u32
     flags: u32
@@ -97,6 +111,11 @@ def triangle_vertices(geometry: Geometry, indices: Rows) -> Rows:
     if unlikely(not is_plain(geometry)):
         return [_decode_vertex(geometry, place) for place in places]
     return [load_point(place) for place in places]
+
+
+@inline
+def vertex_from(geometry: Geometry, place: Address) -> f32x4:
+    return load_point(place) if is_plain(geometry) else _decode_vertex(geometry, place)
 
 
 @inline

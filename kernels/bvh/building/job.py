@@ -164,7 +164,7 @@ def divide_scratch(job: Job) -> None:
     job.splits = Ptr[Split](job.references[0] + count)
     job.order = Ptr[u32](job.splits + count)
     job.slots = job.order + count
-    # Plans take the place of references. Those of triangles end before the keys start.
+    # Plans take the place of references. Those of wide leaves end before the keys start.
     job.plans = Ptr[NodePlan](start)
     job.keys[0] = Ptr[u64](start) + 2 * count
     job.keys[1] = job.keys[0] + count

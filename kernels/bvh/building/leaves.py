@@ -40,6 +40,7 @@ from ..format.layout import (
     Header,
     InstanceLeaf,
     TriangleLeaf,
+    is_round,
 )
 from ..format.triangles import (
     DRAFT_SIZE,
@@ -59,6 +60,7 @@ from .inputs import box_corners, instance_at
 from .instances import write_instance
 from .job import Job, geometry_of
 from .micromaps import trims_boxes
+from .sphere_leaves import start_spheres, write_spheres
 from .tree.splitting import pieces_box
 
 _FEW_INSTANCES = 1 << 14
@@ -167,6 +169,10 @@ def _write_instance(job: Job, leaf: InstanceLeaf) -> f32x8:
 
 @inline
 def write_leaf(job: Job, leaf: Address, node: u32, slot: u32) -> f32x8:
+    if is_round(job.kind):
+        if not job.updating:
+            start_spheres(job, leaf, job.plans[node].begins[slot], job.plans[node].ends[slot])
+        return write_spheres(job, leaf)
     if job.updating:
         if job.kind == TRIANGLES:
             return _update_triangles(job, leaf)

@@ -21,7 +21,7 @@ from ...language import (
 )
 from ...threads.team import parallel
 from ..format.boxes import empty_box, without_spares
-from ..format.layout import ALLOW_COMPACTION, LEAF, LINK_UNIT, TRIANGLES, WIDTH
+from ..format.layout import ALLOW_COMPACTION, LEAF, LINK_UNIT, TRIANGLES, WIDTH, is_round
 from ..format.nodes import (
     children_of,
     follow,
@@ -33,6 +33,7 @@ from ..format.nodes import (
     write_planes,
 )
 from ..format.packing import packed_leaves_size
+from ..format.spheres import packed_spheres_size
 from .job import PLANNED_LEAVES, SOLO_LIMIT, Job
 from .leaves import write_leaf
 
@@ -50,11 +51,11 @@ class _Crown(Struct):
 def _refit_node(job: Job, index: u32, known: Ptr[f32x8], packed_bytes: Ptr[u64]) -> f32x8:
     """Gives a node's box. Those of the nodes below it are `known`, or else found by recursion.
 
-    A build adds to `packed_bytes` what compaction will make of the triangles.
+    A build adds to `packed_bytes` what compaction will make of wide leaves.
     """
     header = job.target
     node, boxes = node_at(header, index), local(f32x8, WIDTH)
-    measures = not job.updating and job.kind == TRIANGLES and job.flags & ALLOW_COMPACTION
+    measures = not job.updating and job.flags & ALLOW_COMPACTION
     for slot in unrolled(WIDTH):
         boxes[slot] = empty_box()
     if not job.updating:
@@ -71,8 +72,10 @@ def _refit_node(job: Job, index: u32, known: Ptr[f32x8], packed_bytes: Ptr[u64])
             box = known[child] if known else _refit_node(job, child, known, packed_bytes)
         boxes[slot], bounds = box, max(box, bounds)
     write_planes(header, node, planes_of(boxes))
-    if measures:
+    if measures and job.kind == TRIANGLES:
         packed_bytes[0] += packed_leaves_size(header, node)
+    elif measures and is_round(job.kind):
+        packed_bytes[0] += packed_spheres_size(header, node)
     return bounds
 
 
@@ -86,7 +89,7 @@ def _refit_below_crown(crown: _Crown, index: u32) -> None:
 
 @inline
 def refit(job: Job) -> u64:
-    """After a build that allows compaction, gives the size that its triangles will have."""
+    """After a build that allows compaction, gives the size that its wide leaves will have."""
     header, packed_bytes = job.target, local(u64)
     bounds, packed_bytes[0] = empty_box(), 0
     if header.active_count > SOLO_LIMIT // 4:

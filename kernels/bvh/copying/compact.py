@@ -1,4 +1,4 @@
-"""Compaction: quantizes the nodes, and lets triangles share their vertices."""
+"""Compaction: quantizes the nodes, and lets triangles and swept spheres share their vertices."""
 
 from ...language import (
     Address,
@@ -31,9 +31,11 @@ from ..format.layout import (
     InstanceLeaf,
     PackedNode,
     WideNode,
+    is_round,
 )
 from ..format.nodes import children_of, follow, leaf_slots, node_at, write_planes
 from ..format.packing import pack_dense, packed_leaves_size
+from ..format.spheres import pack_spheres, packed_spheres_size
 from ..format.triangles import pack_leaf
 
 MAX_PARTS = 256
@@ -79,6 +81,8 @@ def _measure_part(work: _Compaction, part: u32) -> None:
         node = node_at(source, index)
         if source.kind == TRIANGLES:
             size += packed_leaves_size(source, node)
+        elif is_round(source.kind):
+            size += packed_spheres_size(source, node)
         else:
             size += count_bits(leaf_slots(node)) * fixed_leaf_size(source)
     work.parts.starts[part + 1] = size
@@ -105,6 +109,8 @@ def _pack_part(work: _Compaction, part: u32) -> None:
             children_of(node)[slot] = u32(offset // LINK_UNIT) + LEAF
             if source.kind == TRIANGLES:
                 offset += pack_leaf(leaf, place)
+            elif is_round(source.kind):
+                offset += pack_spheres(leaf, place)
             else:
                 copy_bytes(place, leaf, fixed_leaf_size(source))
                 offset += fixed_leaf_size(source)

@@ -21,6 +21,7 @@ from ...language import (
     local,
     mask_bits,
     minimum,
+    outlined,
     prefetch,
     running_sum,
     select,
@@ -49,6 +50,7 @@ from ..format.layout import (
     ORDINAL_MASK,
     ORDINAL_ROW,
     SHARED,
+    SWEPT_SPHERES,
     TRIANGLES,
     WIDTH,
     WIDTH_SHIFT,
@@ -57,11 +59,14 @@ from ..format.layout import (
     DenseLeaf,
     Header,
     InstanceLeaf,
+    SphereLeaf,
     TriangleLeaf,
+    is_round,
     triangle_leaf_size,
 )
 from ..format.nodes import children_of, leaf_slots
 from ..format.packing import packed_leaves_size
+from ..format.spheres import size_if, sphere_ordinals, used_bits
 from ..format.triangles import ordinals_of, packed_size, used_lanes
 from .compact import fixed_leaf_size
 from .faults import BAD_INDEX, BAD_PLACE, BAD_SHAPE, SOUND
@@ -274,8 +279,39 @@ def _check_fixed(header: Header, node: Address, tally: Tally) -> u32:
 
 
 @inline
+def _is_well_shaped(header: Header, leaf: SphereLeaf) -> boolean:
+    if u32(leaf.count) - 1 >= WIDTH or leaf.is_swept != u8(header.kind == SWEPT_SPHERES):
+        return False
+    may_join = used_bits(leaf) & ~u32(1) & -u32(leaf.is_swept)
+    strays = u32(leaf.opaque | leaf.start_caps | leaf.end_caps) & ~used_bits(leaf)
+    joined = select(header.packed != 0, leaf.joinable, 0)
+    return not strays | u32(leaf.joinable) & ~may_join and leaf.joined == joined
+
+
+@outlined
+def _check_spheres(header: Header, node: Address, tally: Tally) -> u32:
+    for slot in set_bits(leaf_slots(node)):
+        leaf = SphereLeaf.at(header, tally.offset)
+        if leaf_offset(node, slot) != tally.offset or tally.offset + SphereLeaf.SIZE > tally.limit:
+            return BAD_PLACE
+        if not _is_well_shaped(header, leaf):
+            return BAD_SHAPE
+        tally.offset += size_if(leaf, leaf.joined)
+        if tally.offset > tally.limit:
+            return BAD_PLACE
+        ordinals = load(u32x8, sphere_ordinals(leaf))
+        if used_bits(leaf) & mask_bits(ordinals >= header.primitive_count):
+            return BAD_INDEX
+        tally.primitives += leaf.count
+        tally.packed_bytes += size_if(leaf, leaf.joinable)
+    return SOUND
+
+
+@inline
 def check_leaves(header: Header, node: Address, tally: Tally) -> u32:
     """Of a node that has some."""
+    if is_round(header.kind):
+        return _check_spheres(header, node, tally)
     if header.kind != TRIANGLES:
         return _check_fixed(header, node, tally)
     if header.packed and header.dense:

@@ -48,6 +48,7 @@ from ..format.layout import (
     PackedNode,
     WideNode,
     geometry_table_size,
+    is_bottom_kind,
     micromap_indices_size,
 )
 from ..format.nodes import children_of, leaf_slots, node_at, node_index, node_stride
@@ -108,7 +109,7 @@ def _check_header(header: Header, size: u64) -> u32:
     for_triangles = header.micromaps | header.repeat_count | header.dense
     if (
         header.magic != MAGIC
-        or not TRIANGLES <= header.kind <= INSTANCES
+        or not is_bottom_kind(header.kind) | (header.kind == INSTANCES)
         or header.packed | header.dense > 1
         or (for_triangles and header.kind != TRIANGLES)
         or (header.dense and header.flags & (ALLOW_UPDATE | ALLOW_COMPACTION) != ALLOW_COMPACTION)

@@ -13,12 +13,20 @@ from ...language import Ptr, Struct, array, f32, f32x8, round_up, select, u8, u8
 
 Size = Any  # a Python number or a run-time value, since these formulas serve both
 
-READABLE_VERSIONS = (1, 2)  # a structure of version 1 is also one of version 2
+READABLE_VERSIONS = (1, 2, 3)  # a structure of one version is also one of the next
+
+VERSION_WITHOUT_SPHERES = 2  # such blobs keep it, so that older releases load them
 
 MAGIC = 0x48564250  # "PBVH" in little-endian memory
 
-TRIANGLES, BOXES, INSTANCES = 1, 2, 3
-KIND_NAMES = {TRIANGLES: "triangles", BOXES: "boxes", INSTANCES: "instances"}
+TRIANGLES, BOXES, INSTANCES, SPHERES, SWEPT_SPHERES = 1, 2, 3, 5, 6  # 4 is a micromap
+KIND_NAMES = {
+    TRIANGLES: "triangles",
+    BOXES: "boxes",
+    INSTANCES: "instances",
+    SPHERES: "spheres",
+    SWEPT_SPHERES: "swept spheres",
+}
 
 # Build flags and geometry flags have Vulkan's values.
 ALLOW_UPDATE, ALLOW_COMPACTION, PREFER_FAST_TRACE, PREFER_FAST_BUILD, LOW_MEMORY = 1, 2, 4, 8, 16
@@ -29,7 +37,7 @@ OPAQUE_GEOMETRY, NO_DUPLICATE_ANY_HIT = 1, 2
 FIRST_SPECIAL_INDEX = 0xFFFFFFFC
 NO_MICROMAP = FIRST_SPECIAL_INDEX - 1  # the index in a geometry that has none
 
-WIDTH = 8  # children of a node, and triangles in a leaf
+WIDTH = 8  # children of a node, and triangles or spheres in a leaf
 MAX_DEPTH = 48
 
 # A link is a child's offset divided by 4. Offsets are multiples of 8, which frees bit 0.
@@ -154,6 +162,26 @@ class BoxLeaf(Struct):
     opaque: u32
 
 
+class SphereLeaf(Struct):
+    """Up to eight spheres or swept spheres. These 8 bytes are followed by, with no gaps:
+
+    f32 x[row], y[row], z[row], radius[row]   all ends, then the starts that are not joined
+    u32 ordinals[count]                       rising
+
+    A plain sphere has an end alone.
+    """
+
+    count: u8
+    is_swept: u8
+    # Each has a bit for each primitive:
+    opaque: u8
+    start_caps: u8
+    end_caps: u8
+    joinable: u8  # it starts at the end of the one before it
+    joined: u8  # the same after compaction, and 0 before
+    unused: u8
+
+
 class InstanceLeaf(Struct):
     """112 bytes. Each matrix is four columns of three."""
 
@@ -163,6 +191,23 @@ class InstanceLeaf(Struct):
     slot: u32  # which handle is its bottom level
     ordinal: u32
     to_world: Ptr[f32] = array(12)
+
+
+def is_round(kind: Size) -> Size:
+    return (kind == SPHERES) | (kind == SWEPT_SPHERES)
+
+
+def is_bottom_kind(kind: Size) -> Size:
+    return (kind == TRIANGLES) | (kind == BOXES) | is_round(kind)
+
+
+def has_wide_leaves(kind: Size) -> Size:
+    """Whether a leaf holds several primitives, and compaction changes it."""
+    return (kind == TRIANGLES) | is_round(kind)
+
+
+def sphere_leaf_size(count: Size, row: Size) -> Size:
+    return round_up(SphereLeaf.SIZE + 16 * row + 4 * count, 8)
 
 
 def triangle_leaf_size(count: Size, row: Size, ordinal_size: Size) -> Size:
@@ -175,8 +220,8 @@ def geometry_table_size(count: Size) -> Size:
 
 
 def max_nodes(kind: Size, primitives: Size) -> Size:
-    """A node that has a node below it is full, and one with triangles holds more than eight."""
-    return select(kind == TRIANGLES, primitives, 4 * primitives) // 7 + 1
+    """A node that has a node below it is full, and one with wide leaves holds over eight."""
+    return select(has_wide_leaves(kind), primitives, 4 * primitives) // 7 + 1
 
 
 def micromap_indices_size(primitives: Size) -> Size:
@@ -188,6 +233,8 @@ def max_size(kind: Size, geometries: Size, primitives: Size, has_micromaps: Size
     boxes, instances = primitives * BoxLeaf.SIZE, primitives * (InstanceLeaf.SIZE + HANDLE_SIZE)
     triangles = primitives * triangle_leaf_size(1, 3, 4)
     leaves = select(kind == TRIANGLES, triangles, select(kind == BOXES, boxes, instances))
+    for round_kind, row in ((SPHERES, 1), (SWEPT_SPHERES, 2)):
+        leaves = select(kind == round_kind, primitives * sphere_leaf_size(1, row), leaves)
     links = select(has_micromaps, micromap_indices_size(primitives) + geometries * HANDLE_SIZE, 0)
     nodes = max_nodes(kind, primitives) * WideNode.SIZE
     return Header.SIZE + nodes + leaves + geometry_table_size(geometries) + links

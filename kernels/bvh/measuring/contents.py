@@ -7,21 +7,34 @@ from ...language import (
     copy_bytes,
     exported,
     f32,
+    f32x4,
     inline,
     is_nan,
     select,
     set_bits,
+    store,
     u32,
     unrolled,
 )
 from ..format.dense import is_dense, triangles_in
-from ..format.layout import BOXES, TRIANGLES, BoxLeaf, DenseLeaf, Header, InstanceLeaf, TriangleLeaf
+from ..format.layout import (
+    BOXES,
+    TRIANGLES,
+    BoxLeaf,
+    DenseLeaf,
+    Header,
+    InstanceLeaf,
+    SphereLeaf,
+    TriangleLeaf,
+    is_round,
+)
 from ..format.nodes import children_of, follow, leaf_slots, node_at
+from ..format.spheres import primitive_at, sphere_ordinals
 from ..format.triangles import ordinal_at, vertex_at
 
 
 class Primitive(Struct):
-    values: Ptr[f32] = array(12)  # three vertices, two corners, or a matrix as four columns
+    values: Ptr[f32] = array(12)  # three vertices, two corners, two spheres, or four columns
     slot: u32  # of an instance's handle
     node: u32  # that links its leaf
     is_active: u32
@@ -47,6 +60,15 @@ def _list_box(leaf: BoxLeaf, node: u32, primitives: Ptr[Primitive]) -> None:
 
 
 @inline
+def _list_spheres(leaf: SphereLeaf, node: u32, primitives: Ptr[Primitive]) -> None:
+    for lane in range(u32(leaf.count)):
+        primitive = primitives[sphere_ordinals(leaf)[lane]]
+        for end, sphere in enumerate(primitive_at(leaf, lane)):
+            store(primitive.values, end * f32x4.size, sphere)
+        primitive.node, primitive.is_active = node, u32(not is_nan(primitive.values[0]))
+
+
+@inline
 def _list_instance(leaf: InstanceLeaf, node: u32, primitives: Ptr[Primitive]) -> None:
     primitive = primitives[leaf.ordinal]
     copy_bytes(primitive.values, leaf.to_world, 12 * f32.size)
@@ -64,5 +86,7 @@ def list_primitives(header: Header, primitives: Ptr[Primitive]) -> None:
                 _list_triangles(TriangleLeaf.at(leaf), index, primitives)
             elif header.kind == BOXES:
                 _list_box(BoxLeaf.at(leaf), index, primitives)
+            elif is_round(header.kind):
+                _list_spheres(SphereLeaf.at(leaf), index, primitives)
             else:
                 _list_instance(InstanceLeaf.at(leaf), index, primitives)

@@ -24,8 +24,10 @@ from ..format.layout import (
     PackedNode,
     TriangleLeaf,
     WideNode,
+    is_round,
 )
 from ..format.nodes import children_of, follow, leaf_slots, node_at
+from ..format.spheres import packed_spheres_size
 from ..format.triangles import (
     DRAFT_SIZE,
     coordinates,
@@ -77,4 +79,8 @@ def compacted_bytes(header: Header) -> u64:
             node = node_at(header, index)
             for slot in set_bits(leaf_slots(node)):
                 size += _shared_size(TriangleLeaf.at(follow(header, children_of(node)[slot])))
+    elif is_round(header.kind):
+        size -= header.geometries - header.leaves
+        for index in range(header.node_count):
+            size += packed_spheres_size(header, node_at(header, index))
     return size

@@ -30,7 +30,8 @@ from ...language import (
     unrolled,
 )
 from ..format.boxes import box_between, empty_box, extent, half_area, longest
-from ..format.layout import BOXES, TRIANGLES, Header
+from ..format.layout import BOXES, TRIANGLES, Header, is_round
+from ..format.spheres import swept_box
 from .contents import Primitive, list_primitives
 
 THIN = 20  # times longer than it is wide
@@ -75,6 +76,8 @@ def _find_boxes(header: Header, primitives: Ptr[Primitive], boxes: Address) -> N
             box = box_between(min(a, b, c), max(a, b, c))
         elif header.kind == BOXES:
             box = box_between(_point(primitive, 0), _point(primitive, 1))
+        elif is_round(header.kind):
+            box = swept_box(*[load(f32x4, primitive.values + first) for first in (0, 4)])
         else:
             bottom = load(u64, header, header.handles + u64(primitive.slot) * u64.size)
             box = _instance_box(primitive, Header.at(Address(bottom))) if bottom else empty_box()

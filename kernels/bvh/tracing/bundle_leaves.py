@@ -33,7 +33,7 @@ def would_overflow(query: Query, bundle: Bundle, leaf: TriangleLeaf) -> boolean:
     placement = bundle.placement
     if bundle.keeps_candidates and has_room(query, WIDTH):
         return False
-    if placement.has_boxes | placement.micromap_states:
+    if placement.has_solids | placement.micromap_states:
         return True
     return leaf.live & ~opacity(placement, u32(leaf.opaque)) != 0
 

@@ -33,7 +33,7 @@ from ...language import (
     unlikely,
     unrolled,
 )
-from ..format.layout import EMPTY, LEAF, LINK_UNIT, WIDTH, Header, InstanceLeaf
+from ..format.layout import EMPTY, LEAF, LINK_UNIT, WIDTH, Header, InstanceLeaf, is_round
 from ..format.nodes import children_of, follow, used_slots
 from .beams import extremes, shear_rays
 from .bundle_leaves import take_box, take_triangles, would_overflow
@@ -143,13 +143,13 @@ def _enter(query: Query, bundle: Bundle, instance: InstanceLeaf) -> boolean:
     if not lanes:
         return True
     one_axis, axes = rays_axes(direction, lanes)
-    if not one_axis & _same_signs(direction, lanes):
+    if not one_axis & _same_signs(direction, lanes) or is_round(bottom.kind):
         return False
     _bound_rays(bundle.levels[1], bottom, INSIDE, origin, direction, lanes)
     place(bundle.placement, instance, bottom, bundle.flags)
     for axis in unrolled(3):
         bundle.origin[axis], bundle.direction[axis] = origin[axis], direction[axis]
-    if bundle.placement.has_boxes:
+    if bundle.placement.has_solids:
         for axis in unrolled(3):
             for index, term in enumerate(terms[axis]):
                 bundle.slabs[3 * axis + index] = term
@@ -210,7 +210,7 @@ def walk_together(query: Query, bundle: Bundle, waiting: u32) -> boolean:
                 if _enter(query, bundle, leaf):
                     continue
             elif not would_overflow(query, bundle, leaf):
-                if bundle.placement.has_boxes:
+                if bundle.placement.has_solids:
                     waiting |= take_box(query, bundle, leaf)
                 else:
                     waiting |= take_triangles(query, bundle, leaf)

@@ -2,7 +2,16 @@
 
 from ...language import Address, Ptr, Value, boolean, inline, mask_bits, select, u32, u64, unlikely
 from ..format.geometries import micromap_addresses, micromap_indices
-from ..format.layout import BOXES, INSTANCES, MAGIC, NO_MICROMAP, TRIANGLES, Header, InstanceLeaf
+from ..format.layout import (
+    BOXES,
+    INSTANCES,
+    MAGIC,
+    NO_MICROMAP,
+    TRIANGLES,
+    Header,
+    InstanceLeaf,
+    has_wide_leaves,
+)
 from ..format.micromaps import OPAQUE, TRANSPARENT, micromap_state
 from .query import (
     ALL_LANES,
@@ -41,23 +50,23 @@ def bottom_level(top: Header, instance: InstanceLeaf) -> Header:
 
 @inline
 def is_skipped(bottom: Header, flags: u32) -> boolean:
-    has_triangles = (bottom.kind == TRIANGLES) & (flags & SKIP_TRIANGLES == 0)
+    has_built_ins = has_wide_leaves(bottom.kind) & (flags & SKIP_TRIANGLES == 0)
     has_boxes = (bottom.kind == BOXES) & (flags & SKIP_BOXES == 0)
-    return ~((bottom.magic == MAGIC) & (has_triangles | has_boxes))
+    return ~((bottom.magic == MAGIC) & (has_built_ins | has_boxes))
 
 
 @inline
 def place(placement: Placement, instance: InstanceLeaf, bottom: Header, flags: u32) -> None:
     """The ray overrules the instance, and that the geometry."""
     chosen = instance.offset_and_flags >> 24
-    placement.instance, placement.has_boxes = instance, u32(bottom.kind == BOXES)
+    placement.instance, placement.has_solids = instance, u32(bottom.kind != TRIANGLES)
     placement.flips = -u32(chosen & FLIP_FACING != 0)
     placement.keeps_opaque, placement.makes_opaque = -1, 0
     if flags & (FORCE_OPAQUE | FORCE_NOT_OPAQUE) | chosen & (INSTANCE_OPAQUE | INSTANCE_NOT_OPAQUE):
         by_instance = chosen & (INSTANCE_OPAQUE | INSTANCE_NOT_OPAQUE) == INSTANCE_OPAQUE
         opaque = (flags & FORCE_NOT_OPAQUE == 0) & ((flags & FORCE_OPAQUE != 0) | by_instance)
         placement.keeps_opaque, placement.makes_opaque = 0, -u32(opaque)
-    faces = select((chosen & NO_FACE_CULLING != 0) | (bottom.kind == BOXES), u32(0), _CULL_FACES)
+    faces = select(chosen & NO_FACE_CULLING | placement.has_solids != 0, u32(0), _CULL_FACES)
     placement.culls, placement.micromap_states = flags & (_CULL_OPACITY | faces), 0
     if unlikely(bottom.micromaps) and not chosen & NO_MICROMAPS:
         has_two = flags & TWO_STATES | chosen & INSTANCE_TWO_STATES != 0

@@ -32,9 +32,10 @@ from ...language import (
     unrolled,
 )
 from ...limits import LANES
-from ..format.layout import InstanceLeaf, TriangleLeaf
+from ..format.layout import InstanceLeaf, SphereLeaf, TriangleLeaf
+from ..format.spheres import primitive_at
 from ..format.triangles import vertex_at
-from .query import TRIANGLE, Hits
+from .query import ON_SPHERE, TRIANGLE, Hits
 
 _LOW_24 = 0xFFFFFF
 
@@ -120,7 +121,7 @@ def in_object_space(hits: Hits, mask: Mask8, vector: Ptr[f32x8], is_point: bool)
 def _fetch_positions(hits: Hits, mask: Mask8, target: Ptr[f32]) -> None:
     for index in unrolled(9):
         Ptr[f32x8](target)[index] = 0.0
-    for lane in set_bits(mask_bits(mask & (hits.kind == TRIANGLE))):
+    for lane in set_bits(mask_bits(mask & (hits.kind == TRIANGLE) & (hits.detail < ON_SPHERE))):
         for corner in unrolled(3):
             vertex = vertex_at(TriangleLeaf.at(Address(hits.leaf[lane])), hits.lane[lane], corner)
             for axis in unrolled(3):
@@ -131,3 +132,25 @@ def positions(hits: Hits, mask: Mask8) -> list[list[Value]]:
     rows = local(f32x8, 9)
     _fetch_positions(hits, mask, rows)
     return [[rows[3 * corner + axis] for axis in range(3)] for corner in range(3)]
+
+
+def is_on(hits: Hits, detail: int) -> Mask8:
+    return (hits.kind == TRIANGLE) & (hits.detail == detail)
+
+
+@exported
+def _fetch_spheres(hits: Hits, mask: Mask8, target: Ptr[f32]) -> None:
+    for index in unrolled(8):
+        Ptr[f32x8](target)[index] = 0.0
+    for lane in set_bits(mask_bits(mask & (hits.kind == TRIANGLE) & (hits.detail >= ON_SPHERE))):
+        leaf = SphereLeaf.at(Address(hits.leaf[lane]))
+        for end, sphere in enumerate(primitive_at(leaf, hits.lane[lane])):
+            for index in unrolled(4):
+                target[8 * (4 * end + index) + lane] = sphere[index]
+
+
+def spheres(hits: Hits, mask: Mask8) -> list[list[Value]]:
+    """The start and the end, each as x, y, z and radius."""
+    rows = local(f32x8, 8)
+    _fetch_spheres(hits, mask, rows)
+    return [[rows[4 * end + index] for index in range(4)] for end in range(2)]

@@ -1,8 +1,10 @@
 """What one ray does at a leaf: it enters an instance, commits a hit, or stops at a candidate."""
 
 from ...language import (
+    INFINITY,
     Rows,
     as_kind,
+    bits_mask,
     boolean,
     cold,
     f32,
@@ -12,9 +14,12 @@ from ...language import (
     load,
     local,
     lowest_bit,
+    lowest_lane,
     mask_bits,
     multiply_add,
+    outlined,
     prefetch,
+    select,
     shuffle,
     u32,
     u64,
@@ -22,13 +27,25 @@ from ...language import (
     unrolled,
 )
 from ..format.geometries import locate_primitive, micromap_indices
-from ..format.layout import EMPTY, BoxLeaf, Header, InstanceLeaf, TriangleLeaf
+from ..format.layout import (
+    BOXES,
+    EMPTY,
+    LEAF,
+    LINK_UNIT,
+    BoxLeaf,
+    Header,
+    InstanceLeaf,
+    SphereLeaf,
+    TriangleLeaf,
+)
 from ..format.nodes import follow
+from ..format.spheres import sphere_ordinals
 from ..format.triangles import ordinal_at
 from .candidates import bottom_level, cull, is_skipped, mapped_opacity, opacity, place, wins_tie
-from .query import BOX, FIRST_HIT, TRIANGLE, Hits, Query
+from .query import BOX, FIRST_HIT, ON_SPHERE, TRIANGLE, Hits, Query
 from .slabs import SlabTerms, box_slabs, overlap, set_level, slab_terms
 from .stacks import INSIDE, keep_within, push
+from .sweeps import find_entries
 from .walks import Found, Passing, Walk
 from .watertight import (
     Crossing,
@@ -194,7 +211,7 @@ def meets_box(walk: Walk, leaf: BoxLeaf) -> tuple[boolean, f32]:
 
 
 @inline
-def visit_box(query: Query, walk: Walk) -> boolean:
+def _visit_box(query: Query, walk: Walk) -> boolean:
     """Gives whether it is a candidate."""
     leaf = BoxLeaf.at(walk.place)
     meets, t = meets_box(walk, leaf)
@@ -204,3 +221,48 @@ def visit_box(query: Query, walk: Walk) -> boolean:
     names = locate_primitive(walk.levels[1].traits.header, leaf.ordinal)
     _record(query.candidate, walk, BOX, t, opaque, names)
     return True
+
+
+@inline
+def _put_back(walk: Walk, lanes: u32) -> None:
+    """Makes the leaf of spheres that it has just left its next step, for these lanes."""
+    link = u32((u64(walk.place) - u64(walk.levels[1].traits.header)) // LINK_UNIT) + LEAF
+    walk.leaf, walk.owned, walk.depth = walk.place, lanes, push(walk, walk.depth, INSIDE, link)
+
+
+@outlined
+def _visit_spheres(query: Query, walk: Walk) -> boolean:
+    """Takes its hits from the nearest on, up to a candidate."""
+    leaf, placement = SphereLeaf.at(walk.place), walk.placement
+    lanes, distances, shares = find_entries(leaf, walk.origin, walk.direction)
+    if unlikely((walk.owned != 0) & (walk.leaf == walk.place)):
+        lanes, walk.owned = lanes & walk.owned, 0
+    opaque = opacity(placement, u32(leaf.opaque))
+    lanes = cull(placement, lanes & mask_bits(distances > walk.t_min), opaque, 0)
+    while lanes & mask_bits(distances <= walk.t_max):
+        t = lowest_lane(select(bits_mask(lanes), distances, INFINITY))
+        which = lowest_bit(lanes & mask_bits(distances == t))
+        lanes, is_opaque = lanes & ~(1 << which), opaque >> which & 1
+        names = locate_primitive(walk.levels[1].traits.header, sphere_ordinals(leaf)[which])
+        if unlikely(t == walk.t_max) and not (
+            is_opaque & wins_tie(query.committed, placement.instance, *names) >> walk.lane
+        ):
+            continue
+        hits, lane = query.committed if is_opaque else query.candidate, walk.lane
+        _record(hits, walk, TRIANGLE, t, ON_SPHERE + u32(leaf.is_swept), names)
+        hits.u[lane], hits.v[lane] = shares[which], 0.0
+        hits.leaf[lane], hits.lane[lane] = u64(leaf), which
+        if not is_opaque or walk.flags & FIRST_HIT:
+            if lanes:
+                _put_back(walk, lanes)
+            return True
+        keep_within(walk, walk, t)
+    return False
+
+
+@inline
+def visit_solids(query: Query, walk: Walk) -> boolean:
+    """Gives whether the ray stops."""
+    if walk.levels[1].traits.header.kind == BOXES:
+        return _visit_box(query, walk)
+    return _visit_spheres(query, walk)

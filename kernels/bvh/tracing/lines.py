@@ -32,10 +32,10 @@ from ...language import (
     u64x8,
 )
 from ...limits import FIBERS, LANES
-from .leaves import enter_instance, locate_hits, pass_triangles, take_hits, visit_box
+from .leaves import enter_instance, locate_hits, pass_triangles, take_hits, visit_solids
 from .query import Query, walk_addresses
 from .steps import look_ahead, pop_leaf, visit_two_nodes
-from .walks import AT_BOX, AT_INSTANCE, AT_NODE, AT_TRIANGLES, STOPPED, Passing, Walk
+from .walks import AT_INSTANCE, AT_NODE, AT_SOLIDS, AT_TRIANGLES, STOPPED, Passing, Walk
 
 _RAYS = FIBERS * LANES
 Step = Callable[[Query, Walk], boolean]
@@ -124,8 +124,8 @@ def _test_triangles(lines: Lines, rays: u64) -> u64:
 
 
 @inline
-def _stops_at_box(query: Query, walk: Walk) -> boolean:
-    return pop_leaf(walk) and visit_box(query, walk)
+def _stops_at_solids(query: Query, walk: Walk) -> boolean:
+    return pop_leaf(walk) and visit_solids(query, walk)
 
 
 @exported
@@ -133,14 +133,14 @@ def serve_lines(lines: Lines, fibers: u32) -> None:
     """Until the rays of one of these fibers have all stopped, at a candidate or at their end."""
     while not fibers & idle_fibers(lines):
         waiting = lines.walking & ~(lines.at_node | lines.at_hits)
-        instances, triangles, boxes = [
-            _line(lines, kind) & waiting for kind in (AT_INSTANCE, AT_TRIANGLES, AT_BOX)
+        instances, triangles, solids = [
+            _line(lines, kind) & waiting for kind in (AT_INSTANCE, AT_TRIANGLES, AT_SOLIDS)
         ]
         _visit_nodes(lines, lines.at_node)
         entered = _serve(lines, instances, _enters_instance)
         hitting = _test_triangles(lines, triangles) if triangles else triangles
         stopped = _serve(lines, hitting | lines.at_hits, take_hits)
-        stopped |= _serve(lines, boxes, _stops_at_box)
+        stopped |= _serve(lines, solids, _stops_at_solids)
         moved = lines.walking & ~(entered | stopped)
         _look_ahead(lines, moved)
         lines.walking = moved & ~_line(lines, STOPPED) | entered

@@ -36,6 +36,7 @@ NO_FACE_CULLING, FLIP_FACING, INSTANCE_OPAQUE, INSTANCE_NOT_OPAQUE = 1, 2, 4, 8
 INSTANCE_TWO_STATES, NO_MICROMAPS = 16, 32
 
 MISSED, TRIANGLE, BOX = range(3)  # the kind of a hit
+ON_SPHERE, ON_SWEPT_SPHERE = 2, 3  # the detail of one that shaders otherwise take for a TRIANGLE
 # The progress of a lane. One that is QUEUED has left its bundle, but may have batches waiting.
 FINISHED, FRESH, ALONE, BUNDLED, QUEUED = range(5)
 ALL_LANES = 255

@@ -27,9 +27,9 @@ from ...language import (
     u32x4,
     unrolled,
 )
-from ..format.layout import BOXES, LEAF, Header, WideNode
+from ..format.layout import LEAF, TRIANGLES, Header, WideNode
 from ..format.nodes import unpack_plane
-from .walks import AT_BOX, AT_INSTANCE, AT_NODE, AT_TRIANGLES, Level, Traits
+from .walks import AT_INSTANCE, AT_NODE, AT_SOLIDS, AT_TRIANGLES, Level, Traits
 
 _MARGIN = 2.0**-21  # of origin / direction
 _SLACK = 16  # in the last place of a distance
@@ -75,8 +75,8 @@ def overlap(near: Rows, far: Rows, t_min: Value, t_max: Value) -> tuple[Value, V
 @inline
 def describe_level(traits: Traits, header: Header, tag: int) -> None:
     traits.header, traits.packed, traits.tag = header, header.packed, tag
-    at_leaf = select(header.kind == BOXES, u32(AT_BOX), AT_TRIANGLES) if tag else u32(AT_INSTANCE)
-    traits.steps[0], traits.steps[LEAF] = AT_NODE, at_leaf
+    at_leaf = select(header.kind == TRIANGLES, u32(AT_TRIANGLES), AT_SOLIDS)
+    traits.steps[0], traits.steps[LEAF] = AT_NODE, at_leaf if tag else u32(AT_INSTANCE)
 
 
 def plane_offsets(header: Header, rows: Value) -> tuple[Value, Value]:

@@ -165,7 +165,7 @@ def begin_inside(query: Query, lanes: u32, top: Header, flags: u32, instance: In
     _deal_level(walks, 1, rays, bottom)
     place(placement, instance, bottom, flags)
     _copy_to_all(placement, [walk.placement for walk in walks])
-    if placement.has_boxes:
+    if placement.has_solids:
         _deal(walks, Walk.offset_of("origin"), rays.origin)
         _deal(walks, Walk.offset_of("direction"), rays.direction)
     else:

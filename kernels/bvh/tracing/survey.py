@@ -24,12 +24,13 @@ from ...language import (
     u64,
 )
 from ..format.boxes import half_area
-from ..format.layout import BOXES, EMPTY, INSTANCES, LEAF, Header
+from ..format.layout import BOXES, EMPTY, INSTANCES, LEAF, Header, is_round
 from ..format.nodes import node_at, read_planes, used_slots
 from .candidates import bottom_level, is_skipped
 from .leaves import aim, hit_triangles, meets_box, object_ray
 from .stacks import END, INSIDE, keep_within, push
 from .steps import look_ahead, visit_node
+from .sweeps import find_entries
 from .walks import AT_NODE, ROOMY_DEPTH, Walk
 
 
@@ -83,6 +84,10 @@ def _leaf_steps(walk: Walk, header: Header, leaf: Address, t_max: Ptr[f32]) -> u
     elif header.kind == BOXES:
         meets, t = meets_box(walk, leaf)
         t_max[0] = select(meets, min(t, t_max[0]), t_max[0])
+    elif is_round(header.kind):
+        entries = find_entries(leaf, walk.origin, walk.direction)
+        for lane in set_bits(entries.lanes & mask_bits(entries.t > 0)):
+            t_max[0] = min(entries.t[lane], t_max[0])
     else:
         for lane in set_bits(walk.hits if hit_triangles(walk) else u32(0)):
             t_max[0] = min(walk.found.t[lane], t_max[0])

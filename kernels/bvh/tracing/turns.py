@@ -6,10 +6,10 @@ steps of several rays at once.
 """
 
 from ...language import bit_length, boolean, exported, inline, select, set_bits, u32
-from .leaves import enter_instance, hit_triangles, take_hits, visit_box
+from .leaves import enter_instance, hit_triangles, take_hits, visit_solids
 from .query import Query
 from .steps import look_ahead, pop_leaf, visit_node
-from .walks import AT_BOX, AT_HITS, AT_INSTANCE, AT_NODE, STOPPED, Walk
+from .walks import AT_HITS, AT_INSTANCE, AT_NODE, AT_SOLIDS, STOPPED, Walk
 
 
 @inline
@@ -22,8 +22,8 @@ def _stops_at_leaf(query: Query, walk: Walk) -> boolean:
         if walk.step == AT_INSTANCE:
             enter_instance(query, walk)
             return False
-        if walk.step == AT_BOX:
-            return visit_box(query, walk)
+        if walk.step == AT_SOLIDS:
+            return visit_solids(query, walk)
         if not hit_triangles(walk):
             return False
     return take_hits(query, walk)

@@ -12,8 +12,8 @@ ROOMY_DEPTH = 48
 BUNDLE_STACK_SIZE = ROOMY_DEPTH + 2 * WIDTH
 STACK_SIZE = BUNDLE_STACK_SIZE + 2 * MAX_DEPTH + WIDTH
 BATCHES = 32
-# What a ray that walks alone does next.
-AT_NODE, AT_TRIANGLES, AT_HITS, AT_BOX, AT_INSTANCE, STOPPED = range(6)
+# What a ray that walks alone does next. Solids are boxes, spheres and swept spheres.
+AT_NODE, AT_TRIANGLES, AT_HITS, AT_SOLIDS, AT_INSTANCE, STOPPED = range(6)
 
 
 class Traits(Struct):
@@ -49,7 +49,7 @@ class Placement(Struct):
     flips: u32
     culls: u32  # the ray flags that apply
     micromap_states: u32  # 0 if micromaps do not count, else 2 or 4
-    has_boxes: u32
+    has_solids: u32
 
 
 class Passing(Struct):
@@ -78,7 +78,7 @@ class Position(Struct):
     depth: u32
     roomy_depth: u32  # 0 once it has been deeper
     hits: u32  # the triangles of its last leaf that it has hit, and has yet to take
-    owned: u32
+    owned: u32  # among spheres: those that it has yet to take
     top: Ptr[Header]
 
 
@@ -100,7 +100,7 @@ class Walk(Position):
     leaf: Address  # of what it has found
     step: u64  # outside a crew: the kind of its next one
     found: Found
-    origin: f32x4  # for boxes: in the instance
+    origin: f32x4  # for solids: in the instance
     direction: f32x4
     keys: Ptr[i32] = array(STACK_SIZE)
     links: Ptr[u32] = array(STACK_SIZE)

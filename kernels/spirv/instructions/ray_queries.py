@@ -12,6 +12,8 @@ from ...bvh.tracing.query import (
     CULL_OPAQUE,
     FORCE_NOT_OPAQUE,
     FORCE_OPAQUE,
+    ON_SPHERE,
+    ON_SWEPT_SPHERE,
     SKIP_BOXES,
     SKIP_TRIANGLES,
     Hits,
@@ -197,6 +199,20 @@ OF_HIT: dict[str, Callable[[Query, Hits, Mask], Tree]] = {
     ),
     "TriangleVertexPositions": lambda _, *rest: hit.positions(*rest),
 }
+_OF_SPHERES: dict[str, Callable[[Query, Hits, Mask], Tree]] = {
+    "IsSphereHit": lambda _, hits, __: hit.is_on(hits, ON_SPHERE),
+    "IsLSSHit": lambda _, hits, __: hit.is_on(hits, ON_SWEPT_SPHERE),
+    "SpherePosition": lambda _, *rest: hit.spheres(*rest)[0][:3],
+    "SphereRadius": lambda _, *rest: hit.spheres(*rest)[0][3],
+    "LSSPositions": lambda _, *rest: [end[:3] for end in hit.spheres(*rest)],
+    "LSSRadii": lambda _, *rest: [end[3] for end in hit.spheres(*rest)],
+    "LSSHitValue": lambda _, hits, __: hits.u,
+}
+_HIT_GETTERS = {f"RayQueryGetIntersection{name}KHR": name for name in ("Type", *OF_HIT)} | {
+    f"RayQuery{'' if name.startswith('Is') else 'GetIntersection'}{name}NV": name
+    for name in _OF_SPHERES
+}
+OF_HIT |= _OF_SPHERES
 
 
 @handles(*(f"RayQueryGet{name}KHR" for name in _OF_RAY), raw=True)
@@ -205,11 +221,11 @@ def _get_of_ray(translator: Translator, instruction: Instruction, query: int) ->
     return _with_query(translator, query, lambda state, _: getter(state))
 
 
-@handles(*(f"RayQueryGetIntersection{name}KHR" for name in ("Type", *OF_HIT)), raw=True)
+@handles(*_HIT_GETTERS, raw=True)
 def _get_of_hit(
     translator: Translator, instruction: Instruction, query: int, which: int
 ) -> Tree | None:
-    name = instruction.op.removeprefix("RayQueryGetIntersection").removesuffix("KHR")
+    name = _HIT_GETTERS[instruction.op]
     committed = translator.module.number(which) == _COMMITTED
 
     def get(state: Query, mask: Mask) -> Tree:

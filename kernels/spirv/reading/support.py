@@ -81,7 +81,8 @@ CAPABILITIES = Support(
         "SubgroupVoteKHR", "GeometryStreams", "TransformFeedback", "MeshShadingEXT",
         "StencilExportEXT", "FragmentShaderSampleInterlockEXT", "FragmentShaderPixelInterlockEXT",
         "QuadControlKHR", "DenormFlushToZero", "RoundingModeRTZ", "FragmentShadingRateKHR",
-        "SampleMaskPostDepthCoverage",
+        "SampleMaskPostDepthCoverage", "RayTracingSpheresGeometryNV",
+        "RayTracingLinearSweptSpheresGeometryNV",
         *(f"GroupNonUniform{kind}" for kind in _GROUP_KINDS),
     ),
     ignored={
@@ -94,7 +95,6 @@ CAPABILITIES = Support(
             "CooperativeMatrixNV",
             "CooperativeVectorNV", "BFloat16TypeKHR", "Float8EXT", "ShaderSMBuiltinsNV",
             "RayTracingMotionBlurNV",
-            "RayTracingSpheresGeometryNV", "RayTracingLinearSweptSpheresGeometryNV",
             "RayTracingClusterAccelerationStructureNV", "RawAccessChainsNV", "ImageFootprintNV",
         ),
         "It widens instructions that are handled for every type": ("BitInstructions",),

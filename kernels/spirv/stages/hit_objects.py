@@ -166,13 +166,19 @@ _OF_TRACE: dict[str, Callable[[Trace], Tree]] = {
 }
 _AS_IN_A_QUERY = """GeometryIndex PrimitiveIndex InstanceId InstanceCustomIndex ObjectToWorld
 WorldToObject ObjectRayOrigin ObjectRayDirection IntersectionTriangleVertexPositions""".split()
+_OF_SPHERES = """IsSphereHit IsLSSHit GetSpherePosition GetSphereRadius GetLSSPositions
+GetLSSRadii""".split()
 
 
 def _halves(address: Leaf) -> Tree:
     return [u32x8(address), u32x8(address >> 32)]
 
 
-@handles(*_both(*_OF_TRACE, *(f"Get{name}" for name in _AS_IN_A_QUERY)), raw=True)
+@handles(
+    *_both(*_OF_TRACE, *(f"Get{name}" for name in _AS_IN_A_QUERY)),
+    *(f"HitObject{name}NV" for name in _OF_SPHERES),
+    raw=True,
+)
 def _get(translator: Translator, instruction: Instruction, source: int) -> Tree:
     name = instruction.op.removeprefix("HitObject").removesuffix("EXT").removesuffix("NV")
     trace = _restored(translator, source)

@@ -27,6 +27,12 @@ _OF_HIT = {
     "PrimitiveId": "PrimitiveIndex",
     "RayGeometryIndex": "GeometryIndex",
     "HitTriangleVertexPositions": "TriangleVertexPositions",
+    "HitIsSphere": "IsSphereHit",
+    "HitIsLSS": "IsLSSHit",
+    **{
+        f"Hit{name}": name
+        for name in ("SpherePosition", "SphereRadius", "LSSPositions", "LSSRadii")
+    },
 }
 
 

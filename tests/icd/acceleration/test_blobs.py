@@ -155,7 +155,7 @@ def test_released_blobs_load_and_compact(bare, version, name, on_host):
     assert_stored_hits(compacted, version, name)
 
 
-@pytest.mark.parametrize("version", released.NAMES)
+@pytest.mark.parametrize("version", [1, 2])
 @pytest.mark.parametrize("name", ["triangles", "triangles-compacted"])
 def test_released_blobs_update_within_their_size(bare, version, name):
     loaded, meshes = released.load(bare, version, name, False), released.bottom_geometries(name)

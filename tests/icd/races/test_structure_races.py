@@ -21,6 +21,7 @@ from pumice.tools.client.structures import (
 from support.racing import assert_mended, barrier, copy, fill, launch, races
 from support.scenes import TRIANGLE, terrain
 from support.shaders import array_blocks, compute_shader
+from support.spheres import SPHERES, strands
 from support.watched import named, square_launch
 
 BUILD = "ACCELERATION_STRUCTURE_BUILD"
@@ -170,3 +171,12 @@ def test_a_bottom_level_reads_its_micromaps(form):
                 gpu.api.vkCmdBuildMicromapsEXT(commands, 1, states.info)
 
         assert "as a micromap" in assert_mended(gpu, first, source, USED, building(inputs))
+
+
+@pytest.mark.parametrize(("buffer", "role"), enumerate(["vertices", "radii", "indices"]))
+def test_swept_spheres_are_read_as_by_a_shader(buffer, role):
+    with Gpu(also=SPHERES) as gpu:
+        inputs = Build(gpu, [strands()])
+        inputs.aim()
+        last = fill(inputs.buffers[buffer], len(inputs.buffers[buffer].bytes) - 4, 4)
+        assert f"as {role}" in races(gpu, last, building(inputs))[0]

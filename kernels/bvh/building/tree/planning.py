@@ -26,11 +26,14 @@ from ...format.layout import (
     EMPTY,
     LEAF,
     LINK_UNIT,
+    SWEPT_SPHERES,
     TRIANGLES,
     BoxLeaf,
     Header,
     InstanceLeaf,
     WideNode,
+    is_round,
+    sphere_leaf_size,
     triangle_leaf_size,
 )
 from ..job import PLANNED_LEAVES, Job, NodePlan, Range
@@ -77,6 +80,8 @@ def _children(job: Job, plan: NodePlan) -> tuple[Mask8, u32x8]:
     is_node = counts > job.leaf_limit
     single = select(job.kind == BOXES, u32(BoxLeaf.SIZE), InstanceLeaf.SIZE)
     sizes = select(job.kind == TRIANGLES, triangle_leaf_size(counts, 3 * counts, 4), single)
+    if is_round(job.kind):
+        sizes = sphere_leaf_size(counts, select(job.kind == SWEPT_SPHERES, 2 * counts, counts))
     return is_node, select(is_node | (counts == 0), 0, sizes // LINK_UNIT)
 
 

@@ -6,6 +6,7 @@ these where a triangle is split or trimmed.
 
 from ....language import (
     Address,
+    any_lane,
     as_kind,
     boolean,
     clamp,
@@ -19,11 +20,13 @@ from ....language import (
 )
 from ....threads.team import parallel
 from ...format.boxes import box_between, doubled_center, empty_box
-from ...format.layout import BOXES, INSTANCES, ORDINAL_MASK, TRIANGLES
+from ...format.layout import BOXES, INSTANCES, ORDINAL_MASK, SPHERES, TRIANGLES, is_round
+from ...format.spheres import swept_box
 from ..inputs import Geometry, box_corners, instance_at, triangle_vertices, vertex_indices
 from ..instances import world_box
 from ..job import SOLO_LIMIT, Job, Range, cut_into_chunks, geometry_number, geometry_of
 from ..micromaps import trims_boxes, visible_box
+from ..sphere_inputs import end_indices, sphere_at
 
 REACH = 2.0**46  # keeps every sum of areas finite
 _NORMAL = 1 << 30  # makes an ordinal a normal float, which costs no arithmetic extra
@@ -53,6 +56,9 @@ def _primitive_box(
     if kind == BOXES:
         low, high = box_corners(geometry, index)
         return not is_nan(low[0]), box_between(min(low, high), max(low, high))
+    if kind == SPHERES:
+        start, end = [sphere_at(geometry, each) for each in end_indices(geometry, index)]
+        return not any_lane(is_nan(start) | is_nan(end)), swept_box(start, end)
     instance, bottom = instance_at(geometry, index), job.bottom_levels[index]
     box = world_box(instance, bottom, 1)
     if not box[0] + box[4] >= 0:
@@ -87,6 +93,8 @@ def _list_part(job: Job, begin: u32, end: u32, found: Range) -> None:
     if trims_boxes(job):
         _list_kind(job, TRIANGLES, True, begin, end, found)
         return
+    if is_round(job.kind):
+        _list_kind(job, SPHERES, False, begin, end, found)
     for kind in (TRIANGLES, BOXES, INSTANCES):
         if job.kind == kind:
             _list_kind(job, kind, False, begin, end, found)

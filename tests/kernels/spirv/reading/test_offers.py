@@ -144,6 +144,11 @@ INPUTS = {
     "RayGeometryIndexKHR": ("uint", AT_A_HIT),
     "HitKindKHR": ("uint", AT_A_HIT[1:]),
     "HitTriangleVertexPositionsKHR": ("corners", AT_A_HIT[1:]),
+    **dict.fromkeys(("HitIsSphereNV", "HitIsLSSNV"), ("bool", AT_A_HIT[1:])),
+    "HitSpherePositionNV": ("vec3", AT_A_HIT[1:]),
+    "HitSphereRadiusNV": ("float", AT_A_HIT[1:]),
+    "HitLSSPositionsNV": ("ends", AT_A_HIT[1:]),
+    "HitLSSRadiiNV": ("floats", AT_A_HIT[1:]),
 }
 MODES = {"GLCompute": "LocalSize 1 1 1", "Geometry": "OutputPoints"}
 
@@ -189,6 +194,7 @@ def test_a_stage_reads_all_its_built_ins(model):
         %matrix = OpTypeMatrix %vec3 4
         %uints = OpTypeArray %uint %one
         %floats = OpTypeArray %float %two
+        %ends = OpTypeArray %vec3 %two
         %corners = OpTypeArray %vec3 %three
         {each("%In{0} = OpTypePointer Input %{1}")}
         {each("%in{0} = OpVariable %In{0} Input")}
