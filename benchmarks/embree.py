@@ -17,12 +17,12 @@ from pumice.kernels.settings import settings
 from .tracing import HIT, LIGHT, NEAREST, Point
 
 LOW, MEDIUM, HIGH, REFIT = range(4)  # build qualities
-_TRIANGLE, _USER, _INSTANCE = 0, 120, 121
+_TRIANGLE, _ROUND_LINEAR_CURVE, _USER, _INSTANCE = 0, 16, 120, 121
 _NATIVE_PACKETS = {8: 33, 16: 34}  # device properties, by lanes
 _INSTRUCTION_SETS = {"x86-64": "sse2", "x86-64-v2": "sse4.2", "x86-64-v3": "avx2"}
 _DYNAMIC, _ROBUST = 1, 4
 _INDEX_BUFFER, _VERTEX_BUFFER = 0, 1
-_UINT3, _FLOAT3, _ROW_MAJOR_3X4 = 0x5003, 0x9003, 0x9134
+_UINT, _UINT3, _FLOAT3, _FLOAT4, _ROW_MAJOR_3X4 = 0x5001, 0x5003, 0x9003, 0x9004, 0x9134
 
 
 @cache
@@ -115,6 +115,20 @@ class Scene:
             )
         if cut_out:
             _call("rtcSetGeometryIntersectFilterFunction", geometry, _loops().cut_out)
+        self._attach(geometry)
+        return self
+
+    def add_curves(self, points: Any, starts: Any) -> "Scene":
+        """A point is four float32: a center and a radius."""
+        geometry = _call("rtcNewGeometry", _device(), _ROUND_LINEAR_CURVE)
+        _call("rtcSetGeometryBuildQuality", geometry, self.quality)
+        for slot, format_, rows in (
+            (_VERTEX_BUFFER, _FLOAT4, points),
+            (_INDEX_BUFFER, _UINT, starts),
+        ):
+            self.kept.append(rows)
+            shape = rows.ctypes.data, 0, rows.strides[0], len(rows)
+            _call("rtcSetSharedGeometryBuffer", geometry, slot, 0, format_, *shape)
         self._attach(geometry)
         return self
 

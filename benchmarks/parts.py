@@ -14,6 +14,7 @@ from . import (
     builds,
     entry_points,
     godot,
+    hair,
     lavapipe,
     micromaps,
     rays,
@@ -31,6 +32,7 @@ from .timing import Row
 
 PARTS: dict[str, Callable[[], Iterator[Row]]] = {
     "rays": rays.measure_rays,
+    "hair": hair.measure_hair,
     "threads": rays.measure_threads,
     "builds": builds.measure_builds,
     "copies": builds.measure_copies,
