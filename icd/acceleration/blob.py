@@ -151,6 +151,8 @@ def read_body(team: int, blob: int, prefix: Prefix, target: int) -> Header:
         or (not is_bottom_kind(header.kind) and prefix.listed != prefix.handle_count)
     ):
         raise BadBlob("is damaged: its handle count is not that of its structure")
+    if is_round(header.kind) != (BlobHeader.view(blob).version > VERSION_WITHOUT_SPHERES):
+        raise BadBlob("is damaged: its version does not go with its kind of structure")
     return header
 
 

@@ -159,7 +159,8 @@ def _deserialize(copies: Copies, index: u32, buffers: Memory) -> boolean:
     if read_structure(Address(0), header, body, size, size, load(u64, body, size)):
         return False
     header.by_handle = 0
-    return header.kind != INSTANCES and not header.micromaps
+    is_of_its_version = is_round(header.kind) == (blob.version > VERSION_WITHOUT_SPHERES)
+    return is_of_its_version and header.kind != INSTANCES and not header.micromaps
 
 
 Step = Callable[[Copies, u32, Memory], Value]

@@ -13,7 +13,7 @@ from ...language import Ptr, Struct, array, f32, f32x8, round_up, select, u8, u8
 
 Size = Any  # a Python number or a run-time value, since these formulas serve both
 
-READABLE_VERSIONS = (1, 2, 3)  # a structure of one version is also one of the next
+READABLE_VERSIONS = (1, 2, 3)  # a structure of version 1 is also one of version 2
 
 VERSION_WITHOUT_SPHERES = 2  # such blobs keep it, so that older releases load them
 

@@ -70,7 +70,7 @@ def test_any_changed_identity_byte_is_incompatible(gpu):
     blob = built(gpu, soup(3)).serialize()
     assert compatible(gpu, blob)
     for at in range(32):
-        assert not compatible(gpu, blob[:at] + bytes([blob[at] ^ 1]) + blob[at + 1 :])
+        assert not compatible(gpu, blob[:at] + bytes([blob[at] ^ 4]) + blob[at + 1 :])
 
 
 def test_top_level_moves_to_a_new_process_and_loads_first(gpu, tmp_path):
